@@ -1,0 +1,44 @@
+# Build with `make book` or `python -m book.tools build`, which supply the cells' outputs.
+title: HIV models, replicated
+author: The hivmodels authors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [_build, ".*", "**/.*"]
+
+execute:
+  execute_notebooks: "off" # papermill has run them
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+latex:
+  use_jupyterbook_latex: false
+
+bibtex_bibfiles: [book/references.bib]
+
+sphinx:
+  config:
+    # Listed in full to leave out sphinx_thebe, which throws a script error on every page.
+    extensions:
+      - jupyter_book
+      - myst_nb
+      - sphinx_book_theme
+      - sphinx_comments
+      - sphinx_copybutton
+      - sphinx_design
+      - sphinx_exercise
+      - sphinx_external_toc
+      - sphinx_proof
+      - sphinx_togglebutton
+      - sphinx-mathjax-offline
+      - sphinxcontrib.bibtex
+    bibtex_default_style: plain
+    bibtex_reference_style: author_year
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_theme_options:
+      home_page_in_toc: true
+      navbar_persistent: [] # a second search bar
+      search_bar_text: Search this book
+    nb_merge_streams: true
+    numfig: false # figures carry the papers' numbers

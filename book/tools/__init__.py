@@ -1,0 +1,1 @@
+"""Runs, builds and lints the book: `python -m book.tools --help`."""

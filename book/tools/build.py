@@ -1,0 +1,89 @@
+"""Builds the site from the notebooks' runs.
+
+Jupyter Book reads a throwaway copy of the book in which each MyST notebook is replaced by its run.
+Sphinx therefore executes nothing and remembers nothing.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import yaml
+
+from . import runs
+from .errors import BookError, UsageError
+from .pages import Page, find, listed, save
+from .plain import plain_notebook
+
+
+def build(root: Path, out: Path, only: Sequence[str] = ()) -> Path:
+    """Build the book, or just the pages named, into `out`, and return its front door."""
+    pages = list(dict.fromkeys(find(root, name) for name in only)) if only else listed(root)
+    _remove_site(out)
+    notebooks = runs.current([page for page in pages if page.is_notebook()])
+    with TemporaryDirectory() as folder:
+        stage = Path(folder).resolve()
+        for name in ("book", "hivmodels"):
+            shutil.copytree(
+                root / name, stage / name, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.ipynb")
+            )
+        for name in ("_config.yml", "_toc.yml"):
+            shutil.copy(root / name, stage)
+        if only:
+            _narrow(stage, pages)
+        for page, notebook in notebooks.items():
+            (stage / f"{page.name}.md").unlink()
+            save(notebook, stage / f"{page.name}.ipynb")
+
+        _jupyter_book(stage)
+
+        site = stage / "_build" / "html"
+        for page, notebook in notebooks.items():
+            save(
+                plain_notebook(notebook, page), site / "_sources" / f"{page.name}.ipynb"
+            )  # the download button
+        seconds = {page.name: notebook.metadata.run["seconds"] for page, notebook in notebooks.items()}
+        (site / "runs.json").write_text(json.dumps(seconds, indent=2), "utf-8")
+        shutil.copytree(site, out, dirs_exist_ok=True)
+    return out / "index.html"
+
+
+def _remove_site(out: Path) -> None:
+    """Remove the last site first, so that a failed build leaves nothing stale to publish."""
+    if (out / ".buildinfo").is_file():
+        shutil.rmtree(out)
+    elif out.exists() and (out.is_file() or any(out.iterdir())):
+        raise UsageError(
+            f"{out} is not a built site, and a build would replace it. Choose a new or empty folder."
+        )
+
+
+def _narrow(stage: Path, pages: list[Page]) -> None:
+    """Keep only `pages`, and tolerate their links to the pages left out."""
+    toc: dict[str, object] = {"format": "jb-book", "root": pages[0].name}
+    if pages[1:]:
+        toc["chapters"] = [{"file": page.name} for page in pages[1:]]
+    (stage / "_toc.yml").write_text(yaml.safe_dump(toc), "utf-8")
+    config = yaml.safe_load((stage / "_config.yml").read_text("utf-8"))
+    config["sphinx"]["config"]["suppress_warnings"] = ["myst.domains", "myst.xref_missing", "ref"]
+    (stage / "_config.yml").write_text(yaml.safe_dump(config), "utf-8")
+
+
+def _jupyter_book(stage: Path) -> None:
+    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+    result = subprocess.run(
+        [*command, "build", str(stage), "-W", "-n", "--keep-going", "-q"],
+        capture_output=True,
+        encoding="utf-8",
+        env=os.environ | {"NO_COLOR": "1", "PYTHONUTF8": "1"},
+    )
+    if result.returncode:
+        # Sphinx's messages come first; Jupyter Book then adds a traceback that says only that it failed.
+        report = result.stderr.rpartition("Traceback (most recent call last)")[0].strip() or result.stderr
+        report = report.replace(f"{stage}{os.sep}", "").replace(".ipynb:", ".md:")
+        raise BookError(f"Sphinx reported problems, and warnings count as errors:\n{report}")

@@ -1,0 +1,34 @@
+"""Author-year citations as plain text."""
+
+from pathlib import Path
+
+from pybtex.database import parse_file
+from pybtex.richtext import Text
+from pybtex.style.formatting.plain import Style
+
+
+class Bibliography:
+    """Methods take keys as a `{cite}` role does: separated by commas."""
+
+    def __init__(self, path: Path) -> None:
+        self.entries = parse_file(path).entries
+
+    def cite(self, keys: str, *, textual: bool) -> str:
+        cited = [self._author_year(key.strip()) for key in keys.split(",")]
+        if textual:
+            return ", ".join(f"{authors} ({year})" for authors, year in cited)
+        return "(" + "; ".join(f"{authors}, {year}" for authors, year in cited) + ")"
+
+    def references(self, keys: str) -> str:
+        cited = {key.strip() for key in keys.split(",")}
+        entries = Style().format_entries([entry for key, entry in self.entries.items() if key in cited])
+        return "\n".join(f"- {entry.text.render_as('text')}" for entry in entries)
+
+    def _author_year(self, key: str) -> tuple[str, str]:
+        if key not in self.entries:
+            return key, "n.d."
+        entry = self.entries[key]
+        people = entry.persons.get("author") or entry.persons.get("editor", [])
+        names = [Text(" ").join(p.rich_prelast_names + p.rich_last_names).render_as("text") for p in people]
+        authors = f"{names[0]} et al." if len(names) > 2 else " and ".join(names)
+        return authors or key, entry.fields.get("year", "n.d.")

@@ -1,0 +1,130 @@
+"""Rewrites MyST's directives, roles and labels as plain Markdown."""
+
+import re
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import takewhile
+
+import yaml
+from myst_nb.core.variables import format_plain_text
+
+from .citations import Bibliography
+from .errors import BookError
+from .pages import Page
+
+FENCE = re.compile(r"(?P<indent> *)(?P<fence>`{3,}|~{3,}|:{3,})\s*(?:\{(?P<name>[\w:-]+)\})?(?P<title>.*)")
+OPTION = re.compile(r"\s*:([\w-]+):(.*)")
+# Code spans match too, so that a role quoted inside one is left alone.
+ROLE = re.compile(r"(?:\{(?P<name>[\w:-]+)\})?(?P<ticks>`+)(?P<text>.+?)(?P=ticks)", re.DOTALL)
+LABELLED_HEADING = re.compile(r"^\((\S+)\)=\s*\n#+ (.*)", re.MULTILINE)
+LABELLED_DIRECTIVE = re.compile(r"[`:]{3}\{([\w:-]+)\}(.*)\n(?::.*\n)*?:(?:label|name): *(\S+)")
+LABELLED_EQUATION = re.compile(r"\$\$ *\(([\w:.-]+)\) *$", re.MULTILINE)
+TITLE_ONLY = {"admonition", "dropdown", "card", "grid-item-card", "tab-item", "table", "list-table"}
+LAYOUT = {"div", "container", "grid", "grid-item", "tab-set", "only", "margin", "toggle"}
+SILENT = {"exercise-end", "solution-end", "tableofcontents", "contents", "index", "raw"}
+
+
+def _heading(directive: str, title: str) -> str:
+    """`prf:theorem` and `Invariance` give `Theorem (Invariance)`."""
+    kind = directive.removeprefix("prf:").removesuffix("-start").capitalize()
+    if directive in TITLE_ONLY:
+        return title
+    return f"{kind} ({title})" if title and kind != "Solution" else kind  # a solution's title is a label
+
+
+class Converter:
+    """Converts the text of one page, given the values that its run glued."""
+
+    def __init__(self, page: Page, values: Mapping[str, str]) -> None:
+        self.page = page
+        self.values = values
+        self.source = page.path.read_text("utf-8")
+        self.bibliography = Bibliography(page.root / "book" / "references.bib")
+        self.equations = {label: n for n, label in enumerate(LABELLED_EQUATION.findall(self.source), 1)}
+
+    @cached_property
+    def titles(self) -> dict[str, str]:
+        """What each label in the book points at."""
+        text = "\n".join(path.read_text("utf-8") for path in (self.page.root / "book").rglob("[!.]*.md"))
+        directives = {
+            label: _heading(name, title.strip()) for name, title, label in LABELLED_DIRECTIVE.findall(text)
+        }
+        return directives | dict(LABELLED_HEADING.findall(text))
+
+    def convert(self, text: str) -> str:
+        lines = iter(text.splitlines())
+        parts: list[str] = []
+        prose: list[str] = []
+        for line in lines:
+            opening = FENCE.fullmatch(line)
+            if not opening:
+                prose.append(line)
+                continue
+            parts.append(self._prose("\n".join(prose)))
+            prose = []
+            fence, indent = opening["fence"], opening["indent"]
+            closing = re.compile(rf"(?!\s*{fence}{fence[0]}*\s*$)")
+            body = [inner.removeprefix(indent) for inner in takewhile(closing.match, lines)]
+            if opening["name"]:
+                block = self._directive(opening["name"], opening["title"].strip(), body)
+            else:
+                block = "\n".join([line.strip(), *body, fence])
+            parts.append("\n".join(indent + inner for inner in block.splitlines()))
+        parts.append(self._prose("\n".join(prose)))
+        return "\n\n".join(part.strip("\n") for part in parts if part.strip())
+
+    def _directive(self, name: str, title: str, lines: list[str]) -> str:
+        options: dict[str, str] = {}
+        if lines[:1] == ["---"] and "---" in lines[1:]:
+            end = lines.index("---", 1)
+            options, lines = yaml.safe_load("\n".join(lines[1:end])) or {}, lines[end + 1 :]
+        while lines and (option := OPTION.fullmatch(lines[0])):
+            options[option[1]], lines = option[2].strip(), lines[1:]
+        body = "\n".join(lines).strip("\n")
+        if name in SILENT:
+            return ""
+        if name == "math":
+            return f"$$\n{title}{body}\n$$"
+        if name in {"code", "code-block"}:
+            return f"```{title}\n{body}\n```"
+        if name == "bibliography":
+            roles = [role for role in ROLE.finditer(self.source) if (role["name"] or "").startswith("cite")]
+            return self.bibliography.references(",".join(role["text"] for role in roles))
+        body = self.convert(body)
+        if name in {"figure", "image"}:
+            return f"![{options.get('alt', '')}]({title})\n\n{body}"
+        if name in LAYOUT:
+            return body
+        heading = self._prose(_heading(name, title))
+        text = f"**{heading}**\n\n{body}".strip() if heading else body
+        # No block quote: JupyterLab would read its ">" as part of any display maths inside.
+        return text if name.endswith("-start") else f"{text}\n\n---"
+
+    def _prose(self, text: str) -> str:
+        text = re.sub(r"^(\(\S+\)=\s*|%.*)$\n?", "", text, flags=re.MULTILINE)  # labels and comments
+        text = LABELLED_EQUATION.sub(lambda m: rf"\tag{{{self.equations.get(m[1], '')}}}$$", text)
+        return ROLE.sub(lambda m: self._role(m["name"], m["text"]) if m["name"] else m[0], text)
+
+    def _role(self, name: str, text: str) -> str:
+        if name.startswith("glue"):
+            key, _, spec = text.partition(":")
+            if key not in self.values:
+                raise BookError(
+                    f"{self.page.name}.md quotes {key!r}, but no cell of this run gave it a value."
+                )
+            return format_plain_text(self.values[key], spec)
+        if name.startswith("cite"):
+            return self.bibliography.cite(text, textual=name.startswith("cite:t"))
+        if name == "math":
+            return f"${text}$"
+        if name == "eq":
+            return f"({self.equations.get(text, text)})"
+        if explicit := re.fullmatch(r"(.+?)\s*<[^<>]+>", text, re.DOTALL):
+            return explicit[1]
+        if name == "doc":
+            path = (
+                self.page.root if text.startswith("/") else self.page.path.parent
+            ) / f"{text.lstrip('/')}.md"
+            title = re.search(r"^# (.*)", path.read_text("utf-8"), re.MULTILINE) if path.is_file() else None
+            return f"*{title[1] if title else text}*"
+        return f"*{self.titles.get(text, text)}*" if name.endswith("ref") else text

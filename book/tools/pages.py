@@ -1,0 +1,71 @@
+"""Finds and reads the book's pages."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from uuid import uuid4
+
+import nbformat
+import yaml
+from jupytext.myst import MystMetadataParsingError, myst_to_notebook
+from nbformat import NotebookNode
+from sphinx_external_toc.parsing import MalformedError, parse_toc_yaml
+
+from .errors import BookError, unknown
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+@dataclass(frozen=True)
+class Page:
+    root: Path
+    name: str  # as in _toc.yml: book/abdulrahman
+
+    @property
+    def path(self) -> Path:
+        return self.root / f"{self.name}.md"
+
+    def read(self) -> NotebookNode:
+        """The page as an unexecuted notebook. Its `source_map` metadata holds each cell's line."""
+        try:
+            notebook = myst_to_notebook(self.path.read_text("utf-8"), add_source_map=True)
+        except (MystMetadataParsingError, nbformat.ValidationError) as error:
+            raise BookError(f"{self.name}.md: {error}") from None
+        notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
+        return notebook
+
+    def is_notebook(self) -> bool:
+        return any(cell.cell_type == "code" for cell in self.read().cells)
+
+
+def listed(root: Path) -> list[Page]:
+    """The pages of _toc.yml."""
+    try:
+        pages = [Page(root, name.removesuffix(".md")) for name in parse_toc_yaml(root / "_toc.yml")]
+    except (MalformedError, yaml.YAMLError) as error:
+        raise BookError(f"_toc.yml: {error}") from None
+    for page in pages:
+        if not page.path.is_file():
+            raise BookError(f"_toc.yml lists {page.name}, but {page.name}.md does not exist.")
+    return pages
+
+
+def find(root: Path, name: str) -> Page:
+    """The page called `abdulrahman` or `book/abdulrahman.md`, whether or not _toc.yml lists it yet."""
+    folder = root / "book"
+    known = [path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("[!.]*.md")]
+    short = Path(name).as_posix().removeprefix("book/").removesuffix(".md")
+    if short not in known:
+        raise unknown("page", name, known)
+    return Page(root, f"book/{short}")
+
+
+def save(notebook: NotebookNode, path: Path) -> None:
+    """Write all or nothing, so that neither a failure nor a concurrent build leaves half a file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid4().hex}.tmp")
+    try:
+        partial.write_text(nbformat.writes(notebook), "utf-8")
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,85 @@
+"""Reruns a chapter with other parameters, into a notebook of the reader's own."""
+
+import ast
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from pathlib import Path
+
+from .errors import BookError, UsageError, unknown
+from .execute import CellError, execute
+from .pages import Page, save
+from .plain import plain_notebook
+
+
+def declared(page: Page) -> dict[str, ast.expr]:
+    """The names that the page's `parameters` cell assigns, with their defaults."""
+    cells = [cell.source for cell in page.read().cells if "parameters" in cell.metadata.get("tags", [])]
+    defaults: dict[str, ast.expr] = {}
+    for statement in ast.parse("\n".join(cells)).body:
+        match statement:
+            case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, ast.expr() as value):
+                # papermill overrides after the cell has run, so a derived value would go stale.
+                if not any(isinstance(node, ast.Name) and node.id in defaults for node in ast.walk(value)):
+                    defaults[name] = value
+                    continue
+        raise BookError(
+            f"{page.name}.md: move `{ast.unparse(statement)}` to a later cell. "
+            "The parameters cell holds only `name = value` lines that do not depend on each other."
+        )
+    return defaults
+
+
+def _value(name: str, text: str, default: ast.expr) -> object:
+    """Read `text` as the same kind of value as the default."""
+    try:
+        example = ast.literal_eval(default)
+    except ValueError:
+        example = 0.0  # arithmetic, such as 1 / 50
+    if isinstance(example, str):
+        return text
+    numeric = type(example) in (int, float)
+    try:
+        value = float(Fraction(text)) if numeric and "/" in text else ast.literal_eval(text)
+    except (ValueError, SyntaxError, TypeError, ArithmeticError):
+        pass
+    else:
+        if numeric and type(value) in (int, float) and abs(value) < math.inf:
+            return value
+        if not numeric and (example is None or type(value) is type(example)):
+            return value
+    kind = "a finite number" if numeric else "a value"
+    raise UsageError(f"--set {name}={text}: {name} takes {kind}, such as {ast.unparse(default)}.")
+
+
+def parse_settings(page: Page, settings: Sequence[str]) -> dict[str, object]:
+    """Check `NAME=VALUE` settings against the page: papermill would only warn of a misspelt name."""
+    defaults = declared(page)
+    values = {}
+    for setting in settings:
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise UsageError(f"--set {setting}: write NAME=VALUE.")
+        if name not in defaults:
+            raise unknown("parameter", name, defaults)
+        values[name] = _value(name, text, defaults[name])
+    return values
+
+
+def rerun(page: Page, settings: Sequence[str], output: Path) -> None:
+    """Write `output` only once the whole chapter has run."""
+    if output.suffix != ".ipynb" or output.is_dir():
+        raise UsageError(f"-o {output}: give a file name that ends in .ipynb.")
+    if not output.parent.is_dir():
+        raise UsageError(f"-o {output}: the folder {output.parent} does not exist.")
+    if not page.is_notebook():
+        raise UsageError(f"{page.name}.md has no code to run.")
+    parameters = parse_settings(page, settings)
+    try:
+        notebook = execute(page, parameters)
+    except BookError as error:
+        if not parameters:
+            raise
+        cause = error.summary if isinstance(error, CellError) else error
+        raise UsageError(f"the chapter does not run with {', '.join(settings)}.\n{cause}") from None
+    save(plain_notebook(notebook, page), output)

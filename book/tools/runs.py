@@ -1,0 +1,81 @@
+"""Keeps each notebook's latest run, and repeats it when anything it depends on has changed."""
+
+import hashlib
+import importlib
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import distributions
+from pathlib import Path
+
+import nbformat
+from nbformat import NotebookNode
+
+from .errors import BookError
+from .execute import execute
+from .pages import Page, save
+
+WORKERS = 2
+
+
+def _files(folder: Path) -> list[Path]:
+    return [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.is_file()
+        and not any(p.startswith((".", "__pycache__")) for p in path.relative_to(folder).parts)
+    ]
+
+
+def fingerprint(root: Path) -> str:
+    """A hash of what all notebooks depend on: the package, data, the runner and installed versions."""
+    book = root / "book"
+    data = [
+        path
+        for path in _files(book)
+        if path.suffix not in {".md", ".ipynb", ".bib", ".css"} and not path.is_relative_to(book / "tools")
+    ]
+    contents = [(p.relative_to(root).as_posix(), p.read_bytes()) for p in _files(root / "hivmodels") + data]
+    runner = [Path(__file__).with_name(name).read_bytes() for name in ("execute.py", "pages.py")]
+    versions = sorted(
+        {f"{about['Name']}=={about['Version']}" for about in (d.metadata for d in distributions())}
+    )
+    return hashlib.sha256(repr((contents, runner, versions, sys.version)).encode()).hexdigest()
+
+
+def _run(page: Page, shared: str) -> NotebookNode:
+    key = hashlib.sha256(shared.encode() + page.path.read_bytes()).hexdigest()
+    path = page.root / "_build" / "runs" / f"{page.name}.ipynb"
+    try:
+        kept = nbformat.read(path, as_version=4)
+        if kept.metadata.get("run", {}).get("key") == key:
+            return kept
+    except (FileNotFoundError, ValueError):
+        pass  # never run, or damaged
+    # On a new machine, matplotlib builds its font cache and says so on standard error: not in a cell.
+    importlib.import_module("matplotlib.font_manager")
+    start = time.perf_counter()
+    notebook = execute(page)
+    seconds = round(time.perf_counter() - start, 1)
+    notebook.metadata.run = {"key": key, "seconds": seconds}
+    save(notebook, path)
+    print(f"Ran {page.name}.md in {seconds} s", flush=True)
+    return notebook
+
+
+def current(pages: list[Page]) -> dict[Page, NotebookNode]:
+    """An up-to-date run of each page. Reports every notebook that fails, not only the first."""
+    if not pages:
+        return {}
+    shared = fingerprint(pages[0].root)
+    # Longest first, so that no worker is left with a long chapter at the end.
+    ordered = sorted(pages, key=lambda page: -page.path.stat().st_size)
+    pool = ThreadPoolExecutor(WORKERS)
+    try:
+        futures = {page: pool.submit(_run, page, shared) for page in ordered}
+        failures = [str(e) for future in futures.values() if isinstance(e := future.exception(), BookError)]
+    finally:
+        pool.shutdown(cancel_futures=True)
+    if failures:
+        raise BookError("\n\n".join(failures))
+    return {page: futures[page].result() for page in pages}

@@ -1,0 +1,76 @@
+"""The project's descriptions of itself agree, and its wheel works away from the checkout."""
+
+import ast
+import os
+import subprocess
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+
+import yaml
+from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
+from packaging.utils import canonicalize_name
+
+from book.tools.pages import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+EXTRAS = PROJECT["optional-dependencies"]
+LOCK = [Requirement(line) for line in (ROOT / "requirements.lock").read_text().splitlines()]
+
+
+def test_the_lock_holds_only_exact_versions():
+    assert all(pin.url is None and [s.operator for s in pin.specifier] == ["=="] for pin in LOCK)
+
+
+def test_the_lock_satisfies_the_project():
+    for wanted in map(
+        Requirement, PROJECT["dependencies"] + EXTRAS["notebook"] + EXTRAS["book"] + EXTRAS["test"]
+    ):
+        versions = [
+            s.version for pin in LOCK if pin.name == canonicalize_name(wanted.name) for s in pin.specifier
+        ]
+        assert versions and all(v in wanted.specifier for v in versions), f"{wanted}: run `make lock`"
+
+
+def test_conda_installs_the_lock_on_a_supported_python():
+    python, pip, packages = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert python.removeprefix("python=") in SpecifierSet(PROJECT["requires-python"])
+    assert (pip, packages) == ("pip", {"pip": ["-r requirements.lock", "-e ."]})
+
+
+def test_the_citation_names_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    assert (citation["version"], citation["license"]) == (PROJECT["version"], PROJECT["license"])
+
+
+def test_the_package_depends_on_exactly_what_it_imports():
+    modules = set()
+    for path in (ROOT / "hivmodels").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                modules |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                modules.add(node.module.partition(".")[0])
+    providers = packages_distributions()
+    imported = {canonicalize_name(providers[m][0]) for m in modules - sys.stdlib_module_names - {"hivmodels"}}
+    assert imported == {Requirement(line).name for line in PROJECT["dependencies"] + EXTRAS["notebook"]}
+
+
+def test_the_wheel_runs_outside_the_checkout(tmp_path):
+    target = tmp_path / "installed"
+
+    def run(*command, cwd=tmp_path):
+        environment = os.environ | {"PYTHONPATH": str(target), "PYTHONUTF8": "1"}
+        result = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, encoding="utf-8")
+        assert result.returncode == 0, result.stderr
+        return result.stdout
+
+    run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+    (wheel,) = tmp_path.glob("*.whl")
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--target", target, wheel)
+    assert str(target) in run(sys.executable, "-c", "import hivmodels; print(hivmodels.__file__)")
+    (command,) = target.glob("*/hivmodels.exe" if os.name == "nt" else "bin/hivmodels")
+    assert "(3.8)" in run(command, "errata")
+    assert "endemic" in run(command, "analyse", "abdulrahman").lower()
+    assert run(command, "simulate", "abdulrahman", "--until", "1").startswith("t,")

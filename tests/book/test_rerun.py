@@ -1,0 +1,70 @@
+import nbformat
+import pytest
+
+from book.tools import __main__ as cli
+from book.tools.errors import BookError
+from book.tools.pages import Page
+from book.tools.rerun import declared
+
+
+@pytest.fixture
+def mine(tiny, monkeypatch):
+    monkeypatch.setattr(cli, "ROOT", tiny)
+    path = tiny / "mine.ipynb"
+    path.write_text("precious")
+    return path
+
+
+def test_the_readers_notebook_is_plain_and_has_this_runs_values(mine):
+    assert cli.main(["rerun", "chapter", "--set", "rate=1/4", "--set", "label=mine", "-o", str(mine)]) == 0
+    notebook = nbformat.read(mine, 4)
+    nbformat.validate(notebook)
+    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    for expected in [
+        "The result is 0.75, as Able and Baker (2001) found. See *The result*, *Welcome*,",
+        "*Theorem (Boundedness)* and (1).",
+        "**Theorem (Boundedness)**\n\nSolutions stay below 0.8.",
+        "**Note**\n\nNested.",
+        "**Figure 7.** The value 0.750.",
+        "**Solution**",
+        "- Ann Able and Bo Baker. Decay.",
+    ]:
+        assert expected in prose
+    for myst in ["`", ":label:", ")=", "(decay)"]:
+        assert myst not in prose
+    outputs = [out for cell in notebook.cells for out in cell.get("outputs", [])]
+    assert [out.get("text") or out.data["text/plain"] for out in outputs] == ["mine 0.25\n", "0.5"]
+
+
+@pytest.mark.parametrize(
+    ("chapter", "setting", "message"),
+    [
+        ("chapter", "rat=1", "Did you mean 'rate'?"),
+        ("chaptre", "rate=1", "Did you mean 'chapter'?"),
+        ("chapter", "rate", "NAME=VALUE"),
+        ("chapter", "rate=fast", "finite number"),
+        ("chapter", "rate=nan", "finite number"),
+        ("chapter", "rate=1e999", "finite number"),
+        ("chapter", "rate=1/0", "finite number"),
+        ("chapter", "rate=-1", "rate must not be negative"),
+        ("index", "rate=1", "no code"),
+    ],
+)
+def test_a_mistake_gives_a_message_and_keeps_the_file(mine, capfd, chapter, setting, message):
+    assert cli.main(["rerun", chapter, "--set", setting, "-o", str(mine)]) == 2
+    error = capfd.readouterr().err
+    assert message in error
+    assert "Traceback" not in error
+    assert mine.read_text() == "precious"
+
+
+def test_the_output_cannot_be_a_chapter(mine, tiny, capsys):
+    assert cli.main(["rerun", "chapter", "-o", str(tiny / "book/chapter.md")]) == 2
+    assert ".ipynb" in capsys.readouterr().err
+
+
+def test_a_derived_parameter_is_refused(tiny):
+    page = Page(tiny, "book/chapter")
+    page.path.write_text(page.path.read_text().replace('label = "paper"', "twice = 2 * rate"))
+    with pytest.raises(BookError, match="to a later cell"):
+        declared(page)
