@@ -30,7 +30,7 @@ clean:
 .venv/.installed: requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: try make PYTHON=python3.11")'
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
-	$(PY) -m pip install --quiet --disable-pip-version-check --no-compile -r requirements.lock -e .
+	$(PY) -m pip install --quiet --disable-pip-version-check -r requirements.lock -e .
 	touch $@
 
 .venv/.lab-installed: .venv/.installed

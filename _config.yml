@@ -20,6 +20,7 @@ sphinx:
   config:
     # Listed in full to leave out sphinx_thebe, which throws a script error on every page.
     extensions:
+      - book.tools.extension
       - jupyter_book
       - myst_nb
       - sphinx_book_theme
@@ -33,12 +34,15 @@ sphinx:
       - sphinx-mathjax-offline
       - sphinxcontrib.bibtex
     bibtex_default_style: plain
-    bibtex_reference_style: author_year
+    bibtex_reference_style: author_year_round
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_theme_options:
       home_page_in_toc: true
       navbar_persistent: [] # a second search bar
       search_bar_text: Search this book
+    myst_dmath_double_inline: true # or $$ without a blank line before it prints stray dollars
+    myst_mathjax_classes: tex2jax_process|mathjax_process|math|output_area|text_html
     nb_merge_streams: true
-    numfig: false # figures carry the papers' numbers
+    # Figures and tables carry the papers' numbers. sphinx_exercise forces numfig on, so print no number.
+    numfig_format: { figure: "%.0s", table: "%.0s" }

@@ -17,7 +17,7 @@ import yaml
 
 from . import runs
 from .errors import BookError, UsageError
-from .pages import Page, find, listed, save
+from .pages import ROOT, Page, find, listed, save
 from .plain import plain_notebook
 
 
@@ -78,6 +78,7 @@ def _jupyter_book(stage: Path) -> None:
     command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
     result = subprocess.run(
         [*command, "build", str(stage), "-W", "-n", "--keep-going", "-q"],
+        cwd=ROOT,  # where Sphinx finds book.tools.extension
         capture_output=True,
         encoding="utf-8",
         env=os.environ | {"NO_COLOR": "1", "PYTHONUTF8": "1"},

@@ -55,6 +55,14 @@ def _kernel_manager(root: Path) -> type[AsyncKernelManager]:
     return ThisInterpreter
 
 
+def _take_stderr(cell: NotebookNode) -> str:
+    """Remove and return the cell's standard error."""
+    text = "".join(out.text for out in cell.outputs if out.get("name") == "stderr")
+    cell.outputs = [out for out in cell.outputs if out.get("name") != "stderr"]
+    # Graphviz's bundled Fontconfig complains of the machine's font settings, which no chapter can mend.
+    return re.sub(r"^Fontconfig (warning|error).*", "", text, flags=re.MULTILINE).strip()
+
+
 def execute(page: Page, parameters: Mapping[str, object] | None = None) -> NotebookNode:
     """Run the page in its own folder. An exception or anything on standard error is a failure."""
     source = page.read()
@@ -84,6 +92,6 @@ def execute(page: Page, parameters: Mapping[str, object] | None = None) -> Noteb
         line = cell.metadata.pop("source_line", 1)
         cell.metadata.pop("papermill", None)
         cell.metadata.pop("execution", None)
-        if text := "".join(out.text for out in cell.get("outputs", []) if out.get("name") == "stderr"):
+        if cell.cell_type == "code" and (text := _take_stderr(cell)):
             raise BookError(f"{page.name}.md:{line}: the cell warned or wrote to standard error:\n{text}")
     return notebook

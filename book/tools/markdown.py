@@ -98,7 +98,7 @@ class Converter:
         heading = self._prose(_heading(name, title))
         text = f"**{heading}**\n\n{body}".strip() if heading else body
         # No block quote: JupyterLab would read its ">" as part of any display maths inside.
-        return text if name.endswith("-start") else f"{text}\n\n---"
+        return text if name.endswith("-start") or text.endswith("\n---") else f"{text}\n\n---"
 
     def _prose(self, text: str) -> str:
         text = re.sub(r"^(\(\S+\)=\s*|%.*)$\n?", "", text, flags=re.MULTILINE)  # labels and comments

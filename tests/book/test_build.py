@@ -45,6 +45,7 @@ def test_a_preview_ignores_other_pages(tiny, write_page):
     write_page("draft", "6 * 7", "See {doc}`chapter`, {ref}`elsewhere` and [this](index.md).")
     build(tiny, tiny / "preview", only=["draft"])
     assert "42" in (tiny / "preview/book/draft.html").read_text("utf-8")
+    assert "tex-chtml.js" in (tiny / "preview/book/draft.html").read_text("utf-8")  # for maths in outputs
     assert not (tiny / "preview/book/chapter.html").exists()
 
 

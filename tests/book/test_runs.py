@@ -62,6 +62,11 @@ def test_every_failure_is_reported_with_its_place(write_page):
     assert "book/dies.md: Kernel died" in message
 
 
+def test_complaints_about_the_machines_fonts_are_dropped(write_page):
+    page = write_page("fonts", "import sys; print('Fontconfig warning: unknown element', file=sys.stderr)")
+    assert execute(page).cells[1].outputs == []
+
+
 def test_the_kernel_is_this_interpreter(write_page, tmp_path, monkeypatch):
     other = tmp_path / "kernels/python3"
     other.mkdir(parents=True)
