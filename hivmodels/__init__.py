@@ -1,0 +1,46 @@
+"""Compartmental epidemic models, written once as flows and then simulated, analysed and checked.
+
+The names in `__all__` are the public interface. The submodules serve the book, and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hivmodels.analysis import Analysis, analyse
+    from hivmodels.catalogue import load
+    from hivmodels.definition import define
+    from hivmodels.errors import AnalysisError, IntegrationError, ModelError, NegativeStateWarning
+    from hivmodels.model import Model
+    from hivmodels.simulation import Trajectory, simulate
+    from hivmodels.threshold import reproduction_number
+
+__all__ = [
+    "Analysis",
+    "AnalysisError",
+    "IntegrationError",
+    "Model",
+    "ModelError",
+    "NegativeStateWarning",
+    "Trajectory",
+    "analyse",
+    "define",
+    "load",
+    "reproduction_number",
+    "simulate",
+]
+
+_MODULES = ("errors", "model", "definition", "catalogue", "simulation", "threshold", "analysis")
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `hivmodels --help` need not wait for SymPy and SciPy.
+    if name in __all__:
+        for module in _MODULES:
+            if found := getattr(import_module(f"hivmodels.{module}"), name, None):
+                return found
+    raise AttributeError(f"module 'hivmodels' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from hivmodels.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,121 @@
+"""Exact arithmetic on rational functions. FLINT does in milliseconds what takes SymPy's `simplify` minutes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from sympy import Expr
+
+from hivmodels.errors import AnalysisError
+
+_MAX_PRODUCT_TERMS = 50_000_000
+
+
+class TooLargeError(AnalysisError):
+    """An expression would grow past the size that can be worked with promptly."""
+
+
+@dataclass(frozen=True)
+class Fraction:
+    """A quotient of polynomials in lowest terms. Anything else, such as exp(-k*T), counts as a variable."""
+
+    numerator: fmpq_mpoly
+    denominator: fmpq_mpoly
+    variables: tuple[Expr, ...]
+
+    def expression(self, polynomial: fmpq_mpoly) -> Expr:
+        return sympy.Add(
+            *(
+                sympy.Mul(rational(factor), *(v**n for v, n in zip(self.variables, powers, strict=False) if n))
+                for powers, factor in ((map(int, powers), factor) for powers, factor in polynomial.terms())
+            )
+        )
+
+
+def rational(number: fmpq) -> sympy.Rational:
+    return sympy.Rational(int(number.p), int(number.q))
+
+
+def as_fraction(expression: Expr, variables: Sequence[Expr] = (), limit: int = _MAX_PRODUCT_TERMS) -> Fraction:
+    """Bring to lowest terms, with `variables` first. Refuses a product of more than `limit` terms."""
+    expression = _split_exponentials(sympy.S(expression))
+    found = sorted(_variables(expression) - set(variables), key=sympy.default_sort_key)
+    ordered = (*variables, *found)
+    context = fmpq_mpoly_ctx.get(("x", max(len(ordered), 1)))
+    one = context.constant(1)
+    known = {v: (generator, one) for v, generator in zip(ordered, context.gens(), strict=False)}
+
+    def times(left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
+        if len(left) * len(right) > limit:
+            raise TooLargeError("the expression is too large to simplify")
+        return left * right
+
+    def convert(node: Expr) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+        if node in known:
+            return known[node]
+        if node.is_Rational:
+            return context.constant(fmpq(node.p, node.q)), one
+        if node.is_Pow:
+            base = convert(node.base)
+            parts = [base if node.exp > 0 else base[::-1]] * abs(int(node.exp))
+        else:
+            parts = [convert(arg) for arg in node.args]
+        top, bottom = parts[0]
+        for other_top, other_bottom in parts[1:]:
+            if not node.is_Add:
+                top, bottom = times(top, other_top), times(bottom, other_bottom)
+            else:
+                shared = bottom.gcd(other_bottom)
+                top = times(top, other_bottom / shared) + times(other_top, bottom / shared)
+                bottom = times(bottom, other_bottom / shared)
+        if bottom.is_zero():
+            raise ZeroDivisionError(f"{node} divides by zero")
+        shared = top.gcd(bottom)
+        known[node] = top / shared, bottom / shared
+        return known[node]
+
+    top, bottom = convert(expression)
+    sign = 1 if bottom.leading_coefficient() > 0 else -1
+    return Fraction(top * sign, bottom * sign, ordered)
+
+
+def _split_exponentials(expression: Expr) -> Expr:
+    """exp(2a - b) as A²/B, with A standing for exp(a), so that products of exponentials cancel."""
+    split = {}
+    for node in expression.atoms(sympy.exp):
+        terms = [term.as_coeff_Mul() for term in sympy.Add.make_args(sympy.expand(node.args[0]))]
+        split[node] = sympy.Mul(
+            *(sympy.UnevaluatedExpr(sympy.exp(rest / factor.q)) ** factor.p for factor, rest in terms)
+        )
+    return expression.xreplace(split)
+
+
+def _variables(expression: Expr) -> set[Expr]:
+    found, seen, waiting = set(), set(), [expression]
+    while waiting:
+        node = waiting.pop()
+        if node in seen or node.is_Rational:
+            continue
+        seen.add(node)
+        if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer):
+            waiting.extend(node.args)
+        else:
+            found.add(node)
+    return found
+
+
+def vanishes(expression: Expr, limit: int = _MAX_PRODUCT_TERMS) -> bool:
+    """True only if the expression is zero for all values of its symbols. For rational functions, exactly then."""
+    return bool(as_fraction(expression, limit=limit).numerator.is_zero())
+
+
+def factored(expression: Expr, limit: int = _MAX_PRODUCT_TERMS) -> Expr:
+    """The expression in lowest terms, as a product of irreducible factors."""
+    fraction = as_fraction(expression, limit=limit)
+    factors = []
+    for polynomial, side in ((fraction.numerator, 1), (fraction.denominator, -1)):
+        constant, parts = polynomial.factor()
+        factors += [rational(constant) ** side] + [fraction.expression(p) ** (side * int(n)) for p, n in parts]
+    product = sympy.Mul(*factors)
+    return product.xreplace({node: node.args[0] for node in product.atoms(sympy.UnevaluatedExpr)})

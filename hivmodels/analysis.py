@@ -1,0 +1,95 @@
+"""The standard analysis of a model in one call: R₀, equilibria, stability and, if asked, the bifurcation."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from hivmodels.bifurcation import Bifurcation, bifurcate
+from hivmodels.endemic import endemic_equilibria
+from hivmodels.model import Model
+from hivmodels.steady import Equilibrium
+from hivmodels.threshold import (
+    NextGeneration,
+    disease_free,
+    disease_free_is_isolated,
+    next_generation,
+    settled_form,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """`model` is the form that was analysed, and `notes` says how it differs from the one given."""
+
+    model: Model
+    next_generation: NextGeneration
+    disease_free: Equilibrium
+    endemic: tuple[Equilibrium, ...]
+    bifurcation: Bifurcation | None
+    notes: tuple[str, ...]
+
+    @property
+    def r0(self) -> float:
+        return self.next_generation.r0
+
+    @property
+    def scale(self) -> str:
+        return "proportions" if self.model.groups else "counts"
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain data, as `hivmodels analyse --json` prints it."""
+        matrices, found = self.next_generation, self.bifurcation
+        result = {
+            "r0": self.r0,
+            "scale": self.scale,
+            "infected": list(matrices.infected),
+            "F": matrices.F.tolist(),
+            "V": matrices.V.tolist(),
+            "disease_free": {"state": self.disease_free.state, "stable": self.disease_free.stable},
+            "endemic": [{"state": e.state, "prevalence": e.prevalence, "stable": e.stable} for e in self.endemic],
+            "notes": list(self.notes),
+        }
+        if found:
+            result["bifurcation"] = {
+                "parameter": found.parameter,
+                "threshold": found.threshold,
+                "direction": found.direction,
+                "a": found.a if math.isfinite(found.a) else None,
+                "b": found.b,
+                "folds": [{"value": fold.value, "r0": fold.r0} for fold in found.folds],
+            }
+        return result
+
+
+def analyse(model: Model, vary: str | None = None) -> Analysis:
+    """Analyse a model at its parameter values; with `vary`, also as that parameter takes R₀ through 1."""
+    settled = settled_form(model)
+    rest = disease_free(settled)
+    return Analysis(
+        model=settled,
+        next_generation=next_generation(settled),
+        disease_free=rest,
+        bifurcation=bifurcate(settled, vary) if vary is not None else None,
+        endemic=endemic_equilibria(settled),
+        notes=tuple(_notes(model, settled, rest)),
+    )
+
+
+def _notes(model: Model, settled: Model, rest: Equilibrium) -> list[str]:
+    notes = []
+    if settled.groups and not model.groups:
+        whole = "the population" if len(settled.groups) == 1 else "its own group"
+        notes.append(
+            "The population grows or shrinks in proportion to itself, so it has no equilibrium in counts. "
+            f"It is analysed in proportions: each state is a share of {whole}."
+        )
+    if dropped := [name for name in model.states if name not in settled.states]:
+        notes.append(f"Running totals never settle, and are left out: {', '.join(dropped)}.")
+    if not disease_free_is_isolated(settled, rest.vector):
+        notes.append(
+            "The disease-free state is not unique, as in any closed population. This is the one that the "
+            "initial state, with its infected removed, settles to."
+        )
+    if model.changes:
+        notes.append("Timed changes apply to simulation only. The analysis uses the values before any change.")
+    return notes

@@ -1,0 +1,31 @@
+"""The errors that a user can cause. Each message names the cause and, where there is one, the mend."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class ModelError(ValueError):
+    """A model, a name or a value is not valid."""
+
+
+class AnalysisError(ModelError):
+    """The model is valid, but the quantity asked for has no meaning for it or could not be found."""
+
+
+class IntegrationError(ModelError):
+    """The solver could not follow the solution to the end."""
+
+
+class NegativeStateWarning(UserWarning):
+    """A compartment fell below zero by more than the solver's error."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """A message for a name that does not exist, with the nearest one that does."""
+    names = list(known)
+    by_folded = {other.casefold(): other for other in names}
+    nearest = get_close_matches(name.casefold(), by_folded, n=1)
+    if nearest:
+        return f"unknown {kind} {name!r}; did you mean {by_folded[nearest[0]]!r}?"
+    shown = ", ".join(names[:30]) + (", …" if len(names) > 30 else "")
+    return f"unknown {kind} {name!r}; " + (f"choose from {shown}" if names else "there are none")

@@ -1,0 +1,263 @@
+"""A compartmental model, written once as flows. Everything else in the package is derived from it."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, wraps
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, TypeAlias, TypeVar
+
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.errors import ModelError, unknown
+from hivmodels.expressions import TIME, exact, parse, substitute
+
+T = TypeVar("T")
+Value: TypeAlias = float | str | Expr
+
+
+@dataclass(frozen=True)
+class Flow:
+    """People moving at `rate` per unit time. A birth has no source, a death no target."""
+
+    source: str | None
+    target: str | None
+    rate: Expr
+
+
+@dataclass(frozen=True)
+class Note:
+    """What a state or parameter means, where its value comes from, and the values it may take."""
+
+    meaning: str = ""
+    unit: str = ""
+    source: str = ""
+    min: float = 0.0
+    max: float = math.inf
+
+
+@dataclass(frozen=True)
+class Change:
+    """Parameters that take new values at a time."""
+
+    at: float
+    values: Mapping[str, Expr]
+
+
+def structural(function: Callable[["Model"], T]) -> Callable[["Model"], T]:
+    """Remember a result that depends on a model's equations but not on its parameter values."""
+
+    @wraps(function)
+    def remembered(model: "Model") -> T:
+        if function not in model._memo:
+            model._memo[function] = function(model)
+        result: T = model._memo[function]
+        return result
+
+    return remembered
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """An immutable model. Get one from `load` or `define`, and variants from `set` and `start`."""
+
+    name: str
+    initial: Mapping[str, Expr]
+    infected: tuple[str, ...]
+    parameters: Mapping[str, Expr]
+    flows: tuple[Flow, ...]
+    definitions: Mapping[str, Expr] = field(default_factory=dict)
+    new_infections: Mapping[str, Expr] = field(default_factory=dict)
+    changes: tuple[Change, ...] = ()
+    notes: Mapping[str, Note] = field(default_factory=dict)
+    time_unit: str = ""
+    #: Empty for a model in counts. In proportions, the sets of states that each sum to 1.
+    groups: tuple[tuple[str, ...], ...] = ()
+    _memo: dict[object, Any] = field(default_factory=dict, init=False)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {', '.join(self.states)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_memo": {}}  # compiled functions do not pickle
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(self.initial)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The parameters that are given as numbers, and not in terms of other parameters."""
+        return tuple(name for name, value in self.parameters.items() if not value.free_symbols)
+
+    def note(self, name: str) -> Note:
+        return self.notes.get(name, Note())
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """Every parameter's value."""
+        found: dict[str, float] = {}
+        for name in dependency_order(self.parameters):
+            found[name] = self._checked(f"parameter {name}", self.parameters[name], found, self.note(name))
+        return {name: found[name] for name in self.parameters}
+
+    @cached_property
+    def initial_values(self) -> dict[str, float]:
+        """Every state's value at the start."""
+        return {
+            name: self._checked(f"the initial value of {name}", value, self.values, Note())
+            for name, value in self.initial.items()
+        }
+
+    @staticmethod
+    def _checked(what: str, expression: Expr, values: Mapping[str, float], note: Note) -> float:
+        number = evaluate(expression, values)
+        if not math.isfinite(number):
+            raise ModelError(f"{what} is not a finite real number")
+        if number < note.min:
+            limit = "negative" if note.min == 0 else f"below {note.min:g}"
+            raise ModelError(f"{what} is {number:g}, and cannot be {limit}")
+        if number > note.max:
+            raise ModelError(f"{what} is {number:g}, and cannot be above {note.max:g}")
+        return number
+
+    def set(self, /, **values: Value) -> "Model":
+        """A copy with other parameter values. Parameters defined from these follow them."""
+        given = self._read("parameter", values, self.parameters)
+        changed = replace(self, parameters={**self.parameters, **given})
+        if not any(value.free_symbols or self.parameters[name].free_symbols for name, value in given.items()):
+            object.__setattr__(changed, "_memo", self._memo)
+        return changed.validated()
+
+    def start(self, /, **initial: Value) -> "Model":
+        """A copy in which the named states start from other values."""
+        changed = replace(self, initial={**self.initial, **self._read("state", initial, self.initial)})
+        object.__setattr__(changed, "_memo", self._memo)
+        return changed.validated()
+
+    def validated(self) -> "Model":
+        start = self.initial_values  # computing them checks every parameter too
+        for group in self.groups:
+            if not math.isclose(total := sum(start[name] for name in group), 1):
+                raise ModelError(f"the shares {', '.join(group)} start with the sum {total:g}, and not 1")
+        return self
+
+    def _read(self, kind: str, values: Mapping[str, Value], known: Mapping[str, Expr]) -> dict[str, Expr]:
+        read = {}
+        for name, value in values.items():
+            if name not in known:
+                raise ModelError(unknown(kind, name, known))
+            try:
+                read[name] = as_expression(value, self.parameters)
+            except ModelError as error:
+                raise ModelError(f"{kind} {name}: {error}") from None
+        return read
+
+    def inline(self, expression: Expr) -> Expr:
+        """The expression in states and input parameters alone."""
+        return substitute(expression, _inlined_names(self))
+
+    @property
+    def equations(self) -> dict[str, Expr]:
+        """Each state's rate of change, with named definitions left as names."""
+        terms: dict[str | None, list[Expr]] = {name: [] for name in (*self.states, None)}
+        for flow in self.flows:
+            terms[flow.source].append(-flow.rate)
+            terms[flow.target].append(flow.rate)
+        return {name: sympy.Add(*terms[name]) for name in self.states}
+
+    @property
+    def rhs(self) -> dict[str, Expr]:
+        """Each state's rate of change, in states and input parameters alone."""
+        return dict(_rhs(self))
+
+    @property
+    def incidence(self) -> dict[str, Expr]:
+        """New infections into each infected state: as declared, or else all that enters from elsewhere."""
+        if self.new_infections:
+            return {name: self.new_infections.get(name, sympy.S.Zero) for name in self.infected}
+        entering = [flow for flow in self.flows if flow.source not in self.infected]
+        return {name: sympy.Add(*(f.rate for f in entering if f.target == name)) for name in self.infected}
+
+    @property
+    def depends_on_time(self) -> bool:
+        declared = TIME.name in {*self.initial, *self.parameters, *self.definitions}
+        return not declared and any(rate.has(TIME) for rate in self.rhs.values())
+
+    def jacobian(self) -> sympy.Matrix:
+        """The derivative of `rhs` with respect to the states."""
+        return sympy.Matrix(list(self.rhs.values())).jacobian(symbols(self.states))
+
+
+def symbols(names: Iterable[str]) -> list[Symbol]:
+    return [Symbol(name) for name in names]
+
+
+def as_expression(value: object, names: Iterable[str]) -> Expr:
+    """A user's number or formula, as an exact expression in the given names."""
+    if isinstance(value, str):
+        return parse(value, dict.fromkeys(names))
+    if isinstance(value, Expr):
+        if strangers := sorted({symbol.name for symbol in value.free_symbols} - {*names}):
+            raise ModelError(unknown("name", strangers[0], names))
+        return value
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        return sympy.Rational(value.numerator, value.denominator)
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return exact(float(value))
+    raise ModelError(f"expected a number or an expression, and found {value!r:.60}")
+
+
+def evaluate(expression: Expr, values: Mapping[str, float]) -> float:
+    """The expression's value in floating point, or NaN if it has no real one."""
+    try:
+        if not expression.args:
+            return values[expression.name] if expression.is_Symbol else float(expression)
+        return float(_ARITHMETIC[expression.func](*(evaluate(arg, values) for arg in expression.args)))
+    except (ArithmeticError, ValueError, TypeError):
+        return math.nan
+
+
+# SymPy's own `evalf` has unbounded precision, and would try to compute exp(exp(exp(9))).
+_ARITHMETIC: dict[type, Callable[..., float]] = {
+    sympy.Add: lambda *terms: math.fsum(terms),
+    sympy.Mul: lambda *factors: math.prod(factors),
+    sympy.Pow: math.pow,
+    sympy.exp: math.exp,
+    sympy.log: math.log,
+    sympy.sin: math.sin,
+    sympy.cos: math.cos,
+    sympy.Abs: abs,
+    sympy.Min: min,
+    sympy.Max: max,
+}
+
+
+def dependency_order(named: Mapping[str, Expr]) -> list[str]:
+    """The names, each after those that its expression uses."""
+    uses = {
+        name: sorted(symbol.name for symbol in expression.free_symbols if symbol.name in named)
+        for name, expression in named.items()
+    }
+    try:
+        return list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = " → ".join(reversed(error.args[1]))
+        raise ModelError(f"circular definition: {circle}; give one of these a value of its own") from None
+
+
+@structural
+def _inlined_names(model: Model) -> dict[Symbol, Expr]:
+    named = {name: value for name, value in model.parameters.items() if value.free_symbols}
+    named.update(model.definitions)
+    inlined: dict[Symbol, Expr] = {}
+    for name in dependency_order(named):
+        inlined[Symbol(name)] = substitute(named[name], inlined)
+    return inlined
+
+
+@structural
+def _rhs(model: Model) -> dict[str, Expr]:
+    return {name: model.inline(rate) for name, rate in model.equations.items()}

@@ -1,0 +1,100 @@
+"""Names and expressions as readers expect them: `tau_c` as τ_c in text, and as \\tau_c in LaTeX."""
+
+import re
+from collections.abc import Collection, Mapping
+from html import escape
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+_GREEK_NAMES = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon
+    phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"""
+_GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", strict=True))
+_COMMANDS = {letter: f"\\{name}" for name, letter in _GREEK.items()} | {"ε": r"\varepsilon"}
+_MARKS = {"star": "*", "prime": "′"}
+_SUBSCRIPT = re.compile(r"(?<![^\W_])([^\W\d_]\*?)_([^\W_]{1,4})(?!\w)")
+
+
+def _split(name: str) -> tuple[str, str, str]:
+    """The letter, its subscript and its mark: beta_m_star is β, m and *."""
+    base, *rest = name.split("_")
+    if not base or "" in rest:
+        return name, "", ""
+    mark = _MARKS[rest.pop()] if rest and rest[-1] in _MARKS else ""
+    return _GREEK.get(base, base), ",".join(rest), mark
+
+
+def plain_name(name: str) -> str:
+    base, subscript, mark = _split(name)
+    return base + (f"_{subscript}" if subscript else "") + mark
+
+
+def describe_values(values: Mapping[str, float], empty: str = "") -> str:
+    return ", ".join(f"{plain_name(name)} = {value:g}" for name, value in values.items()) or empty
+
+
+def latex_name(name: str) -> str:
+    def word(text: str) -> str:
+        if text in _COMMANDS:
+            return _COMMANDS[text]
+        safe = re.sub(r"[^\w,]", "", text).replace("_", r"\_")
+        return safe if len(safe) == 1 or safe.isdigit() else rf"\mathrm{{{safe}}}"
+
+    base, subscript, mark = _split(name)
+    return word(base) + (f"_{{{word(subscript)}}}" if subscript else "") + {"*": "^{*}", "′": "'", "": ""}[mark]
+
+
+def signed_terms(expression: Expr) -> list[Expr]:
+    """A sum's terms with the positive ones first, so that it reads 1 − x and not −x + 1."""
+    return sorted(expression.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
+
+
+class _PlainPrinter(StrPrinter):
+    def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
+        return signed_terms(expr)
+
+    def _print_Symbol(self, symbol: Symbol) -> str:
+        return plain_name(symbol.name).replace("*", "∗")
+
+
+class _LatexPrinter(LatexPrinter):
+    last: Collection[str] = ()
+
+    def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
+        return signed_terms(expr)
+
+    def _print_Mul(self, expr: Expr) -> str:
+        """Coefficients before states, as in βSI."""
+        names = list(self.last)
+        late = [x for x in expr.args if x.is_Symbol and x.name in names]
+        if not late or sympy.denom(expr) != 1:
+            return str(super()._print_Mul(expr))
+        negative = expr.could_extract_minus_sign()
+        rest = [x for x in sympy.Mul.make_args(-expr if negative else expr) if x not in late]
+        head = sympy.Mul(*rest)
+        text = "" if head == 1 else rf"\left({self._print(head)}\right)" if head.is_Add else self._print(head)
+        tail = map(self._print, sorted(late, key=lambda symbol: names.index(symbol.name)))
+        return " ".join(["-" * negative, text, *tail]).strip()
+
+
+def plain(expression: Expr) -> str:
+    """One line of Unicode text."""
+    text = re.sub(r"\*\*2(?!\d)", "²", _PlainPrinter().doprint(expression))
+    return text.replace("**", "^").replace("*", "·").replace("-", "−").replace("∗", "*")
+
+
+def latex(expression: Expr | sympy.Matrix, last: Collection[str] = ()) -> str:
+    """LaTeX for an expression or a matrix. The symbols in `last` go at the end of a product."""
+    spelled = {symbol: latex_name(symbol.name) for symbol in sympy.S(expression).free_symbols}
+    # Braces let a starred or primed symbol take a power.
+    spelled = {s: f"{{{text}}}" if text.endswith(("'", "*}")) else text for s, text in spelled.items()}
+    printer = _LatexPrinter({"symbol_names": spelled, "mat_delim": "("})
+    printer.last = last
+    return str(printer.doprint(expression))
+
+
+def html_text(text: str) -> str:
+    """Plain text made safe for a page, with subscripts such as R_C lowered."""
+    return _SUBSCRIPT.sub(r"\1<sub>\2</sub>", re.sub(r"(?<=[ (])-(?=\d)", "−", escape(text)))

@@ -1,0 +1,31 @@
+"""What a chapter's cells call to show results."""
+
+from IPython.display import display
+
+from hivmodels.catalogue import claims
+from hivmodels.errors import ModelError, unknown
+from hivmodels.markup import Html, ledger
+
+_GLUE = "application/papermill.record/"
+
+
+def quote(**values: float | str) -> None:
+    """Keep numbers for the prose, which quotes them with `{glue:text}`."""
+    for name, value in values.items():
+        text = repr(value if isinstance(value, str | int) else float(value))
+        display(
+            {f"{_GLUE}text/plain": text},
+            raw=True,
+            metadata={"scrapbook": {"name": name, "mime_prefix": _GLUE}},
+        )
+
+
+def verdicts(paper: str, *locations: str) -> Html:
+    """The claims at these locations, with their evidence; or, with none named, the paper's whole ledger."""
+    everything = claims(paper)
+    known = [claim.location for claim in everything]
+    for location in locations:
+        if location not in known:
+            raise ModelError(unknown("location", location, known))
+    chosen = [claim for location in locations for claim in everything if claim.location == location]
+    return ledger(chosen or everything, unfolded=bool(chosen))

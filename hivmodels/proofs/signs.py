@@ -1,0 +1,135 @@
+"""Prove the sign of a rational function from its coefficients.
+
+A polynomial with no negative coefficient is non-negative wherever its variables are. Variables that sum to 1
+are first made to appear to one degree throughout, by multiplying terms by their sum; the coefficients are
+then the Bernstein coefficients, up to positive factors.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from math import comb, prod
+
+import sympy
+from flint import fmpq, fmpq_mpoly
+from sympy import Expr, Symbol
+
+from hivmodels.algebra import Fraction, as_fraction
+from hivmodels.model import Model, symbols
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Every symbol is at least 0. Some are above 0, some at most 1, and each simplex's symbols sum to 1."""
+
+    positive: tuple[str, ...] = ()
+    at_most_one: tuple[str, ...] = ()
+    simplices: tuple[tuple[str, ...], ...] = ()
+
+    @classmethod
+    def of(cls, model: Model, positive: Iterable[str] = ()) -> "Domain":
+        """All states and parameter values that the model admits."""
+        if signed := [name for name in model.inputs if model.note(name).min < 0]:
+            raise ValueError(f"signs are proved for non-negative parameters, and {signed[0]} may be negative")
+        shares = tuple(name for name in model.inputs if model.note(name).max <= 1)
+        return cls(tuple(positive), shares, model.groups)
+
+    def face(self, name: str) -> "Domain":
+        """The simplices without one symbol, for an expression in which it has been set to zero."""
+        return replace(self, simplices=tuple(tuple(n for n in group if n != name) for group in self.simplices))
+
+
+ORTHANT = Domain()
+
+
+def is_nonnegative(expression: Expr, domain: Domain = ORTHANT) -> bool:
+    """Proved at least 0 throughout the domain, wherever its denominator is not zero."""
+    return _has_sign(sympy.S(expression), domain, strictly=False)
+
+
+def is_positive(expression: Expr, domain: Domain = ORTHANT) -> bool:
+    """Proved finite and above 0 throughout the domain, boundary included."""
+    return _has_sign(sympy.S(expression), domain, strictly=True)
+
+
+def is_zero(expression: Expr, domain: Domain = ORTHANT) -> bool:
+    """Proved 0 throughout the domain."""
+    firsts = {Symbol(first): 1 - sympy.Add(*symbols(rest)) for first, *rest in domain.simplices}
+    return bool(as_fraction(sympy.S(expression).xreplace(firsts)).numerator.is_zero())
+
+
+def is_positive_on_box(expression: Expr, box: Mapping[str, tuple[Expr, Expr]], splits: int = 8) -> bool:
+    """Proved above 0 on a box with rational ends. The box is halved where the coefficients do not decide."""
+    unit = {Symbol(name): low + (high - low) * Symbol(name) for name, (low, high) in box.items()}
+    if is_positive(expression.xreplace(unit), Domain(at_most_one=tuple(box))):
+        return True
+    (name, (low, high)), *others = box.items()
+    middle = sympy.S(low + high) / 2
+    return splits > 0 and all(
+        is_positive_on_box(expression, dict([*others, (name, half)]), splits - 1)
+        for half in ((low, middle), (middle, high))
+    )
+
+
+def _has_sign(expression: Expr, domain: Domain, strictly: bool) -> bool:
+    if is_zero(expression, domain):
+        return not strictly
+    simplices = [symbols(group) for group in domain.simplices]
+    simplices += [[Symbol(name), sympy.Dummy()] for name in domain.at_most_one]
+    fraction = as_fraction(expression, [symbol for simplex in simplices for symbol in simplex])
+    # Only symbols and exponentials have a known sign; a logarithm or a sine might be negative.
+    bases = [v.args[0] if isinstance(v, sympy.UnevaluatedExpr) else v for v in fraction.variables]
+    if not all(base.is_Symbol or isinstance(base, sympy.exp) for base in bases):
+        return False
+    above_zero = {i for i, base in enumerate(bases) if not base.is_Symbol or base.name in domain.positive}
+    places = [[fraction.variables.index(symbol) for symbol in simplex] for simplex in simplices]
+    return any(_product_sign(parts, places, above_zero if strictly else None) > 0 for parts in _factorings(fraction))
+
+
+def _factorings(fraction: Fraction) -> Iterable[list[tuple[fmpq_mpoly, int]]]:
+    yield [(fraction.numerator, 1), (fraction.denominator, 1)]
+    parts = []
+    for polynomial in (fraction.numerator, fraction.denominator):
+        constant, factors = polynomial.factor()
+        parts += [(polynomial.context().constant(constant), 1), *factors]
+    yield parts
+
+
+def _product_sign(parts: list[tuple[fmpq_mpoly, int]], simplices: list[list[int]], above_zero: set[int] | None) -> int:
+    return prod(
+        1 if power % 2 == 0 and above_zero is None else _sign(polynomial, simplices, above_zero) ** int(power)
+        for polynomial, power in parts
+    )
+
+
+def _sign(polynomial: fmpq_mpoly, simplices: list[list[int]], above_zero: set[int] | None) -> int:
+    """+1 or −1 if all coefficients have that sign, else 0. With `above_zero`, also 0 if the value can be zero."""
+    wanted = 1
+    for simplex in simplices:
+        polynomial, degree = _homogenised(polynomial, simplex)
+        wanted *= comb(degree + len(simplex) - 1, degree)
+    signs = {1 if coefficient > 0 else -1 for coefficient in polynomial.coeffs()}
+    if len(signs) != 1:
+        return 0
+    if above_zero is not None:
+        # Every Bernstein coefficient needs a term that cannot vanish.
+        bounded = [i for simplex in simplices for i in simplex]
+        safe = above_zero | set(bounded)
+        covered = {
+            tuple(powers[i] for i in bounded)
+            for powers in polynomial.monoms()
+            if all(i in safe for i, power in enumerate(powers) if power)
+        }
+        if len(covered) < wanted:
+            return 0
+    return signs.pop()
+
+
+def _homogenised(polynomial: fmpq_mpoly, simplex: list[int]) -> tuple[fmpq_mpoly, int]:
+    context = polynomial.context()
+    by_degree: dict[int, dict[tuple[int, ...], fmpq]] = defaultdict(dict)
+    for powers, coefficient in polynomial.terms():
+        by_degree[int(sum(powers[i] for i in simplex))][powers] = coefficient
+    top, zero = max(by_degree, default=0), context.constant(0)
+    total = sum((context.gen(i) for i in simplex), zero)
+    return sum((context.from_dict(terms) * total ** (top - d) for d, terms in by_degree.items()), zero), top

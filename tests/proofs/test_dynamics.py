@@ -1,0 +1,50 @@
+from dataclasses import replace
+
+import pytest
+import sympy
+from textbook import GROWING, SEIR, SIR
+
+from hivmodels.expressions import parse
+from hivmodels.model import Flow
+from hivmodels.proofs.dynamics import invariance, leading_minors, threshold_theorem
+from hivmodels.proofs.roots import UndecidedError, is_stable_at, real_roots, sign, value_at
+from hivmodels.proofs.signs import Domain
+from hivmodels.proportions import in_proportions
+
+x = sympy.Symbol("x")
+
+
+@pytest.mark.parametrize("model", [SIR, SEIR, in_proportions(GROWING)])
+def test_textbook_models_are_invariant_and_have_a_threshold(model):
+    domain = Domain.of(model, positive=["mu", "b", "Lambda"])
+    assert all((invariance(model, domain) | threshold_theorem(model, domain)).values())
+
+
+def test_a_flow_out_of_an_empty_class_is_caught():
+    leaky = replace(SIR, flows=(*SIR.flows, Flow("R", None, parse("mu*I"))))
+    assert [step for step, verified in invariance(leaky, Domain.of(leaky)).items() if not verified] == [
+        "R′ ≥ 0 where R = 0"
+    ]
+
+
+def test_the_m_matrix_hypothesis_is_checked_and_not_assumed():
+    breeding = replace(SIR, flows=(*SIR.flows, Flow(None, "I", parse("I/100"))), new_infections=SIR.incidence)
+    steps = threshold_theorem(breeding, Domain.of(breeding, positive=["mu", "Lambda"]))
+    assert [step for step, verified in steps.items() if not verified] == ["every leading minor of V is positive"]
+
+
+def test_leading_minors_match_determinants():
+    matrix = sympy.Matrix([[2, -1, x], [-1, 3, -1], [0, -x, 4]])
+    assert [sympy.expand(m) for m in leading_minors(matrix)] == [matrix[:n, :n].det() for n in (1, 2, 3)]
+
+
+def test_roots_closer_than_floats_can_tell_are_separated():
+    roots = real_roots(parse("(x^2 - 2)*(x^2 - 2 - 1e-40)*(x^2 + 1e-40)"), x)
+    assert [sign(value_at(parse("x^2 - 2 - 1e-41"), x, root)) for root in roots] == [1, -1, -1, 1]
+    with pytest.raises(UndecidedError):
+        sign(value_at(parse("x^2 - 2"), x, roots[1]))
+
+
+def test_stability_is_decided_at_an_algebraic_point():
+    jacobian = sympy.Matrix([[x, 1], [-5, -1]])
+    assert [is_stable_at(jacobian, x, root) for root in real_roots(x**2 - 2, x)] == [True, False]
