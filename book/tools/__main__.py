@@ -18,9 +18,7 @@ def _parser() -> argparse.ArgumentParser:
 
     command = commands.add_parser("build", help="run the notebooks that changed and build the site")
     command.add_argument("--only", nargs="+", default=[], metavar="PAGE", help="preview these pages alone")
-    command.add_argument(
-        "--out", type=Path, metavar="DIR", help="default: _build/html, or _build/preview/PAGE"
-    )
+    command.add_argument("--out", type=Path, metavar="DIR", help="default: _build/html, or _build/preview/PAGE")
 
     command = commands.add_parser("rerun", help="run a chapter with other parameters into your own notebook")
     command.add_argument("chapter", help="for example, abdulrahman")

@@ -29,9 +29,7 @@ def build(root: Path, out: Path, only: Sequence[str] = ()) -> Path:
     with TemporaryDirectory() as folder:
         stage = Path(folder).resolve()
         for name in ("book", "hivmodels"):
-            shutil.copytree(
-                root / name, stage / name, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.ipynb")
-            )
+            shutil.copytree(root / name, stage / name, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.ipynb"))
         for name in ("_config.yml", "_toc.yml"):
             shutil.copy(root / name, stage)
         if only:
@@ -44,9 +42,7 @@ def build(root: Path, out: Path, only: Sequence[str] = ()) -> Path:
 
         site = stage / "_build" / "html"
         for page, notebook in notebooks.items():
-            save(
-                plain_notebook(notebook, page), site / "_sources" / f"{page.name}.ipynb"
-            )  # the download button
+            save(plain_notebook(notebook, page), site / "_sources" / f"{page.name}.ipynb")  # the download button
         seconds = {page.name: notebook.metadata.run["seconds"] for page, notebook in notebooks.items()}
         (site / "runs.json").write_text(json.dumps(seconds, indent=2), "utf-8")
         shutil.copytree(site, out, dirs_exist_ok=True)
@@ -58,9 +54,7 @@ def _remove_site(out: Path) -> None:
     if (out / ".buildinfo").is_file():
         shutil.rmtree(out)
     elif out.exists() and (out.is_file() or any(out.iterdir())):
-        raise UsageError(
-            f"{out} is not a built site, and a build would replace it. Choose a new or empty folder."
-        )
+        raise UsageError(f"{out} is not a built site, and a build would replace it. Choose a new or empty folder.")
 
 
 def _narrow(stage: Path, pages: list[Page]) -> None:

@@ -46,9 +46,7 @@ class Converter:
     def titles(self) -> dict[str, str]:
         """What each label in the book points at."""
         text = "\n".join(path.read_text("utf-8") for path in (self.page.root / "book").rglob("[!.]*.md"))
-        directives = {
-            label: _heading(name, title.strip()) for name, title, label in LABELLED_DIRECTIVE.findall(text)
-        }
+        directives = {label: _heading(name, title.strip()) for name, title, label in LABELLED_DIRECTIVE.findall(text)}
         return directives | dict(LABELLED_HEADING.findall(text))
 
     def convert(self, text: str) -> str:
@@ -109,9 +107,7 @@ class Converter:
         if name.startswith("glue"):
             key, _, spec = text.partition(":")
             if key not in self.values:
-                raise BookError(
-                    f"{self.page.name}.md quotes {key!r}, but no cell of this run gave it a value."
-                )
+                raise BookError(f"{self.page.name}.md quotes {key!r}, but no cell of this run gave it a value.")
             return format_plain_text(self.values[key], spec)
         if name.startswith("cite"):
             return self.bibliography.cite(text, textual=name.startswith("cite:t"))
@@ -122,9 +118,7 @@ class Converter:
         if explicit := re.fullmatch(r"(.+?)\s*<[^<>]+>", text, re.DOTALL):
             return explicit[1]
         if name == "doc":
-            path = (
-                self.page.root if text.startswith("/") else self.page.path.parent
-            ) / f"{text.lstrip('/')}.md"
+            path = (self.page.root if text.startswith("/") else self.page.path.parent) / f"{text.lstrip('/')}.md"
             title = re.search(r"^# (.*)", path.read_text("utf-8"), re.MULTILINE) if path.is_file() else None
             return f"*{title[1] if title else text}*"
         return f"*{self.titles.get(text, text)}*" if name.endswith("ref") else text

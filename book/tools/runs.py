@@ -22,8 +22,7 @@ def _files(folder: Path) -> list[Path]:
     return [
         path
         for path in sorted(folder.rglob("*"))
-        if path.is_file()
-        and not any(p.startswith((".", "__pycache__")) for p in path.relative_to(folder).parts)
+        if path.is_file() and not any(p.startswith((".", "__pycache__")) for p in path.relative_to(folder).parts)
     ]
 
 
@@ -37,9 +36,7 @@ def fingerprint(root: Path) -> str:
     ]
     contents = [(p.relative_to(root).as_posix(), p.read_bytes()) for p in _files(root / "hivmodels") + data]
     runner = [Path(__file__).with_name(name).read_bytes() for name in ("execute.py", "pages.py")]
-    versions = sorted(
-        {f"{about['Name']}=={about['Version']}" for about in (d.metadata for d in distributions())}
-    )
+    versions = sorted({f"{about['Name']}=={about['Version']}" for about in (d.metadata for d in distributions())})
     return hashlib.sha256(repr((contents, runner, versions, sys.version)).encode()).hexdigest()
 
 

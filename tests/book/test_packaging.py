@@ -24,12 +24,8 @@ def test_the_lock_holds_only_exact_versions():
 
 
 def test_the_lock_satisfies_the_project():
-    for wanted in map(
-        Requirement, PROJECT["dependencies"] + EXTRAS["notebook"] + EXTRAS["book"] + EXTRAS["test"]
-    ):
-        versions = [
-            s.version for pin in LOCK if pin.name == canonicalize_name(wanted.name) for s in pin.specifier
-        ]
+    for wanted in map(Requirement, PROJECT["dependencies"] + EXTRAS["notebook"] + EXTRAS["book"] + EXTRAS["test"]):
+        versions = [s.version for pin in LOCK if pin.name == canonicalize_name(wanted.name) for s in pin.specifier]
         assert versions and all(v in wanted.specifier for v in versions), f"{wanted}: run `make lock`"
 
 

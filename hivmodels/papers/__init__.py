@@ -1,0 +1,1 @@
+"""One subpackage a paper: its model, what it printed, its claims and its figures."""

@@ -1,0 +1,129 @@
+"""The paper's quantities, derived from the model's flows."""
+
+from functools import cache
+
+import sympy
+from sympy import Expr, Matrix, Symbol
+
+from hivmodels.algebra import factored
+from hivmodels.expressions import parse
+from hivmodels.formulas import disease_free_formula, next_generation_formula, r0_formula, solve_linear
+from hivmodels.model import Model, symbols
+from hivmodels.papers.abdulrahman import printed
+from hivmodels.papers.abdulrahman.system import CONTROLS, COUNTS, SHARES, expand
+from hivmodels.proofs.dynamics import exact_values
+from hivmodels.proportions import reduced
+
+INFECTED = Matrix(symbols(SHARES.infected))
+p = Symbol("p")
+
+
+@cache
+def rest() -> dict[Symbol, Expr]:
+    return {Symbol(name): value for name, value in disease_free_formula(SHARES).items()}
+
+
+@cache
+def next_generation() -> tuple[Matrix, Matrix]:
+    return next_generation_formula(SHARES)
+
+
+@cache
+def r_c() -> Expr:
+    return r0_formula(SHARES)
+
+
+def r_0() -> Expr:
+    return r_c().xreplace(dict.fromkeys(symbols(CONTROLS), sympy.S.Zero))
+
+
+@cache
+def r_counts() -> Expr:
+    """The threshold for the number infected: R_C without the dilution that population growth brings."""
+    F, V = next_generation()
+    undiluted = V - (Symbol("b") - Symbol("mu")) * sympy.eye(V.rows)
+    adult = SHARES.infected.index("i_F")
+    return (F[adult, :] * solve_linear(undiluted, sympy.eye(V.rows)[:, adult]))[0]
+
+
+def at(expression: Expr, model: Model = COUNTS) -> Expr:
+    """The exact value at a model's parameters."""
+    return expand(expression).xreplace(exact_values(model))
+
+
+def rates() -> Matrix:
+    """System (3.11)."""
+    return Matrix(list(reduced(SHARES).values()))
+
+
+@cache
+def jacobian() -> Matrix:
+    return rates().jacobian(symbols(reduced(SHARES))).xreplace(rest())
+
+
+def abbreviated_jacobian() -> Matrix:
+    """(3.12), which the ledger shows to be `jacobian()`. Algebra on it is far shorter in the paper's symbols."""
+    return Matrix(7, 7, [parse(entry) for entry in printed.JACOBIAN.values()])
+
+
+@cache
+def row_reduction() -> dict[str, Expr]:
+    """The entries that (3.14) calls m1 to m5."""
+    upper = abbreviated_jacobian()
+    for pivot in range(upper.rows):
+        for row in range(pivot + 1, upper.rows):
+            if upper[row, pivot] != 0:
+                upper[row, :] = (upper[row, :] - upper[row, pivot] / upper[pivot, pivot] * upper[pivot, :]).applyfunc(
+                    factored
+                )
+    return {
+        "m_1": upper[3, 4],
+        "m_2": upper[4, 4],
+        "m_3": upper[5, 5],
+        "m_4": upper[5, 6],
+        "m_5": upper[6, 6],
+    }
+
+
+def g_hat() -> dict[str, Expr]:
+    """A·X₂ − G, which the method of §3.4 needs to be non-negative."""
+    remainder = jacobian()[1:, 1:] * INFECTED - rates()[1:, :]
+    return {f"Ĝ for {name}": value for name, value in zip(SHARES.infected, remainder, strict=True)}
+
+
+def uninfected_system() -> dict[str, Expr]:
+    absent = dict.fromkeys(INFECTED, sympy.S.Zero)
+    return {name: SHARES.rhs[name].xreplace(absent) for name in ("s_U", "s_F")}
+
+
+@cache
+def _critical_k_3n() -> Expr:
+    k_3n = Symbol("K_3n")
+    determinant = factored(abbreviated_jacobian().det(method="berkowitz"))
+    return factored(k_3n - determinant / determinant.diff(k_3n))  # the determinant is linear in it
+
+
+def at_threshold(expression: Expr) -> Expr:
+    """An expression in the paper's abbreviations, where R_C = 1 and the Jacobian is singular."""
+    return expression.xreplace({Symbol("K_3n"): _critical_k_3n()})
+
+
+@cache
+def null_vectors() -> dict[str, Expr]:
+    """v and w at the threshold, as multiples of their fifth components, as in (3.20)."""
+    others = [0, 1, 2, 3, 5, 6]
+    found: dict[str, Expr] = {}
+    for letter, matrix in (("v", abbreviated_jacobian().T), ("w", abbreviated_jacobian())):
+        vector = solve_linear(matrix[others, others], -matrix[others, 4])
+        found |= {f"{letter}_{i + 1}": x * Symbol(f"{letter}_5") for i, x in zip(others, vector, strict=True)}
+    return found
+
+
+def coefficients() -> dict[str, Expr]:
+    """a and b in terms of the components of v and w, with v₁ = 0."""
+    v, w = Matrix([0, *sympy.symbols("v_2:8")]), Matrix(sympy.symbols("w_1:8"))
+    states = symbols(reduced(SHARES))
+    along_w = rates().jacobian(states) * w
+    curvature = v.dot(along_w.jacobian(states) * w)
+    sensitivity = v.dot(along_w.diff(p)) * p / expand(Symbol("alpha_I"))
+    return {"a": curvature.xreplace(rest()), "b": sensitivity.xreplace(rest())}

@@ -1,0 +1,199 @@
+"""The paper's displayed formulas, each compared with the one derived from the model."""
+
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.ledger import Claim, Comparison, Finding, Forms, entries, read
+from hivmodels.notation import plain_name
+from hivmodels.papers.abdulrahman import derived, printed
+from hivmodels.papers.abdulrahman.system import COUNTS, SHARES, expand
+from hivmodels.proportions import reduced
+
+_BRACKET = f"(1 + eta*({printed.ADULT_ROUTE} + {printed.CHILD_ROUTE})/({printed.DENOMINATOR}))"
+CORRECTED_R_C = {"R_C": f"alpha_I*s_F_star/K_3*{_BRACKET}"}
+CORRECTED_G_HAT = {name: f"-{form}" for name, form in printed.G_HAT.items()}
+CORRECTED_G_HAT["Ĝ for i_F"] += " + (alpha_I*i_F + alpha_T*t_F)*(s_F_star - s_F)"
+_CORRECTED_ROWS = {
+    "m_3": f"-K_6 - sigma_U*{printed.FEEDBACK}*sigma_T*e_y/(K_2*K_3n*m_2*K_4)",
+    "m_4": f"-sigma_U*{printed.FEEDBACK}*e_z/(K_2*K_3n*m_2)",
+    "m_5": "-K_7 - sigma_F*alpha_T*s_F_star/(K_3n*m_2)*(e_z - sigma_T*e_y*m_4/(K_4*m_3))",
+}
+_CORRECTED_A = {
+    "a": "2*delta*(w_6 + w_7)*(v_2*w_2 + v_3*w_3 + v_4*w_4 + v_5*w_5 + v_6*w_6 + v_7*w_7)"
+    " + 2*v_3*w_1*(w_3*alpha_I + w_5*alpha_T)"
+}
+
+
+def _in_counts(expression: Expr) -> Expr:
+    return COUNTS.inline(expand(expression))
+
+
+def _with(expression: Expr, named: Forms) -> Expr:
+    return expression.xreplace({Symbol(name): read(value) for name, value in named.items()})
+
+
+def _with_null_vectors(expression: Expr) -> Expr:
+    return derived.at_threshold(_with(expression, derived.null_vectors()))
+
+
+def _effect_of_the_bracket() -> str:
+    treated = COUNTS.set(tau_w=0.25)
+    wrong, right = (float(derived.at(read(form["R_C"]), treated)) for form in (printed.R_C, CORRECTED_R_C))
+    return (
+        f"η must multiply both terms of the numerator. At τ_w = 0.25 the printed form gives {wrong:.5f} and the "
+        f"corrected one {right:.5f}. The caption of Figure 6 agrees with the corrected one, so the authors "
+        "computed with the right formula."
+    )
+
+
+def _check_parameter_list(listed: list[str]) -> Finding:
+    unused = ", ".join(plain_name(name) for name in listed if name not in COUNTS.parameters)
+    missing = ", ".join(plain_name(name) for name in COUNTS.parameters if name not in listed)
+    if not unused and not missing:
+        return Finding("holds", "identity", "The list and the equations name the same parameters.")
+    evidence = (
+        f"Listed but never used: {unused or 'none'}. Used but not listed: {missing or 'none'}. Our copy may have "
+        "misread a T as an I. We follow the equations and Table 3.1."
+    )
+    return Finding("undetermined", "identity", evidence)
+
+
+def _next_generation() -> Forms:
+    F, V = derived.next_generation()
+    return entries("F", F.tolist()) | entries("V", V.tolist())
+
+
+def _r_c(effect: str = "") -> Comparison:
+    return Comparison(lambda: {"R_C": derived.r_c()}, expand, CORRECTED_R_C, effect or _effect_of_the_bracket)
+
+
+MODEL = (
+    Claim(
+        "§2", "The list of parameters matches the equations.",
+        _check_parameter_list, printed.LISTED_PARAMETERS, "abdulrahman-model",
+    ),
+    Claim(
+        "(3.1)", "The eight equations describe the stated flows.",
+        Comparison(lambda: COUNTS.rhs, _in_counts), printed.COUNTS, "abdulrahman-model",
+    ),
+    Claim(
+        "(3.2), (3.3)", "The total population and its rate of change.",
+        Comparison(lambda: {"N": Symbol("N"), "N′": sympy.Add(*COUNTS.rhs.values())}, _in_counts),
+        printed.TOTAL, "abdulrahman-proportions",
+    ),
+    Claim(
+        "(3.4), (3.6)", "The equations in proportions, with their abbreviations.",
+        Comparison(lambda: SHARES.rhs, expand), printed.SHARES, "abdulrahman-proportions",
+    ),
+)  # fmt: skip
+
+THRESHOLD = (
+    Claim(
+        "(3.7)", "The disease-free state.",
+        Comparison(lambda: {s.name: value for s, value in derived.rest().items()}, expand),
+        printed.DISEASE_FREE, "abdulrahman-rc",
+    ),
+    Claim(
+        "§3.2", "The matrices F and V.",
+        Comparison(_next_generation, expand), printed.NEXT_GENERATION, "abdulrahman-rc",
+    ),
+    Claim("(3.8)", "The formula for R_C.", _r_c(), printed.R_C, "abdulrahman-rc"),
+    Claim(
+        "(3.9)", "R_C with every control off.",
+        Comparison(lambda: {"R_0": derived.r_0()}, expand), printed.R_0, "abdulrahman-rc",
+    ),
+    Claim(
+        "(3.10), (3.11), (3.17)", "The seven equations left when s_U is eliminated.",
+        Comparison(lambda: reduced(SHARES), expand), printed.REDUCED, "abdulrahman-theorem-1",
+    ),
+    Claim(
+        "(3.12), (3.18)", "The Jacobian at the disease-free state.",
+        Comparison(lambda: entries("J", derived.jacobian().tolist()), expand),
+        printed.JACOBIAN, "abdulrahman-theorem-1",
+    ),
+)  # fmt: skip
+
+ROW_REDUCTION = (
+    Claim(
+        "(3.14)", "The entries m_1 to m_5 of the row-reduced Jacobian.",
+        Comparison(
+            derived.row_reduction, lambda x: _with(x, derived.row_reduction()), _CORRECTED_ROWS,
+            "The printed m_3 and m_4 divide by m_1 where elimination gives −m_2. Theorem 1 does not need them.",
+        ),
+        printed.ROW_REDUCTION, "abdulrahman-theorem-1",
+    ),
+    Claim(
+        "§3.3, last inequality", "The condition for λ_7 < 0 is R_C < 1.",
+        _r_c("It repeats the bracket of (3.8), with φ in place of η; that letter may be damage to our copy."),
+        printed.R_C_IN_STABILITY, "abdulrahman-theorem-1",
+    ),
+)  # fmt: skip
+
+GLOBAL_ARGUMENT = (
+    Claim(
+        "(3.15)", "The infected subsystem G and its linear part A.",
+        Comparison(lambda: {**SHARES.rhs, **entries("A", derived.jacobian()[1:, 1:].tolist())}, expand),
+        printed.INFECTED_SHARES | printed.INFECTED_BLOCK, "abdulrahman-theorem-2",
+    ),
+    Claim(
+        "§3.4, (H1)", "The equations of the uninfected classes when nobody is infected.",
+        Comparison(
+            derived.uninfected_system, expand, {"s_F": "sigma_S*s_U - b*s_F"},
+            "The paper solves the printed equation, whose limit σ_S/b is not s_F*. With the repair, (H1) holds.",
+        ),
+        printed.UNINFECTED_SYSTEM, "abdulrahman-theorem-2",
+    ),
+    Claim(
+        "§3.4, (H2)", "The remainder Ĝ = A·X₂ − G.",
+        Comparison(
+            derived.g_hat, expand, CORRECTED_G_HAT,
+            "Every entry has the wrong sign, and one lacks a term. So Ĝ ≥ 0 fails, and the proof of Theorem 2 with it.",
+        ),
+        printed.G_HAT, "abdulrahman-theorem-2", decisive=True,
+    ),
+)  # fmt: skip
+
+SUM = Claim(
+    "(3.16)", "The sum of the equations (3.11) at an equilibrium.",
+    Comparison(lambda: {"left minus right": sum(derived.rates())}, expand),
+    printed.SUM_AT_EQUILIBRIUM, "abdulrahman-endemic",
+)  # fmt: skip
+
+CENTRE_MANIFOLD = (
+    Claim(
+        "(3.19)", "The contact rate α* at which R_C = 1.",
+        Comparison(
+            lambda: {"α*": Symbol("alpha_I") / derived.r_c()}, expand, {"α*": f"K_3/(s_F_star*{_BRACKET})"},
+            "It inherits the bracket of (3.8), as does the copy of R_C just above it.",
+        ),
+        printed.CRITICAL_CONTACT, "abdulrahman-theorem-5",
+    ),
+    Claim(
+        "(3.20)", "The left null vector v.",
+        Comparison(derived.null_vectors, _with_null_vectors), printed.LEFT_VECTOR, "abdulrahman-theorem-5",
+    ),
+    Claim(
+        "§3.6, w", "The right null vector w.",
+        Comparison(
+            derived.null_vectors, _with_null_vectors, {"w_1": f"-{printed.RIGHT_VECTOR['w_1']}"},
+            "w_1 has lost its minus sign. The paper then takes every term of a to be positive, which gives Theorem 5.",
+        ),
+        printed.RIGHT_VECTOR, "abdulrahman-theorem-5", decisive=True,
+    ),
+    Claim(
+        "§3.6, a", "The coefficient a in terms of v and w.",
+        Comparison(
+            derived.coefficients, expand, _CORRECTED_A,
+            "The second derivatives of δx_6² and δx_7² each lack a factor 2. The sign of w_1 matters far more.",
+        ),
+        printed.COEFFICIENT_A, "abdulrahman-theorem-5",
+    ),
+    Claim(
+        "§3.6, b", "The coefficient b.",
+        Comparison(
+            derived.coefficients, expand, {"b": "v_3*s_F_star*(w_3 + eta*w_5)"},
+            "The components of v and w are left out. They are positive, so the sign of b is unchanged.",
+        ),
+        printed.COEFFICIENT_B, "abdulrahman-theorem-5",
+    ),
+)  # fmt: skip

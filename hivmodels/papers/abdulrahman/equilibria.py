@@ -1,0 +1,137 @@
+"""The endemic equilibria, exactly: all of them are roots of one polynomial.
+
+At an equilibrium every class is diluted at one rate, d = b − δ(a_U + a_F). Given d, the equations are linear,
+and they fix the state and the contact rate α_I that it needs. So the endemic branch is the graph of one
+rational function α_I(d), which starts from the disease-free state at d = b.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import sympy
+from flint import arb
+from sympy import Expr, Matrix, Symbol
+
+from hivmodels.algebra import as_fraction, vanishes
+from hivmodels.errors import AnalysisError
+from hivmodels.expressions import parse
+from hivmodels.model import Model, symbols
+from hivmodels.papers.abdulrahman.system import SHARES, expand
+from hivmodels.proofs.dynamics import Steps, exact_values
+from hivmodels.proofs.roots import is_stable_at, real_roots, sign, value_at
+from hivmodels.proportions import reduced
+
+d = Symbol("d")
+
+#: The steps of the reduction, in order. Each u is an infected class's size for one untreated adult.
+REDUCTION = {
+    name: parse(text)
+    for name, text in {
+        "u_AF": "sigma_F/(e_z + delta + d)",
+        "g": "sigma_T/(sigma_T + d)*(e_w + e_y*sigma_U/(e_y + delta + d))/(e_w + sigma_U + d)",
+        "u_TF": "(e_x + e_z*u_AF + g*b_I)/(d - g*b_T)",
+        "u_IU": "(b_I + b_T*u_TF)/(e_w + sigma_U + d)",
+        "u_AU": "sigma_U*u_IU/(e_y + delta + d)",
+        "u_TU": "(e_w*u_IU + e_y*u_AU)/(sigma_T + d)",
+        "i_F": "(b - d)/(delta*(u_AU + u_AF))",
+        "s_U": "(b - (b_I + b_T*u_TF)*i_F)/(sigma_S + d)",
+        "s_F": "1 - s_U - (1 + u_IU + u_TU + u_TF + u_AU + u_AF)*i_F",
+        "alpha": "(e_x + sigma_F + d)/((1 + eta*u_TF)*s_F)",
+    }.items()
+}
+
+
+@cache
+def _solved() -> dict[str, Expr]:
+    solved: dict[Symbol, Expr] = {}
+    for name, step in REDUCTION.items():
+        solved[Symbol(name)] = expand(step).xreplace(solved)
+    return {symbol.name: value for symbol, value in solved.items()}
+
+
+def branch_state() -> dict[str, Expr]:
+    """The endemic state as a function of d."""
+    solved = _solved()
+    return {
+        name: solved[name] if name in solved else solved["u_" + name.replace("_", "").upper()] * solved["i_F"]
+        for name in SHARES.states
+    }
+
+
+def branch_contact_rate() -> Expr:
+    """The value of α_I at which that state is an equilibrium."""
+    return _solved()["alpha"]
+
+
+def verify_reduction() -> Steps:
+    """Substitute the branch into (3.4), for all parameter values."""
+    state = {Symbol(name): value for name, value in branch_state().items()}
+    contact = {Symbol("p"): branch_contact_rate() / expand(parse("alpha_I/p"))}
+    return {
+        f"{name}′ = 0 on the branch": vanishes(f.xreplace(contact).xreplace(state)) for name, f in SHARES.rhs.items()
+    }
+
+
+def backward_criterion() -> Expr:
+    """The slope of log α_I(d) at d = b. The bifurcation is backward exactly when it is positive."""
+    contact = branch_contact_rate()
+    return (contact.diff(d) / contact).xreplace({d: Symbol("b")})
+
+
+@dataclass(frozen=True)
+class CertifiedEquilibrium:
+    prevalence: float
+    stable: bool
+
+
+def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
+    """Every endemic equilibrium of (3.4) at the model's parameter values, with its stability, in ball arithmetic."""
+    values = exact_values(model)
+    state = {Symbol(name): value.xreplace(values) for name, value in branch_state().items()}
+    rates = reduced(SHARES)
+    jacobian = Matrix(list(rates.values())).jacobian(symbols(rates)).xreplace(values).xreplace(state)
+    prevalence = sympy.Add(*(state[symbol] for symbol in symbols(SHARES.infected)))
+    found = [
+        CertifiedEquilibrium(float(value_at(prevalence, d, root)), is_stable_at(jacobian, d, root))
+        for root in _feasible_roots(equilibrium_polynomial(model), values)
+    ]
+    return sorted(found, key=lambda equilibrium: equilibrium.prevalence)
+
+
+def equilibrium_polynomial(model: Model) -> Expr:
+    """The numerator of α_I(d) − α_I at the model's values."""
+    fraction = as_fraction((branch_contact_rate() - expand(Symbol("alpha_I"))).xreplace(exact_values(model)))
+    return fraction.expression(fraction.numerator / fraction.numerator.leading_coefficient())
+
+
+def certified_folds(model: Model) -> list[float]:
+    """R_C at every fold of the endemic branch, as the contact rate varies."""
+    values = exact_values(model)
+    contact = branch_contact_rate().xreplace(values)
+    relative = contact / contact.xreplace({d: values[Symbol("b")]})
+    return sorted(float(value_at(relative, d, root)) for root in _feasible_roots(contact.diff(d), values))
+
+
+def _feasible_roots(function: Expr, values: dict[Symbol, Expr]) -> list[arb]:
+    """The zeros at which the branch lies in Ω and has infected adults."""
+    _require_regular(values)
+    state = {name: value.xreplace(values) for name, value in branch_state().items()}
+    return [
+        root
+        for root in real_roots(function, d)
+        if root > 0
+        and sign(value_at(state["i_F"], d, root)) > 0
+        and all(sign(value_at(value, d, root)) >= 0 for value in state.values())
+    ]
+
+
+def _require_regular(values: dict[Symbol, Expr]) -> None:
+    """Under these conditions every endemic equilibrium has i_F > 0, and t_F′ = 0 forces d > g·b_T ≥ 0.
+
+    So no denominator of the reduction is zero there, and no equilibrium is missed.
+    """
+    needed = "b*delta*eta*sigma_S*sigma_F*sigma_T*alpha_I*(1 - theta)*(e_x + e_z + theta*(e_w + e_y*sigma_U))"
+    if expand(parse(needed)).xreplace(values) <= 0:
+        raise AnalysisError(
+            "the exact count needs θ < 1, some flow into treatment, and b, δ, η, σ_S, σ_F, σ_T and α_I above zero"
+        )

@@ -1,0 +1,195 @@
+"""The numbers in the captions, what the text says of each figure, and the abstract's advice."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import combinations, product
+
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.expressions import exact
+from hivmodels.ledger import Claim, Finding, unproved
+from hivmodels.notation import describe_values
+from hivmodels.papers.abdulrahman import derived, printed
+from hivmodels.papers.abdulrahman.elimination import dies_out_from_every_start
+from hivmodels.papers.abdulrahman.equilibria import certified_equilibria, certified_folds
+from hivmodels.papers.abdulrahman.printed import Curve
+from hivmodels.papers.abdulrahman.system import CONTROLS, COUNTS, all_controls
+from hivmodels.proofs.dynamics import exact_values
+from hivmodels.threshold import next_generation
+
+Setting = Mapping[str, float]
+
+
+def r_c(controls: Setting) -> Expr:
+    return derived.at(derived.r_c(), COUNTS.set(**controls))
+
+
+def r_counts(controls: Setting) -> Expr:
+    return derived.at(derived.r_counts(), COUNTS.set(**controls))
+
+
+def reproduces(curve: Curve) -> bool:
+    """Whether the caption's value is R_C rounded to three decimals."""
+    return bool(abs(r_c(curve.controls) - exact(curve.r_c)) <= sympy.Rational(1, 2000))
+
+
+def count_growth_rate(controls: Setting) -> float:
+    """The yearly rate at which a small number of infected people grows."""
+    model = COUNTS.set(**controls)
+    return next_generation(model).growth_rate + model.values["b"] - model.values["mu"]
+
+
+def critical_control(name: str, threshold: Expr) -> Expr:
+    """The level at which one control alone brings a threshold quantity to 1, exactly."""
+    others = {symbol: value for symbol, value in exact_values(COUNTS).items() if symbol.name != name}
+    (level,) = sympy.solve(threshold.xreplace(others) - 1, Symbol(name))
+    return level
+
+
+def _settings_that_give(value: float) -> list[dict[str, float]]:
+    """Among the levels that Figures 1 and 2 use."""
+    fixed = {symbol: value for symbol, value in exact_values(COUNTS).items() if symbol.name not in CONTROLS}
+    formula = sympy.lambdify(sympy.symbols(CONTROLS), derived.r_c().xreplace(fixed), "math")
+    grid = product((0, 0.01, 0.1), repeat=len(CONTROLS))
+    return [dict(zip(CONTROLS, x, strict=True)) for x in grid if round(formula(*x), 3) == value]
+
+
+def _caption(curves: Sequence[Curve]) -> Finding:
+    evidence = "; ".join(f"printed {c.r_c:.3f}, computed {float(r_c(c.controls)):.5f}" for c in curves) + "."
+    evidence = evidence[0].upper() + evidence[1:]
+    wrong = [curve for curve in curves if not reproduces(curve)]
+    if not wrong:
+        return Finding("holds", "certificate", evidence)
+    others = [_settings_that_give(curve.r_c) for curve in wrong]
+    if all(others):
+        evidence += f" Other controls give the printed value, such as {describe_values(others[0][0])}."
+        return Finding("typo", "certificate", evidence)
+    evidence += f" No setting of the controls from 0, 0.01 and 0.1 gives {wrong[0].r_c:.3f}, so we see no repair."
+    return Finding("false", "certificate", evidence)
+
+
+def _outcome(curves: Sequence[Curve], dies_out: Sequence[bool]) -> Finding:
+    """Dying out needs both thresholds below 1, since the figures show counts."""
+    pairs = [(r_c(curve.controls), r_counts(curve.controls)) for curve in curves]
+    agrees = all(max(pair) < 1 if dies else min(pair) > 1 for pair, dies in zip(pairs, dies_out, strict=True))
+    evidence = "R_C, and the threshold for counts: " + "; ".join(f"{float(a):.3f}, {float(b):.3f}" for a, b in pairs)
+    evidence += ". Above 1 a small infection grows, and below 1 it dies out."
+    if any(dies_out):
+        everywhere = sum(dies_out_from_every_start(COUNTS.set(**curve.controls)) for curve in curves)
+        evidence += f" Cases that the repaired Theorem 2 covers for every start: {everywhere} of {sum(dies_out)}."
+    return Finding("holds" if agrees else "false", "certificate", evidence)
+
+
+def _endemic_attracts(controls: Setting) -> Finding:
+    found = certified_equilibria(COUNTS.set(**controls))
+    if [point.stable for point in found] != [True]:
+        return Finding("false", "certificate", f"There are {len(found)} endemic equilibria, and not one stable one.")
+    evidence = (
+        f"There is exactly one endemic equilibrium, at prevalence {found[0].prevalence:.4f}, and it is locally stable. "
+        "Two trajectories cannot show that it attracts every start; the paper has no proof, and neither have we."
+    )
+    return Finding("undetermined", "certificate", evidence)
+
+
+def _shows_backward(controls: Setting) -> Finding:
+    if r_c(controls) >= 1 or certified_equilibria(COUNTS.set(**controls)):
+        return unproved("this setting has an endemic equilibrium")
+    evidence = (
+        f"At R_C = {float(r_c(controls)):.3f} there is no endemic equilibrium. The number infected grows, at "
+        f"{count_growth_rate(controls):.5f} a year, because the population grows faster still: the threshold for "
+        f"counts is {float(r_counts(controls)):.3f}. The other curve's stated controls give R_C > 1."
+    )
+    return Finding("false", "certificate", evidence)
+
+
+def _fold_value(setting: Setting) -> Finding:
+    folds = certified_folds(COUNTS.set(**setting))
+    if any(round(fold, 3) == printed.CAPTIONS[3][0].r_c for fold in folds):
+        return Finding("holds", "certificate", "The endemic branch folds there.")
+    evidence = (
+        f"With the controls of Figure 3, the endemic branch has {len(folds) or 'no'} folds as the contact rate varies. "
+        f"The number is R_C itself, {float(r_c(setting)):.5f}."
+    )
+    return Finding("false", "certificate", evidence)
+
+
+def _adult_treatment(level: float) -> Finding:
+    treated = {"tau_x": level}
+    evidence = (
+        f"τ_x = {level:g} takes R_C from {float(r_c({})):.3f} to {float(r_c(treated)):.3f}, and the threshold for "
+        f"counts to {float(r_counts(treated)):.3f}. R_C = 1 at τ_x = "
+        f"{float(critical_control('tau_x', derived.r_c())):.6f}. "
+        "τ_x is a yearly rate of starting treatment, and not the share of people who are treated."
+    )
+    return Finding("holds" if max(r_c(treated), r_counts(treated)) < 1 else "false", "certificate", evidence)
+
+
+def _other_treatment(setting: Setting) -> Finding:
+    mixes = [names for size in range(1, len(setting) + 1) for names in combinations(setting, size)]
+    values = [r_c({name: setting[name] for name in names}) for names in mixes]
+    evidence = (
+        f"Over the {len(mixes)} ways to combine them, R_C runs from {float(min(values)):.3f} to "
+        f"{float(max(values)):.3f}, against {float(r_c({})):.3f} with no control. We read morbidity as the "
+        "paper's figures do, as the number infected. A treated survivor counts as one more of those, so the measure "
+        "gives no credit for lives saved."
+    )
+    return Finding("holds" if min(values) >= r_c({}) else "false", "certificate", evidence)
+
+
+def _condoms(level: float) -> Finding:
+    shares, counts = (critical_control("tau_c", threshold) for threshold in (derived.r_c(), derived.r_counts()))
+    evidence = (
+        f"Condoms alone bring R_C to 1 at τ_c = {float(shares):.6f}, and the threshold for counts at "
+        f"{float(counts):.6f}. Any use at all lowers both. Of the paper's three levels, only 0.75 is enough."
+    )
+    return Finding("false" if max(shares, counts) < exact(level) else "holds", "certificate", evidence)
+
+
+def _outcome_in_words(dies_out: Sequence[bool]) -> str:
+    if len(set(dies_out)) > 1:
+        return "The disease dies out at the high level only."
+    return (
+        "The disease "
+        + ("dies out" if dies_out[0] else "persists")
+        + (" at all three levels." if dies_out[1:] else ".")
+    )
+
+
+FIGURES = (
+    *(
+        Claim(f"Figure {n}", "The caption's controls give its R_C.", _caption, curves, "abdulrahman-captions")
+        for n, curves in printed.CAPTIONS.items()
+    ),
+    Claim(
+        "§4.1, Figure 1", "The endemic equilibrium is globally stable.",
+        _endemic_attracts, printed.CAPTIONS[1][0].controls, "abdulrahman-figures",
+    ),
+    Claim(
+        "§4.1, Figure 2", "The infection persists at R_C < 1 because of a backward bifurcation.",
+        _shows_backward, all_controls(0.1), "abdulrahman-counts", decisive=True,
+    ),
+    Claim("§4.1, fold", "R_C^sn = 0.320.", _fold_value, all_controls(0.5), "abdulrahman-theorem-5"),
+    *(
+        Claim(
+            f"§4.1, Figure {n}", _outcome_in_words(dies_out),
+            partial(_outcome, printed.CAPTIONS[n]), dies_out, "abdulrahman-figures",
+        )
+        for n, dies_out in printed.DIES_OUT.items()
+    ),
+)  # fmt: skip
+
+POLICY = (
+    Claim(
+        "Abstract, adults", "Treating infected adults at the level 25% reduces the disease.",
+        _adult_treatment, 0.25, "abdulrahman-policy",
+    ),
+    Claim(
+        "Abstract, children and AIDS", "Treating children or people with AIDS at the level 75% does not reduce it.",
+        _other_treatment, dict.fromkeys(("tau_w", "tau_y", "tau_z"), 0.75), "abdulrahman-policy",
+    ),
+    Claim(
+        "Abstract, condoms", "Condoms alone do no good until their use reaches 75%.",
+        _condoms, 0.75, "abdulrahman-policy", decisive=True,
+    ),
+)  # fmt: skip

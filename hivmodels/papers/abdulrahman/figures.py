@@ -1,0 +1,171 @@
+"""The paper's Figures 1–10, redrawn from their captions, and the chapter's additions."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import sympy
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from sympy import Expr
+
+from hivmodels.analysis import analyse
+from hivmodels.ledger import read
+from hivmodels.markup import Html, table
+from hivmodels.model import Model
+from hivmodels.notation import describe_values, latex_name
+from hivmodels.numeric import Array
+from hivmodels.papers.abdulrahman import derived, printed
+from hivmodels.papers.abdulrahman.equilibria import backward_criterion
+from hivmodels.papers.abdulrahman.figure_claims import r_c, reproduces
+from hivmodels.papers.abdulrahman.system import (
+    BISTABLE,
+    CONTROLS,
+    COUNTS,
+    SHARES,
+    all_controls,
+    expand,
+    with_infected,
+)
+from hivmodels.plots import (
+    BLACK,
+    GREY,
+    ORANGE,
+    as_percent,
+    legend_above,
+    panels,
+    parameter_label,
+    plot_infected,
+    time_label,
+)
+from hivmodels.simulation import simulate
+
+_SHADE = "#fbe3b8"
+
+
+def _surface(expression: Expr, model: Model, **arrays: Array) -> Array:
+    """An expression's values as some parameters run over arrays."""
+    function = sympy.lambdify(sympy.symbols(model.inputs), expand(expression), "numpy", cse=True)
+    values = function(*(arrays.get(name, model.values[name]) for name in model.inputs))
+    return np.asarray(values + 0 * sum(arrays.values()))
+
+
+def _setting(controls: Mapping[str, float]) -> str:
+    if len(controls) == len(CONTROLS) and len(set(controls.values())) == 1:
+        return f"all {controls['tau_c']:g}"
+    return describe_values(controls, "none")
+
+
+def caption_table() -> Html:
+    """All 23 values, at Table 3.1."""
+    formula = read(printed.R_C["R_C"])
+    rows = [
+        (
+            number,
+            _setting(curve.controls),
+            f"{curve.r_c:.3f}",
+            f"{float(r_c(curve.controls)):.5f}",
+            f"{float(derived.at(formula, COUNTS.set(**curve.controls))):.5f}",
+            "yes" if reproduces(curve) else Html("<strong>no</strong>"),
+        )
+        for number, curves in printed.CAPTIONS.items()
+        for curve in curves
+    ]
+    return table(("Figure", "Controls", "Caption", "Computed R_C", "By (3.8) as printed", "Caption matches"), rows)
+
+
+def paper_figure(number: int, years: float = 100) -> Figure:
+    """One of Figures 1–10, at Table 3.1 and the controls in its caption."""
+    runs = {}
+    for curve in printed.CAPTIONS[number]:
+        model = COUNTS.set(**curve.controls)
+        setting = ", ".join(f"${latex_name(name)}$ = {level:g}" for name, level in curve.controls.items())
+        if len(curve.controls) in (0, len(CONTROLS)):
+            setting = f"all controls {model.values['tau_c']:g}"
+        starts = {f"{n} infected at first": with_infected(model, n) for n in (100, 500) if number in (1, 3)}
+        for label, scenario in (starts or {setting: model}).items():
+            run = simulate(scenario, np.linspace(0, years, 301))
+            runs[f"{label}\n$R_C$ = {float(r_c(curve.controls)):.3f}"] = run
+    return plot_infected(runs, "log" if number in (2, 5) else "linear")
+
+
+def two_thresholds() -> Figure:
+    """Both thresholds as all controls rise together, and the long run of Figure 2's second setting."""
+    levels = np.linspace(0, 0.3, 301)
+    shares, counts = (
+        _surface(x, COUNTS, **dict.fromkeys(CONTROLS, levels)) for x in (derived.r_c(), derived.r_counts())
+    )
+    run = simulate(COUNTS.set(**all_controls(0.1)), np.linspace(0, 1000, 301))
+    with panels(2) as (figure, (left, right)):
+        left.plot(levels, shares, label="$R_C$: proportions")
+        left.plot(levels, counts, label="$R_N$: counts")
+        left.axvspan(*levels[(shares < 1) & (counts > 1)][[0, -1]], color=_SHADE, linewidth=0, zorder=0)
+        left.axhline(1, color=GREY, linewidth=1)
+        left.set(xlabel="level of all five controls", ylabel="threshold quantity", ylim=(0, None))
+        left.legend(handlelength=1.6, borderaxespad=0)
+        right.semilogy(run.times, run.total, color=BLACK, linestyle="-", label="whole population")
+        right.semilogy(run.times, run.infected, color=ORANGE, linestyle="--", label="infected")
+        right.set(xlabel=time_label(COUNTS), ylabel="people (log scale)")
+        right.legend()
+    return figure
+
+
+def bistability() -> Figure:
+    """The counterexample to Theorem 2, from starts on the line through its disease-free and unstable states."""
+    model = SHARES.set(**BISTABLE)
+    found = analyse(model)
+    rest, (lower, _) = found.disease_free.vector, found.endemic
+    with panels() as (figure, axes):
+        for prevalence in (0.03, 0.055, 0.07, 0.2):
+            start = rest + prevalence / lower.prevalence * (lower.vector - rest)
+            run = simulate(model.start(**dict(zip(model.states, start, strict=True))), np.linspace(0, 1000, 401))
+            axes.plot(run.times, run.prevalence, label=f"from {100 * prevalence:g}%")
+        axes.axhline(lower.prevalence, color=GREY, linewidth=1)
+        axes.annotate("unstable equilibrium", (990, lower.prevalence + 0.012), ha="right", color="#555555")
+        axes.set(xlabel=time_label(model), ylim=(0, None))
+        as_percent(axes)
+        legend_above(figure, axes)
+    return figure
+
+
+def direction_map() -> Figure:
+    """Where the bifurcation is backward, in two planes through the counterexample."""
+    planes = {"eta": (0.02, 1.25, "infectiousness on treatment, "), "tau_x": (0.002, 1, "adult treatment ")}
+    criterion, model = backward_criterion(), COUNTS.set(**BISTABLE)
+    with panels(2, height=3.4) as (figure, both):
+        for axes, (name, (low, high, meaning)) in zip(both, planes.items(), strict=True):
+            x, y = np.meshgrid(np.geomspace(0.02, 2, 160), np.geomspace(low, high, 160))
+            slope = _surface(criterion, model, sigma_F=x, **{name: y})
+            axes.contourf(x, y, slope, [0, np.inf], colors=[_SHADE], hatches=["/"])
+            axes.contour(x, y, slope, [0], colors=BLACK, linewidths=1.2)
+            axes.plot(BISTABLE["sigma_F"], BISTABLE[name], "s", color=BLACK, mfc="white", label="counterexample")
+            axes.set(xscale="log", xlabel="progression " + parameter_label(model, "sigma_F"))
+            axes.set(yscale="log", ylabel=meaning + parameter_label(model, name))
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_formatter("{x:g}")
+        both[0].plot(COUNTS.values["sigma_F"], COUNTS.values["eta"], "o", color=BLACK, label="Table 3.1")
+        regions = [
+            Patch(fc=_SHADE, ec=BLACK, hatch="/", label="backward"),
+            Patch(fc="white", ec=BLACK, label="forward"),
+        ]
+        figure.legend(handles=[*regions, *both[0].get_legend_handles_labels()[0]], loc="outside upper center", ncols=4)
+    return figure
+
+
+def single_controls(years: float = 100) -> Figure:
+    """R_C against each control alone, and the number living with AIDS at the paper's high level."""
+    levels, times = np.linspace(0, 1, 201), np.linspace(0, years, 301)
+
+    def with_aids(model: Model) -> Array:
+        run = simulate(model, times)
+        return np.asarray(run["A_U"] + run["A_F"])
+
+    with panels(2) as (figure, (left, right)):
+        for name in CONTROLS:
+            left.plot(levels, _surface(derived.r_c(), COUNTS, **{name: levels}))
+            right.plot(times, with_aids(COUNTS.set(**{name: 0.75})), label=f"${latex_name(name)}$")
+        right.plot(times, with_aids(COUNTS), color=BLACK, linestyle="-", linewidth=0.9, label="no control")
+        left.axhline(1, color=GREY, linewidth=1)
+        left.set(xlabel="level of the one control in use", ylabel="$R_C$", ylim=(0, None))
+        right.set(xlabel=time_label(COUNTS), ylabel="living with AIDS (people)", ylim=(0, None))
+        legend_above(figure, right, columns=6)
+    return figure

@@ -1,0 +1,62 @@
+"""The paper's model in counts and in proportions, its abbreviations (3.6), and the settings that it uses."""
+
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.catalogue import load
+from hivmodels.expressions import parse
+from hivmodels.model import Model, dependency_order
+from hivmodels.proofs.signs import Domain
+from hivmodels.proportions import in_proportions
+
+COUNTS = load("abdulrahman")
+SHARES = in_proportions(COUNTS, names={name: name[0].lower() + name[1:] for name in COUNTS.states})
+CONTROLS = ("tau_c", "tau_w", "tau_x", "tau_y", "tau_z")
+#: All parameter values: none negative, probabilities and efficacies at most 1, and some births.
+DOMAIN = Domain.of(SHARES, positive=["b"])
+
+#: Values with R_C < 1 at which the disease-free state and an endemic state are both stable.
+BISTABLE = {"sigma_F": 0.5, "eta": 1, "p": 0.02, "tau_w": 0.5, "tau_y": 0.5, "tau_x": 0.01, "tau_z": 0.01}
+
+ABBREVIATIONS = {
+    name: parse(text)
+    for name, text in {
+        "b_I": "b*theta",
+        "b_T": "b*theta*phi",
+        "alpha_I": "p*c*(1 - epsilon_c*tau_c)",
+        "alpha_T": "p*c*eta*(1 - epsilon_c*tau_c)",
+        "K_1": "sigma_S + b",
+        "K_2": "epsilon_d*tau_w + sigma_U + b",
+        "K_3": "epsilon_d*tau_x + sigma_F + b",
+        "K_4": "sigma_T + b",
+        "K_5": "b",
+        "K_6": "epsilon_d*tau_y + b + delta",
+        "K_7": "epsilon_d*tau_z + b + delta",
+        "K_3n": "K_3 - alpha_I*s_F_star",
+        "s_F_star": "sigma_S/K_1",
+        # Ours, for the effective treatment rates that the paper writes out in brackets.
+        "e_w": "epsilon_d*tau_w",
+        "e_x": "epsilon_d*tau_x",
+        "e_y": "epsilon_d*tau_y",
+        "e_z": "epsilon_d*tau_z",
+    }.items()
+}
+_WRITTEN_OUT: dict[Symbol, Expr] = {}
+for _name in dependency_order(ABBREVIATIONS):
+    _WRITTEN_OUT[Symbol(_name)] = ABBREVIATIONS[_name].xreplace(_WRITTEN_OUT)
+
+
+def expand(expression: Expr) -> Expr:
+    """Write out the paper's abbreviations."""
+    return sympy.S(expression).xreplace(_WRITTEN_OUT)
+
+
+def all_controls(level: float) -> dict[str, float]:
+    return dict.fromkeys(CONTROLS, level)
+
+
+def with_infected(model: Model, infected: float) -> Model:
+    """The model with this many of its people infected at the start, split as the model file assumes."""
+    total = sum(model.initial_values.values())
+    share = (total - infected) / (total - model.initial_values["I_F"])
+    return model.start(I_F=infected, **{name: share * model.initial_values[name] for name in ("S_U", "S_F")})
