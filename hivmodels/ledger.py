@@ -98,7 +98,7 @@ class Comparison:
             parts.append(f"Also wrong: {', '.join(wrong[3:])}.")
         if len(wrong) < len(printed):
             parts.append(f"Right as printed: {len(printed) - len(wrong)} of {len(printed)}.")
-        parts += [self.effect() if callable(self.effect) else self.effect, self.damaged]
+        parts = [self.effect() if callable(self.effect) else self.effect, self.damaged, *parts]
         verdict: Verdict = "undetermined" if self.damaged else "typo" if repaired else "false"
         return Finding(verdict, "identity", " ".join(filter(None, parts)))
 
@@ -110,7 +110,7 @@ class Comparison:
                 differences.append(factored(difference, limit=2000))
         shown = {"printed": plain(form), "corrected": plain(right)}
         shown["printed minus corrected"] = min(map(plain, differences), key=len)
-        short = [f"{label} {text}" for label, text in shown.items() if len(text) <= 220]
+        short = [f"{label} {text}" for label, text in shown.items() if len(text) <= 130]
         return f"{name}: {'; '.join(short) or 'printed minus derived is not 0'}."
 
 

@@ -97,4 +97,5 @@ def latex(expression: Expr | sympy.Matrix, last: Collection[str] = ()) -> str:
 
 def html_text(text: str) -> str:
     """Plain text made safe for a page, with subscripts such as R_C lowered."""
-    return _SUBSCRIPT.sub(r"\1<sub>\2</sub>", re.sub(r"(?<=[ (])-(?=\d)", "−", escape(text)))
+    text = re.sub(r"(?<=[ (])-(?=\d)", "−", escape(text))
+    return re.sub(r"\^(\w{1,3})\b", r"<sup>\1</sup>", _SUBSCRIPT.sub(r"\1<sub>\2</sub>", text))

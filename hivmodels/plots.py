@@ -70,7 +70,7 @@ def parameter_label(model: Model, name: str) -> str:
 def as_percent(axes: Axes, label: str = "prevalence") -> None:
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     axes.yaxis.set_minor_formatter("")
-    axes.set_ylabel(f"{label} (% of population)")
+    axes.set_ylabel(f"{label} (%)")
 
 
 def plot_states(run: Trajectory, states: Sequence[str] | None = None) -> Figure:
