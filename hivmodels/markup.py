@@ -137,17 +137,17 @@ def badge(verdict: str) -> Html:
     return Html(f'<span class="verdict verdict-{escape(verdict)}">{escape(verdict)}</span>')
 
 
-def ledger(claims: Iterable[Claim], unfolded: bool = False) -> Html:
-    """Run the claims' checks. Each row opens to show its evidence."""
-    return findings([(claim, claim.run()) for claim in claims], unfolded)
-
-
-def findings(results: Iterable[tuple[Claim, Finding]], unfolded: bool = False) -> Html:
-    rows = "".join(
-        f'<details class="claim"{" open" * unfolded}><summary>{badge(finding.verdict)} '
-        f'<span class="claim-location">{html_text(claim.location)}</span> '
-        f'<span class="claim-statement">{html_text(claim.statement)}</span></summary>'
-        f'<p class="claim-evidence">{html_text(finding.evidence)} <em>Strength: {finding.strength}.</em></p></details>'
-        for claim, finding in results
-    )
-    return Html(f'<div class="ledger">{rows}</div>')
+def findings(results: Iterable[tuple[Claim, Finding]], unfolded: bool = False, page: str | None = None) -> Html:
+    """With `page`, each location links to its derivation there."""
+    rows = []
+    for claim, finding in results:
+        location = html_text(claim.location)
+        if page is not None:
+            location = f'<a href="{escape(page)}#{escape(claim.section)}">{location}</a>'
+        rows.append(
+            f'<details class="claim"{" open" * unfolded}><summary>{badge(finding.verdict)} '
+            f'<span class="claim-location">{location}</span> '
+            f'<span class="claim-statement">{html_text(claim.statement)}</span></summary><p class="claim-evidence">'
+            f"{html_text(finding.evidence)} <em>Strength: {finding.strength}.</em></p></details>"
+        )
+    return Html(f'<div class="ledger">{"".join(rows)}</div>')

@@ -4,7 +4,7 @@ from IPython.display import display
 
 from hivmodels.catalogue import claims
 from hivmodels.errors import ModelError, unknown
-from hivmodels.markup import Html, ledger
+from hivmodels.markup import Html, findings
 
 _GLUE = "application/papermill.record/"
 
@@ -28,4 +28,5 @@ def verdicts(paper: str, *locations: str) -> Html:
         if location not in known:
             raise ModelError(unknown("location", location, known))
     chosen = [claim for location in locations for claim in everything if claim.location == location]
-    return ledger(chosen or everything, unfolded=bool(chosen))
+    results = [(claim, claim.run()) for claim in chosen or everything]
+    return findings(results, unfolded=bool(chosen), page=None if chosen else "")

@@ -1,0 +1,35 @@
+"""What every bundled paper must satisfy."""
+
+from pathlib import Path
+
+import pytest
+
+from hivmodels import errata, load
+from hivmodels.catalogue import claims, model_files, paper_names
+from hivmodels.ledger import Claim, Finding
+
+
+@pytest.mark.parametrize("paper", paper_names())
+def test_every_claim_has_its_own_location_and_a_derivation(paper):
+    chapter = (Path(__file__).parents[2] / f"book/{paper}.md").read_text(encoding="utf-8")
+    locations = [claim.location for claim in claims(paper)]
+    assert len(set(locations)) == len(locations)
+    sections = {claim.section for claim in claims(paper)} | {f"{paper}-ledger"}
+    assert [section for section in sections if f"\n({section})=\n" not in chapter] == []
+
+
+@pytest.mark.parametrize("name", model_files())
+def test_every_value_says_where_it_comes_from(name):
+    model = load(name)
+    assert {model.note(item).source for item in (*model.inputs, *model.states)} <= {"paper", "assumed"}
+
+
+def test_the_errata_page_lists_and_links_only_what_fails():
+    def result(location, verdict, decisive):
+        return Claim(location, "", None, section="here", decisive=decisive), Finding(verdict, "identity", "")
+
+    results = {"smith": [result("(1)", "holds", True), result("(2)", "false", True), result("(3)", "typo", False)]}
+    listed = errata.listing(results, decisive=True)
+    assert '<a href="smith.html#here">(2)</a>' in listed
+    assert "(1)" not in listed and "(3)" not in listed
+    assert "<td>1</td><td>1</td><td>0</td><td>1</td><td>0</td><td>3</td>" in errata.summary(results)
