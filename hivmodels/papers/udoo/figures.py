@@ -1,0 +1,111 @@
+"""The chapter's plots and tables. The paper has only a flow diagram, so all of these are additions."""
+
+import warnings
+
+import numpy as np
+import sympy
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from sympy import Expr, Symbol
+
+from hivmodels.errors import NegativeStateWarning
+from hivmodels.ledger import read
+from hivmodels.markup import Html, table
+from hivmodels.numeric import Array
+from hivmodels.papers.udoo import bounds, elimination, picard, printed
+from hivmodels.papers.udoo.system import PRINTED, SHARES, exact
+from hivmodels.plots import BLACK, BLUE, GREY, VERMILION, as_percent, legend_above, panels, time_label
+from hivmodels.simulation import Trajectory, simulate
+
+_SHADE, _PALE, _DEEP = "#fbe3b8", "#dcecf7", "#8fc1e3"
+
+
+def printed_and_corrected(years: float, **setting: float) -> dict[str, Trajectory]:
+    times = np.linspace(0, years, 401)
+    with warnings.catch_warnings():  # negative shares are what the printed system is run to show
+        warnings.simplefilter("ignore", NegativeStateWarning)
+        wrong = simulate(PRINTED.set(**setting), times)
+    return {"corrected": simulate(SHARES.set(**setting), times), "(1.26) as printed": wrong}
+
+
+def sign_error(years: float, **setting: float) -> Figure:
+    """The infected share of females, and the sum of their three shares in (1.26)."""
+    with panels(2) as (figure, (infected, total)):
+        for label, run in printed_and_corrected(years, **setting).items():
+            infected.plot(run.times, run["i_f"] + run["r_f"], label=label)
+            total.plot(run.times, run["i_f"] + run["v_f"] + run["r_f"])
+        top = max(1.15, total.get_ylim()[1])
+        total.axhspan(1, top, color=_SHADE, linewidth=0, zorder=0)
+        infected.set(xlabel=time_label(SHARES), ylim=(0, None))
+        total.set(xlabel=time_label(SHARES), ylim=(0, top))
+        as_percent(infected, "infected females, $i_f + r_f$")
+        as_percent(total, "$i_f + v_f + r_f$")
+        legend_above(figure, infected)
+    return figure
+
+
+def constants_table(letter: str) -> Html:
+    """The l_ij or the M_j at the bundled values, leaving out those that are zero in every column."""
+    forms, method = printed.LIPSCHITZ | printed.BOUNDS, bounds.termwise(SHARES)
+    as_printed, rederived = bounds.at(forms, SHARES), bounds.at(method, SHARES)
+    proved, seen = bounds.guaranteed(SHARES), bounds.sampled(SHARES)
+    rows = []
+    for name in method:
+        numbers = [column.get(name) for column in (as_printed, rederived, proved, seen)]
+        if name.startswith(letter) and any(numbers):
+            cells = ["lost" if number is None else f"{float(number):.4f}" for number in numbers]
+            rows.append([Symbol(name), read(forms.get(name, method[name])), *cells])
+    return table(["", "Formula", "Printed", "Rederived", "Proved on Ω", "Sampled"], rows)
+
+
+def picard_iteration() -> Figure:
+    """Iterates far beyond the guaranteed interval, and their errors within it."""
+    promise, run = picard.promise(SHARES), simulate(SHARES, np.linspace(0, 16, 161))
+    iterates, steps = picard.iterates(SHARES, 7), range(6)
+    with panels(2, height=3.3) as (figure, (curves, errors)):
+        for n in (1, 3, 5, 7):
+            curves.plot(run.times, iterates[n][1](run.times), label=f"$n = {n}$")
+        curves.plot(run.times, run["i_f"], color=BLACK, linestyle="-", linewidth=1.1, label="solver")
+        curves.axvspan(0, promise.h, color=_SHADE, linewidth=0)
+        curves.set(xlabel=time_label(SHARES), ylim=(0, 0.45))
+        as_percent(curves, "$i_f$")
+        curves.legend(loc="upper left")
+        errors.plot(steps, [promise.error(n, promise.h) for n in steps], "s--", color=GREY, label="bound")
+        errors.plot(steps, picard.errors(SHARES, steps[-1], promise.h), "o-", color=BLACK, label="actual")
+        errors.set(yscale="log", xlabel="iterate $n$", ylabel="largest error up to $t = h$", xlim=(-0.2, 5.2))
+        errors.legend(loc="lower left")
+    return figure
+
+
+def _surface(formula: Expr, delta: Array, sigma: Array) -> Array:
+    varied = sympy.symbols("delta_m delta_f sigma_m sigma_f")
+    fixed = {symbol: value for symbol, value in exact(SHARES).items() if symbol not in varied}
+    return np.asarray(sympy.lambdify(varied, formula.xreplace(fixed))(delta, delta, sigma, sigma))
+
+
+def elimination_map() -> Figure:
+    """The thresholds in the plane of vaccination and treatment, each at one rate for both sexes."""
+    values = SHARES.values
+    sigma, delta = np.meshgrid(np.linspace(0, 1, 240), np.linspace(0, 0.3, 240))
+    r0, r_bar, wrong = (
+        _surface(formula, delta, sigma) for formula in (elimination.R0, elimination.R_BAR, elimination.PRINTED_R0)
+    )
+    # Where b + σ ≤ α₀ the printed infection grows even with no transmission.
+    wrong = np.ma.masked_where(values["b"] + sigma <= values["alpha_0"], wrong)
+    with panels(height=3.9) as (figure, axes):
+        axes.contourf(sigma, delta, r0, [0, 1], colors=[_PALE])
+        axes.contourf(sigma, delta, r_bar, [0, 1], colors=[_DEEP])
+        axes.contour(sigma, delta, r0, [1], colors=[BLUE])
+        axes.contour(sigma, delta, wrong, [1], colors=[VERMILION], linestyles="--")
+        axes.plot(values["sigma_m"], values["delta_m"], "o", color=BLACK)
+        axes.set(xlabel=r"treatment $\sigma$ (per year)", ylabel=r"vaccination $\delta$ (per year)")
+        axes.grid(False)
+        handles = [
+            Line2D([], [], color=BLUE, label="$R_0 = 1$"),
+            Line2D([], [], color=VERMILION, linestyle="--", label="$R_0 = 1$ as printed"),
+            Patch(color=_PALE, label="$R_0 < 1$: a small outbreak dies out"),
+            Patch(color=_DEEP, label=r"$\bar R < 1$: every outbreak dies out"),
+        ]
+        figure.legend(handles=handles, loc="outside upper center", ncols=2)
+    return figure
