@@ -1,0 +1,115 @@
+"""The 64 partial derivatives: their true values, their state in our copy, and guaranteed bounds on them."""
+
+from functools import cache
+
+import numpy as np
+import sympy
+from sympy import Expr, Matrix, Symbol
+
+from hivmodels.expressions import parse
+from hivmodels.model import Model, symbols
+from hivmodels.numeric import Array
+from hivmodels.papers.akinyemi import printed
+from hivmodels.papers.akinyemi.system import ABBREVIATIONS, DOMAIN, MODEL, WEIGHTS, at, expand
+from hivmodels.proofs.dynamics import Steps
+from hivmodels.proofs.signs import is_nonnegative
+
+NAMES = tuple(printed.partial(row, state) for row in range(1, 9) for state in MODEL.states)
+#: New infections leave the first equation and enter the second.
+_INCIDENCE_SIGNS = (-1, 1, 0, 0, 0, 0, 0, 0)
+SAMPLES, SEED = 20_000, 2015
+
+
+def condition(name: str) -> str:
+    """Whether our copy has this derivative: legible, garbled or missing."""
+    return "garbled" if name in printed.GARBLED else "legible" if name in printed.PARTIALS else "missing"
+
+
+@cache
+def jacobian() -> Matrix:
+    return MODEL.jacobian()
+
+
+def true() -> dict[str, Expr]:
+    return dict(zip(NAMES, jacobian(), strict=True))
+
+
+@cache
+def _linear_part() -> Matrix:
+    """The Jacobian without new infections, in the paper's abbreviations."""
+    rates = Matrix(list(MODEL.equations.values())).xreplace({Symbol("Gamma"): 0})
+    short = {-value: -Symbol(name) for name, value in ABBREVIATIONS.items()}
+    return rates.jacobian(symbols(MODEL.states)).applyfunc(lambda entry: short.get(entry, entry))
+
+
+def _with_incidence(slopes: list[Expr]) -> dict[str, Expr]:
+    return dict(zip(NAMES, _linear_part() + Matrix(_INCIDENCE_SIGNS) * Matrix([slopes]), strict=True))
+
+
+def _frozen_slopes() -> list[Expr]:
+    return [Symbol("Gamma"), *(parse("c*S/N") * weight for weight in WEIGHTS.values())]
+
+
+def frozen() -> dict[str, Expr]:
+    """What differentiating gives if N is held constant."""
+    return _with_incidence(_frozen_slopes())
+
+
+def corrected() -> dict[str, Expr]:
+    """The true derivatives in the paper's notation."""
+    return _with_incidence([slope - parse("Gamma*S/N") for slope in _frozen_slopes()])
+
+
+def are_bounded(model: Model = MODEL) -> Steps:
+    """For all parameter values, on all non-negative states with N > 0."""
+    bound = expand(Symbol("c") * sympy.Add(*WEIGHTS.values()))
+    extra = (jacobian() if model is MODEL else model.jacobian()) - expand(_linear_part())
+    return {
+        "each derivative is within c·Σw of a constant": all(
+            is_nonnegative(bound + side * entry, DOMAIN) for entry in set(extra) - {0} for side in (1, -1)
+        )
+    }
+
+
+def ranges(model: Model = MODEL) -> dict[str, tuple[Expr, Expr]]:
+    """The least and greatest value of each derivative, exactly. `encloses` is the proof."""
+    c, weights = at(Symbol("c"), model), [at(weight, model) for weight in WEIGHTS.values()]
+    m = max(weights)
+    ends = (
+        _with_incidence([sympy.S.Zero, *(-c * (m - w) ** 2 / (4 * m) for w in weights)]),
+        _with_incidence([c * m, *(c * w for w in weights)]),
+    )
+    pairs = {name: [at(end[name], model) for end in ends] for name in NAMES}
+    return {name: (min(pair), max(pair)) for name, pair in pairs.items()}
+
+
+def encloses(name: str, low: Expr, high: Expr, model: Model = MODEL) -> bool:
+    """Proved at the model's values, on all non-negative states with N > 0."""
+    entry, m = at(true()[name], model), max(at(weight, model) for weight in WEIGHTS.values())
+    w = at(WEIGHTS.get(name.split("∂")[-1], sympy.S.Zero), model)
+    # One end is reached inside the region, where signs of coefficients cannot decide until a square is taken out.
+    square = at(Symbol("c") * (2 * m * parse("S/N") - m + w) ** 2 / (4 * m), model)
+    return all(is_nonnegative(gap) or is_nonnegative(gap - square) for gap in (entry - low, high - entry))
+
+
+def bounds(model: Model = MODEL) -> dict[str, Expr]:
+    """The greatest absolute value of each derivative."""
+    return {name: max(-low, high) for name, (low, high) in ranges(model).items()}
+
+
+def lipschitz_constant(model: Model = MODEL) -> Expr:
+    """In the 1-norm: the largest column sum of the bounds."""
+    matrix = Matrix(8, 8, list(bounds(model).values()))
+    return max(sum(matrix.col(j)) for j in range(8))
+
+
+def values_at(forms: dict[str, Expr], states: Array, model: Model = MODEL) -> dict[str, Array]:
+    """Each expression at each row of `states`."""
+    function = sympy.lambdify(symbols(MODEL.states), [at(form, model) for form in forms.values()], cse=True)
+    return {name: x + np.zeros(len(states)) for name, x in zip(forms, function(*states.T), strict=True)}
+
+
+def largest_sampled(model: Model = MODEL) -> dict[str, float]:
+    """The derivatives depend on shares alone. These are drawn near the simplex's edges, where the extremes lie."""
+    shares = np.random.default_rng(SEED).dirichlet(np.full(8, 0.2), SAMPLES)
+    return {name: float(np.abs(x).max()) for name, x in values_at(true(), shares, model).items()}

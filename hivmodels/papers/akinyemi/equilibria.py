@@ -1,0 +1,116 @@
+"""Additions to the paper: R₀ by stage, a Lyapunov function for the disease-free state, and the endemic state."""
+
+from collections.abc import Mapping
+from functools import cache
+
+import sympy
+from sympy import Expr, Matrix, Symbol
+
+from hivmodels.algebra import vanishes
+from hivmodels.errors import AnalysisError
+from hivmodels.expressions import parse
+from hivmodels.formulas import solve_linear
+from hivmodels.model import Model, symbols
+from hivmodels.papers.akinyemi.derivatives import frozen, jacobian
+from hivmodels.papers.akinyemi.system import DOMAIN, EXITS, MODEL, WEIGHTS, at, expand
+from hivmodels.proofs.dynamics import Steps, along_solutions
+from hivmodels.proofs.signs import is_nonnegative, is_positive
+from hivmodels.stability import routh_hurwitz
+
+C, GAMMA, S, N = symbols(["c", "Gamma", "S", "N"])
+
+
+@cache
+def transitions() -> Matrix:
+    """V, in the paper's abbreviations."""
+    return -Matrix(8, 8, list(frozen().values())).xreplace({C: 0})[1:, 1:]
+
+
+@cache
+def _inverse() -> Matrix:
+    return solve_linear(transitions(), sympy.eye(7))
+
+
+def durations() -> dict[str, Expr]:
+    """The time that a newly infected person can expect to spend in each class."""
+    return dict(zip(MODEL.infected, _inverse().col(0), strict=True))
+
+
+def duration_steps() -> dict[str, Expr]:
+    """Each duration in terms of the earlier ones, with d_1 for E_u and so on."""
+    d = Matrix(symbols(f"d_{number}" for number in range(1, 8)))
+    entering = sympy.eye(7).col(0) - (transitions() - sympy.diag(*EXITS.values())) * d
+    return {name.name: inflow / k for name, inflow, k in zip(d, entering, EXITS.values(), strict=True)}
+
+
+def r0_by_stage() -> dict[str, Expr]:
+    return {state: C * WEIGHTS[state] * time for state, time in durations().items()}
+
+
+def r0() -> Expr:
+    return sympy.Add(*r0_by_stage().values())
+
+
+def future_infections() -> dict[str, Expr]:
+    """The infections still to come from one person in each class, if everyone else is susceptible."""
+    return dict(zip(MODEL.infected, C * Matrix([list(WEIGHTS.values())]) * _inverse(), strict=True))
+
+
+def lyapunov_function(weights: Mapping[str, Expr] | None = None) -> Expr:
+    return sympy.Add(*(v * Symbol(state) for state, v in (weights or future_infections()).items()))
+
+
+def verify_lyapunov_function(weights: Mapping[str, Expr] | None = None) -> Steps:
+    """For all parameter values. Where R₀ ≤ 1, the last step gives L′ ≤ 0."""
+    weights = weights or future_infections()
+    rate = along_solutions(expand(lyapunov_function(weights)), MODEL.rhs)
+    return {
+        "each v is at least c·w/k, so L ≥ 0 and ΓS is at most a multiple of L": all(
+            is_nonnegative(expand(v - C * WEIGHTS[state] / EXITS[state]), DOMAIN) for state, v in weights.items()
+        ),
+        "L′ = Γ(R_0·S − N)": vanishes(rate - expand(GAMMA * (r0() * S - N))),
+        "L′ ≤ (R_0 − 1)ΓS": is_nonnegative(expand((r0() - 1) * GAMMA * S) - rate, DOMAIN),
+    }
+
+
+def endemic_state(force: Expr | None = None) -> dict[str, Expr]:
+    """The state at which a constant force of infection balances every class. By default, that force is Γ*."""
+    force = (r0() - 1) / sympy.Add(*durations().values()) if force is None else force
+    susceptible = parse("pi") / (parse("mu") + force)
+    return {"S": susceptible} | {state: force * susceptible * time for state, time in durations().items()}
+
+
+def verify_endemic_state(lifetime: Expr | None = None) -> Steps:
+    """For all parameter values: an equilibrium with Γ > 0 has Γ = (R₀ − 1)/D, where D is `lifetime`."""
+    lifetime = sympy.Add(*durations().values()) if lifetime is None else lifetime
+    state = {Symbol(name): value for name, value in endemic_state(GAMMA).items()}
+    total, weighted = (MODEL.definitions[name].xreplace(state) for name in ("N", "W"))
+    # Γ stays a free symbol, which `expand` would write out.
+    free = {GAMMA: sympy.Dummy()}
+
+    def zero(expression: Expr) -> bool:
+        return vanishes(expand(expression.xreplace(free)))
+
+    return {
+        "for any Γ, this state balances all eight equations": all(
+            zero(rate.xreplace(state)) for rate in MODEL.equations.values()
+        ),
+        "it is the only one that does, as det V > 0": is_positive(expand(transitions().det()), DOMAIN),
+        "its force of infection is Γ·R_0/(1 + ΓD)": zero(C * weighted / total - GAMMA * r0() / (1 + GAMMA * lifetime)),
+    }
+
+
+def exact_endemic_state(model: Model = MODEL) -> dict[str, Expr]:
+    if at(r0(), model) <= 1:
+        raise AnalysisError("R₀ is at most 1, so there is no endemic state")
+    return {name: at(value, model) for name, value in endemic_state().items()}
+
+
+def endemic_jacobian(model: Model = MODEL) -> Matrix:
+    """A matrix of exact fractions."""
+    return at(jacobian(), model).xreplace({Symbol(name): x for name, x in exact_endemic_state(model).items()})
+
+
+def endemic_is_stable(model: Model = MODEL) -> bool:
+    """The Routh–Hurwitz test, without rounding."""
+    return routh_hurwitz(endemic_jacobian(model))

@@ -1,0 +1,27 @@
+"""The region Ω, and the steps that keep a solution in it for all time."""
+
+import sympy
+from sympy import Expr
+
+from hivmodels.expressions import parse
+from hivmodels.model import Model
+from hivmodels.papers.akinyemi.derivatives import are_bounded
+from hivmodels.papers.akinyemi.system import DOMAIN, MODEL, expand
+from hivmodels.proofs.dynamics import Steps, invariance
+from hivmodels.proofs.signs import is_nonnegative
+
+SLOWEST, FASTEST = parse("pi - (mu + delta)*N"), parse("pi - mu*N")
+
+
+def total_is_between(low: Expr, high: Expr, model: Model = MODEL) -> bool:
+    """Proved of N′, for all parameter values and all non-negative states."""
+    growth = sympy.Add(*model.rhs.values())
+    return is_nonnegative(growth - expand(low), DOMAIN) and is_nonnegative(expand(high) - growth, DOMAIN)
+
+
+def global_existence(model: Model = MODEL) -> Steps:
+    return {
+        **are_bounded(model),
+        **invariance(model, DOMAIN),
+        "π − (μ + δ)N ≤ N′ ≤ π − μN": total_is_between(SLOWEST, FASTEST, model),
+    }

@@ -1,0 +1,168 @@
+"""The chapter's figures and longer tables. The paper has no figure, so all are additions."""
+
+import numpy as np
+import sympy
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, Rectangle
+
+from hivmodels.ledger import Comparison, read
+from hivmodels.markup import Html, inline, table
+from hivmodels.model import Model
+from hivmodels.notation import latex_name
+from hivmodels.papers.akinyemi import derivatives, equilibria, printed
+from hivmodels.papers.akinyemi.system import CONTROLS, ELIMINATION, MODEL, SCENARIOS, at, expand
+from hivmodels.plots import BLACK, BLUE, GREY, as_percent, legend_above, panels, parameter_label, time_label
+from hivmodels.simulation import simulate
+
+_CELLS = {
+    "right": ("legible and right", "#bfe6da"),
+    "N fixed": ("legible, with $N$ held constant", "#f5c09a"),
+    "garbled": ("garbled", "#d9d9d9"),
+    "missing": ("missing", "white"),
+}
+
+
+def census() -> dict[str, str]:
+    """Each derivative's entry in the chart."""
+    legible = printed.NONLINEAR | printed.LINEAR
+    wrong, unexplained = (Comparison(forms, expand).wrong(legible) for forms in (derivatives.true, derivatives.frozen))
+    judged = {name: "right" if name not in wrong else "wrong" if name in unexplained else "N fixed" for name in legible}
+    return {name: judged.get(name, derivatives.condition(name)) for name in derivatives.NAMES}
+
+
+def census_chart() -> Figure:
+    found = list(census().values())
+    with panels(height=3.7) as (figure, axes):
+        for place, kind in enumerate(found):
+            row, column = divmod(place, 8)
+            axes.add_patch(Rectangle((column - 0.5, row - 0.5), 1, 1, fc=_CELLS[kind][1], ec=GREY, lw=0.5))
+            axes.text(column, row, kind, ha="center", va="center", size=9)
+        axes.set(xlim=(-0.5, 7.5), ylim=(7.5, -0.5), xlabel="with respect to", ylabel="derivative of")
+        axes.set_xticks(range(8), [f"${latex_name(state)}$" for state in MODEL.states])
+        axes.set_yticks(range(8), [f"$f_{row}$" for row in range(1, 9)])
+        axes.grid(False)
+        keys = [Patch(fc=fill, ec=GREY, label=f"{text} ({found.count(k)})") for k, (text, fill) in _CELLS.items()]
+        figure.legend(handles=keys, loc="outside upper center", ncols=2)
+    return figure
+
+
+def _partial(name: str) -> Html:
+    top, bottom = (latex_name(part) for part in name.replace("∂", "").split("/"))
+    return inline(rf"\partial {top}/\partial {bottom}")
+
+
+def derivative_table() -> Html:
+    """All 64, as our copy has them and as they should be."""
+    kinds, rows = census(), []
+    for name, right in derivatives.corrected().items():
+        form = printed.PARTIALS.get(name)
+        rows.append((_partial(name), read(form) if form else "", right, kinds[name]))
+    return table(["Derivative", "Our copy", "True", "Reading"], rows)
+
+
+def bounds_table() -> Html:
+    """The 16 derivatives that are not constant."""
+    bounds, sampled = derivatives.bounds(), derivatives.largest_sampled()
+    rows = []
+    for state in MODEL.states:
+        names = [printed.partial(row, state) for row in (1, 2)]
+        rows.append([sympy.Symbol(state), *(f"{float(x[name]):.5f}" for name in names for x in (bounds, sampled))])
+    return table(["With respect to", "f_1: guaranteed", "f_1: sampled", "f_2: guaranteed", "f_2: sampled"], rows)
+
+
+def derivatives_along_a_run(years: float) -> Figure:
+    run = simulate(MODEL, np.linspace(0, years, 301))
+    states = ("S", "E_c")
+    with panels(2) as (figure, grid):
+        for axes, state in zip(grid, states, strict=True):
+            name = printed.partial(2, state)
+            forms = {"true": derivatives.true()[name], "printed": read(printed.NONLINEAR[name])}
+            for label, values in derivatives.values_at(forms, run.values).items():
+                axes.plot(run.times, values, label=label)
+            axes.set(xlabel=time_label(MODEL), ylabel=rf"$\partial f_2/\partial {latex_name(state)}$ (per year)")
+            axes.set_ylim(bottom=0)
+        legend_above(figure, axes)
+    return figure
+
+
+def population_bounds(years: float) -> Figure:
+    values, times = MODEL.values, np.linspace(0, years, 301)
+    floor, ceiling = values["pi"] / (values["mu"] + values["delta"]), values["pi"] / values["mu"]
+    starts = {
+        "assumed start": MODEL,
+        "everyone has AIDS": MODEL.start(S=0, E_u=0, A_u=ceiling),
+        "nearly empty": MODEL.start(S=0, E_u=ceiling / 1000),
+    }
+    with panels() as (figure, axes):
+        for label, model in starts.items():
+            axes.plot(times, simulate(model, times).total, label=label)
+        for level, label in ((floor, r"$\pi/(\mu + \delta)$"), (ceiling, r"$\pi/\mu$")):
+            axes.axhline(level, color=GREY, linewidth=1, linestyle="-")
+            axes.annotate(label, (years, level), (-4, 4), textcoords="offset points", ha="right")
+        axes.set(xlabel=time_label(MODEL), ylabel="$N$ (people)", ylim=(0, 1.12 * ceiling))
+        legend_above(figure, axes)
+    return figure
+
+
+def stages() -> Figure:
+    parts = {"expected time (years)": equilibria.durations(), "part of $R_0$": equilibria.r0_by_stage()}
+    with panels(2, height=2.8) as (figure, grid):
+        for axes, (label, forms) in zip(grid, parts.items(), strict=True):
+            heights = [float(at(form)) for form in forms.values()]
+            axes.bar_label(axes.bar([f"${latex_name(state)}$" for state in forms], heights, color=BLUE), fmt="%.2f")
+            axes.set(ylabel=label, xlabel="class", xmargin=0.03, ymargin=0.1)
+            axes.grid(False, axis="x")
+    return figure
+
+
+def lyapunov_decay(years: float) -> Figure:
+    model, times = MODEL.set(**ELIMINATION), np.linspace(0, years, 301)
+    size = model.values["pi"] / model.values["mu"]
+    with panels(2) as (figure, (left, right)):
+        for share in (0.01, 0.1, 0.5):
+            run = simulate(model.start(S=(1 - share) * size, E_u=share * size), times)
+            left.semilogy(times, run.infected, label=f"{share:.0%} infected at first")
+            right.semilogy(times, derivatives.values_at({"L": equilibria.lyapunov_function()}, run.values, model)["L"])
+        left.set(xlabel=time_label(model), ylabel="infected (people)")
+        right.set(xlabel=time_label(model), ylabel="$L$ (infections to come)")
+        legend_above(figure, left)
+    return figure
+
+
+def control_curves() -> Figure:
+    """R₀ as each control's first parameter varies. A second one keeps its assumed ratio to the first."""
+    levels = np.linspace(0, 1, 201)
+    with panels(3, sharey=True, height=2.8) as (figure, grid):
+        for axes, (control, (first, *others)) in zip(grid, CONTROLS.items(), strict=True):
+            level = sympy.Dummy()
+            moved = {sympy.Symbol(n): level * MODEL.parameters[n] / MODEL.parameters[first] for n in (first, *others)}
+            curve = sympy.lambdify(level, at(expand(equilibria.r0()).xreplace(moved)))
+            axes.plot(levels, curve(levels))
+            axes.plot(MODEL.values[first], curve(MODEL.values[first]), "o", color=BLACK)
+            axes.axhline(1, color=GREY, linewidth=1, linestyle=":")
+            axes.set(xlabel=f"{control}, {parameter_label(MODEL, first)}")
+        grid[0].set(ylabel="$R_0$", ylim=(0, None))
+    return figure
+
+
+def control_runs(years: float) -> Figure:
+    times = np.linspace(0, years, 301)
+    with panels(2) as (figure, (left, right)):
+        for label, model in SCENARIOS.items():
+            run = simulate(model, times)
+            left.plot(times, run.prevalence, label=label)
+            right.plot(times, derivatives.values_at({"": read("delta*(A_u + A_c + psi*I_T)")}, run.values, model)[""])
+        left.set(xlabel=time_label(MODEL), ylim=(0, None))
+        right.set(xlabel=time_label(MODEL), ylim=(0, None), ylabel="AIDS deaths (per year)")
+        as_percent(left)
+        legend_above(figure, left, columns=3)
+    return figure
+
+
+def control_table(scenarios: dict[str, Model] = SCENARIOS) -> Html:
+    rows = []
+    for label, model in scenarios.items():
+        r0, years = (float(at(x, model)) for x in (equilibria.r0(), sympy.Add(*equilibria.durations().values())))
+        stable = equilibria.endemic_is_stable(model) if r0 > 1 else ""
+        rows.append((label, f"{r0:.3f}", f"{years:.1f}", f"{max(0, 1 - 1 / r0):.1%}", stable))
+    return table(["Controls", "R_0", "Years lived with HIV", "Endemic prevalence", "Certified stable"], rows)

@@ -1,0 +1,64 @@
+"""System (3), its abbreviations, the system that the printed k₅, k₆ and k₇ would give, and the scenarios."""
+
+from dataclasses import replace
+
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.catalogue import load
+from hivmodels.expressions import parse
+from hivmodels.model import Flow, Model
+from hivmodels.papers.akinyemi import printed
+from hivmodels.proofs.dynamics import exact_values
+from hivmodels.proofs.signs import Domain
+
+MODEL = load("akinyemi")
+#: All parameter values: none negative, ε, α and ψ at most 1, and some recruitment and natural death.
+DOMAIN = Domain.of(MODEL, positive=["pi", "mu"])
+
+#: The paper's name for the rate of leaving each infected class.
+EXITS = {state: Symbol(f"k_{number}") for number, state in enumerate(MODEL.infected, 1)}
+ABBREVIATIONS = {"c": parse("beta*(1 - epsilon*alpha)")} | {
+    k.name: -MODEL.equations[state].diff(Symbol(state)) for state, k in EXITS.items()
+}
+#: How infectious each class is, relative to E_u.
+WEIGHTS = {state: MODEL.definitions["W"].diff(Symbol(state)) for state in MODEL.infected}
+
+CONTROLS = {"condoms": ("alpha",), "counselling": ("gamma_1", "gamma_2"), "treatment": ("tau_u", "tau_c")}
+#: Settings with R₀ below 1, and at which treatment and counselling each raise R₀.
+ELIMINATION = {"alpha": 0.8}
+HARMFUL = {"treatment": {"theta_T": 0.5}, "counselling": {"theta_T": 0.5, "theta_c": 1}}
+
+
+def expand(expression: Expr) -> Expr:
+    """The expression in states and parameters alone."""
+    return MODEL.inline(sympy.S(expression).xreplace({Symbol(name): x for name, x in ABBREVIATIONS.items()}))
+
+
+def at(expression: Expr, model: Model = MODEL) -> Expr:
+    """The expression with the model's parameter values, in exact arithmetic."""
+    return expand(expression).xreplace(exact_values(model))
+
+
+def only(*kept: str, model: Model = MODEL) -> Model:
+    """The model with every control switched off but these."""
+    return model.set(**{name: 0 for control, names in CONTROLS.items() if control not in kept for name in names})
+
+
+SCENARIOS = {"no control": only(), **{f"{name} alone": only(name) for name in CONTROLS}, "all three": MODEL}
+
+
+def _as_printed(flow: Flow) -> Flow:
+    """A death rate becomes whatever the printed k leaves once the onward flows are taken out."""
+    if flow.target or flow.source not in EXITS or (k := EXITS[flow.source].name) not in printed.LATE_EXITS:
+        return flow
+    excess = (parse(printed.LATE_EXITS[k]) - ABBREVIATIONS[k]) * Symbol(flow.source)
+    return replace(flow, rate=sympy.factor(flow.rate + excess))
+
+
+#: The same states and parameters as MODEL, so that one set of values serves both. δ has no effect here.
+PRINTED_MODEL = replace(
+    MODEL,
+    name="Akinyemi et al. (2015), with k₅, k₆ and k₇ as our copy prints them",
+    flows=tuple(map(_as_printed, MODEL.flows)),
+)
