@@ -1,0 +1,1 @@
+"""Oguntolu, Olayiwola and Bello (2015): counselling and antiretroviral therapy in three compartments."""

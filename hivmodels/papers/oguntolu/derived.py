@@ -1,0 +1,89 @@
+"""Equilibria, thresholds and linearisations, derived from the model files."""
+
+from functools import cache
+
+import sympy
+from sympy import Expr, Matrix, Symbol
+
+from hivmodels.algebra import factored
+from hivmodels.expressions import parse
+from hivmodels.formulas import solve_linear
+from hivmodels.ledger import Forms, read
+from hivmodels.papers.oguntolu import printed
+from hivmodels.papers.oguntolu.system import RATES, STATES
+
+#: The thresholds of (16)–(18) and of the true proportions.
+R_0 = parse("b/mu*(alpha_1 + alpha_2*sigma/n)/m")
+R_P = parse("(alpha_1 + alpha_2*sigma/(b + alpha))/(b + alpha_0 + sigma)")
+
+x, y, z = STATES
+
+
+def write_out(expression: Expr, named: Forms) -> Expr:
+    """Replace names by their forms. A form may use the names before it."""
+    for name, form in reversed(list(named.items())):
+        expression = expression.xreplace({Symbol(name): read(form)})
+    return expression
+
+
+def at_state(expression: Expr, state: Forms) -> Expr:
+    return expression.xreplace({Symbol(name): read(value) for name, value in state.items()})
+
+
+def _root(linear: Expr, unknown: Symbol) -> Expr:
+    return factored(solve_linear(Matrix([linear.diff(unknown)]), Matrix([-linear.xreplace({unknown: 0})]))[0])
+
+
+@cache
+def equilibria() -> tuple[dict[str, Expr], dict[str, Expr]]:
+    """P₁ and P₂. There is no other: z′ = 0 fixes z/y, and then y′ is y times a linear function of x."""
+    treated = {z: _root(RATES["z"], z)}
+    susceptible = _root(factored(RATES["y"].xreplace(treated) / y), x)
+    infected = _root(RATES["x"].xreplace(treated | {x: susceptible}), y)
+    return (
+        {"x": _root(RATES["x"].xreplace({y: 0, z: 0}), x), "y": sympy.S.Zero, "z": sympy.S.Zero},
+        {"x": susceptible, "y": infected, "z": treated[z].xreplace({y: infected})},
+    )
+
+
+def above_threshold(expression: Expr) -> Expr:
+    """With b chosen so that R₀ = 1 + e. A sign for all e > 0 is a sign wherever R₀ > 1."""
+    return expression.xreplace({Symbol("b"): parse("(1 + e)*b") / R_0})
+
+
+@cache
+def jacobian() -> Matrix:
+    return Matrix(list(RATES.values())).jacobian(STATES).as_immutable()
+
+
+def write_out_q(expression: Expr) -> Expr:
+    return write_out(expression, printed.Q)
+
+
+def write_out_r(expression: Expr) -> Expr:
+    coordinates = {f"phi_{i}": value for i, value in enumerate(equilibria()[1].values(), 1)}
+    return write_out(expression, coordinates | printed.R)
+
+
+def cubic(matrix: Matrix) -> dict[str, Expr]:
+    """The coefficients of det(λI − matrix) = λ³ + A₁λ² + A₂λ + A₃."""
+    pairs = ([0, 1], [0, 2], [1, 2])
+    return {
+        "A_1": -matrix.trace(),
+        "A_2": sympy.Add(*(_determinant(matrix.extract(pair, pair)) for pair in pairs)),
+        "A_3": -_determinant(matrix),
+    }
+
+
+def _determinant(matrix: Matrix) -> Expr:
+    if matrix.rows == 1:
+        return matrix[0, 0]
+    cofactors = ((-1) ** j * _determinant(matrix.minor_submatrix(0, j)) for j in range(matrix.cols))
+    return sympy.Add(*(entry * cofactor for entry, cofactor in zip(matrix.row(0), cofactors, strict=True)))
+
+
+@cache
+def endemic_cubic() -> dict[str, Expr]:
+    """The characteristic polynomial at P₂ in the paper's r₁, …, r₅: that of (24), with −n in its corner."""
+    matrix = Matrix(3, 3, [read(entry) for entry in (printed.JACOBIAN_AT_P_2 | {"J[3,3]": "-n"}).values()])
+    return {name: sympy.expand(value) for name, value in cubic(matrix).items()}

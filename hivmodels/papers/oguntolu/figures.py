@@ -1,0 +1,157 @@
+"""The paper's Figures 1–6, redrawn under stated assumptions, and the chapter's additions."""
+
+from itertools import product
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hivmodels.analysis import analyse
+from hivmodels.markup import Html, table
+from hivmodels.model import Model
+from hivmodels.notation import describe_values, latex_name, plain_name
+from hivmodels.papers.oguntolu import printed, series
+from hivmodels.papers.oguntolu.figure_claims import CLASSES
+from hivmodels.papers.oguntolu.sensitivity import early_effect, when_true
+from hivmodels.papers.oguntolu.system import BISTABLE, COUNTS, HORIZON, REDUCED, SHARES
+from hivmodels.plots import BLACK, BLUE, GREY, as_percent, legend_above, panels
+from hivmodels.proportions import in_proportions
+from hivmodels.simulation import simulate
+from hivmodels.threshold import reproduction_number
+
+
+def two_models(counts: Model, reduced: Model, horizon: float) -> Figure:
+    """(1)–(3) beside (16)–(18), from the same start scaled to sum to 1."""
+    times = np.linspace(0, horizon, 401)
+    total = sum(reduced.initial_values.values())
+    models = {
+        "shares of (1)–(3)": in_proportions(counts),
+        "(16)–(18)": reduced.start(**{name: value / total for name, value in reduced.initial_values.items()}),
+    }
+    with panels(2) as (figure, (totals, shares)):
+        for label, model in models.items():
+            run = simulate(model, times)
+            totals.plot(times, run.total, label=label)
+            shares.plot(times, run.prevalence)
+        totals.set(xlabel="time", ylabel="$x + y + z$", ylim=(0, None))
+        shares.set(xlabel="time", ylim=(0, None))
+        as_percent(shares)
+        legend_above(figure, totals)
+    return figure
+
+
+def _orbits(axes: Axes, model: Model, starts: list[tuple[float, ...]], until: float) -> None:
+    times = np.append(0, np.geomspace(0.01, until, 300))
+    for start in starts:
+        run = simulate(model.start(**dict(zip(model.states, start, strict=True))), times)
+        axes.plot(run["x"], run.infected, "-", color=BLUE, linewidth=1)
+        axes.plot(run["x"][0], run.infected[0], ".", color=BLUE)
+    found = analyse(model)
+    for point in (found.disease_free, *found.endemic):
+        place = point.state["x"], point.state["y"] + point.state["z"]
+        axes.plot(*place, "o", color=BLACK, markerfacecolor=BLACK if point.stable else "white")
+    axes.set(xlabel="susceptible, $x$", ylabel="infected, $y + z$", title=f"$R_0$ = {found.r0:.2f}", xmargin=0.05)
+
+
+def global_stability(below: Model, above: Model) -> Figure:
+    """Solutions of (16)–(18) from nine starts, on each side of the threshold."""
+    starts = [(x, y, 0.0) for x, y in product((0.5, 4.0, 7.0), (0.1, 1.5, 3.0))]
+    with panels(2, sharey=True) as (figure, both):
+        for axes, model in zip(both, (below, above), strict=True):
+            _orbits(axes, model, list(starts), 600)
+        both[1].set_ylabel("")
+    return figure
+
+
+def bistability() -> Figure:
+    """The true proportions below their threshold, from starts on the line through the unstable equilibrium."""
+    model, times = SHARES.set(**BISTABLE), np.linspace(0, 2000, 401)
+    saddle = analyse(model).endemic[0]
+    with panels() as (figure, axes):
+        for factor in (0.5, 0.9, 1.1, 2.5):
+            y, z = factor * saddle.state["y"], factor * saddle.state["z"]
+            run = simulate(model.start(x=f"1 - {y!r} - {z!r}", y=y, z=z), times)
+            axes.plot(times, run.prevalence, label=f"from {y + z:.0%}")
+        axes.axhline(saddle.prevalence, color=GREY, linewidth=1, linestyle=":")
+        axes.set_xlabel("time")
+        as_percent(axes)
+        legend_above(figure, axes)
+    return figure
+
+
+def series_accuracy() -> Figure:
+    """The error at t = 2 against α₁, and the series for y over a long time."""
+    contacts, times = np.geomspace(0.003, 0.3, 9), np.linspace(0, 40, 401)
+    errors = np.array([series.errors(series.with_contact(REDUCED, alpha_1), [2], 4)[:, 0] for alpha_1 in contacts])
+    sums = series.partial_sums(REDUCED, times, 4)
+    with panels(2) as (figure, (left, right)):
+        for order in (1, 2, 4):
+            left.loglog(contacts, errors[:, order])
+            right.plot(times, sums[order, :, 1], label=f"order {order}")
+        right.plot(times, simulate(REDUCED, times)["y"], "-", color=BLACK, linewidth=1.2, label="solver")
+        left.set(xlabel=r"$\alpha_1$", ylabel="largest error at $t = 2$")
+        right.set(xlabel="time", ylabel="infected, $y$")
+        legend_above(figure, right)
+    return figure
+
+
+def paper_figure(number: int, horizon: float) -> Figure:
+    """The corrected two-term series beside the solver, with the parameter halved, as bundled, and doubled."""
+    parameter, state, _ = printed.SENTENCES[number]
+    times, column = np.linspace(0, horizon, 201), REDUCED.states.index(state)
+    with panels(2, height=2.6, sharey=True) as (figure, (left, right)):
+        for value in REDUCED.values[parameter] * np.array([0.5, 1, 2]):
+            model = REDUCED.set(**{parameter: value})
+            label = f"${latex_name(parameter)}$ = {value:g}"
+            left.plot(times, series.partial_sums(model, times, 1)[1, :, column], label=label)
+            right.plot(times, simulate(model, times)[state])
+        left.set(xlabel="time", ylabel=f"{CLASSES[state]}, ${state}$", title="two-term series")
+        right.set(xlabel="time", title="solver")
+        legend_above(figure, left)
+    return figure
+
+
+def resonance_table() -> Html:
+    """The two-term series at t = 2 in each resonant case, and whether integrating (28)–(33) gives the same."""
+    rows = []
+    for name, (relation, setting) in series.RESONANCES.items():
+        model = REDUCED.set(**setting)
+        closed = series.exact_sum(model, 2, 1, relation)
+        agrees = np.allclose(closed, series.partial_sums(model, [2], 1)[1, 0], rtol=1e-8)
+        rows.append((name, describe_values(setting), *closed, agrees))
+    return table(["Resonance", "Example", "x(2)", "y(2)", "z(2)", "Agrees"], rows)
+
+
+def usable_table() -> Html:
+    """The first time at which the series for y is out by 5%."""
+    orders, times, rows = (1, 2, 4, 8), np.linspace(0, 100, 1001), []
+    for alpha_1 in (0.01, 0.03, 0.1, 0.3):
+        model = series.with_contact(REDUCED, alpha_1)
+        until = series.usable_until(model, times, max(orders))
+        cells = [until[order] if np.isfinite(until[order]) else "over 100" for order in orders]
+        rows.append((alpha_1, f"{reproduction_number(model):.2f}", *cells))
+    return table(["α_1", "R_0", *(f"Order {order}" for order in orders)], rows)
+
+
+def early_table() -> Html:
+    rows = [
+        (number, f"{state} {'rises' if sign > 0 else 'falls'} with {plain_name(name)}", early_effect(name, state))
+        for number, (name, state, sign) in printed.SENTENCES.items()
+    ]
+    return table(["Figure", "The paper says", "The derivative starts as"], rows)
+
+
+def sentence_table() -> Html:
+    """When each sentence is true, under our assumptions and under others."""
+    models = {
+        "our values": REDUCED,
+        "α_1 = 0.01": series.with_contact(REDUCED, 0.01),
+        "α_1 = 0.5": series.with_contact(REDUCED, 0.5),
+        "α_2 = 2·α_1": REDUCED.set(c_prime=0.2, beta_prime=1),
+        "c = c′ = 0": REDUCED.set(c=0, c_prime=0),
+        "(1)–(3), in counts": COUNTS,
+    }
+    sentences = printed.SENTENCES.values()
+    rows = [(name, *(when_true(s, model, HORIZON) for s in sentences)) for name, model in models.items()]
+    rows.append(("series as printed", *(when_true(s, REDUCED, HORIZON, series.printed_sum) for s in sentences)))
+    return table(["Figure", *printed.SENTENCES], rows)

@@ -1,0 +1,64 @@
+"""Local and global stability of both equilibria of (16)–(18), for all parameter values."""
+
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.algebra import vanishes
+from hivmodels.expressions import parse
+from hivmodels.papers.oguntolu.derived import R_0, above_threshold, at_state, cubic, equilibria, jacobian, write_out_r
+from hivmodels.papers.oguntolu.system import RATES
+from hivmodels.proofs.dynamics import Steps, along_solutions
+from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
+from hivmodels.stability import hurwitz_determinants
+
+POSITIVE = Domain(positive=("mu", "m", "n", "e", "alpha_1"))
+
+#: Up to constants, which put each minimum at 0.
+DISEASE_FREE = "x - b/mu*log(x) + y + alpha_2*b/(mu*n)*z"
+ENDEMIC = "x - phi_1*log(x) + y - phi_2*log(y) + alpha_2*phi_1/n*(z - phi_3*log(z))"
+
+
+def verify_disease_free(function: str = DISEASE_FREE) -> Steps:
+    """P₁ attracts every solution when R₀ ≤ 1."""
+    V = parse(function)
+    loss = parse("mu*(x - b/mu)^2/x + m*(1 - R)*y")
+    slopes = [V.diff(Symbol(name)) for name in RATES]
+    return {
+        "V is least at P_1": vanishes(at_state(slopes[0], equilibria()[0]))
+        and all(map(is_nonnegative, [slopes[0].diff(Symbol("x")), *slopes[1:]])),
+        "V′ = −μ(x − b/μ)²/x − m(1 − R_0)y": vanishes(along_solutions(V, RATES) + loss.xreplace({Symbol("R"): R_0})),
+        "neither term is positive when R_0 ≤ 1": all(is_nonnegative(t, Domain(at_most_one=("R",))) for t in loss.args),
+    }
+
+
+def verify_endemic(function: str = ENDEMIC) -> Steps:
+    """P₂ attracts every positive solution when R₀ > 1 and σ > 0."""
+    V = write_out_r(parse(function))
+    # Every positive state has this form. The cubes turn the inequality of the means into a sum of squares.
+    state = {"x": "phi_1/A^3", "y": "phi_2*B^3*w", "z": "phi_3*w"}
+    weights = [write_out_r(parse(text)) for text in ("phi_1*(mu + alpha_1*phi_2)", "alpha_2*phi_1*phi_3")]
+    mean = "(A + B + 1/(A*B))/2"
+    squares = [(weights[0], parse("(1 - A^3)^2/A^3"))]
+    squares += [(weights[1], parse(f"{mean}*({gap})^2")) for gap in ("A - B", "B - 1/(A*B)", "1/(A*B) - A")]
+    change = write_out_r(at_state(along_solutions(V, RATES), state))
+    return {
+        "V is convex, and least at P_2": all(
+            vanishes(at_state(V.diff(state), equilibria()[1])) and is_nonnegative(above_threshold(V.diff(state, 2)))
+            for state in map(Symbol, RATES)
+        ),
+        "−V′ is a weighted sum of squares": vanishes(change + sympy.Add(*(w * s for w, s in squares))),
+        "no weight is negative when R_0 > 1": all(
+            is_nonnegative(above_threshold(weight)) and is_nonnegative(square) for weight, square in squares
+        ),
+    }
+
+
+def verify_routh_hurwitz() -> Steps:
+    """P₂ is linearly stable whenever R₀ > 1 and α₁ > 0, whatever r₃ is."""
+    coefficients = cubic(at_state(jacobian(), equilibria()[1]))
+    names = [Symbol(name) for name in coefficients]
+    determinants: list[Expr] = hurwitz_determinants([sympy.S.One, *names])
+    return {
+        f"Hurwitz determinant {number} is positive": is_positive(above_threshold(at_state(d, coefficients)), POSITIVE)
+        for number, d in enumerate(determinants, 1)
+    }

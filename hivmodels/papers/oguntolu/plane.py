@@ -1,0 +1,66 @@
+"""The true proportions of (1)–(3), as a system in the plane: no cycles, and equilibria counted exactly."""
+
+from dataclasses import dataclass
+
+from sympy import Matrix, Symbol
+
+from hivmodels.algebra import vanishes
+from hivmodels.errors import AnalysisError
+from hivmodels.expressions import parse
+from hivmodels.model import Model
+from hivmodels.papers.oguntolu.system import SHARES, STATES, abbreviate, at
+from hivmodels.proofs.dynamics import Steps
+from hivmodels.proofs.roots import is_stable_at, real_roots, sign, value_at
+from hivmodels.proofs.signs import Domain, is_positive
+from hivmodels.proportions import reduced
+
+x, y, z = STATES
+_S = Symbol("s")
+_RATES = Matrix([abbreviate(rate) for rate in reduced(SHARES).values()])
+#: Where z′ = 0, by s = σy/z. Every endemic equilibrium is on this curve, if α₀ and σ are positive.
+_CURVE = {
+    y: parse("s*(b + alpha - s)/(alpha_0*s + alpha*sigma)"),
+    z: parse("sigma*(b + alpha - s)/(alpha_0*s + alpha*sigma)"),
+}
+
+
+@dataclass(frozen=True)
+class Endemic:
+    prevalence: float
+    stable: bool
+
+
+def verify_plane(multiplier: str = "1/(x*y*z)") -> Steps:
+    """Dulac's test for cycles, and the identities that bound the prevalence and count the equilibria."""
+    on_simplex = {x: 1 - y - z}
+    field = _RATES * parse(multiplier).xreplace(on_simplex)
+    shrinking = parse("alpha_2/y^2 + sigma/(x*z^2) + b*(y + z)/(x^2*y*z)")
+    prevalence = parse("x*((alpha_1 - alpha_0)*y + (alpha_2 - alpha)*z) - b*(y + z)")
+    treated_harmless = (_RATES[0] / y).xreplace(_CURVE | {Symbol("alpha_2"): 0})
+    quadratic = parse(
+        "((alpha_1 - alpha_0)*s*(s + g) - (alpha_1*b + alpha*sigma)*s - sigma*(alpha_1*b + alpha*g))"
+        "/(alpha_0*s + alpha*sigma)"
+    ).xreplace({Symbol("g"): parse("alpha_0 - alpha + sigma")})
+    return {
+        "the divergence is as stated": vanishes(field[0].diff(y) + field[1].diff(z) + shrinking.xreplace(on_simplex)),
+        "it is negative inside the triangle": is_positive(shrinking, Domain(positive=("b", "x", "y", "z"))),
+        "the prevalence changes as stated": vanishes(sum(_RATES) - prevalence.xreplace(on_simplex)),
+        "z′ = 0 on the curve that is searched for equilibria": vanishes(_RATES[1].xreplace(_CURVE)),
+        "with α_2 = 0, an equilibrium obeys the stated equation": vanishes(treated_harmless - quadratic),
+    }
+
+
+def certified_equilibria(model: Model) -> list[Endemic]:
+    """Every endemic equilibrium, by prevalence, in ball arithmetic. The value of α must be rational."""
+    if not (model.values["alpha_0"] and model.values["sigma"] and at(Symbol("alpha"), model).is_Rational):
+        raise AnalysisError("the exact count needs α₀ > 0, σ > 0 and a rational α; try k = 'log(10)/10'")
+    growth, jacobian, *shares = (
+        at(expression.xreplace(_CURVE), model)
+        for expression in (_RATES[0] / y, _RATES.jacobian([y, z]), 1 - y - z, y, z)
+    )
+    found = [
+        Endemic(float(value_at(1 - shares[0], _S, root)), is_stable_at(jacobian, _S, root))
+        for root in real_roots(growth, _S)
+        if all(sign(value_at(share, _S, root)) > 0 for share in shares)
+    ]
+    return sorted(found, key=lambda point: point.prevalence)

@@ -1,0 +1,55 @@
+"""Which way a state moves when a parameter rises: exactly at early times, and numerically after."""
+
+from collections.abc import Callable
+from itertools import groupby
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.algebra import factored
+from hivmodels.model import Model
+from hivmodels.numeric import Array
+from hivmodels.papers.oguntolu.system import REDUCED, abbreviate
+from hivmodels.proofs.dynamics import along_solutions
+from hivmodels.simulation import simulate
+
+#: As the parameter rises, the state rises (+1) or falls (−1).
+Sentence = tuple[str, str, int]
+Solver = Callable[[Model, Array], Array]
+
+
+def early_effect(parameter: str, state: str) -> Expr:
+    """The first term of the Taylor series in t of ∂state/∂parameter, from a start (x, y, 0) of (16)–(18)."""
+    derivative = Symbol(state)
+    for power in range(1, 4):
+        derivative = along_solutions(derivative, REDUCED.rhs)
+        slope = derivative.xreplace({Symbol("z"): sympy.S.Zero}).diff(Symbol(parameter))
+        if (size := factored(abbreviate(slope))) != 0:
+            return size * Symbol("t") ** power / sympy.factorial(power)
+    raise ValueError(f"{parameter} does not reach {state} by the third power of t")
+
+
+def solve(model: Model, times: Array) -> Array:
+    return simulate(model, times).values
+
+
+def agreement(sentence: Sentence, model: Model, times: Array, solver: Solver = solve) -> Array:
+    """At each time, +1 if a rise of 1% in the parameter does what the sentence says, −1 if the opposite, else 0."""
+    parameter, state, direction = sentence
+    raised = model.set(**{parameter: 1.01 * model.values[parameter]})
+    change = (solver(raised, times) - solver(model, times))[:, REDUCED.states.index(state)]
+    return np.asarray(direction * np.sign(change) * (np.abs(change) > 1e-8))  # below that is the solver's error
+
+
+def when_true(sentence: Sentence, model: Model, horizon: float, solver: Solver = solve) -> str:
+    """The stretches of time in which the sentence is true, from 50 times up to the horizon."""
+    times = np.linspace(0, horizon, 51)[1:]
+    signs = agreement(sentence, model, times, solver)
+    times, true = times[signs != 0], signs[signs != 0] > 0
+    if not times.size:
+        return "no effect"
+    if true.all() or not true.any():
+        return "always" if true.all() else "never"
+    runs = [list(run) for right, run in groupby(range(len(times)), key=true.__getitem__) if right]
+    return ", ".join(f"{times[run[0]] if run[0] else 0:.3g} to {times[run[-1]]:.3g}" for run in runs)

@@ -1,0 +1,152 @@
+"""The expansion of (16)–(18) in powers of α₁, with α₂ = aα₁: exactly, and in floating point to any order."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import cache
+from itertools import product
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+from sympy import Expr, Symbol
+
+from hivmodels.algebra import factored
+from hivmodels.errors import ModelError
+from hivmodels.expressions import TIME, parse
+from hivmodels.ledger import Forms, read
+from hivmodels.model import Model, evaluate
+from hivmodels.numeric import Array, initial_vector
+from hivmodels.papers.oguntolu import printed
+from hivmodels.papers.oguntolu.derived import at_state, write_out
+from hivmodels.papers.oguntolu.system import ABBREVIATIONS, RATES
+from hivmodels.simulation import checked_times, integrate, simulate
+
+#: A sum of terms c·tᵖ·exp(−rt), as {(r, p): c}. Sums, products and our linear equations keep this form.
+Terms = Mapping[tuple[Expr, int], Expr]
+_SMALL = Symbol("alpha_1")
+#: Where a denominator of (34)–(39) can vanish: the relation between the rates, and parameter values that give it.
+RESONANCES: dict[str, tuple[Forms, dict[str, float]]] = {
+    "m = n + μ": ({"m": "n + mu"}, {"k": 0, "sigma": 0.1}),
+    "n = μ": ({"n": "mu"}, {"alpha_0": 0}),
+    "m = n": ({"m": "n"}, {"k": 0, "sigma": 0}),
+    "m = n = μ": ({"m": "mu", "n": "mu"}, {"alpha_0": 0, "sigma": 0}),
+}
+
+
+def ansatz(order: int) -> dict[str, Expr]:
+    """Equation (27)."""
+    return {name: sympy.Add(*(_SMALL**j * Symbol(f"{name}_{j}") for j in range(order + 1))) for name in RATES}
+
+
+@cache
+def hierarchy(order: int) -> dict[str, Expr]:
+    """The rates of change of x₀, y₀, z₀, x₁, …, from collecting powers of α₁."""
+    forms = ansatz(order) | {"alpha_2": parse("a*alpha_1")}
+    rates = {name: sympy.expand(at_state(rate, forms)) for name, rate in RATES.items()}
+    return {f"{name}_{j}": rate.coeff(_SMALL, j) for j in range(order + 1) for name, rate in rates.items()}
+
+
+def _times(left: Terms, right: Terms) -> Terms:
+    terms: dict[tuple[Expr, int], Expr] = defaultdict(int)
+    for ((r, p), c), ((s, q), d) in product(left.items(), right.items()):
+        terms[r + s, p + q] += c * d
+    return terms
+
+
+def _solve(decay: Expr, forcing: Terms, start: Expr) -> Terms:
+    """The solution of u′ = −decay·u + forcing with u(0) = start."""
+    terms: dict[tuple[Expr, int], Expr] = defaultdict(int)
+    for (rate, power), size in forcing.items():
+        if rate == decay:  # resonance: the power of t goes up, and nothing is divided by zero
+            terms[rate, power + 1] += size / (power + 1)
+            continue
+        for lower in range(power, -1, -1):  # integration by parts
+            size /= decay - rate
+            terms[rate, lower] += size
+            size *= -lower
+    terms[decay, 0] = start - sum(size for (_, power), size in terms.items() if power == 0)
+    return {key: factored(size) for key, size in terms.items()}
+
+
+def exact_terms(order: int, values: Forms | None = None) -> dict[str, Expr]:
+    """x₀(t), y₀(t), z₀(t), x₁(t), … from the start (X, Y, Z). `values` may impose a resonance, as {"m": "n"}."""
+    solved: dict[Symbol, Terms] = {}
+    for name, general in hierarchy(order).items():
+        unknown, rate = Symbol(name), sympy.expand(at_state(general, values or {}))
+        forcing: dict[tuple[Expr, int], Expr] = defaultdict(int)
+        for monomial in sympy.Add.make_args(rate.xreplace({unknown: sympy.S.Zero})):
+            size, functions = monomial.as_independent(*solved, unknown, as_Add=False)
+            terms: Terms = {(sympy.S.Zero, 0): size} if size else {}
+            for function in functions.free_symbols:  # none is squared
+                terms = _times(terms, solved[function])
+            for key, part in terms.items():
+                forcing[key] += part
+        start = at_state(Symbol(name[0].upper()), values or {}) if name.endswith("_0") else sympy.S.Zero
+        solved[unknown] = _solve(-rate.diff(unknown), forcing, start)
+    return {
+        unknown.name: sympy.Add(*(c * TIME**p * sympy.exp(-r * TIME) for (r, p), c in terms.items()))
+        for unknown, terms in solved.items()
+    }
+
+
+def values_of(model: Model) -> dict[str, float]:
+    """The model's parameters with the abbreviations, the ratio a and the start."""
+    values = model.values | {name.name: evaluate(form, model.values) for name, form in ABBREVIATIONS.items()}
+    if not values["alpha_1"] and values["alpha_2"]:
+        raise ModelError("the series needs α₂ = aα₁, so c·β cannot be 0 unless c′·β′ is")
+    ratio = values["alpha_2"] / values["alpha_1"] if values["alpha_2"] else 0.0
+    return values | {"a": ratio} | dict(zip("XYZ", model.initial_values.values(), strict=True))
+
+
+def exact_sum(model: Model, time: float, order: int, resonance: Forms | None = None) -> list[float]:
+    """The series for x, y and z at one time, from the closed forms."""
+    terms, values = exact_terms(order, resonance), values_of(model) | {"t": time}
+    return [evaluate(at_state(total, terms), values) for total in ansatz(order).values()]
+
+
+def partial_sums(model: Model, times: ArrayLike, order: int) -> Array:
+    """The series cut at each order up to `order`, as an array of (order, time, state).
+
+    The terms are integrated together. Near a resonance their closed forms lose every digit to cancellation.
+    """
+    v = values_of(model)
+
+    def rates(_: float, flat: Array) -> Array:
+        x, y, z = flat.reshape(3, -1)  # each term includes its power of α₁
+        infection = np.append(0, np.convolve(x, v["alpha_1"] * y + v["alpha_2"] * z)[:order])
+        births = v["b"] * np.eye(1, order + 1)[0]
+        return np.concatenate([births - infection - v["mu"] * x, infection - v["m"] * y, v["sigma"] * y - v["n"] * z])
+
+    start = np.outer(initial_vector(model), np.eye(1, order + 1)).ravel()
+    terms = integrate(rates, start, np.append(0, checked_times(times)))[1:]
+    return np.asarray(terms.reshape(-1, 3, order + 1).cumsum(axis=2).transpose(2, 0, 1))
+
+
+@cache
+def _printed_sum() -> list[Expr]:
+    forms = {name: write_out(read(form), printed.CONSTANTS) for name, form in printed.SERIES.items()}
+    return [at_state(total, forms) for total in ansatz(1).values()]
+
+
+def printed_sum(model: Model, times: Array) -> Array:
+    """The two terms (34)–(39) as printed, with a = α₂/α₁, as an array of (time, state). NaN at a resonance."""
+    values = values_of(model)
+    return np.array([[evaluate(total, values | {"t": time}) for total in _printed_sum()] for time in times.tolist()])
+
+
+def errors(model: Model, times: ArrayLike, order: int) -> Array:
+    """The largest error over the three states, as an array of (order, time)."""
+    return np.asarray(np.abs(partial_sums(model, times, order) - simulate(model, times).values).max(axis=2))
+
+
+def with_contact(model: Model, alpha_1: float) -> Model:
+    """The model with both contact rates scaled to give this α₁, and so with the same a."""
+    scale = alpha_1 / values_of(model)["alpha_1"]
+    return model.set(c=scale * model.values["c"], c_prime=scale * model.values["c_prime"])
+
+
+def usable_until(model: Model, times: Array, order: int, tolerance: float = 0.05) -> list[float]:
+    """For each order, the first of the times at which y is out by more than this share; infinite if none."""
+    exact = simulate(model, times)["y"]
+    wrong = np.abs(partial_sums(model, times, order)[:, :, 1] - exact) > tolerance * exact
+    return [float(times[row].min(initial=np.inf)) for row in wrong]

@@ -1,0 +1,191 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import sympy
+from scipy.integrate import solve_ivp
+
+from hivmodels import AnalysisError, ModelError, analyse, simulate
+from hivmodels.algebra import vanishes
+from hivmodels.expressions import TIME, parse
+from hivmodels.formulas import r0_formula
+from hivmodels.model import Flow, evaluate
+from hivmodels.papers.oguntolu import derived, lyapunov, plane, printed, sensitivity, series
+from hivmodels.papers.oguntolu.claims import CLAIMS
+from hivmodels.papers.oguntolu.equation_claims import CORRECTED_CUBIC, CORRECTED_SERIES
+from hivmodels.papers.oguntolu.system import BISTABLE, COUNTS, REDUCED, SHARES, TWO_ENDEMIC, at, expand
+from hivmodels.proofs.dynamics import along_solutions, threshold_theorem
+from hivmodels.proofs.signs import Domain
+
+BY_LOCATION = {claim.location: claim for claim in CLAIMS}
+NOT_HOLDING = {
+    "typo": "(26); §3, expansion; §3, p(−λ); (37); (39); §4, a",
+    "gap": "Theorem 1; §3, global stability; Theorem 4; §6",
+    "false": "(13); (14); Theorem 2; (16)–(18); (19); (25); §3, criterion; Figure 3; Figure 5",
+    "undetermined": "(24); (27); §5, values; Figure 1",
+}
+TRUE_SHARES = {name: rate.subs("B", parse("alpha_1*y + alpha_2*z")) for name, rate in SHARES.equations.items()}
+
+
+def test_the_verdicts():
+    expected = {place: verdict for verdict, places in NOT_HOLDING.items() for place in places.split("; ")}
+    found = {claim.location: claim.run().verdict for claim in CLAIMS}
+    assert {place: verdict for place, verdict in found.items() if verdict != "holds"} == expected
+
+
+@pytest.mark.parametrize(
+    ("location", "other"),
+    [
+        ("§1, α", "alpha_0*exp(k*T)"),
+        ("Theorem 1", replace(COUNTS, flows=(*COUNTS.flows, Flow("S", "R", parse("sigma*I"))))),
+        ("(9)", "phi_0*exp((b + mu)*t)"),
+        ("Theorem 2", {"c": 0.1}),
+        ("(16)–(18)", TRUE_SHARES),
+        ("(19)", TRUE_SHARES),
+        ("§3, signs", {"q_3": "alpha_1*b/mu - m"}),
+        ("§3, three cases", "(n + q_3)^2 - 4*(n*q_3 + sigma*q_2)"),
+        ("§3, global stability", "x - b/mu*log(x) + y + z"),
+        ("(24)", printed.JACOBIAN_AT_P_2 | {"J[3,3]": "-n"}),
+        ("(26)", printed.CUBIC | CORRECTED_CUBIC),
+        ("Theorem 3", printed.CUBIC | {"A_3": "-n*r_2*r_4"}),
+        ("Theorem 4", lyapunov.ENDEMIC.replace("alpha_2", "alpha_1")),
+        ("§3, criterion", ("A_1", "A_3", *printed.CRITERION)),
+        ("(37)", {"x_1": CORRECTED_SERIES["x_1"]}),
+        ("(39)", {"z_1": CORRECTED_SERIES["z_1"]}),
+        ("§5, values", REDUCED.values),
+        ("Figure 1", printed.SENTENCES[2]),
+        *((f"Figure {n}", (*printed.SENTENCES[n][:2], -printed.SENTENCES[n][2])) for n in range(2, 7)),
+        ("§6", {"sigma": 1, "beta_prime": 1}),
+    ],
+)
+def test_each_check_can_come_out_otherwise(location, other):
+    claim = BY_LOCATION[location]
+    assert replace(claim, printed=other).run().verdict != claim.run().verdict
+
+
+def test_the_checks_that_fail_accept_what_is_true(monkeypatch):
+    balanced = replace(COUNTS, flows=(Flow(None, "S", parse("mu*N")), *COUNTS.flows[1:]))
+    monkeypatch.setattr("hivmodels.papers.oguntolu.equation_claims.COUNTS", balanced)
+    assert [BY_LOCATION[place].run().verdict for place in ("(13)", "(14)")] == ["holds", "false"]
+    # (λ + r₁)(λ² + 1) does have the root −r₁.
+    monkeypatch.setattr(derived, "endemic_cubic", lambda: {"A_1": "r_1", "A_2": "1", "A_3": "r_1"})
+    assert BY_LOCATION["(25)"].run().verdict == "holds"
+
+
+def test_the_two_models_share_their_values():
+    assert COUNTS.values == REDUCED.values
+    assert tuple(COUNTS.initial_values.values()) == tuple(REDUCED.initial_values.values()) == printed.START
+    from_paper = {name: value for name, value in COUNTS.values.items() if COUNTS.note(name).source == "paper"}
+    assert from_paper.items() <= printed.VALUES.items()
+
+
+@pytest.mark.parametrize(("model", "formula"), [(REDUCED, derived.R_0), (SHARES, derived.R_P)])
+def test_each_threshold_is_that_of_the_next_generation_matrix(model, formula):
+    assert vanishes(r0_formula(model) - expand(formula))
+    assert all(threshold_theorem(model, Domain.of(model, positive=["b", "mu"])).values())
+
+
+def test_the_equilibria_against_a_numerical_search():
+    (found,) = analyse(REDUCED).endemic
+    assert found.stable
+    assert found.state == pytest.approx({n: float(at(value, REDUCED)) for n, value in derived.equilibria()[1].items()})
+
+
+def test_the_true_proportions_against_another_solver():
+    def rates(_, state):
+        S, I, R = state
+        N, alpha = S + I + R, 0.2 * np.exp(-2)
+        new = (0.1 * I + 0.025 * R) * S / N
+        return [0.5 * N - new - 0.1 * S, new - 0.7 * I, 0.4 * I - (0.1 + alpha) * R]
+
+    end = solve_ivp(rates, (0, 5), [4, 1, 0], method="DOP853", rtol=1e-11, atol=1e-13).y[:, -1]
+    assert simulate(COUNTS, [5]).values[0] == pytest.approx(end)
+    assert simulate(SHARES, [5]).values[0] == pytest.approx(end / end.sum())
+
+
+@pytest.mark.parametrize(
+    ("setting", "above", "stable"), [(BISTABLE, False, [False, True]), (TWO_ENDEMIC, True, [True, False, True])]
+)
+def test_the_counterexamples_by_certificate_and_by_search(setting, above, stable):
+    model = COUNTS.set(**setting)
+    certified, searched = plane.certified_equilibria(model), analyse(model).endemic
+    assert bool(at(derived.R_P, model) > 1) == above
+    assert [point.stable for point in certified] == [point.stable for point in searched] == stable
+    assert [point.prevalence for point in certified] == pytest.approx([point.prevalence for point in searched])
+
+
+def test_the_exact_count_refuses_an_irrational_death_rate():
+    with pytest.raises(AnalysisError, match="rational"):
+        plane.certified_equilibria(COUNTS)
+
+
+def test_dulac_needs_the_right_multiplier():
+    assert all(plane.verify_plane().values())
+    assert not all(plane.verify_plane("1/(y*z)").values())
+
+
+def test_the_short_forms_in_the_chapter():
+    cubic = derived.endemic_cubic()
+    for name, short in {"A_2": "r_1*(n + r_5) + r_2*r_4", "A_3": "m*n*r_4"}.items():
+        assert vanishes(derived.write_out_r(cubic[name] - parse(short)))
+
+    change = along_solutions(derived.write_out_r(parse(lyapunov.ENDEMIC)), derived.RATES)
+    change = derived.at_state(change, {"x": "phi_1*u", "y": "phi_2*v", "z": "phi_3*w"})
+    loss = parse("phi_1*(mu + alpha_1*phi_2)*(u + 1/u - 2) + alpha_2*phi_1*phi_3*(1/u + u*w/v + v/w - 3)")
+    assert vanishes(derived.write_out_r(change + loss))
+
+    def E(r, d):
+        return f"(exp(-({r})*t) - exp(-{d}*t))/({d} - ({r}))"
+
+    short = {
+        "x_1": f"-(Y + a*a_1)*(c_1*{E('m', 'mu')} + c_0*{E('m + mu', 'mu')})"
+        f" - a*b_0*(c_1*{E('n', 'mu')} + c_0*{E('n + mu', 'mu')})",
+        "z_1": f"sigma*(p*{E('m', 'n')} - p_1*{E('m + mu', 'n')} - p_3*{E('n + mu', 'n')} - p_4*t*exp(-n*t)"
+        f" + p_2*({E('m', 'n')} - t*exp(-m*t))/(m - n))",
+    }
+    assert BY_LOCATION["(37)"].check.wrong(short) == []
+
+
+def test_the_first_order_terms_at_reference_values():
+    values = series.values_of(REDUCED.start(z=0.3)) | {"t": 2}
+    found = [evaluate(series.exact_terms(1)[name], values) for name in ("x_1", "y_1", "z_1")]
+    assert found == pytest.approx([-4.83615, 2.61364, 1.45075], abs=5e-6)
+
+
+@pytest.mark.parametrize(("relation", "setting"), [({}, {}), *series.RESONANCES.values()])
+def test_the_closed_forms_solve_their_equations_at_every_resonance(relation, setting):
+    order = 2 if relation else 1  # the general second order is slow to differentiate
+    terms = series.exact_terms(order, relation)
+    for name, rate in series.hierarchy(order).items():
+        assert vanishes(terms[name].diff(TIME) - derived.at_state(rate, terms | relation))
+    model = REDUCED.set(**setting).start(z=0.3)
+    assert series.exact_sum(model, 2, 2, relation) == pytest.approx(series.partial_sums(model, [2], 2)[2, 0])
+
+
+def test_each_order_gains_a_power_of_the_small_parameter():
+    coarse, fine = (series.errors(series.with_contact(REDUCED, small), [2], 3)[:, 0] for small in (0.02, 0.01))
+    assert np.log2(coarse / fine) == pytest.approx([1, 2, 3, 4], abs=0.1)
+
+
+def test_the_series_dies_out_where_the_infection_persists():
+    assert np.abs(series.partial_sums(REDUCED, [400], 4)[:, 0, 1]).max() < 1e-9
+    assert simulate(REDUCED, [400])["y"][0] > 0.1
+
+
+def test_the_series_refuses_transmission_by_the_treated_alone():
+    with pytest.raises(ModelError, match="cannot be 0"):
+        series.partial_sums(REDUCED.set(c=0), [1], 1)
+
+
+@pytest.mark.parametrize(("parameter", "state", "_"), printed.SENTENCES.values())
+def test_the_early_effects_against_the_solver(parameter, state, _):
+    time, step = 0.05, 0.01
+    low, high = (simulate(REDUCED.set(**{parameter: REDUCED.values[parameter] + h}), [time]) for h in (-step, step))
+    effect = at(sensitivity.early_effect(parameter, state), REDUCED).subs({"x": 4, "y": 1, TIME: sympy.S(time)})
+    assert (high[state][0] - low[state][0]) / (2 * step) == pytest.approx(float(effect), rel=0.1)
+
+
+def test_the_sentence_on_figure_1_depends_on_who_is_more_infectious():
+    sentence = printed.SENTENCES[1]
+    models = (REDUCED, REDUCED.set(c_prime=0.8), REDUCED.set(c=0, c_prime=0))
+    assert [sensitivity.when_true(sentence, model, 10) for model in models] == ["never", "always", "no effect"]
