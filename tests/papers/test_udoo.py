@@ -17,10 +17,10 @@ from hivmodels.proofs.dynamics import invariance, threshold_theorem
 
 BY_LOCATION = {claim.location: claim for claim in CLAIMS}
 NOT_HOLDING = {
-    "typo": "(1.19); (1.23); (1.26); §2, f_1 to f_6; (2.4); (2.4.6); §3",
+    "typo": "(1.19); (1.23); (1.26); §2, f_1 to f_6; (2.4); §3",
     "gap": "§2, result",
     "false": "(2.4.7)",
-    "undetermined": "§1.2; (1.11), (1.12); §2, other bounds; §2, norm of f",
+    "undetermined": "§1.2; (1.11), (1.12); (2.4.6); §2, other bounds; §2, norm of f",
 }
 BY_DEFINITION = {"B_m": "(c_f*beta_f*I_f + c_f_star*beta_f_star*R_f)/N_m"}
 
@@ -168,7 +168,14 @@ def test_the_sufficient_condition():
 
 @pytest.mark.parametrize(
     ("setting", "stabilities"),
-    [({}, [True]), (BISTABLE, [False, True]), (BISTABLE | {"beta_m": 0.06}, [False, True]), (both(delta=0.1), [])],
+    [
+        ({}, [True]),
+        (BISTABLE, [False, True]),
+        (BISTABLE | {"beta_m": 0.06}, [False, True]),
+        (both(delta=0.1), []),
+        (both(sigma=0), [True]),
+        (both(beta_star=0), [True]),
+    ],
 )
 def test_the_exact_count_agrees_with_a_numerical_search(setting, stabilities):
     model = SHARES.set(**setting)

@@ -24,11 +24,11 @@ REDUCTION = {
     "B": parse("(d + alpha_0 + sigma)*i/s"),
 }
 #: The relative change in one sex's gain as its disease deaths rise from 0. w is the treated's part in its
-#: transmission, and m the mean extra death rate of its infected.
-GAIN_SLOPE = parse("1/(b + alpha_0 + sigma) - 1/m + w/(b + alpha) - delta/(b*(b + delta))")
+#: transmission, and alpha_bar the mean extra death rate of its infected.
+GAIN_SLOPE = parse("1/(b + alpha_0 + sigma) - 1/alpha_bar + w/(b + alpha) - delta/(b*(b + delta))")
 _MEANS = {
     Symbol("w"): parse("a_star*sigma/(a*(b + alpha) + a_star*sigma)"),
-    Symbol("m"): parse("(alpha_0*(b + alpha) + alpha*sigma)/(b + alpha + sigma)"),
+    Symbol("alpha_bar"): parse("(alpha_0*(b + alpha) + alpha*sigma)/(b + alpha + sigma)"),
 }
 
 
@@ -76,15 +76,17 @@ def certified_equilibria(model: Model) -> list[Certified]:
         fraction = as_fraction(gap)
         return Poly(fraction.expression(fraction.numerator), d_f, d_m).clear_denoms(convert=True)[1].eject(d_m)
 
-    # The first balance is quadratic in d_f, so the second leaves a linear remainder, which gives d_f.
+    # The first balance is linear in d_f, or else quadratic, and then the second leaves a linear remainder.
     males, females = balance("B_m"), balance("B_f")
-    slope, constant = females.prem(males).all_coeffs()
+    slope, constant = (males if males.degree() == 1 else females.prem(males)).all_coeffs()
     partner = {d_f: -constant / slope}
     state = {name: value.xreplace(partner) for name, value in solved.items()}
     matrix = jacobian(SHARES).xreplace(values | state)
     inside = [d_m, b - d_m, state[Symbol("s_m")], partner[d_f], b - partner[d_f], state[Symbol("s_f")]]
-    found = []
-    for root in real_roots(males.resultant(females).as_expr() / (b - d_m), d_m):
+    polynomial, found = Poly(males.resultant(females), d_m), []
+    while polynomial.degree() > 0 and polynomial.eval(b) == 0:  # d = b is the disease-free state
+        polynomial = polynomial.quo(Poly(b - d_m))
+    for root in real_roots(polynomial.as_expr(), d_m):
         if all(sign(value_at(condition, d_m, root)) > 0 for condition in inside):
             shares = [float(value_at(parse(f"i_{x} + r_{x}").xreplace(state), d_m, root)) for x in "mf"]
             found.append(Certified(shares[0], shares[1], is_stable_at(matrix, d_m, root)))
@@ -105,12 +107,12 @@ def verify_gain_slope(formula: Expr = GAIN_SLOPE) -> Steps:
     derived = (-gain.diff(d) / gain).xreplace({d: Symbol("b")})
     domain = Domain(positive=("b", "alpha_0", "a", "rho"), at_most_one=("rho",))
     milder = {Symbol("alpha"): parse("rho*alpha_0")}
-    blind = slope.xreplace({Symbol("a_star"): 0, Symbol("delta"): 0})
-    vaccinated = (blind - slope).xreplace({Symbol("delta"): parse("b^2/alpha + extra")})
+    unprotected = slope.xreplace({Symbol("a_star"): 0, Symbol("delta"): 0})
+    vaccinated = (unprotected - slope).xreplace({Symbol("delta"): parse("b^2/alpha + extra")})
     return {
         "Γ is the gain's relative slope": vanishes(derived - _for_sex(slope, "m", "f")),
         "Γ < 0 if the treated do not transmit": is_positive(
-            -(slope.xreplace({Symbol("a_star"): 0}) * _MEANS[Symbol("m")]).xreplace(milder), domain
+            -(slope.xreplace({Symbol("a_star"): 0}) * _MEANS[Symbol("alpha_bar")]).xreplace(milder), domain
         ),
         "the last two terms of Γ sum to at most 0 if δα ≥ b²": is_nonnegative(vaccinated),
     }

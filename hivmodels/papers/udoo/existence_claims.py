@@ -61,8 +61,10 @@ def _effect_of_l_66() -> str:
 
 def _lipschitz_row(j: int) -> Claim:
     forms = {name: form for name, form in printed.LIPSCHITZ.items() if name.endswith(str(j))}
-    repairs = {"l_66": "b + alpha_0 + 3*alpha"}
-    check = Comparison(lambda: bounds.termwise(PRINTED), repairs=repairs, effect=_effect_of_l_66 if j == 6 else "")
+    check = Comparison(lambda: bounds.termwise(PRINTED))
+    if j == 6:
+        damaged = "A single lost digit may be damage to our copy."
+        check = Comparison(check.derived, effect=_effect_of_l_66, damaged=damaged)
     return Claim(f"(2.4.{j})", f"The six constants for f_{j}, by the paper's method.", check, forms, "udoo-lipschitz")
 
 
@@ -122,7 +124,7 @@ def _local_existence(constants: Mapping[str, Expr] | None) -> Finding:
         for model in (PRINTED, SHARES)
     }
     evidence = (
-        "The result is true, of the printed and of the corrected system. The proof needs three small repairs: a "
+        "For a small enough φ the result is true, of both the printed and the corrected system. It needs a "
         "lower bound on D, one norm throughout, and a radius φ that keeps the ball within |x| ≤ 1. The solution is "
         f"local: at our assumed values h = {picard.promise(SHARES).h:.3f} years."
     )

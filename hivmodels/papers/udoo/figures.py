@@ -56,19 +56,19 @@ def constants_table(letter: str) -> Html:
         if name.startswith(letter) and any(numbers):
             cells = ["lost" if number is None else f"{float(number):.4f}" for number in numbers]
             rows.append([Symbol(name), read(forms.get(name, method[name])), *cells])
-    return table(["", "Formula", "Printed", "Rederived", "Proved on Ω", "Sampled"], rows)
+    return table(["", "Formula", "Printed", "Rederived", "Proved", "Sampled"], rows)
 
 
 def picard_iteration() -> Figure:
     """Iterates far beyond the guaranteed interval, and their errors within it."""
-    promise, run = picard.promise(SHARES), simulate(SHARES, np.linspace(0, 16, 161))
-    iterates, steps = picard.iterates(SHARES, 7), range(6)
+    promise, run = picard.promise(SHARES), simulate(SHARES, np.linspace(0, 12, 161))
+    iterates, steps = picard.iterates(SHARES, 10), range(6)
     with panels(2, height=3.3) as (figure, (curves, errors)):
-        for n in (1, 3, 5, 7):
+        for n in (1, 4, 7, 10):
             curves.plot(run.times, iterates[n][1](run.times), label=f"$n = {n}$")
         curves.plot(run.times, run["i_f"], color=BLACK, linestyle="-", linewidth=1.1, label="solver")
         curves.axvspan(0, promise.h, color=_SHADE, linewidth=0)
-        curves.set(xlabel=time_label(SHARES), ylim=(0, 0.45))
+        curves.set(xlabel=time_label(SHARES), ylim=(0, 0.3))
         as_percent(curves, "$i_f$")
         curves.legend(loc="upper left")
         errors.plot(steps, [promise.error(n, promise.h) for n in steps], "s--", color=GREY, label="bound")
