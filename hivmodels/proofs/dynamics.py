@@ -1,6 +1,7 @@
 """The hypotheses of the standard theorems, checked for all parameter values. Each check reports every step."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import sympy
 from sympy import Expr, Matrix, Symbol
@@ -9,8 +10,8 @@ from hivmodels.algebra import factored, vanishes
 from hivmodels.formulas import disease_free_formula, next_generation_formula
 from hivmodels.model import Model, symbols
 from hivmodels.notation import plain_name
-from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive, is_zero
-from hivmodels.proportions import reduced
+from hivmodels.proofs.signs import Domain, divisors, is_nonnegative, is_positive, is_zero
+from hivmodels.proportions import populations, reduced
 from hivmodels.stability import hurwitz_determinants
 from hivmodels.threshold import settled_form
 
@@ -23,11 +24,22 @@ def inflows_on_faces(model: Model) -> dict[str, Expr]:
     return {name: factored(rate.xreplace({Symbol(name): sympy.S.Zero})) for name, rate in model.rhs.items()}
 
 
+def points_inward(model: Model, name: str, domain: Domain) -> bool:
+    """Where this state is empty, and its population is not, its rate of change is defined and not negative."""
+    empty, face = {Symbol(name): sympy.S.Zero}, domain.face(name)
+    # A divisor with no negative coefficient is zero or not according to which states are, whatever their sizes.
+    inhabited = replace(domain, simplices=domain.simplices or populations(model)).face(name)
+    inhabited = replace(inhabited, simplices=tuple(filter(None, inhabited.simplices)))
+    below = [divisor.xreplace(empty) for divisor in divisors(model.rhs[name])]
+    defined = all(is_nonnegative(x, face) and is_positive(x, inhabited) for x in below)
+    return defined and is_nonnegative(model.rhs[name].xreplace(empty), face)
+
+
 def invariance(model: Model, domain: Domain) -> Steps:
     """No solution leaves the non-negative orthant or, in proportions, the simplex of each group."""
     steps = {
-        f"{plain_name(name)}′ ≥ 0 where {plain_name(name)} = 0": is_nonnegative(rate, domain.face(name))
-        for name, rate in inflows_on_faces(model).items()
+        f"{plain_name(name)}′ ≥ 0 where {plain_name(name)} = 0": points_inward(model, name, domain)
+        for name in model.states
     }
     for group in model.groups:
         total = sympy.Add(*(model.rhs[name] for name in group))

@@ -61,7 +61,7 @@ def is_zero(expression: Expr, domain: Domain = ORTHANT) -> bool:
 def is_positive_on_box(expression: Expr, box: Mapping[str, tuple[Expr, Expr]], splits: int = 8) -> bool:
     """Proved above 0 on a box with rational ends. The box is halved where the coefficients do not decide."""
     unit = {Symbol(name): low + (high - low) * Symbol(name) for name, (low, high) in box.items()}
-    if is_positive(expression.xreplace(unit), Domain(at_most_one=tuple(box))):
+    if is_positive(_with_plain_symbols(expression).xreplace(unit), Domain(at_most_one=tuple(box))):
         return True
     (name, (low, high)), *others = box.items()
     middle = sympy.S(low + high) / 2
@@ -71,19 +71,36 @@ def is_positive_on_box(expression: Expr, box: Mapping[str, tuple[Expr, Expr]], s
     )
 
 
+def _with_plain_symbols(expression: Expr) -> Expr:
+    """A domain names its symbols, so SymPy's own assumptions on them must not hide them from it."""
+    return expression.xreplace({s: Symbol(s.name) for s in expression.free_symbols if not s.is_Dummy})
+
+
 def _has_sign(expression: Expr, domain: Domain, strictly: bool) -> bool:
+    expression = _with_plain_symbols(expression)
     if is_zero(expression, domain):
         return not strictly
+    # Lowest terms would hide a point where the expression is undefined, such as x = 0 in (x² + x)/x.
+    if strictly and not all(is_positive(x, domain) or is_positive(-x, domain) for x in divisors(expression)):
+        return False
     simplices = [symbols(group) for group in domain.simplices]
     simplices += [[Symbol(name), sympy.Dummy()] for name in domain.at_most_one]
     fraction = as_fraction(expression, [symbol for simplex in simplices for symbol in simplex])
     # Only symbols and exponentials have a known sign; a logarithm or a sine might be negative.
     bases = [v.args[0] if isinstance(v, sympy.UnevaluatedExpr) else v for v in fraction.variables]
-    if not all(base.is_Symbol or isinstance(base, sympy.exp) for base in bases):
+    if not all(base.is_Symbol or _is_real_exponential(base) for base in bases):
         return False
     above_zero = {i for i, base in enumerate(bases) if not base.is_Symbol or base.name in domain.positive}
     places = [[fraction.variables.index(symbol) for symbol in simplex] for simplex in simplices]
     return any(_product_sign(parts, places, above_zero if strictly else None) > 0 for parts in _factorings(fraction))
+
+
+def divisors(expression: Expr) -> set[Expr]:
+    return {power.base for power in expression.atoms(sympy.Pow) if power.exp.is_negative}
+
+
+def _is_real_exponential(node: Expr) -> bool:
+    return isinstance(node, sympy.exp) and all(v.is_Symbol for v in as_fraction(node.args[0]).variables)
 
 
 def _factorings(fraction: Fraction) -> Iterable[list[tuple[fmpq_mpoly, int]]]:

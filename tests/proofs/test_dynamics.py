@@ -27,6 +27,12 @@ def test_a_flow_out_of_an_empty_class_is_caught():
     ]
 
 
+def test_a_rate_that_is_undefined_on_its_face_is_not_passed():
+    saturating = replace(SIR, flows=(*SIR.flows, Flow("I", "R", parse("I/(gamma + I)"))))
+    assert not all(invariance(saturating, Domain.of(saturating)).values())
+    assert all(invariance(saturating, Domain.of(saturating, positive=["gamma"])).values())
+
+
 def test_the_m_matrix_hypothesis_is_checked_and_not_assumed():
     breeding = replace(SIR, flows=(*SIR.flows, Flow(None, "I", parse("I/100"))), new_infections=SIR.incidence)
     steps = threshold_theorem(breeding, Domain.of(breeding, positive=["mu", "Lambda"]))

@@ -27,6 +27,9 @@ DOMAIN = Domain(positive=("b",), at_most_one=("e",), simplices=(("x", "y", "z"),
         ("b/a", True, False),
         ("(a - b)^2/b - 1/1000", False, False),
         ("b*exp(-a)", True, True),
+        ("(a^2 + a)/a", True, False),
+        ("exp(1/a)", True, False),
+        ("exp(sqrt(a - 1))", False, False),
         ("log(b)", False, False),
         ("-b", False, False),
     ],
@@ -39,6 +42,10 @@ def test_a_box_is_split_until_the_sign_shows():
     box = {"x": (0, 1), "y": (-1, 2)}
     assert is_positive_on_box(parse("(x - 1/3)^2 + y^2 + 1/20"), box)
     assert not is_positive_on_box(parse("(x - 1/3)^2 + y^2 - 1/1000"), box)
+
+
+def test_a_symbol_with_assumptions_is_still_held_to_the_box():
+    assert not is_positive_on_box(sympy.Symbol("x", real=True) + 1, {"x": (-5, -2)})
 
 
 @given(st.lists(st.integers(-2, 5), min_size=6, max_size=6))
