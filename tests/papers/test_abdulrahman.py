@@ -11,15 +11,15 @@ from hivmodels.ledger import read
 from hivmodels.papers.abdulrahman import derived, elimination, equilibria, printed
 from hivmodels.papers.abdulrahman.claims import CLAIMS
 from hivmodels.papers.abdulrahman.figure_claims import count_growth_rate, r_counts, reproduces
-from hivmodels.papers.abdulrahman.system import BISTABLE, CONTROLS, COUNTS, SHARES, all_controls
+from hivmodels.papers.abdulrahman.system import BISTABLE, CONTROLS, COUNTS, SHARES, THREE_EQUILIBRIA, all_controls
 
 BY_LOCATION = {claim.location: claim for claim in CLAIMS}
 NOT_HOLDING = {
     "typo": "(3.8); (3.14); §3.3, last inequality; §3.4, (H1); §3.4, (H2); (3.19); §3.6, w; §3.6, a; §3.6, b; "
     "§3.6, two equilibria; §3.6, elimination; Figure 1",
-    "gap": "(3.5); Theorem 1",
-    "false": "(3.13); §3.3, eigenvalues; Theorem 2; §3.5; Remark; Theorem 5; Figure 2; §4.1, Figure 2; §4.1, fold; §5; "
-    "Abstract, condoms",
+    "gap": "(3.5); (3.13); Theorem 1",
+    "false": "§3.3, eigenvalues; Theorem 2; §3.5; Remark; Theorem 5; Figure 2; §4.1, Figure 2; §4.1, fold; "
+    "§3.6, above the threshold; §5, control; §5, cause; Abstract, condoms",
     "undetermined": "§2; §4.1, Figure 1",
 }
 
@@ -48,7 +48,9 @@ def test_the_verdicts():
         ("§4.1, Figure 1", all_controls(0.5)),
         ("§4.1, Figure 2", BISTABLE),
         ("§4.1, Figure 5", (False, True, True)),
-        ("§5", all_controls(0.5)),
+        ("§5, cause", all_controls(0.5)),
+        ("§5, control", all_controls(0.5)),
+        ("§3.6, above the threshold", {"tau_x": 0.01}),
         ("Abstract, adults", 0.05),
         ("Abstract, children and AIDS", {"tau_x": 0.75}),
         ("Abstract, condoms", 0.5),
@@ -128,6 +130,13 @@ def test_exact_and_floating_point_methods_agree(model):
     assert [(pytest.approx(e.prevalence), e.stable) for e in exact] == [(e.prevalence, e.stable) for e in found.endemic]
     assert (derived.at(equilibria.backward_criterion(), model) > 0) == (found.bifurcation.a > 0)
     assert equilibria.certified_folds(model) == pytest.approx(sorted(fold.r0 for fold in found.bifurcation.folds))
+
+
+def test_the_search_finds_all_three_equilibria_above_the_threshold():
+    model = COUNTS.set(**THREE_EQUILIBRIA)
+    exact = [point.prevalence for point in equilibria.certified_equilibria(model)]
+    assert [point.prevalence for point in analyse(model).endemic] == pytest.approx(exact)
+    assert len(exact) == 3
 
 
 def test_the_reduction_solves_the_equations_and_knows_its_limits():

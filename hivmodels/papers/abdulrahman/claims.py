@@ -18,6 +18,7 @@ CLAIMS = (
     *equations.CENTRE_MANIFOLD,
     *theorems.BIFURCATION,
     *figures.FIGURES,
+    theorems.CONTROL,
     theorems.CAUSE,
     *figures.POLICY,
 )

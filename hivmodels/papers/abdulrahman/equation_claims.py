@@ -118,7 +118,8 @@ ROW_REDUCTION = (
         "(3.14)", "The entries m_1 to m_5 of the row-reduced Jacobian.",
         Comparison(
             derived.row_reduction, lambda x: _with(x, derived.row_reduction()), _CORRECTED_ROWS,
-            "The printed m_3 and m_4 divide by m_1 where elimination gives −m_2. Theorem 1 does not need them.",
+            "The printed m_3 and m_4 divide by m_1 where elimination gives −m_2, and m_5 has other terms altogether. "
+            "Theorem 1 does not need them.",
         ),
         printed.ROW_REDUCTION, "abdulrahman-theorem-1",
     ),
@@ -176,7 +177,8 @@ CENTRE_MANIFOLD = (
         "§3.6, w", "The right null vector w.",
         Comparison(
             derived.null_vectors, _with_null_vectors, {"w_1": f"-{printed.RIGHT_VECTOR['w_1']}"},
-            "w_1 has lost its minus sign. The paper then takes every term of a to be positive, which gives Theorem 5.",
+            "w_1 has lost its minus sign. The paper then takes every term of a to be positive, which gives Theorem 5. "
+            "(In w_4 we restore an opening bracket that our copy lacks.)",
         ),
         printed.RIGHT_VECTOR, "abdulrahman-theorem-5", decisive=True,
     ),

@@ -63,7 +63,8 @@ def _caption(curves: Sequence[Curve]) -> Finding:
         return Finding("holds", "certificate", evidence)
     others = [_settings_that_give(curve.r_c) for curve in wrong]
     if all(others):
-        evidence += f" Other controls give the printed value, such as {describe_values(others[0][0])}."
+        evidence += f" Of the settings from 0, 0.01 and 0.1, {len(others[0])} give the printed value, so the repair is "
+        evidence += f"not unique. One is {describe_values(others[0][0])}."
         return Finding("typo", "certificate", evidence)
     evidence += f" No setting of the controls from 0, 0.01 and 0.1 gives {wrong[0].r_c:.3f}, so we see no repair."
     return Finding("false", "certificate", evidence)
@@ -75,9 +76,11 @@ def _outcome(curves: Sequence[Curve], dies_out: Sequence[bool]) -> Finding:
     agrees = all(max(pair) < 1 if dies else min(pair) > 1 for pair, dies in zip(pairs, dies_out, strict=True))
     evidence = "R_C, and the threshold for counts: " + "; ".join(f"{float(a):.3f}, {float(b):.3f}" for a, b in pairs)
     evidence += ". Above 1 a small infection grows, and below 1 it dies out."
+    if not all(dies_out):
+        evidence += " What persists is prevalence: the count may later fall, along with the whole population."
     if any(dies_out):
         everywhere = sum(dies_out_from_every_start(COUNTS.set(**curve.controls)) for curve in curves)
-        evidence += f" Cases that the repaired Theorem 2 covers for every start: {everywhere} of {sum(dies_out)}."
+        evidence += f" Cases that the repaired Theorem 2 extends to every start: {everywhere} of {sum(dies_out)}."
     return Finding("holds" if agrees else "false", "certificate", evidence)
 
 
@@ -97,7 +100,7 @@ def _shows_backward(controls: Setting) -> Finding:
         return unproved("this setting has an endemic equilibrium")
     evidence = (
         f"At R_C = {float(r_c(controls)):.3f} there is no endemic equilibrium. The number infected grows, at "
-        f"{count_growth_rate(controls):.5f} a year, because the population grows faster still: the threshold for "
+        f"{count_growth_rate(controls):.5f} a year, while its share falls: the threshold for "
         f"counts is {float(r_counts(controls)):.3f}. The other curve's stated controls give R_C > 1."
     )
     return Finding("false", "certificate", evidence)
@@ -130,9 +133,8 @@ def _other_treatment(setting: Setting) -> Finding:
     values = [r_c({name: setting[name] for name in names}) for names in mixes]
     evidence = (
         f"Over the {len(mixes)} ways to combine them, R_C runs from {float(min(values)):.3f} to "
-        f"{float(max(values)):.3f}, against {float(r_c({})):.3f} with no control. We read morbidity as the "
-        "paper's figures do, as the number infected. A treated survivor counts as one more of those, so the measure "
-        "gives no credit for lives saved."
+        f"{float(max(values)):.3f}, against {float(r_c({})):.3f} with no control. The paper says "
+        "morbidity, and measures it by R_C and the number infected. Neither gives credit for lives saved."
     )
     return Finding("holds" if min(values) >= r_c({}) else "false", "certificate", evidence)
 
@@ -141,16 +143,17 @@ def _condoms(level: float) -> Finding:
     shares, counts = (critical_control("tau_c", threshold) for threshold in (derived.r_c(), derived.r_counts()))
     evidence = (
         f"Condoms alone bring R_C to 1 at τ_c = {float(shares):.6f}, and the threshold for counts at "
-        f"{float(counts):.6f}. Any use at all lowers both. Of the paper's three levels, only 0.75 is enough."
+        f"{float(counts):.6f}. Any use at all lowers both. "
+        "The statement is right of the three levels that the paper tried, and too strong as a general one."
     )
     return Finding("false" if max(shares, counts) < exact(level) else "holds", "certificate", evidence)
 
 
 def _outcome_in_words(dies_out: Sequence[bool]) -> str:
     if len(set(dies_out)) > 1:
-        return "The disease dies out at the high level only."
+        return "A small infection dies out at the high level only."
     return (
-        "The disease "
+        "A small infection "
         + ("dies out" if dies_out[0] else "persists")
         + (" at all three levels." if dies_out[1:] else ".")
     )
@@ -185,7 +188,7 @@ POLICY = (
         _adult_treatment, 0.25, "abdulrahman-policy",
     ),
     Claim(
-        "Abstract, children and AIDS", "Treating children or people with AIDS at the level 75% does not reduce it.",
+        "Abstract, children and AIDS", "Treating children or people with AIDS at the level 75% does not lower R_C.",
         _other_treatment, dict.fromkeys(("tau_w", "tau_y", "tau_z"), 0.75), "abdulrahman-policy",
     ),
     Claim(

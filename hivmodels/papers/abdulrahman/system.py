@@ -17,6 +17,16 @@ DOMAIN = Domain.of(SHARES, positive=["b"])
 
 #: Values with R_C < 1 at which the disease-free state and an endemic state are both stable.
 BISTABLE = {"sigma_F": 0.5, "eta": 1, "p": 0.02, "tau_w": 0.5, "tau_y": 0.5, "tau_x": 0.01, "tau_z": 0.01}
+#: Values with R_C > 1, a forward bifurcation, and three endemic equilibria.
+THREE_EQUILIBRIA = {
+    "sigma_F": 1,
+    "eta": 0.1,
+    "p": 0.0814,
+    "tau_w": 0.03,
+    "tau_x": 0.004,
+    "tau_y": 0.002,
+    "tau_z": 0.001,
+}
 
 ABBREVIATIONS = {
     name: parse(text)

@@ -23,6 +23,7 @@ from hivmodels.papers.abdulrahman.system import (
     COUNTS,
     DOMAIN,
     SHARES,
+    THREE_EQUILIBRIA,
     all_controls,
     expand,
 )
@@ -50,7 +51,8 @@ def _k_3n(setting: Setting) -> Finding:
     if value > 0:
         return Finding("holds", "certificate", evidence)
     steps = {"R_C ≥ α_I s_F*/K_3": is_nonnegative(derived.r_c() - expand(parse("1 - K_3n/K_3")), DOMAIN)}
-    return proved(steps, "false", evidence + " It does hold whenever R_C < 1, the case of Theorem 1.", "certificate")
+    evidence += " The paper asserts the sign without a condition. It does follow from R_C < 1, the case of Theorem 1."
+    return proved(steps, "gap", evidence)
 
 
 def _eigenvalues(forms: Forms) -> Finding:
@@ -71,7 +73,8 @@ def _eigenvalues(forms: Forms) -> Finding:
 def _theorem_1(model: Model) -> Finding:
     evidence = (
         "The paper reads eigenvalues off a row-reduced matrix, which proves nothing about them. The theorem is true "
-        "of the proportions: the Jacobian is block triangular, F ≥ 0 and V is a non-singular M-matrix."
+        "of the proportions: the Jacobian is block triangular, F ≥ 0 and V is a non-singular M-matrix. It is printed "
+        "for the counts (3.1), which have no such equilibrium, and whose infected can grow while R_C < 1."
     )
     return proved(threshold_theorem(model, DOMAIN), "gap", evidence)
 
@@ -156,9 +159,32 @@ def _elimination_condition(setting: Setting) -> Finding:
         return unproved(f"{describe_values(setting)} is not a counterexample")
     evidence = (
         f"The bistable values have R_C^sn = {folds[0]:.6f} < 1 and endemic equilibria all the same. The condition "
-        "meant is R_C < R_C^sn, below which there are none."
+        "meant is evidently R_C < R_C^sn, where the two equilibria have met and vanished."
     )
     return Finding("typo", "certificate", evidence)
+
+
+def _uniqueness(setting: Setting) -> Finding:
+    found = certified_equilibria(COUNTS.set(**setting))
+    if _r_c(setting) <= 1 or len(found) < 2:
+        return unproved(f"{describe_values(setting)} is not a counterexample")
+    listed = ", ".join(f"{point.prevalence:.4f} ({'stable' if point.stable else 'unstable'})" for point in found)
+    evidence = (
+        f"Table 3.1 with {describe_values(setting)} has R_C = {float(_r_c(setting)):.4f} and endemic equilibria at "
+        f"prevalence {listed}. The paper describes the usual backward picture; its model can fold above 1 too."
+    )
+    return Finding("false", "certificate", evidence)
+
+
+def _control_below_one(setting: Setting) -> Finding:
+    counts = derived.at(derived.r_counts(), COUNTS.set(**setting))
+    if not _r_c(setting) < 1 < counts:
+        return unproved(f"{describe_values(setting)} is not a counterexample")
+    evidence = (
+        f"At Table 3.1 with {describe_values(setting)}, R_C = {float(_r_c(setting)):.3f} but the threshold for "
+        f"counts is {float(counts):.3f}, so a small number of infected people grows. It is true of a small prevalence."
+    )
+    return Finding("false", "certificate", evidence)
 
 
 def _cause_of_backward(setting: Setting) -> Finding:
@@ -173,7 +199,7 @@ def _cause_of_backward(setting: Setting) -> Finding:
 
 INVARIANCE = Claim("(3.5)", "Ω is positively invariant.", _invariance, SHARES, "abdulrahman-existence")
 
-SIGN_ASSUMPTION = Claim("(3.13)", "K_3n = K_3 − α_I·s_F* is positive.", _k_3n, {}, "abdulrahman-theorem-1")
+SIGN_ASSUMPTION = Claim("(3.13)", "In the proof of Theorem 1, K_3 − α_I·s_F* > 0.", _k_3n, {}, "abdulrahman-theorem-1")
 
 LOCAL = (
     Claim(
@@ -181,7 +207,7 @@ LOCAL = (
         _eigenvalues, printed.EIGENVALUES, "abdulrahman-theorem-1",
     ),
     Claim(
-        "Theorem 1", "The disease-free state is locally stable if R_C < 1.",
+        "Theorem 1", "The disease-free proportions are locally stable if R_C < 1.",
         _theorem_1, SHARES, "abdulrahman-theorem-1",
     ),
 )  # fmt: skip
@@ -216,9 +242,18 @@ BIFURCATION = (
         "§3.6, elimination", "R_C^sn < 1 is necessary and sufficient for elimination.",
         _elimination_condition, BISTABLE, "abdulrahman-theorem-5",
     ),
+    Claim(
+        "§3.6, above the threshold", "For R_C > 1 there is just one endemic equilibrium.",
+        _uniqueness, THREE_EQUILIBRIA, "abdulrahman-endemic",
+    ),
+)  # fmt: skip
+
+CONTROL = Claim(
+    "§5, control", "The disease can be controlled if R_C < 1.",
+    _control_below_one, all_controls(0.1), "abdulrahman-counts", decisive=True,
 )  # fmt: skip
 
 CAUSE = Claim(
-    "§5", "The backward bifurcation is due to the treatment of people with AIDS.",
+    "§5, cause", "The backward bifurcation is due to the treatment of people with AIDS.",
     _cause_of_backward, BISTABLE | {"tau_y": 0, "tau_z": 0}, "abdulrahman-theorem-5", decisive=True,
 )  # fmt: skip
