@@ -1,4 +1,10 @@
 format: jb-book
 root: book/index
-chapters:
-  - file: book/abdulrahman
+parts:
+  - caption: The four papers
+    chapters:
+      - file: book/oguntolu
+      - file: book/udoo
+      - file: book/akinyemi
+      - file: book/abdulrahman
+      - file: book/errata

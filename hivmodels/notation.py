@@ -14,7 +14,7 @@ _GREEK_NAMES = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambd
 _GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", strict=True))
 _COMMANDS = {letter: f"\\{name}" for name, letter in _GREEK.items()} | {"ε": r"\varepsilon"}
 _MARKS = {"star": "*", "prime": "′"}
-_SUBSCRIPT = re.compile(r"(?<![^\W_])([^\W\d_]\*?)_([^\W_]{1,4})(?!\w)")
+_SUBSCRIPT = re.compile(r"((?:(?<![A-Za-z_])[A-Za-z]|[^\W\d_A-Za-z])\*?)_([A-Za-z0-9]{1,4})(?![A-Za-z0-9_])")
 
 
 def _split(name: str) -> tuple[str, str, str]:

@@ -25,7 +25,7 @@ def test_expressions_read_as_a_paper_prints_them():
 
 def test_text_stays_text_in_a_table():
     assert "<td>&lt;b&gt;&nbsp;R<sub>C</sub></td>" in markup.table(["x"], [["<b> R_C"]])
-    assert html_text("new_infections") == "new_infections"
+    assert html_text("max_age 2α_0 r_m²") == "max_age 2α<sub>0</sub> r<sub>m</sub>²"
 
 
 def test_the_diagram_labels_every_state_and_flow():

@@ -64,7 +64,7 @@ def _narrow(stage: Path, pages: list[Page]) -> None:
         toc["chapters"] = [{"file": page.name} for page in pages[1:]]
     (stage / "_toc.yml").write_text(yaml.safe_dump(toc), "utf-8")
     config = yaml.safe_load((stage / "_config.yml").read_text("utf-8"))
-    config["sphinx"]["config"]["suppress_warnings"] = ["myst.domains", "myst.xref_missing", "ref"]
+    config["sphinx"]["config"]["suppress_warnings"] = ["myst.domains", "myst.xref_missing", "ref", "bibtex"]
     (stage / "_config.yml").write_text(yaml.safe_dump(config), "utf-8")
 
 
