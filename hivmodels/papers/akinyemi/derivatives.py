@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.expressions import parse
-from hivmodels.model import Model, symbols
+from hivmodels.model import Model, structural, symbols
 from hivmodels.numeric import Array
 from hivmodels.papers.akinyemi import printed
 from hivmodels.papers.akinyemi.system import ABBREVIATIONS, DOMAIN, MODEL, WEIGHTS, at, expand
@@ -60,7 +60,8 @@ def corrected() -> dict[str, Expr]:
     return _with_incidence([slope - parse("Gamma*S/N") for slope in _frozen_slopes()])
 
 
-def are_bounded(model: Model = MODEL) -> Steps:
+@structural
+def are_bounded(model: Model) -> Steps:
     """For all parameter values, on all non-negative states with N > 0."""
     bound = expand(Symbol("c") * sympy.Add(*WEIGHTS.values()))
     extra = (jacobian() if model is MODEL else model.jacobian()) - expand(_linear_part())

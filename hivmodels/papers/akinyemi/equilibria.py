@@ -81,7 +81,7 @@ def endemic_state(force: Expr | None = None) -> dict[str, Expr]:
 
 
 def verify_endemic_state(lifetime: Expr | None = None) -> Steps:
-    """For all parameter values: an equilibrium with Γ > 0 has Γ = (R₀ − 1)/D, where D is `lifetime`."""
+    """For all parameter values: an equilibrium with Γ > 0 has Γ = (R₀ − 1)/T, where T is `lifetime`."""
     lifetime = sympy.Add(*durations().values()) if lifetime is None else lifetime
     state = {Symbol(name): value for name, value in endemic_state(GAMMA).items()}
     total, weighted = (MODEL.definitions[name].xreplace(state) for name in ("N", "W"))
@@ -96,7 +96,7 @@ def verify_endemic_state(lifetime: Expr | None = None) -> Steps:
             zero(rate.xreplace(state)) for rate in MODEL.equations.values()
         ),
         "it is the only one that does, as det V > 0": is_positive(expand(transitions().det()), DOMAIN),
-        "its force of infection is Γ·R_0/(1 + ΓD)": zero(C * weighted / total - GAMMA * r0() / (1 + GAMMA * lifetime)),
+        "its force of infection is Γ·R_0/(1 + ΓT)": zero(C * weighted / total - GAMMA * r0() / (1 + GAMMA * lifetime)),
     }
 
 
