@@ -39,7 +39,7 @@ def test_the_verdicts():
         ("Figure 1", 6),
         ("(1.11), (1.12)", BY_DEFINITION),
         ("(1.13)", "alpha_0*exp(k*T)"),
-        ("Theorem 2.1, (2.1)", 1e-6),
+        ("Theorem 2.1, (2.1)", sympy.Rational(1, 2)),
         ("(2.4)", {"v_m": -1}),
         ("§2, continuity", {"f_1": "b/i_m"}),
         ("§2, constants", {"l_66": "b"}),
@@ -137,6 +137,15 @@ def test_picards_iterates():
     assert promise.h == pytest.approx(0.99 / (3.2 + 0.24 + 0.33 + 0.1 * np.exp(-1.6)))
     errors = picard.errors(SHARES, 6, promise.h)
     assert (np.diff(errors) < 0).all() and errors[-1] < 1e-9
+
+
+def test_the_exact_iterates_and_their_certificate():
+    for exact, rounded in zip(picard.exact_iterates(SHARES, 3)[-1], picard.iterates(SHARES, 3)[-1], strict=True):
+        assert float(exact.eval(2)) == pytest.approx(rounded(2))
+    assert BY_LOCATION["Theorem 2.1, (2.1)"].run().strength == "certificate"
+    too_small = {name: bound / 1000 for name, bound in bounds.termwise(SHARES).items()}
+    verified = [step for step, holds in picard.certify(SHARES, too_small, 2).items() if holds]
+    assert verified == ["the ball has a positive radius"]
 
 
 @pytest.mark.parametrize(("model", "formula"), [(SHARES, elimination.R0), (PRINTED, elimination.PRINTED_R0)])

@@ -17,15 +17,21 @@ Setting = Mapping[str, float]
 STEEP = {"delta_f": 3}
 
 
-def _picard(scale: float) -> Finding:
-    promise = picard.promise(SHARES)
-    errors = picard.errors(SHARES, 4, promise.h)
+def _picard(scale: Expr | int) -> Finding:
+    steps = {
+        f"{step} in {model.name}": verified
+        for model in (PRINTED, SHARES)
+        for step, verified in picard.certify(
+            model, {name: scale * bound for name, bound in bounds.termwise(model).items()}, 4
+        ).items()
+    }
     evidence = (
-        "The theorem is the textbook one, and we do not prove it again. As an illustration, at our assumed values "
-        f"the iterates x_0 to x_4 meet its error bound at 51 times up to h = {promise.h:.3f} years."
+        "The theorem is the textbook one, and we do not prove it again. We certify its use at our assumed values, for "
+        "the printed and the corrected system. The rederived L and M are proved on the ball. In exact fractions, and "
+        f"for all |t| ≤ h = {picard.promise(SHARES).h:.3f} years, the iterates x_1 to x_4 stay in the ball, and each "
+        "differs from the one before by no more than the textbook proof allows."
     )
-    steps = {f"the bound for x_{n}": error <= scale * promise.error(n, promise.h) for n, error in enumerate(errors)}
-    return proved(steps, "holds", evidence, "sampled")
+    return proved(steps, "holds", evidence, "certificate")
 
 
 def _region(point: Setting) -> Finding:
@@ -146,7 +152,7 @@ def _well_posed(model: Model) -> Finding:
     return proved(steps, "typo", evidence, "certificate")
 
 
-PICARD = Claim("Theorem 2.1, (2.1)", "Picard's theorem.", _picard, 1.0, "udoo-picard")
+PICARD = Claim("Theorem 2.1, (2.1)", "Picard's theorem, applied to this system.", _picard, 1, "udoo-picard")
 
 HYPOTHESES = (
     Claim("(2.4)", "The estimates hold on D, where no variable exceeds 1.", _region, {"v_m": -9}, "udoo-repairs"),

@@ -1,16 +1,19 @@
 """Picard's iteration, carried out, and what his theorem promises about it in the maximum norm."""
 
 from dataclasses import dataclass
-from math import factorial
+from itertools import pairwise
+from math import factorial, prod
 
 import numpy as np
 import sympy
 from numpy.polynomial import Polynomial
+from sympy import Expr, Poly, Symbol
 
 from hivmodels.model import Model
 from hivmodels.numeric import Array
 from hivmodels.papers.udoo import bounds
 from hivmodels.papers.udoo.system import VARIABLES, exact, field
+from hivmodels.proofs.dynamics import Steps
 from hivmodels.simulation import simulate
 
 
@@ -56,3 +59,40 @@ def errors(model: Model, count: int, until: float) -> Array:
     run = simulate(model, np.linspace(0, until, 51))
     solution = np.array([run[name] for name in VARIABLES])
     return np.array([np.abs([p(run.times) for p in x] - solution).max() for x in iterates(model, count)])
+
+
+def exact_iterates(model: Model, count: int) -> list[list[Poly]]:
+    """The same iterates, with fractions for coefficients."""
+    values = exact(model)
+    rates = [Poly(rate.xreplace(values), *bounds.X).terms() for rate in field(model).values()]
+    found = [[Poly(sympy.Rational(str(model.initial_values[name])), Symbol("t")) for name in VARIABLES]]
+    for _ in range(count):
+        slopes: list[Poly] = [
+            sum(prod(map(pow, found[-1], powers)) * factor for powers, factor in terms) for terms in rates
+        ]
+        found.append([start + slope.integrate() for start, slope in zip(found[0], slopes, strict=True)])
+    return found
+
+
+def certify(model: Model, constants: dict[str, Expr], count: int) -> Steps:
+    """The theorem's hypotheses with these l_ij and M_j, and its estimates for x_1 to x_count, for all |t| ≤ h."""
+    found, values = exact_iterates(model, count), bounds.at(constants, model)
+    M, L = bounds.largest(values, "M"), bounds.max_norm_constant(values)
+    radius = 1 - max(abs(start.as_expr()) for start in found[0])
+    h = radius / M
+
+    def within(x: list[Poly], y: list[Poly], factor: Expr, order: int) -> bool:
+        """‖x − y‖ ≤ factor·|t|^order: each difference is t^order times a polynomial, bounded term by term."""
+        gaps = [{k: abs(c) for (k,), c in (p - q).terms() if c} for p, q in zip(x, y, strict=True)]
+        return all(
+            all(k >= order for k in gap) and sum(c * h ** (k - order) for k, c in gap.items()) <= factor for gap in gaps
+        )
+
+    steps = {
+        "the ball has a positive radius": bool(radius > 0),
+        "the constants hold for |x| ≤ 1": not bounds.not_proved(constants, model, "signed cube"),
+    }
+    for n, (old, new) in enumerate(pairwise(found), 1):
+        steps[f"x_{n} stays in the ball"] = within(new, found[0], radius, 0)
+        steps[f"the step to x_{n} meets its bound"] = within(new, old, M * L ** (n - 1) / factorial(n), n)
+    return steps
