@@ -124,6 +124,17 @@ def test_dulac_needs_the_right_multiplier():
     assert not all(plane.verify_plane("1/(y*z)").values())
 
 
+def test_harmless_treated_people_start_no_epidemic_above_the_threshold():
+    model = SHARES.set(c=2, c_prime=0)
+    assert at(derived.R_P, model) > 1
+    without, seeded = (simulate(model.start(x=0.5, y=y, z=0.5 - y), [50]).prevalence[0] for y in (0, 0.25))
+    assert without < 1e-9 < 0.4 < seeded
+
+
+def test_the_ledger_says_that_the_sentence_on_figure_3_comes_true_later():
+    assert BY_LOCATION["Figure 3"].run().evidence.endswith("66 to 100.")
+
+
 def test_the_short_forms_in_the_chapter():
     cubic = derived.endemic_cubic()
     for name, short in {"A_2": "r_1*(n + r_5) + r_2*r_4", "A_3": "m*n*r_4"}.items():
@@ -133,6 +144,9 @@ def test_the_short_forms_in_the_chapter():
     change = derived.at_state(change, {"x": "phi_1*u", "y": "phi_2*v", "z": "phi_3*w"})
     loss = parse("phi_1*(mu + alpha_1*phi_2)*(u + 1/u - 2) + alpha_2*phi_1*phi_3*(1/u + u*w/v + v/w - 3)")
     assert vanishes(derived.write_out_r(change + loss))
+
+    for zero in ("p_1 - c_0*(Y + a*a_1)/mu", "p_2 - c_1*(Y + a*a_1)", "p - p_1 - p_3 - p_4"):
+        assert vanishes(derived.write_out(parse(zero), printed.CONSTANTS))
 
     def E(r, d):
         return f"(exp(-({r})*t) - exp(-{d}*t))/({d} - ({r}))"

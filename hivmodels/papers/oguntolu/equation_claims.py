@@ -132,7 +132,7 @@ MODEL = (
     ),
     Claim(
         "(1)–(3)",
-        "The equations express the stated assumptions.",
+        "The equations express the stated flows. The lifespan T enters only through α.",
         Comparison(lambda: COUNTS.equations, COUNTS.inline),
         printed.COUNTS,
         "oguntolu-model",

@@ -30,8 +30,11 @@ def _sentence(sentence: Sentence) -> Finding:
     parameter, state, direction = sentence
     effect, when = early_effect(parameter, state), when_true(sentence, REDUCED, HORIZON)
     early = f"From z = 0 in (16)–(18), ∂{state}/∂{plain_name(parameter)} starts as {plain(effect)}"
-    later = f"When the sentence is true at this chapter's values, by the solver up to t = {HORIZON}: {when}."
+    later = (
+        f"When the sentence is true at this chapter's values, by the solver at 50 times up to t = {HORIZON}: {when}."
+    )
     if is_positive(-direction * effect, _POSITIVE):
+        later += f" At 50 times up to t = {10 * HORIZON}: {when_true(sentence, REDUCED, 10 * HORIZON)}."
         return Finding("false", "identity", f"{early}, the opposite sign, for all positive parameters. {later}")
     if not is_positive(direction * effect, _POSITIVE):
         return Finding("undetermined", "identity", f"{early}, whose sign depends on values not given. {later}")

@@ -197,7 +197,7 @@ ENDEMIC = (
     ),
     Claim(
         "Theorem 4",
-        "The endemic equilibrium is globally asymptotically stable if r_3 = 0.",
+        "When r_3 = 0, the endemic state P_2 is stable and attracts every positive solution.",
         _theorem_4,
         lyapunov.ENDEMIC,
         "oguntolu-endemic",
