@@ -13,7 +13,16 @@ from hivmodels.model import Flow
 from hivmodels.notation import plain_name
 from hivmodels.papers.akinyemi import derivatives, equilibria, existence, figures, printed, symbols
 from hivmodels.papers.akinyemi.claims import CLAIMS
-from hivmodels.papers.akinyemi.system import DOMAIN, ELIMINATION, MODEL, PRINTED_MODEL, SCENARIOS, at, expand
+from hivmodels.papers.akinyemi.system import (
+    DOMAIN,
+    ELIMINATION,
+    MODEL,
+    OSCILLATING,
+    PRINTED_MODEL,
+    SCENARIOS,
+    at,
+    expand,
+)
 from hivmodels.proofs.dynamics import threshold_theorem
 
 BY_LOCATION = {claim.location: claim for claim in CLAIMS}
@@ -129,6 +138,13 @@ def test_the_closed_forms_agree_with_the_numerical_analysis(model):
     exact = {name: float(x) for name, x in equilibria.exact_endemic_state(model).items()}
     assert point.state == pytest.approx(exact, abs=1e-5)
     assert equilibria.endemic_is_stable(model) and point.stable
+
+
+def test_the_endemic_state_can_be_unstable():
+    model = MODEL.set(**OSCILLATING)
+    assert equilibria.endemic_is_unstable(model) and not equilibria.endemic_is_unstable(MODEL)
+    leading = max(np.linalg.eigvals(np.array(equilibria.endemic_jacobian(model), float)), key=np.real)
+    assert leading.real > 0.001 and abs(leading.imag) > 0.1
 
 
 def test_the_durations_follow_from_one_another():

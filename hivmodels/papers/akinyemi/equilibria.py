@@ -114,3 +114,8 @@ def endemic_jacobian(model: Model = MODEL) -> Matrix:
 def endemic_is_stable(model: Model = MODEL) -> bool:
     """The Routh–Hurwitz test, without rounding."""
     return routh_hurwitz(endemic_jacobian(model))
+
+
+def endemic_is_unstable(model: Model = MODEL) -> bool:
+    """True proves that an eigenvalue has real part at least 1/1000. Failing the unshifted test would allow 0."""
+    return not routh_hurwitz(endemic_jacobian(model) - sympy.eye(8) / 1000)

@@ -23,7 +23,7 @@ SYSTEM = {
 #: The chain U ≤ ξ ≤ 0 that follows Theorem 1, in which U and ξ are said to be positive.
 CHAIN = ("U", "xi", "0")
 
-#: Equations (8) to (15).
+#: Equations (8) to (15). In (12) we read the subscript n as u.
 RIGHT_SIDES = {
     "f_1": "pi - (Gamma + mu)*S",
     "f_2": "Gamma*S - k_1*E_u",

@@ -28,6 +28,17 @@ CONTROLS = {"condoms": ("alpha",), "counselling": ("gamma_1", "gamma_2"), "treat
 #: Settings with R₀ below 1, and at which treatment and counselling each raise R₀.
 ELIMINATION = {"alpha": 0.8}
 HARMFUL = {"treatment": {"theta_T": 0.5}, "counselling": {"theta_T": 0.5, "theta_c": 1}}
+#: Far from HIV: a brief burst of transmission, then three slow stages with none. The endemic state is unstable.
+OSCILLATING = {
+    "beta": 205,
+    "gamma_1": 200,
+    "gamma_2": 200,
+    "theta_c": 0,
+    "mu": 0.001,
+    "alpha": 0,
+    "tau_u": 0,
+    "tau_c": 0,
+}
 
 
 def expand(expression: Expr) -> Expr:
