@@ -1,6 +1,9 @@
 format: jb-book
 root: book/index
 parts:
+  - caption: Background
+    chapters:
+      - file: book/evidence
   - caption: The four papers
     chapters:
       - file: book/oguntolu

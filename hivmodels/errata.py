@@ -34,11 +34,21 @@ def strengths(results: Results) -> Html:
     return table(["Paper", *STRENGTHS], [[p.title(), *(tally[s] for s in STRENGTHS)] for p, tally in tallies.items()])
 
 
-def listing(results: Results, decisive: bool) -> Html:
-    """By paper, the claims that do not hold as printed and that do, or do not, bear on a conclusion."""
+def bearing(claim: Claim, finding: Finding) -> str:
+    """What a finding does to the paper's conclusions."""
+    if finding.verdict == "holds":
+        return "none"
+    return (
+        {"false": "changes", "typo": "changes", "gap": "reproves"}.get(finding.verdict, "minor")
+        if claim.decisive
+        else "minor"
+    )
+
+
+def listing(results: Results, kind: str) -> Html:
+    """By paper, the claims with this bearing."""
     parts = []
     for paper, checked in results.items():
-        rows = [(c, f) for c, f in checked if f.verdict != "holds" and c.decisive == decisive]
-        if rows:
-            parts += [f'<p class="rubric">{escape(paper.title())}</p>', findings(rows, page=f"{paper}.html")]
+        if rows := [row for row in checked if bearing(*row) == kind]:
+            parts += [f'<p class="ledger-title">{escape(paper.title())}</p>', findings(rows, page=f"{paper}.html")]
     return Html("".join(parts))

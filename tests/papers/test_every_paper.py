@@ -7,6 +7,9 @@ import pytest
 from hivmodels import errata, load
 from hivmodels.catalogue import claims, model_files, paper_names
 from hivmodels.ledger import Claim, Finding
+from hivmodels.proofs.dynamics import invariance, threshold_theorem
+from hivmodels.proofs.signs import Domain
+from hivmodels.threshold import settled_form
 
 
 @pytest.mark.parametrize("paper", paper_names())
@@ -24,12 +27,26 @@ def test_every_value_says_where_it_comes_from(name):
     assert {model.note(item).source for item in (*model.inputs, *model.states)} <= {"paper", "assumed"}
 
 
+@pytest.mark.parametrize("name", model_files())
+def test_invariance_and_the_threshold_are_proved_for_all_parameter_values(name):
+    for model in (load(name), settled_form(load(name))):
+        assert all(invariance(model, Domain.of(model)).values())
+    vital = ["b"] if model.groups else ["b", "pi", "mu"]
+    assert all(threshold_theorem(model, Domain.of(model, vital)).values())
+
+
+@pytest.mark.parametrize("paper", paper_names())
+def test_only_sentences_about_figures_rest_on_sampling(paper):
+    sampled = [claim.location for claim in claims(paper) if claim.run().strength == "sampled"]
+    assert all(location.startswith("Figure") for location in sampled), sampled
+
+
 def test_the_errata_page_lists_and_links_only_what_fails():
     def result(location, verdict, decisive):
         return Claim(location, "", None, section="here", decisive=decisive), Finding(verdict, "identity", "")
 
     results = {"smith": [result("(1)", "holds", True), result("(2)", "false", True), result("(3)", "typo", False)]}
-    listed = errata.listing(results, decisive=True)
+    listed = errata.listing(results, "changes")
     assert '<a href="smith.html#here">(2)</a>' in listed
     assert "(1)" not in listed and "(3)" not in listed
     assert "<td>1</td><td>1</td><td>0</td><td>1</td><td>0</td><td>3</td>" in errata.summary(results)
