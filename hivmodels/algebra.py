@@ -57,6 +57,8 @@ def as_fraction(expression: Expr, variables: Sequence[Expr] = (), limit: int = _
         if node.is_Rational:
             return context.constant(fmpq(node.p, node.q)), one
         if node.is_Pow:
+            if abs(node.exp) > 1000:
+                raise TooLargeError("the expression is too large to simplify")
             base = convert(node.base)
             parts = [base if node.exp > 0 else base[::-1]] * abs(int(node.exp))
         else:

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from hivmodels.continuation import Branch, BranchPoint
 from hivmodels.errors import AnalysisError, ModelError, unknown
+from hivmodels.expressions import typed
 from hivmodels.model import Model
 from hivmodels.numeric import Array, derivative, infected_mask, jacobian_at
 from hivmodels.proportions import population_sizes
@@ -148,7 +149,7 @@ def endemic_branch(model: Model, parameter: str, limits: tuple[float, float]) ->
 
 def bifurcate(model: Model, parameter: str) -> Bifurcation:
     """Find the threshold in `parameter`, classify it, and follow the endemic branch."""
-    model = as_input(model, parameter)
+    model = as_input(model, parameter := typed(parameter))
     threshold = threshold_value(model, parameter)
     critical = model.set(**{parameter: threshold})
     a, b = coefficients(critical, parameter)

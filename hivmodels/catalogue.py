@@ -1,16 +1,18 @@
 """Find the bundled papers and models. A paper is a subpackage of `papers`; its models are its TOML files."""
 
-import tomllib
+import os
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-from hivmodels.definition import define
 from hivmodels.errors import ModelError, unknown
 from hivmodels.ledger import Claim
 from hivmodels.model import Model
+from hivmodels.modelfile import read_model
 
 _PAPERS = Path(__file__).parent / "papers"
+#: An invented manuscript, which the book uses to show a model file.
+EXAMPLE = Path(__file__).parent / "example.toml"
 
 
 def paper_names() -> list[str]:
@@ -21,12 +23,19 @@ def model_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_PAPERS.glob("*/*.toml"), key=lambda path: path.stem)}
 
 
+def load(source: str | os.PathLike[str]) -> Model:
+    """The bundled model of this name, or the model in this file."""
+    if isinstance(source, str) and source in model_files():
+        return _bundled(source)
+    path = Path(source)
+    if not os.path.lexists(path) and not path.suffix and len(path.parts) < 2:
+        raise ModelError(f"there is no such file, and {unknown('model', str(source), model_files())}")
+    return read_model(path)
+
+
 @cache
-def load(name: str) -> Model:
-    """The bundled model of this name."""
-    if name not in model_files():
-        raise ModelError(unknown("model", name, model_files()))
-    return define(**tomllib.loads(model_files()[name].read_text(encoding="utf-8")))
+def _bundled(name: str) -> Model:
+    return read_model(model_files()[name])
 
 
 def claims(paper: str) -> tuple[Claim, ...]:

@@ -8,6 +8,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hivmodels.errors import ModelError
@@ -36,8 +37,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except KeyboardInterrupt:
         return 130
-    for message in dict.fromkeys(str(warning.message) for warning in raised):
-        print(f"hivmodels: warning: {message}", file=sys.stderr)
+    finally:
+        for message in dict.fromkeys(str(warning.message) for warning in raised):
+            print(f"hivmodels: warning: {message}", file=sys.stderr)
     return 0
 
 
@@ -45,7 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="hivmodels", description="Analyse and check epidemic models.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     model = argparse.ArgumentParser(add_help=False)
-    model.add_argument("model", metavar="MODEL", help="the name of a bundled model, such as abdulrahman")
+    model.add_argument("model", metavar="MODEL", help="a model file, or a bundled name such as abdulrahman")
     model.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter; may be repeated"
     )
@@ -67,6 +69,13 @@ def _parser() -> argparse.ArgumentParser:
     simulate.add_argument("--until", type=_positive, required=True, metavar="T", help="the last time")
     simulate.add_argument("--step", type=_positive, metavar="DT", help="time between rows (default: T/100)")
     simulate.set_defaults(run=_simulate)
+
+    output = argparse.ArgumentParser(add_help=False)
+    output.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="the file to write")
+    report = commands.add_parser("report", parents=[model, vary, output], help="write the analysis as one HTML page")
+    report.add_argument("--until", type=_positive, metavar="T", help="the end of the simulation (default: chosen)")
+    report.set_defaults(run=_report)
+    commands.add_parser("export", parents=[model, output], help="write the model as SBML").set_defaults(run=_export)
     return parser
 
 
@@ -79,7 +88,8 @@ def _positive(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a positive number")
 
 
-def _model(arguments: argparse.Namespace) -> "Model":
+def _models(arguments: argparse.Namespace) -> tuple["Model", "Model"]:
+    """The model as its file gives it, and with the --set values."""
     from hivmodels.catalogue import load
     from hivmodels.definition import place
 
@@ -92,8 +102,11 @@ def _model(arguments: argparse.Namespace) -> "Model":
             raise ModelError(f"--set {setting!r}: the value must be a finite number")
         values[name.strip()] = value
     model = load(arguments.model)
+    output = getattr(arguments, "output", None)
+    if output and os.path.exists(output) and os.path.exists(arguments.model) and output.samefile(arguments.model):
+        raise ModelError(f"-o {output} is the model file itself; choose another name")
     with place("--set"):
-        return model.set(**values)
+        return model, model.set(**values)
 
 
 def _errata(arguments: argparse.Namespace) -> None:
@@ -101,7 +114,7 @@ def _errata(arguments: argparse.Namespace) -> None:
     from hivmodels.terminal import errata_text
 
     rows = [
-        {"paper": paper, "location": claim.location, "statement": claim.statement, **vars(claim.run())}
+        {"paper": paper, **claim.as_row()}
         for paper in (paper_names() if arguments.paper is None else [arguments.paper])
         for claim in claims(paper)
     ]
@@ -110,10 +123,19 @@ def _errata(arguments: argparse.Namespace) -> None:
 
 def _analyse(arguments: argparse.Namespace) -> None:
     from hivmodels.analysis import analyse
-    from hivmodels.terminal import analysis_text
+    from hivmodels.stated import stated_claims
+    from hivmodels.terminal import analysis_text, claim_text
 
-    analysis = analyse(_model(arguments), arguments.vary)
-    print(json.dumps(analysis.as_dict(), indent=2) if arguments.json else analysis_text(analysis))
+    published, model = _models(arguments)
+    claims = stated_claims(published)
+    analysis = analyse(model, arguments.vary)
+    rows = [claim.as_row() for claim in claims]
+    if arguments.json:
+        print(json.dumps(analysis.as_dict() | ({"claims": rows} if rows else {}), indent=2))
+        return
+    print(analysis_text(analysis))
+    if rows:
+        print("\nClaims, at the file's own values\n", *map(claim_text, rows), sep="\n")
 
 
 def _simulate(arguments: argparse.Namespace) -> None:
@@ -123,8 +145,27 @@ def _simulate(arguments: argparse.Namespace) -> None:
     if until > step * MAX_ROWS:
         raise ModelError(f"--until {until:g} with --step {step:g} is over {MAX_ROWS:,} rows; take a longer step")
     times = [float(f"{row * step:.15g}") for row in range(max(1, math.ceil(until / step - 1e-9)))]
-    run = simulate(_model(arguments), [*times, until])
+    run = simulate(_models(arguments)[1], [*times, until])
     # Names hold only letters, digits and _, so no cell needs quoting.
     print(",".join(["t", *run.model.states]))
     for time, row in zip(run.times, run.values, strict=True):
         print(",".join(f"{number:.12g}" for number in (time, *row)))
+
+
+def _report(arguments: argparse.Namespace) -> None:
+    import matplotlib
+
+    matplotlib.use("agg")  # never open a window
+    from hivmodels.output import write_whole
+    from hivmodels.report import report_html
+    from hivmodels.treatment import Treatment
+
+    published, model = _models(arguments)
+    write_whole(arguments.output, report_html(Treatment(model, published, arguments.vary, arguments.until)))
+
+
+def _export(arguments: argparse.Namespace) -> None:
+    from hivmodels.output import write_whole
+    from hivmodels.sbml import to_sbml
+
+    write_whole(arguments.output, to_sbml(_models(arguments)[1]))

@@ -1,5 +1,6 @@
 """The errors that a user can cause. Each message names the cause and, where there is one, the mend."""
 
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -23,9 +24,15 @@ class NegativeStateWarning(UserWarning):
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """A message for a name that does not exist, with the nearest one that does."""
     names = list(known)
-    by_folded = {other.casefold(): other for other in names}
-    nearest = get_close_matches(name.casefold(), by_folded, n=1)
+    by_folded = {_folded(other): other for other in names}
+    nearest = get_close_matches(_folded(name[:100]), by_folded, n=1, cutoff=0.5)
     if nearest:
         return f"unknown {kind} {name!r}; did you mean {by_folded[nearest[0]]!r}?"
     shown = ", ".join(names[:30]) + (", …" if len(names) > 30 else "")
     return f"unknown {kind} {name!r}; " + (f"choose from {shown}" if names else "there are none")
+
+
+def _folded(name: str) -> str:
+    """In lower case, with Greek letters spelt out, so that β is near to beta."""
+    words = ((letter, unicodedata.name(letter, "")) for letter in name)
+    return "".join(word.split()[-1] if word.startswith("GREEK") else letter for letter, word in words).casefold()

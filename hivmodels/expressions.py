@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple, NoReturn
 
@@ -14,17 +15,26 @@ TIME = Symbol("t")
 MAX_NESTING = 40
 MAX_EXPONENT = 1000
 MAX_NUMBER_BITS = 4000
+MAX_LENGTH = 20_000
+_MAX_LOG = 700
+_LARGEST = sympy.Integer(10) ** 305
 
-FUNCTIONS: dict[str, Callable[..., Expr]] = {
+FUNCTIONS = {
     "exp": sympy.exp,
     "log": sympy.log,
-    "sqrt": sympy.sqrt,
+    "sqrt": sympy.Pow,
     "sin": sympy.sin,
     "cos": sympy.cos,
-    # Unevaluated, because SymPy compares every pair of arguments to simplify these.
-    "min": lambda *args: sympy.Min(*args, evaluate=False),
-    "max": lambda *args: sympy.Max(*args, evaluate=False),
+    "min": sympy.Min,
+    "max": sympy.Max,
 }
+_SUPERSCRIPTS = re.compile("[⁻⁰¹²³⁴-⁹]+")
+_PASTED = str.maketrans(
+    dict.fromkeys("−–—‐‑", "-")
+    | dict.fromkeys("×·⋅∙∗•", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys("\u200b\u200c\u200d\u2060\ufeff\xad", "")
+)
 NAME = re.compile(r"[^\W\d]\w*")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
@@ -41,7 +51,9 @@ class _Token(NamedTuple):
 
 def parse(text: str, names: Collection[str] | None = None) -> Expr:
     """Read an expression. Decimals are kept exact. If `names` is given, no other name may appear."""
-    return _Parser(text, names).whole()
+    if len(text) > MAX_LENGTH:
+        raise ModelError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters")
+    return _Parser(typed(text), names).whole()
 
 
 def exact(value: float) -> Expr:
@@ -51,25 +63,91 @@ def exact(value: float) -> Expr:
     return sympy.Rational(repr(float(value)))
 
 
+def typed(text: str) -> str:
+    """Pasted mathematics as it would be typed: − × · ² and italic or variant letters become their plain forms."""
+    raised = _SUPERSCRIPTS.sub(lambda match: f"^({match[0]})", text)
+    return unicodedata.normalize("NFKC", raised).translate(_PASTED).strip()
+
+
+def evaluate(expression: Expr, values: Mapping[str, float]) -> float:
+    """The expression's value in floating point, or NaN if it has no real one."""
+    try:
+        if not expression.args:
+            return values[expression.name] if expression.is_Symbol else float(expression)
+        return float(_ARITHMETIC[expression.func](*(evaluate(arg, values) for arg in expression.args)))
+    except (ArithmeticError, ValueError, TypeError):
+        return math.nan
+
+
+# SymPy's own `evalf` has unbounded precision, and would try to compute exp(exp(exp(9))).
+_ARITHMETIC: dict[type, Callable[..., float]] = {
+    sympy.Add: lambda *terms: math.fsum(terms),
+    sympy.Mul: lambda *factors: math.prod(factors),
+    sympy.Pow: math.pow,
+    sympy.exp: math.exp,
+    sympy.log: math.log,
+    sympy.sin: math.sin,
+    sympy.cos: math.cos,
+    sympy.Abs: abs,
+    sympy.Min: min,
+    sympy.Max: max,
+}
+
+
 def substitute(expression: Expr, values: Mapping[Symbol, Expr]) -> Expr:
-    """Replace symbols, refusing the huge powers that a replacement can hide."""
+    """Replace symbols, refusing the huge numbers that a replacement can hide."""
     if not expression.args:
         return values.get(expression, expression)
     args = [substitute(arg, values) for arg in expression.args]
     if all(new is old for new, old in zip(args, expression.args, strict=True)):
         return expression
-    if isinstance(expression, sympy.Min | sympy.Max):
-        return expression.func(*args, evaluate=False)
-    return _power(*args) if expression.is_Pow else expression.func(*args)
+    return _apply(expression.func, *args)
 
 
-def _power(base: Expr, exponent: Expr) -> Expr:
-    # SymPy works out powers of numbers exactly and at once, so their size is checked first.
+def _apply(function: type, *args: Expr) -> Expr:
+    """SymPy works out whatever it can, exactly and at once, so the size of the result is checked first."""
+    if function in (sympy.Add, sympy.Mul):
+        return function(*args)
+    if function in (sympy.Min, sympy.Max):  # to simplify these, it would compare every pair of arguments
+        return function(*args, evaluate=False)
+    if function is sympy.Pow:
+        return _power(*args)
+    if function is sympy.exp and args[0].has(sympy.log):  # exp(n·log(x)) becomes a power
+        _check_power(args[0], args[0])
+    if function is sympy.exp and evaluate(args[0].as_independent(Symbol, as_Add=True)[0], {}) > _MAX_LOG:
+        raise ModelError("an exponential is too large to work with")
+    return function(*args)
+
+
+def _check_power(base: Expr, exponent: Expr) -> None:
     size = max((abs(number) for number in exponent.atoms(sympy.Rational)), default=1)
     bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sympy.Rational)), default=1)
     if size > MAX_EXPONENT or size * bits > MAX_NUMBER_BITS:
         raise ModelError(f"a power is too large to work with (exponents go up to {MAX_EXPONENT})")
+
+
+def _power(base: Expr, exponent: Expr) -> Expr:
+    _check_power(base, exponent)
+    number, rest = base.as_coeff_Mul()
+    if base.is_number and exponent.is_number and base != 0:
+        if abs(evaluate(exponent, {}) * math.log(abs(evaluate(base, {})) or 1)) > _MAX_LOG:
+            raise ModelError("a power is too large or too small to work with")
+    if abs(number) != 1 and exponent.is_Rational and exponent.q > 12:  # an exact 0.37^0.123456789 takes for ever
+        return (
+            exact(evaluate(sympy.Pow(abs(number), exponent, evaluate=False), {}))
+            * (sympy.sign(number) * rest) ** exponent
+        )
     return base**exponent
+
+
+def check_numbers(expression: Expr) -> Expr:
+    """The expression, if floating point can hold every number in it."""
+    if expression.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
+        raise ModelError("the value is not a finite real number (a division by zero?)")
+    for number in expression.atoms(sympy.Rational):
+        if abs(number) > _LARGEST or number.q.bit_length() > MAX_NUMBER_BITS:
+            raise ModelError("a number is too large or too small to work with")
+    return expression
 
 
 class _Parser:
@@ -98,6 +176,8 @@ class _Parser:
         token, before = self.next, self.tokens[self.position - 1]
         if token.kind == "end":
             self.fail(f"the expression ends where {wanted} should follow")
+        if token.text == "%":
+            self.fail("write a percentage as a fraction: 5% is 0.05")
         if token.text == "," and before.kind == "number":
             self.fail("a comma in a number; write decimals with a point and no separators, as in 0.5 or 1000")
         if token.kind != "mark" or token.text in _CLOSING:
@@ -108,9 +188,7 @@ class _Parser:
         result = self.sum()
         if self.next.kind != "end":
             self.unexpected("an operator")
-        if result.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
-            self.fail("the value is not a finite real number (a division by zero?)", self.tokens[0])
-        return result
+        return check_numbers(result)
 
     def sum(self) -> Expr:
         terms = [self.product()]
@@ -119,7 +197,8 @@ class _Parser:
         return sympy.Add(*terms)
 
     def product(self) -> Expr:
-        factors = [self.signed()]
+        # The sign is a factor of its own, or SymPy would turn −(1 − ε)·β into (ε − 1)·β.
+        factors = [-1 if self.take("+", "-") == "-" else 1, self.signed()]
         while operator := self.take("*", "/"):
             factors.append(self.signed() if operator == "*" else 1 / self.signed())
         return sympy.Mul(*factors)
@@ -175,4 +254,4 @@ class _Parser:
         if (token.text in ("min", "max")) != (len(args) > 1):
             count = "one argument" if len(args) > 1 else "two or more arguments"
             self.fail(f"{token.text} takes {count}", token)
-        return FUNCTIONS[token.text](*args)
+        return _apply(FUNCTIONS[token.text], *args, *[sympy.S.Half] * (token.text == "sqrt"))

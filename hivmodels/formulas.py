@@ -8,8 +8,8 @@ import sympy
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.algebra import TooLargeError, factored, vanishes
-from hivmodels.expressions import substitute
-from hivmodels.model import Model, evaluate, symbols
+from hivmodels.expressions import evaluate, substitute
+from hivmodels.model import Model, symbols
 from hivmodels.proportions import reduced
 from hivmodels.threshold import disease_free, disease_free_is_isolated, reproduction_number, settled_form
 

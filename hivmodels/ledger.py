@@ -54,6 +54,10 @@ class Claim:
     def run(self) -> Finding:
         return self.check(self.printed)
 
+    def as_row(self) -> dict[str, str]:
+        """Run the check, and give the claim and its finding as text."""
+        return {"location": self.location, "statement": self.statement, **vars(self.run())}
+
 
 def unproved(what: str) -> Finding:
     """The finding when a computation that a verdict rests on does not go through."""

@@ -8,7 +8,7 @@ from sympy import Expr
 
 from hivmodels.ledger import Claim, Finding
 from hivmodels.model import Model
-from hivmodels.notation import html_text, latex, latex_name, plain, signed_terms
+from hivmodels.notation import html_literal, html_text, latex, latex_name, plain, signed_terms
 
 _LINE_LENGTH = 58
 _SHORT_CELL = 12  # kept on one line
@@ -35,7 +35,11 @@ class Maths(str):
 
 
 def inline(tex: str) -> Html:
-    return Html(rf"\({escape(tex)}\)")
+    return Html(rf'<span class="math">\({escape(tex)}\)</span>')
+
+
+def paragraph(text: str) -> Html:
+    return Html(f"<p>{html_text(text)}</p>")
 
 
 def _cell(value: object) -> str:
@@ -46,7 +50,15 @@ def _cell(value: object) -> str:
     if isinstance(value, Expr):
         return inline(latex(value))
     text = f"{value:.6g}".replace("-", "−") if isinstance(value, float) else str(value)
-    return html_text(text).replace(" ", "&nbsp;") if len(text) <= _SHORT_CELL else html_text(text)
+    return html_text(_unbroken(text))
+
+
+def _unbroken(text: str) -> str:
+    return text.replace(" ", "\xa0") if len(text) <= _SHORT_CELL else text
+
+
+def _literal(text: str) -> Html:
+    return Html(html_literal(_unbroken(text)))
 
 
 def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
@@ -64,7 +76,7 @@ def _quantity_table(model: Model, values: Mapping[str, float], titles: tuple[str
     for name, value in values.items():
         note = model.note(name)
         source = "assumed here" if note.source == "assumed" else note.source
-        rows.append((sympy.Symbol(name), note.meaning, value, note.unit, source))
+        rows.append((sympy.Symbol(name), _literal(note.meaning), value, _literal(note.unit), _literal(source)))
     header = (titles[0], "Meaning", titles[1], "Unit", "Source")
     used = [column for column in range(len(header)) if any(row[column] != "" for row in rows)]
     return table([header[column] for column in used], [[row[column] for column in used] for row in rows])

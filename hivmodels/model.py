@@ -2,8 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import cached_property, wraps
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, TypeAlias, TypeVar
@@ -12,7 +13,11 @@ import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.errors import ModelError, unknown
-from hivmodels.expressions import TIME, exact, parse, substitute
+from hivmodels.expressions import TIME, check_numbers, evaluate, exact, parse, substitute, typed
+
+#: Limits on an expression once its definitions are written out.
+MAX_NODES = 50_000
+MAX_DEPTH = 60
 
 T = TypeVar("T")
 Value: TypeAlias = float | str | Expr
@@ -40,7 +45,7 @@ class Note:
 
 @dataclass(frozen=True)
 class Change:
-    """Parameters that take new values at a time."""
+    """Parameters that take new values at a time. An expression uses the values just before it."""
 
     at: float
     values: Mapping[str, Expr]
@@ -71,6 +76,8 @@ class Model:
     definitions: Mapping[str, Expr] = field(default_factory=dict)
     new_infections: Mapping[str, Expr] = field(default_factory=dict)
     changes: tuple[Change, ...] = ()
+    #: The [claims] table as written: what a paper printed about this model.
+    claims: Mapping[str, Any] = field(default_factory=dict)
     notes: Mapping[str, Note] = field(default_factory=dict)
     time_unit: str = ""
     #: Empty for a model in counts. In proportions, the sets of states that each sum to 1.
@@ -146,8 +153,8 @@ class Model:
 
     def _read(self, kind: str, values: Mapping[str, Value], known: Mapping[str, Expr]) -> dict[str, Expr]:
         read = {}
-        for name, value in values.items():
-            if name not in known:
+        for written, value in values.items():
+            if (name := typed(written)) not in known:
                 raise ModelError(unknown(kind, name, known))
             try:
                 read[name] = as_expression(value, self.parameters)
@@ -157,7 +164,22 @@ class Model:
 
     def inline(self, expression: Expr) -> Expr:
         """The expression in states and input parameters alone."""
-        return substitute(expression, _inlined_names(self))
+        inlined, extents = _inlined_names(self)
+        _extent(expression, extents)
+        return check_numbers(substitute(expression, inlined))
+
+    def periods(self, until: float) -> Iterator[tuple[float, float, "Model"]]:
+        """Each stretch of time between changes, and the model during it."""
+        start, current = 0.0, self
+        for change in sorted(self.changes, key=lambda change: change.at):
+            if change.at >= until:
+                break
+            if change.at > start:
+                yield start, change.at, current
+            values = {name: evaluate(value, current.values) for name, value in change.values.items()}
+            start, current = change.at, current.set(**values)
+        if until > start:
+            yield start, until, current
 
     @property
     def equations(self) -> dict[str, Expr]:
@@ -195,44 +217,19 @@ def symbols(names: Iterable[str]) -> list[Symbol]:
     return [Symbol(name) for name in names]
 
 
-def as_expression(value: object, names: Iterable[str]) -> Expr:
+def as_expression(value: object, names: Collection[str]) -> Expr:
     """A user's number or formula, as an exact expression in the given names."""
     if isinstance(value, str):
-        return parse(value, dict.fromkeys(names))
+        return parse(value, names)
     if isinstance(value, Expr):
         if strangers := sorted({symbol.name for symbol in value.free_symbols} - {*names}):
             raise ModelError(unknown("name", strangers[0], names))
         return value
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
-        return sympy.Rational(value.numerator, value.denominator)
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return check_numbers(sympy.Rational(value.numerator, value.denominator))
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         return exact(float(value))
     raise ModelError(f"expected a number or an expression, and found {value!r:.60}")
-
-
-def evaluate(expression: Expr, values: Mapping[str, float]) -> float:
-    """The expression's value in floating point, or NaN if it has no real one."""
-    try:
-        if not expression.args:
-            return values[expression.name] if expression.is_Symbol else float(expression)
-        return float(_ARITHMETIC[expression.func](*(evaluate(arg, values) for arg in expression.args)))
-    except (ArithmeticError, ValueError, TypeError):
-        return math.nan
-
-
-# SymPy's own `evalf` has unbounded precision, and would try to compute exp(exp(exp(9))).
-_ARITHMETIC: dict[type, Callable[..., float]] = {
-    sympy.Add: lambda *terms: math.fsum(terms),
-    sympy.Mul: lambda *factors: math.prod(factors),
-    sympy.Pow: math.pow,
-    sympy.exp: math.exp,
-    sympy.log: math.log,
-    sympy.sin: math.sin,
-    sympy.cos: math.cos,
-    sympy.Abs: abs,
-    sympy.Min: min,
-    sympy.Max: max,
-}
 
 
 def dependency_order(named: Mapping[str, Expr]) -> list[str]:
@@ -249,13 +246,31 @@ def dependency_order(named: Mapping[str, Expr]) -> list[str]:
 
 
 @structural
-def _inlined_names(model: Model) -> dict[Symbol, Expr]:
+def _inlined_names(model: Model) -> tuple[dict[Symbol, Expr], dict[Symbol, tuple[int, int]]]:
     named = {name: value for name, value in model.parameters.items() if value.free_symbols}
     named.update(model.definitions)
     inlined: dict[Symbol, Expr] = {}
+    extents: dict[Symbol, tuple[int, int]] = {}
     for name in dependency_order(named):
-        inlined[Symbol(name)] = substitute(named[name], inlined)
-    return inlined
+        try:
+            extents[Symbol(name)] = _extent(named[name], extents)
+            inlined[Symbol(name)] = check_numbers(substitute(named[name], inlined))
+        except ModelError as error:
+            raise ModelError(f"{name}: {error}") from None
+    return inlined, extents
+
+
+def _extent(expression: Expr, known: Mapping[Symbol, tuple[int, int]]) -> tuple[int, int]:
+    """The size and depth that inlining would give. A chain of definitions can double the size at each link."""
+    if not expression.args:
+        return known.get(expression, (1, 1))
+    sizes, depths = zip(*(_extent(part, known) for part in expression.args), strict=True)
+    if sum(sizes) > MAX_NODES or max(depths) >= MAX_DEPTH:
+        raise ModelError(
+            f"with its definitions written out, an expression passes the limit of {MAX_NODES:,} parts or "
+            f"{MAX_DEPTH} levels"
+        )
+    return 1 + sum(sizes), 1 + max(depths)
 
 
 @structural

@@ -26,6 +26,11 @@ def _split(name: str) -> tuple[str, str, str]:
     return _GREEK.get(base, base), ",".join(rest), mark
 
 
+def spelled_out(name: str) -> str:
+    """β as beta."""
+    return name.translate({ord(letter): word for word, letter in _GREEK.items()})
+
+
 def plain_name(name: str) -> str:
     base, subscript, mark = _split(name)
     return base + (f"_{subscript}" if subscript else "") + mark
@@ -90,12 +95,19 @@ def latex(expression: Expr | sympy.Matrix, last: Collection[str] = ()) -> str:
     spelled = {symbol: latex_name(symbol.name) for symbol in sympy.S(expression).free_symbols}
     # Braces let a starred or primed symbol take a power.
     spelled = {s: f"{{{text}}}" if text.endswith(("'", "*}")) else text for s, text in spelled.items()}
+    # Space keeps two words from running together in a product.
+    spelled = {s: rf"{{{text}\,}}" if text.startswith(r"\mathrm") else text for s, text in spelled.items()}
     printer = _LatexPrinter({"symbol_names": spelled, "mat_delim": "("})
     printer.last = last
     return str(printer.doprint(expression))
 
 
+def html_literal(text: str) -> str:
+    """Text that neither a browser nor MathJax will read as markup."""
+    return re.sub(r"[\\$]", r"<span>\g<0></span>", escape(text))
+
+
 def html_text(text: str) -> str:
     """Plain text made safe for a page, with subscripts such as R_C lowered."""
-    text = re.sub(r"(?<=[ (])-(?=\d)", "−", escape(text))
+    text = re.sub(r"(?<=[ (])-(?=\d)", "−", html_literal(text))
     return re.sub(r"\^(\w{1,3})\b", r"<sup>\1</sup>", _SUBSCRIPT.sub(r"\1<sub>\2</sub>", text))

@@ -1,10 +1,15 @@
 """What a chapter's cells call to show results."""
 
+from typing import TYPE_CHECKING
+
 from IPython.display import display
 
 from hivmodels.catalogue import claims
 from hivmodels.errors import ModelError, unknown
 from hivmodels.markup import Html, findings
+
+if TYPE_CHECKING:
+    from hivmodels.treatment import Treatment
 
 _GLUE = "application/papermill.record/"
 
@@ -30,3 +35,12 @@ def verdicts(paper: str, *locations: str) -> Html:
     chosen = [claim for location in locations for claim in everything if claim.location == location]
     results = [(claim, claim.run()) for claim in chosen or everything]
     return findings(results, unfolded=bool(chosen), page=None if chosen else "")
+
+
+def show(treatment: "Treatment", title: str) -> None:
+    """One section of a model's report."""
+    from hivmodels.report import picture_html
+    from hivmodels.treatment import Picture
+
+    for block in treatment.section(title):
+        display(Html(picture_html(block)) if isinstance(block, Picture) else block)

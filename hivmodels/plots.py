@@ -107,6 +107,22 @@ def plot_infected(runs: Mapping[str, Trajectory], scale: str = "linear") -> Figu
     return figure
 
 
+def draw_elasticities(axes: Axes, found: Mapping[str, float]) -> None:
+    labels, values = [f"${latex_name(name)}$" for name in found], list(found.values())
+    bars = axes.barh(range(len(found)), values, tick_label=labels, color=[VERMILION if x > 0 else BLUE for x in values])
+    axes.bar_label(bars, [f"{x:.2g}".replace("-", "−") for x in values], padding=3, fontsize=9)
+    axes.axvline(0, color=BLACK, linewidth=0.8)
+    reach = 1.4 * max(map(abs, values))
+    axes.set(xlabel="elasticity of $R_0$", xlim=(-reach, reach), ylim=(len(found) - 0.4, -0.6))
+    axes.grid(False, axis="y")
+
+
+def plot_elasticities(found: Mapping[str, float]) -> Figure:
+    with panels(height=0.9 + 0.27 * len(found)) as (figure, axes):
+        draw_elasticities(axes, found)
+    return figure
+
+
 def draw_bifurcation(axes: Axes, found: Bifurcation, r0_name: str = "R_0") -> None:
     """Equilibrium prevalence against the parameter: solid where stable, dashed where not."""
     present, note = found.model.values[found.parameter], found.model.note(found.parameter)

@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import ODEintWarning, odeint
 
+from hivmodels.breakpoints import breakpoints
 from hivmodels.errors import IntegrationError, ModelError, NegativeStateWarning
 from hivmodels.model import Model, structural
 from hivmodels.numeric import (
@@ -61,7 +62,7 @@ def simulate(model: Model, times: ArrayLike) -> Trajectory:
     state = initial_vector(model)
     values = np.empty((len(grid), len(state)))
     values[grid == 0] = state
-    for start, end, current in periods(model, grid[-1]):
+    for start, end, current in stretches(model, grid[-1]):
         inside = (grid > start) & (grid <= end)
         solution = _solve(current, state, np.concatenate([[start], grid[inside], [end]]))
         values[inside], state = solution[1:-1], solution[-1]
@@ -78,17 +79,11 @@ def checked_times(times: ArrayLike) -> Array:
     return grid
 
 
-def periods(model: Model, until: float) -> Iterator[tuple[float, float, Model]]:
-    """Each stretch of time between changes, and the model then. The solver must not step over a change."""
-    start = 0.0
-    for change in sorted(model.changes, key=lambda change: change.at):
-        if change.at >= until:
-            break
-        if change.at > start:
-            yield start, change.at, model
-        start, model = change.at, model.set(**change.values)
-    if until > start:
-        yield start, until, model
+def stretches(model: Model, until: float) -> Iterator[tuple[float, float, Model]]:
+    """The pieces to integrate one at a time, so that the solver cannot step over a change or a pulse."""
+    for start, end, current in model.periods(until):
+        for piece in pairwise([start, *breakpoints(current, start, end), end]):
+            yield *piece, current
 
 
 def _solve(model: Model, state: Array, times: Array) -> Array:

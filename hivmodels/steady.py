@@ -27,6 +27,12 @@ class Equilibrium:
     stable: bool
 
     @property
+    def abscissa(self) -> float:
+        """The largest real part of an eigenvalue."""
+        largest = float(self.eigenvalues.real.max(initial=-np.inf))
+        return 0.0 if abs(largest) < rounding_level(self.eigenvalues) else largest
+
+    @property
     def vector(self) -> Array:
         return np.array(list(self.state.values()))
 

@@ -28,10 +28,13 @@ def errata_text(rows: Sequence[Mapping[str, str]]) -> str:
         claims = list(group)
         tally = Counter(row["verdict"] for row in claims)
         lines += [f"{paper}: " + ", ".join(f"{tally[verdict]} {verdict}" for verdict in VERDICTS), ""]
-        for row in claims:
-            lines.append(f"{row['verdict']:<13}{row['location']}  [{row['strength']}]")
-            lines += [_wrap(row["statement"], 13), _wrap(row["evidence"], 15), ""]
+        lines += [claim_text(row) for row in claims]
     return "\n".join(lines).rstrip()
+
+
+def claim_text(row: Mapping[str, str]) -> str:
+    heading = f"{row['verdict']:<13}{row['location']}  [{row['strength']}]"
+    return "\n".join([heading, _wrap(row["statement"], 13), _wrap(row["evidence"], 15), ""])
 
 
 def analysis_text(analysis: Analysis) -> str:
@@ -65,7 +68,7 @@ def _matrix(matrix: Array, names: Sequence[str]) -> str:
 
 def _equilibrium(title: str, point: Equilibrium) -> str:
     state = _wrap("  ".join(f"{name}={value:.6g}" for name, value in point.state.items()), 2)
-    leading = f"\n  largest real part of an eigenvalue: {point.eigenvalues.real.max(initial=-float('inf')):.6g}"
+    leading = f"\n  largest real part of an eigenvalue: {point.abscissa:.6g}"
     return f"{title}: {'stable' if point.stable else 'not stable'}\n{state}{leading}"
 
 

@@ -10,9 +10,9 @@ from textbook import CLOSED_SIR, FOLDED, GROWING, ROSS, SEIR, SIR, SIS, TWO_SEXE
 from hivmodels import AnalysisError, analyse, define, reproduction_number
 from hivmodels.algebra import vanishes
 from hivmodels.bifurcation import bifurcate
-from hivmodels.expressions import parse
+from hivmodels.expressions import evaluate, parse
 from hivmodels.formulas import disease_free_formula, r0_formula
-from hivmodels.model import Flow, evaluate
+from hivmodels.model import Flow
 from hivmodels.stability import hurwitz_determinants, routh_hurwitz
 
 

@@ -8,8 +8,7 @@ from textbook import SIR, flows
 import hivmodels
 from hivmodels import ModelError, define, simulate
 from hivmodels.algebra import vanishes
-from hivmodels.expressions import parse
-from hivmodels.model import evaluate
+from hivmodels.expressions import evaluate, parse
 from hivmodels.numeric import jacobian_at
 
 
@@ -41,7 +40,7 @@ def test_a_derived_parameter_follows_its_inputs_until_it_is_set():
         ({"beta": -1}, "cannot be negative"),
         ({"beta": float("nan")}, "not a finite"),
         ({"beta": float("inf")}, "not a finite"),
-        ({"beta": "exp(exp(exp(9)))"}, "not a finite"),
+        ({"beta": "exp(exp(exp(9)))"}, "too large"),
         ({"beta": None}, "expected a number"),
         ({"beta": "2*gamma", "gamma": "beta"}, "circular"),
     ],

@@ -19,13 +19,13 @@ def test_names_in_latex(name, expected):
 
 def test_expressions_read_as_a_paper_prints_them():
     assert plain(parse("(1 - epsilon_c)*I^2")) == "I²·(1 − ε_c)"
-    assert latex(parse("-(gamma + mu)*I*S"), last=["S", "I"]).replace(" ", "") == r"\left(-\gamma-\mu\right)SI"
+    assert latex(parse("-(gamma + mu)*I*S"), last=["S", "I"]).replace(" ", "") == r"-\left(\gamma+\mu\right)SI"
     assert r"- \left(\gamma + \mu\right) I" in markup.equations(SIR)
 
 
 def test_text_stays_text_in_a_table():
-    assert "<td>&lt;b&gt;&nbsp;R<sub>C</sub></td>" in markup.table(["x"], [["<b> R_C"]])
     assert html_text("max_age 2α_0 r_m²") == "max_age 2α<sub>0</sub> r<sub>m</sub>²"
+    assert "<td>&lt;b&gt;\xa0R<sub>C</sub></td>" in markup.table(["x"], [["<b> R_C"]])
 
 
 def test_the_diagram_labels_every_state_and_flow():

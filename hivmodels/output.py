@@ -1,0 +1,27 @@
+"""Write a file whole or not at all."""
+
+import os
+import shutil
+from pathlib import Path
+from uuid import uuid4
+
+from hivmodels.errors import ModelError
+
+
+def write_whole(path: Path, text: str) -> None:
+    """A failure leaves any existing file as it was."""
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device, which must not be replaced
+            path.write_text(text, encoding="utf-8")
+            return
+        target = path.resolve()
+        partial = target.with_name(f".{uuid4().hex}.tmp")
+        try:
+            partial.write_text(text, encoding="utf-8", errors="replace")
+            if target.exists():
+                shutil.copymode(target, partial)
+            os.replace(partial, target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise ModelError(f"cannot write {path}: {error.strerror}") from None
