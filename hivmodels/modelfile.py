@@ -41,7 +41,7 @@ def read_model(path: Path) -> Model:
     with place(str(path)):
         data = _parse(_decode(_read(path)))
         version = data.pop("format", FORMAT)
-        if version != FORMAT:
+        if str(version) != str(FORMAT):
             raise ModelError(f"the file has format {version}, and this version of hivmodels reads format {FORMAT}")
         keys = inspect.signature(define).parameters
         for key in data:
@@ -95,6 +95,7 @@ def _as_toml(piece: re.Match[str]) -> str:
 
 def _parse(text: str) -> dict[str, Any]:
     lines = re.split(r"\r*\n|\r", text.rstrip("\x1a"))
+    lines = ["" if line.strip() in ("```", "```toml") else line for line in lines]  # pasted with its code fence
     try:
         # Decimal keeps the digits as written, which say how precisely a claimed number was printed.
         return tomllib.loads(_PIECE.sub(_as_toml, "\n".join(lines)), parse_float=Decimal)

@@ -61,9 +61,10 @@ def curly(text):
         TEXT.replace("force*S", "force\u200b*S¹"),
         TEXT.replace("beta", "β").replace("gamma", "γ").replace("mu", "µ").replace("µ*R", "𝜇*R"),
         curly(TEXT),
+        f"```toml\n{TEXT}```\n".replace("format = 1", 'format = "1"'),
         curly(TEXT).replace("“", "‘").replace("”", "’"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_files_as_people_save_them_give_the_same_result(write, content):
     assert simulate(load(write(content)), [80]).values == pytest.approx(simulate(load(SAMPLE), [80]).values, rel=1e-8)
