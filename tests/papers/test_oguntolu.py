@@ -7,9 +7,9 @@ from scipy.integrate import solve_ivp
 
 from hivmodels import AnalysisError, ModelError, analyse, simulate
 from hivmodels.algebra import vanishes
-from hivmodels.expressions import TIME, parse
+from hivmodels.expressions import TIME, evaluate, parse
 from hivmodels.formulas import r0_formula
-from hivmodels.model import Flow, evaluate
+from hivmodels.model import Flow
 from hivmodels.papers.oguntolu import derived, lyapunov, plane, printed, sensitivity, series
 from hivmodels.papers.oguntolu.claims import CLAIMS
 from hivmodels.papers.oguntolu.equation_claims import CORRECTED_CUBIC, CORRECTED_SERIES

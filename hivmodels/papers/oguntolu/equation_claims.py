@@ -7,9 +7,8 @@ import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.algebra import vanishes
-from hivmodels.expressions import TIME, parse
+from hivmodels.expressions import TIME, evaluate, parse
 from hivmodels.ledger import Claim, Comparison, Finding, Forms, entries, proved, read
-from hivmodels.model import evaluate
 from hivmodels.papers.oguntolu import derived, printed, series
 from hivmodels.papers.oguntolu.system import COUNTS, REDUCED, SHARES, abbreviate, at, expand
 from hivmodels.proofs.signs import Domain, is_positive

@@ -12,9 +12,9 @@ from sympy import Expr, Symbol
 
 from hivmodels.algebra import factored
 from hivmodels.errors import ModelError
-from hivmodels.expressions import TIME, parse
+from hivmodels.expressions import TIME, evaluate, parse
 from hivmodels.ledger import Forms, read
-from hivmodels.model import Model, evaluate
+from hivmodels.model import Model
 from hivmodels.numeric import Array, initial_vector
 from hivmodels.papers.oguntolu import printed
 from hivmodels.papers.oguntolu.derived import at_state, write_out
