@@ -11,3 +11,7 @@ parts:
       - file: book/akinyemi
       - file: book/abdulrahman
       - file: book/errata
+  - caption: The next paper
+    chapters:
+      - file: book/your-paper
+      - file: book/model-file

@@ -27,7 +27,7 @@ def breakpoints(model: Model, start: float, end: float) -> list[float]:
             if isinstance(node, sympy.Min | sympy.Max):
                 found = [c for leaf in _leaves(node) if (c := _polynomial(leaf, model)) is not None]
                 curves += [first - second for first, second in combinations(found[:_MAX_ARGUMENTS], 2)]
-    roots = [root for curve in curves if np.isfinite(curve.coef).all() for root in curve.trim().roots()]
+    roots = [complex(root) for curve in curves if np.isfinite(curve.coef).all() for root in curve.trim().roots()]
     margin = 1e-12 * end
     return sorted({float(f"{root.real:.12g}") for root in roots if start + margin < root.real < end - margin})
 

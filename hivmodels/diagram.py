@@ -1,6 +1,7 @@
 """The flow diagram. Graphviz places everything, and matplotlib draws it, so that the labels are mathematics."""
 
 from collections import defaultdict
+from functools import lru_cache
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -35,6 +36,7 @@ def _label(model: Model, rate: Expr, source: str) -> str:
     return f"${latex(shown, last=(*model.definitions, *model.states))}$".replace(r"\frac", r"\dfrac")
 
 
+@lru_cache(maxsize=1024)
 def _extent(text: str) -> tuple[float, float]:
     parsed = MathTextParser("path").parse(text, prop=FontProperties(size=_FONT_SIZE))
     return parsed.width, parsed.height

@@ -129,9 +129,9 @@ def _check_power(base: Expr, exponent: Expr) -> None:
 def _power(base: Expr, exponent: Expr) -> Expr:
     _check_power(base, exponent)
     number, rest = base.as_coeff_Mul()
-    if base.is_number and exponent.is_number and base != 0:
-        if abs(evaluate(exponent, {}) * math.log(abs(evaluate(base, {})) or 1)) > _MAX_LOG:
-            raise ModelError("a power is too large or too small to work with")
+    constant = base.is_number and exponent.is_number
+    if constant and abs(evaluate(exponent, {}) * math.log(abs(evaluate(base, {})) or 1)) > _MAX_LOG:
+        raise ModelError("a power is too large or too small to work with")
     if abs(number) != 1 and exponent.is_Rational and exponent.q > 12:  # an exact 0.37^0.123456789 takes for ever
         return (
             exact(evaluate(sympy.Pow(abs(number), exponent, evaluate=False), {}))

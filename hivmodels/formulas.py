@@ -16,6 +16,7 @@ from hivmodels.threshold import disease_free, disease_free_is_isolated, reproduc
 #: The most nodes in a formula worth showing, and the most terms in a product while simplifying one.
 _MAX_SIZE = 3000
 _MAX_TERMS = 20_000
+_MAX_INFECTED = 24
 
 
 def starred(state: str) -> Symbol:
@@ -74,6 +75,8 @@ def r0_formula(model: Model) -> Expr | None:
     There is one when FV⁻¹ has rank one, has two rows, is triangular, or passes infection round a single cycle.
     """
     model = settled_form(model)
+    if len(model.infected) > _MAX_INFECTED:
+        return None
     try:
         F, V = next_generation_formula(model)
         rows = [i for i in range(F.rows) if any(F.row(i))]

@@ -204,9 +204,14 @@ class Model:
         return {name: sympy.Add(*(f.rate for f in entering if f.target == name)) for name in self.infected}
 
     @property
+    def names_used(self) -> frozenset[str]:
+        """The states and input parameters that appear in `rhs`, and t if it does."""
+        return _names_used(self)
+
+    @property
     def depends_on_time(self) -> bool:
         declared = TIME.name in {*self.initial, *self.parameters, *self.definitions}
-        return not declared and any(rate.has(TIME) for rate in self.rhs.values())
+        return not declared and TIME.name in self.names_used
 
     def jacobian(self) -> sympy.Matrix:
         """The derivative of `rhs` with respect to the states."""
@@ -276,3 +281,8 @@ def _extent(expression: Expr, known: Mapping[Symbol, tuple[int, int]]) -> tuple[
 @structural
 def _rhs(model: Model) -> dict[str, Expr]:
     return {name: model.inline(rate) for name, rate in model.equations.items()}
+
+
+@structural
+def _names_used(model: Model) -> frozenset[str]:
+    return frozenset(symbol.name for rate in model.rhs.values() for symbol in rate.free_symbols)

@@ -49,7 +49,8 @@ def read_model(path: Path) -> Model:
                 raise ModelError(unknown("table or key", key, keys))
         if "initial" not in data:
             raise ModelError("there is no [initial] table; add one that gives each state's starting value")
-        return define(**{"name": path.stem} | data)
+        data.setdefault("name", path.stem)
+        return define(**data)
 
 
 def _read(path: Path) -> bytes:

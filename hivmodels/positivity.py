@@ -11,7 +11,8 @@ from hivmodels.ledger import Claim, Finding
 from hivmodels.model import Model
 from hivmodels.notation import describe_values, plain_name
 from hivmodels.numeric import call, compiled_rhs, input_vector, sample_states
-from hivmodels.proofs.signs import Domain, is_nonnegative
+from hivmodels.proofs.dynamics import points_inward
+from hivmodels.proofs.signs import Domain
 
 SAMPLES = 200
 
@@ -23,9 +24,7 @@ def positivity(model: Model) -> list[Claim]:
     sampled = [name for name in model.states if name not in proved and name not in leaks]
     results = [([name], Finding("false", "sampled", leak)) for name, leak in leaks.items()]
     if proved:
-        evidence = (
-            "The sign follows from the coefficients, for all states and all parameter values within their limits."
-        )
+        evidence = "The sign follows from the coefficients, for all states and all positive values within the limits."
         results.append((proved, Finding("holds", "identity", evidence)))
     if sampled:
         evidence = (
@@ -42,7 +41,7 @@ def _is_proved(model: Model, name: str) -> bool:
     with suppress(TooLargeError, ValueError, ZeroDivisionError):
         rate = substitute(model.rhs[name], {sympy.Symbol(name): sympy.S.Zero})
         if len(as_fraction(rate, limit=20_000).numerator) < 500:
-            return is_nonnegative(rate, Domain.of(model).face(name))
+            return points_inward(model, name, Domain.of(model, [x for x in model.inputs if model.values[x] > 0]))
     return False
 
 

@@ -64,5 +64,5 @@ def picture_html(picture: Picture) -> str:
     size = f"width: {96 * inches:.0f}px; " + ("max-width: none" if inches > 12 else "max-width: 100%")
     return (
         f'<figure><div class="table-scroll"><img alt="{caption}" style="{size}" src="data:image/png;base64,{source}">'
-        f"</div><figcaption>{caption}</figcaption></figure>"
+        f"</div><figcaption><p>{caption}</p></figcaption></figure>"
     )

@@ -12,7 +12,7 @@ _STEP = 1e-5
 
 def elasticity(model: Model, name: str) -> float:
     """The percentage change in R₀ for a change of 1% in a parameter: a central difference, one-sided at a limit."""
-    ends = {}
+    ends: dict[float, float] = {}
     for factor in (1 - _STEP, 1 + _STEP, 1):
         with suppress(ModelError):
             if len(ends) < 2:

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import sympy
 
 from hivmodels.errors import AnalysisError, IntegrationError
-from hivmodels.model import Model, structural
+from hivmodels.expressions import substitute
+from hivmodels.model import Model, structural, symbols
 from hivmodels.numeric import (
     Array,
     Compiled,
@@ -70,8 +72,7 @@ def settled_form(model: Model) -> Model:
 
 
 def _without_running_totals(model: Model) -> Model:
-    used = {symbol.name for rate in model.rhs.values() for symbol in rate.free_symbols}
-    kept = {name: value for name, value in model.initial.items() if name in used or name in model.infected}
+    kept = {name: value for name, value in model.initial.items() if name in model.names_used or name in model.infected}
     if len(kept) == len(model.states):
         return model
     flows = [replace(flow, target=None) if flow.target not in kept else flow for flow in model.flows]
@@ -86,25 +87,47 @@ def disease_free(model: Model) -> Equilibrium:
     of a line of steady states, and a zero eigenvalue along that line is no sign of instability.
     """
     model = settled_form(model)
-    infected = infected_mask(model)
-    start = np.where(infected, 0.0, initial_vector(model))
+    state, infected = rest_state(model), infected_mask(model)
+    found = SteadyStates(model, state).equilibrium(state)
+    level = rounding_level(found.eigenvalues)
+    invasion = np.linalg.eigvals(jacobian_at(model, state)[np.ix_(infected, infected)]).real.max()
+    return replace(found, stable=bool(invasion < -level and found.eigenvalues.real.max(initial=0.0) <= level))
+
+
+@structural
+def _without_infection(model: Model) -> tuple[list[str], dict[tuple[float, ...], Array]]:
+    """The parameters that still act when nobody is infected, and a place for the latest rest state."""
+    absent = dict.fromkeys(symbols(model.infected), sympy.S.Zero)
+    used = {symbol.name for rate in model.rhs.values() for symbol in substitute(rate, absent).free_symbols}
+    return [name for name in model.inputs if name in used], {}
+
+
+def rest_state(model: Model) -> Array:
+    """The disease-free state of a settled form. Most parameters do not move it, so it is remembered."""
+    start = np.where(infected_mask(model), 0.0, initial_vector(model))
     if model.groups:
         start /= population_sizes(model, start)
-    state = _settle(model, start)
-    equations = SteadyStates(model, start)
+    acting, latest = _without_infection(model)
+    key = (*start, *(model.values[name] for name in acting))
+    if (state := latest.get(key)) is None:
+        state = _polished(model, start, _settle(model, start))
+        latest.clear()
+        latest[key] = state
+    return state.copy()
+
+
+def _polished(model: Model, start: Array, state: Array) -> Array:
+    uninfected, equations = ~infected_mask(model), SteadyStates(model, start)
     for _ in range(2):  # least squares, because the state need not be isolated
-        jacobian = derivative(equations.residual, state)[:, ~infected]
-        state[~infected] -= np.linalg.lstsq(jacobian, equations.residual(state), rcond=1e-11)[0]
+        jacobian = derivative(equations.residual, state)[:, uninfected]
+        state[uninfected] -= np.linalg.lstsq(jacobian, equations.residual(state), rcond=1e-11)[0]
     state[np.abs(state) < rounding_level(np.append(state, start))] = 0.0
     if (state < 0).any():
         name = model.states[int(state.argmin())]
         raise AnalysisError(f"there is no disease-free state: without infection {name} settles below zero")
     if not state.any():
         raise AnalysisError("there is no disease-free state: without infection nobody is left")
-    found = equations.equilibrium(state)
-    level = rounding_level(found.eigenvalues)
-    invasion = np.linalg.eigvals(jacobian_at(model, state)[np.ix_(infected, infected)]).real.max()
-    return replace(found, stable=bool(invasion < -level and found.eigenvalues.real.max(initial=0.0) <= level))
+    return state
 
 
 def _settle(model: Model, start: Array) -> Array:
@@ -153,7 +176,7 @@ def _compiled_incidence(model: Model) -> Compiled:
 def next_generation(model: Model) -> NextGeneration:
     """F and V, after checking the hypotheses that make the spectral radius of FV⁻¹ a threshold."""
     model = settled_form(model)
-    state, infected, inputs = disease_free(model).vector, infected_mask(model), input_vector(model)
+    state, infected, inputs = rest_state(model), infected_mask(model), input_vector(model)
     F = derivative(lambda columns: call(_compiled_incidence(model), columns, inputs), state)[:, infected]
     V = F - jacobian_at(model, state)[np.ix_(infected, infected)]
     if not np.isfinite(V).all() or np.abs(V).max() > 1e40:

@@ -135,7 +135,7 @@ MODEL = (
     Claim(
         "(1.26)", "The six governing equations, without s_m and s_f.",
         Comparison(lambda: field(SHARES), repairs=CORRECTED_GOVERNING, effect=_effect_of_the_sign),
-        printed.GOVERNING, "udoo-sign",
+        printed.GOVERNING, "udoo-sign", decisive=True,
     ),
 )  # fmt: skip
 
