@@ -10,27 +10,38 @@ if TYPE_CHECKING:
     from hivmodels.analysis import Analysis, analyse
     from hivmodels.catalogue import load
     from hivmodels.definition import define
-    from hivmodels.errors import AnalysisError, IntegrationError, ModelError, NegativeStateWarning
+    from hivmodels.errors import (
+        AnalysisError,
+        FailedScenarioWarning,
+        IntegrationError,
+        ModelError,
+        NegativeStateWarning,
+    )
     from hivmodels.model import Model
     from hivmodels.simulation import Trajectory, simulate
+    from hivmodels.sweeps import Sweep, sweep, sweep_r0
     from hivmodels.threshold import reproduction_number
 
 __all__ = [
     "Analysis",
     "AnalysisError",
+    "FailedScenarioWarning",
     "IntegrationError",
     "Model",
     "ModelError",
     "NegativeStateWarning",
+    "Sweep",
     "Trajectory",
     "analyse",
     "define",
     "load",
     "reproduction_number",
     "simulate",
+    "sweep",
+    "sweep_r0",
 ]
 
-_MODULES = ("errors", "model", "definition", "catalogue", "simulation", "threshold", "analysis")
+_MODULES = ("errors", "model", "definition", "catalogue", "simulation", "threshold", "analysis", "sweeps")
 
 
 def __getattr__(name: str) -> Any:

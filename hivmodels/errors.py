@@ -21,6 +21,10 @@ class NegativeStateWarning(UserWarning):
     """A compartment fell below zero by more than the solver's error."""
 
 
+class FailedScenarioWarning(UserWarning):
+    """Some scenarios of a sweep failed. The others are unaffected."""
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """A message for a name that does not exist, with the nearest one that does."""
     names = list(known)

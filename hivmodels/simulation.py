@@ -59,6 +59,12 @@ class Trajectory:
 def simulate(model: Model, times: ArrayLike) -> Trajectory:
     """The solution at increasing `times`, from the model's initial state at time 0."""
     grid = checked_times(times)
+    values = solve(model, grid)
+    _report_negative(model, grid, values)
+    return Trajectory(model, grid, values)
+
+
+def solve(model: Model, grid: Array) -> Array:
     state = initial_vector(model)
     values = np.empty((len(grid), len(state)))
     values[grid == 0] = state
@@ -66,8 +72,7 @@ def simulate(model: Model, times: ArrayLike) -> Trajectory:
         inside = (grid > start) & (grid <= end)
         solution = _solve(current, state, np.concatenate([[start], grid[inside], [end]]))
         values[inside], state = solution[1:-1], solution[-1]
-    _report_negative(model, grid, values)
-    return Trajectory(model, grid, values)
+    return values
 
 
 def checked_times(times: ArrayLike) -> Array:
