@@ -89,6 +89,20 @@ def r0_formula(model: Model) -> Expr | None:
     return formula if agrees else None
 
 
+def r0_with_conditions(model: Model) -> list[Expr]:
+    """R₀'s formula, then the quantities that are all non-negative where it is valid; or nothing."""
+    formula = r0_formula(model)
+    if formula is not None:
+        F, V = next_generation_formula(model)
+        with suppress(TooLargeError):
+            stays = solve_linear(V.T, sympy.ones(V.rows, 1))  # all positive exactly when V is an M-matrix
+            signs = {*F, *(sympy.diag(*V.diagonal()) - V)} - {0}
+            needed = [formula, *stays, *sorted(signs, key=sympy.default_sort_key)]
+            if all(symbol.name in model.inputs for x in needed for symbol in x.free_symbols):
+                return needed
+    return []
+
+
 def _spectral_radius(K: Matrix) -> Expr | None:
     size = K.rows
     targets = {i: [j for j in range(size) if j != i and K[j, i] != 0] for i in range(size)}

@@ -6,18 +6,16 @@ import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-import sympy
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from hivmodels.algebra import TooLargeError
 from hivmodels.errors import FailedScenarioWarning, ModelError, NegativeStateWarning
-from hivmodels.formulas import next_generation_formula, r0_formula, solve_linear
+from hivmodels.formulas import r0_with_conditions
 from hivmodels.model import Model, symbols
 from hivmodels.numeric import Array, infected_mask
 from hivmodels.scenarios import Scenarios
@@ -167,7 +165,7 @@ def sweep_r0(model: Model, parameters: Mapping[str, ArrayLike]) -> Array:
     given = Scenarios.of(model, parameters, {})
     scenarios = Scenarios.of(settled_form(given.model), given.parameters, {})
     found, failures = np.full(scenarios.count, np.nan), {}
-    if formulas := _r0_and_conditions(scenarios.model):
+    if formulas := r0_with_conditions(scenarios.model):
         for rows, chunk in scenarios.chunks(16_384):  # small enough to stay in the processor's cache
             results = chunk.evaluate(formulas)
             found[rows] = np.where(chunk.within_limits() & (results >= 0).all(axis=0), results[0], np.nan)
@@ -180,15 +178,3 @@ def sweep_r0(model: Model, parameters: Mapping[str, ArrayLike]) -> Array:
     return found
 
 
-def _r0_and_conditions(model: Model) -> list[sympy.Expr]:
-    """R₀'s formula, then the quantities that are all non-negative where it is valid; or nothing."""
-    formula = r0_formula(model)
-    if formula is not None:
-        F, V = next_generation_formula(model)
-        with suppress(TooLargeError):
-            stays = solve_linear(V.T, sympy.ones(V.rows, 1))  # all positive exactly when V is an M-matrix
-            signs = {*F, *(sympy.diag(*V.diagonal()) - V)} - {0}
-            needed = [formula, *stays, *sorted(signs, key=sympy.default_sort_key)]
-            if all(symbol.name in model.inputs for x in needed for symbol in x.free_symbols):
-                return needed
-    return []
