@@ -94,7 +94,7 @@ class Model:
     def states(self) -> tuple[str, ...]:
         return tuple(self.initial)
 
-    @property
+    @cached_property
     def inputs(self) -> tuple[str, ...]:
         """The parameters that are given as numbers, and not in terms of other parameters."""
         return tuple(name for name, value in self.parameters.items() if not value.free_symbols)
