@@ -1,5 +1,6 @@
 """One style for every figure, and the plots that any model can have."""
 
+import io
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import groupby
@@ -45,6 +46,14 @@ def panels(columns: int = 1, rows: int = 1, height: float = 3.1, **options: Any)
     with plt.rc_context(STYLE):
         width = WIDTH if columns > 1 else 0.82 * WIDTH
         yield plt.subplots(rows, columns, figsize=(width, height * rows), layout="constrained", **options)
+
+
+def to_png(figure: Figure) -> bytes:
+    """Render the figure and close it."""
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=min(130, 12_000 / figure.get_figwidth()))
+    plt.close(figure)
+    return image.getvalue()
 
 
 def legend_above(figure: Figure, axes: Axes, columns: int = 4) -> None:

@@ -1,16 +1,15 @@
 """The chapter treatment as one HTML page, with no script and nothing to fetch."""
 
 import base64
-import io
 import re
 from html import escape, unescape
 from importlib.metadata import version
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 from latex2mathml.converter import convert
 
 from hivmodels.markup import Maths
+from hivmodels.plots import to_png
 from hivmodels.treatment import SECTIONS, Block, Picture, Treatment
 
 _INLINE = re.compile(r'<span class="math">\\\((.*?)\\\)</span>')
@@ -56,10 +55,8 @@ def _display(tex: str) -> str:
 
 
 def picture_html(picture: Picture) -> str:
-    image, inches = io.BytesIO(), picture.figure.get_figwidth()
-    picture.figure.savefig(image, format="png", dpi=min(150, 12_000 / inches))
-    plt.close(picture.figure)
-    source, caption = base64.b64encode(image.getvalue()).decode(), escape(picture.caption)
+    inches, caption = picture.figure.get_figwidth(), escape(picture.caption)
+    source = base64.b64encode(to_png(picture.figure)).decode()
     # A very wide diagram scrolls, since it would be unreadable if shrunk to fit.
     size = f"width: {96 * inches:.0f}px; " + ("max-width: none" if inches > 12 else "max-width: 100%")
     return (

@@ -176,5 +176,3 @@ def sweep_r0(model: Model, parameters: Mapping[str, ArrayLike]) -> Array:
             found[row], failures[row] = np.nan, str(error)
     _warn(failures, scenarios.count)
     return found
-
-

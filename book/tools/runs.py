@@ -32,7 +32,7 @@ def fingerprint(root: Path) -> str:
     data = [
         path
         for path in _files(book)
-        if path.suffix not in {".md", ".ipynb", ".bib", ".css"} and not path.is_relative_to(book / "tools")
+        if path.suffix not in {".md", ".ipynb", ".bib", ".css", ".js"} and not path.is_relative_to(book / "tools")
     ]
     contents = [(p.relative_to(root).as_posix(), p.read_bytes()) for p in _files(root / "hivmodels") + data]
     runner = [Path(__file__).with_name(name).read_bytes() for name in ("execute.py", "pages.py")]

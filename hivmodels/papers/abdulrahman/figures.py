@@ -49,10 +49,10 @@ def _surface(expression: Expr, model: Model, **arrays: Array) -> Array:
     return np.asarray(values + 0 * sum(arrays.values()))
 
 
-def _setting(controls: Mapping[str, float]) -> str:
+def describe_controls(controls: Mapping[str, float]) -> str:
     if len(controls) == len(CONTROLS) and len(set(controls.values())) == 1:
         return f"all {controls['tau_c']:g}"
-    return describe_values(controls, "none")
+    return describe_values(controls, "no control")
 
 
 def caption_table() -> Html:
@@ -61,7 +61,7 @@ def caption_table() -> Html:
     rows = [
         (
             number,
-            _setting(curve.controls),
+            describe_controls(curve.controls),
             f"{curve.r_c:.3f}",
             f"{float(r_c(curve.controls)):.5f}",
             f"{float(derived.at(formula, COUNTS.set(**curve.controls))):.5f}",

@@ -1,0 +1,16 @@
+"""The chapter's live model."""
+
+from hivmodels.live import Live, Printed
+from hivmodels.papers.akinyemi.system import ELIMINATION, MODEL, PRINTED_MODEL, SCENARIOS
+
+_SLIDERS = {"alpha": 1, "gamma_1": 1, "gamma_2": 1, "tau_u": 1, "tau_c": 1, "beta": 0.5, "theta_T": 1, "delta": 1}
+
+LIVE = Live(
+    MODEL,
+    _SLIDERS,
+    until=100,
+    longest=400,
+    presets={label: {name: model.values[name] for name in _SLIDERS} for label, model in SCENARIOS.items()}
+    | {"enough condoms to eliminate": ELIMINATION},
+    printed=Printed("k₅, k₆ and k₇ as in our copy", PRINTED_MODEL),
+)

@@ -1,0 +1,22 @@
+"""The chapter's live model."""
+
+from hivmodels.live import Live, Printed
+from hivmodels.papers.oguntolu.system import COUNTS, HORIZON, REDUCED
+
+LIVE = Live(
+    COUNTS,
+    sliders={"sigma": 1, "k": 1, "c": 2, "c_prime": 2, "b": 1, "alpha_0": 1},
+    until=HORIZON,
+    longest=100,
+    presets={
+        "Figures 1–6: the central values": {},
+        "Figures 1–3: less treatment": {"sigma": 0.2},
+        "Figures 1–3: more treatment": {"sigma": 0.8},
+        "Figures 4–6: a weaker drug": {"k": 0.1},
+        "Figures 4–6: a better drug": {"k": 0.4},
+        "the long run": {"until": 100},
+        "above both thresholds": {"c": 1.5, "until": 40},
+    },
+    label="(1)–(3)",
+    printed=Printed("(16)–(18)", REDUCED),
+)

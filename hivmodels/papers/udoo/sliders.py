@@ -1,0 +1,19 @@
+"""The chapter's live model."""
+
+from hivmodels.live import Live, Printed
+from hivmodels.papers.udoo.system import COUNTS, PRINTED, both
+
+LIVE = Live(
+    COUNTS,
+    sliders=both(delta=0.2, sigma=1, beta=0.5) | {"alpha_0": 0.3, "k": 0.3},
+    until=100,
+    longest=400,
+    presets={
+        "assumed values": {},
+        "no vaccine": both(delta=0),
+        "fast vaccination": both(delta=0.1),
+        "fast treatment": both(sigma=0.6),
+        "no deaths from HIV: the two agree": {"alpha_0": 0},
+    },
+    printed=Printed("(1.26) as printed", PRINTED),
+)
