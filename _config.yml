@@ -23,6 +23,7 @@ sphinx:
       - book.tools.extension
       - jupyter_book
       - myst_nb
+      - sphinx.ext.autodoc
       - sphinx_book_theme
       - sphinx_comments
       - sphinx_copybutton
@@ -33,6 +34,10 @@ sphinx:
       - sphinx_togglebutton
       - sphinx-mathjax-offline
       - sphinxcontrib.bibtex
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    default_role: literal # backticks in docstrings
+    nitpick_ignore: [["py:class", hivmodels.errors.ModelError]]
     bibtex_default_style: plain
     bibtex_reference_style: author_year_round
     html_static_path: [book/_static]

@@ -30,10 +30,12 @@ class Analysis:
 
     @property
     def r0(self) -> float:
+        """The spectral radius of FV⁻¹."""
         return self.next_generation.r0
 
     @property
     def scale(self) -> str:
+        """Whether the equilibria are in "counts" or "proportions"."""
         return "proportions" if self.model.groups else "counts"
 
     def as_dict(self) -> dict[str, Any]:

@@ -92,6 +92,7 @@ class Model:
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The states' names, in the order of every array of results."""
         return tuple(self.initial)
 
     @cached_property
@@ -131,7 +132,7 @@ class Model:
         return number
 
     def set(self, /, **values: Value) -> "Model":
-        """A copy with other parameter values. Parameters defined from these follow them."""
+        """A copy with other parameter values, each a number or an expression. Parameters defined from these follow them."""
         given = self._read("parameter", values, self.parameters)
         changed = replace(self, parameters={**self.parameters, **given})
         if not any(value.free_symbols or self.parameters[name].free_symbols for name, value in given.items()):
@@ -214,7 +215,7 @@ class Model:
         return not declared and TIME.name in self.names_used
 
     def jacobian(self) -> sympy.Matrix:
-        """The derivative of `rhs` with respect to the states."""
+        """The derivatives of the equations with respect to the states, as a SymPy matrix."""
         return sympy.Matrix(list(self.rhs.values())).jacobian(symbols(self.states))
 
 

@@ -45,14 +45,17 @@ class Trajectory:
 
     @property
     def total(self) -> Array:
+        """The sum of all states, at each of `times`."""
         return np.asarray(self.values.sum(axis=1))
 
     @property
     def infected(self) -> Array:
+        """The sum of the infected states."""
         return np.asarray(self.values[:, infected_mask(self.model)].sum(axis=1))
 
     @property
     def prevalence(self) -> Array:
+        """The infected share of the total."""
         return np.asarray(self.infected / self.total)
 
 

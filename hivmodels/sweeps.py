@@ -48,6 +48,7 @@ class Sweep:
 
     @property
     def prevalence(self) -> Array:
+        """The infected share, by scenario and time. `runs["S"]` gives one state in the same way."""
         return np.asarray(self.values @ infected_mask(self.model).astype(float) / self.values.sum(axis=2))
 
 

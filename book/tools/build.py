@@ -19,6 +19,7 @@ from . import runs
 from .errors import BookError, UsageError
 from .pages import ROOT, Page, find, listed, save
 from .plain import plain_notebook
+from .status import status_tables
 
 
 def build(root: Path, out: Path, only: Sequence[str] = ()) -> Path:
@@ -26,6 +27,7 @@ def build(root: Path, out: Path, only: Sequence[str] = ()) -> Path:
     pages = list(dict.fromkeys(find(root, name) for name in only)) if only else listed(root)
     _remove_site(out)
     notebooks = runs.current([page for page in pages if page.is_notebook()])
+    seconds = {page.name: notebook.metadata.run["seconds"] for page, notebook in notebooks.items()}
     with TemporaryDirectory() as folder:
         stage = Path(folder).resolve()
         for name in ("book", "hivmodels"):
@@ -37,13 +39,13 @@ def build(root: Path, out: Path, only: Sequence[str] = ()) -> Path:
         for page, notebook in notebooks.items():
             (stage / f"{page.name}.md").unlink()
             save(notebook, stage / f"{page.name}.ipynb")
+        (stage / "book" / "_status.md").write_text(status_tables(seconds), "utf-8")
 
         _jupyter_book(stage)
 
         site = stage / "_build" / "html"
         for page, notebook in notebooks.items():
             save(plain_notebook(notebook, page), site / "_sources" / f"{page.name}.ipynb")  # the download button
-        seconds = {page.name: notebook.metadata.run["seconds"] for page, notebook in notebooks.items()}
         (site / "runs.json").write_text(json.dumps(seconds, indent=2), "utf-8")
         shutil.copytree(site, out, dirs_exist_ok=True)
     return out / "index.html"

@@ -1,0 +1,42 @@
+"""The Python that pages show without running it."""
+
+import re
+
+import pytest
+from textbook import SIR
+
+import hivmodels
+from book.tools.pages import ROOT, listed
+
+
+def run_first_example(page):
+    namespace = {}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)[1], namespace)
+    return namespace
+
+
+def test_the_reference_example_runs_and_the_page_names_everything_public():
+    assert run_first_example("book/api.md")["runs"].values.shape == (1000, 101, 8)
+    documented = re.findall(r":: hivmodels\.(\w+)", (ROOT / "book/api.md").read_text("utf-8"))
+    assert sorted(documented) == sorted(hivmodels.__all__)
+
+
+def test_the_example_ledger_gives_the_verdicts_that_the_page_says(monkeypatch):
+    monkeypatch.setattr(hivmodels, "load", lambda _: SIR)
+    assert [claim.run().verdict for claim in run_first_example("book/add-a-paper.md")["CLAIMS"]] == ["typo", "gap"]
+
+
+def test_the_instructors_example_plants_an_error(capsys):
+    formula = run_first_example("book/instructors.md")["formula"]
+    assert capsys.readouterr().out.strip() not in ("None", str(formula))
+
+
+@pytest.mark.parametrize("page", listed(ROOT), ids=lambda page: page.name)
+def test_every_exercise_is_graded_and_has_an_executed_solution(page):
+    text = page.path.read_text("utf-8")
+    exercises = re.findall(r"\{exercise\} (\w+):.*\n:label: (\S+)", text)
+    solutions = dict(re.findall(r"\{solution-start\} (\S+)\n(.*?)\{solution-end\}", text, re.DOTALL))
+    assert len(exercises) == text.count("{exercise}")
+    for grade, label in exercises:
+        assert grade in ("Pencil", "Computer", "Project")
+        assert ":class: dropdown" in solutions[label] and "{code-cell}" in solutions[label]
