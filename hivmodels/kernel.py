@@ -19,7 +19,7 @@ from hivmodels.expressions import substitute
 from hivmodels.model import Model
 from hivmodels.numeric import Array
 
-TOLERANCE = 2e-7
+TOLERANCE = 5e-8
 #: Steps allowed beyond one for each output. A scenario that needs more is probably stiff.
 SPARE_STEPS = 5000
 #: Scenarios stepped side by side, so that the processor can do their arithmetic in one instruction.

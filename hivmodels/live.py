@@ -87,7 +87,8 @@ class Live:
     def _repr_html_(self) -> str:
         times, runs = np.linspace(0, self.until, 201), {}
         for label, values in list(self.presets.items())[:3]:
-            runs[label] = simulate(self.model.set(**{n: x for n, x in values.items() if n != "until"}), times)
+            scenario = self.model.set(**{name: value for name, value in values.items() if name != "until"})
+            runs[label.replace(": ", ":\n")] = simulate(scenario, times)
         picture = base64.b64encode(to_png(plot_infected(runs))).decode()
         return (
             f'<div class="live" data-live="{escape(json.dumps(self.specification()))}"><figure class="live-static">'
