@@ -1,0 +1,62 @@
+"""Finds and starts the Chromium that prints the PDF and tests the site."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from playwright.sync_api import Browser, Error, sync_playwright
+
+from .errors import BookError, UsageError
+
+VARIABLE = "HIVMODELS_CHROMIUM"
+COMMANDS = ("chromium", "google-chrome", "google-chrome-stable", "chromium-browser", "chrome", "microsoft-edge")
+MACOS = ("Chromium", "Google Chrome", "Microsoft Edge")
+WINDOWS = (
+    "Chromium/Application/chrome.exe",
+    "Google/Chrome/Application/chrome.exe",
+    "Microsoft/Edge/Application/msedge.exe",
+)
+# Otherwise the browser calls its maker's hosts whenever it starts.
+QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic")
+
+MISSING = f"""the PDF and the browser tests need Chromium, Chrome or Edge, and none was found. To get one:
+  Debian   sudo apt-get install chromium
+  Ubuntu   sudo snap install chromium
+  Fedora   sudo dnf install chromium
+  macOS    brew install --cask google-chrome
+  Windows  winget install Google.Chrome
+If yours is in an unusual place, set {VARIABLE} to the program's path."""
+
+
+def _usual_places() -> Iterator[Path]:
+    for folder in (Path("/Applications"), Path("~/Applications").expanduser()):
+        yield from (folder / f"{name}.app/Contents/MacOS/{name}" for name in MACOS)
+    for variable in ("PROGRAMFILES", "PROGRAMFILES(X86)", "LOCALAPPDATA"):
+        if variable in os.environ:
+            yield from (Path(os.environ[variable], name) for name in WINDOWS)
+
+
+def find_chromium() -> str:
+    if chosen := os.environ.get(VARIABLE):
+        if path := shutil.which(chosen):
+            return path
+        raise UsageError(f"{VARIABLE} is {chosen!r}, which is not a program. Set it to a browser's path, or unset it.")
+    for candidate in (*COMMANDS, *_usual_places()):
+        if path := shutil.which(str(candidate)):
+            return path
+    raise UsageError(MISSING)
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    path = find_chromium()
+    with sync_playwright() as playwright:
+        try:
+            browser = playwright.chromium.launch(executable_path=path, args=QUIET)
+        except Error as error:
+            reason = error.message.splitlines()[0]
+            raise BookError(f"{path} did not start ({reason}). Set {VARIABLE} to another browser's path.") from None
+        with browser:
+            yield browser
