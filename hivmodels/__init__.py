@@ -1,6 +1,7 @@
 """Compartmental epidemic models, written once as flows and then simulated, analysed and checked.
 
-The names in `__all__`, as book/api.md describes them, are the public interface. The submodules serve the book, and may change.
+The names in `__all__`, as book/api.md describes them, are the public interface.
+The submodules serve the book, and may change.
 """
 
 from importlib import import_module

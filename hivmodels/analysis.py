@@ -1,19 +1,24 @@
 """The standard analysis of a model in one call: R₀, equilibria, stability and, if asked, the bifurcation."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from hivmodels.bifurcation import Bifurcation, bifurcate
 from hivmodels.endemic import endemic_equilibria
+from hivmodels.expressions import evaluate
 from hivmodels.model import Model
+from hivmodels.notation import plain
 from hivmodels.steady import Equilibrium
 from hivmodels.threshold import (
     NextGeneration,
     disease_free,
     disease_free_is_isolated,
     next_generation,
+    reproduction_number,
     settled_form,
+    with_infected_returned,
 )
 
 
@@ -92,6 +97,33 @@ def _notes(model: Model, settled: Model, rest: Equilibrium) -> list[str]:
             "The disease-free state is not unique, as in any closed population. This is the one that the "
             "initial state, with its infected removed, settles to."
         )
+    if (whole_size := with_infected_returned(settled)) is not None:
+        r0, other = reproduction_number(settled), reproduction_number(whole_size)
+        if not math.isclose(r0, other, rel_tol=1e-9):
+            notes.append(
+                f"R₀ depends on the population's size here. With the first cases counted as susceptible it is "
+                f"{other:.6g}, and that is the size at which endemic equilibria are sought."
+            )
+    if not settled.has_susceptibles:
+        notes.append("The model has no susceptible state, so its states are taken to be shares of the population.")
+    notes += _notes_on_new_infections(settled, rest)
     if model.changes:
         notes.append("Timed changes apply to simulation only. The analysis uses the values before any change.")
     return notes
+
+
+def _notes_on_new_infections(model: Model, rest: Equilibrium) -> Iterator[str]:
+    uninfected = set(model.states) - set(model.infected)
+    trace = 1e-6 * (rest.vector.sum() or 1.0)
+    values = model.values | rest.state | dict.fromkeys(model.infected, trace)
+    for name, declared in model.new_infections.items():
+        inflow = sum(evaluate(model.inline(flow.rate), values) for flow in model.flows if flow.target == name)
+        if evaluate(model.inline(declared), values) > 1.001 * inflow:
+            yield f"Check [new_infections]: the term for {name} is larger than all that flows into it in the equations."
+    for flow in model.flows if model.has_susceptibles and not model.new_infections else ():
+        used = {symbol.name for symbol in model.inline(flow.rate).free_symbols}
+        if flow.source is None and flow.target in model.infected and not used & uninfected:
+            yield (
+                f"The term {plain(flow.rate)} enters {flow.target} from outside, so it counts as new infections. "
+                "If the paper counts it as a transition, give [new_infections]: R₀ changes, but not its side of 1."
+            )

@@ -151,7 +151,8 @@ def bifurcate(model: Model, parameter: str) -> Bifurcation:
     """Find the threshold in `parameter`, classify it, and follow the endemic branch."""
     model = as_input(model, parameter := typed(parameter))
     threshold = threshold_value(model, parameter)
-    critical = model.set(**{parameter: threshold})
+    critical = settled_form(model.set(**{parameter: threshold}))  # which differs if births had equalled deaths
+    model = critical.set(**{parameter: model.values[parameter]})
     a, b = coefficients(critical, parameter)
     widest = max((model, critical), key=lambda candidate: abs(candidate.values[parameter]))
     branch = endemic_branch(critical, parameter, _limits(widest, parameter, 100))
@@ -165,6 +166,6 @@ def bifurcate(model: Model, parameter: str) -> Bifurcation:
         for point in points
         if point.is_fold
     )
-    negligible = 1e-8 * next_generation(critical).F.max() / disease_free(critical).vector.sum()
+    negligible = 1e-8 * next_generation(critical).F.max() / (disease_free(critical).vector.sum() or 1.0)
     direction = "backward" if a > negligible else "forward" if a < -negligible else "degenerate"
     return Bifurcation(model, parameter, threshold, a, b, direction, points, folds)

@@ -53,6 +53,8 @@ def parse(text: str, names: Collection[str] | None = None) -> Expr:
     """Read an expression. Decimals are kept exact. If `names` is given, no other name may appear."""
     if len(text) > MAX_LENGTH:
         raise ModelError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters")
+    if re.search(r"[\\\b\f]", text):  # TOML reads \b of \beta and \f of \frac as control characters
+        raise ModelError("this looks like LaTeX; write it without backslashes, as in beta*S*I/N")
     return _Parser(typed(text), names).whole()
 
 
@@ -180,6 +182,8 @@ class _Parser:
             self.fail("write a percentage as a fraction: 5% is 0.05")
         if token.text == "," and before.kind == "number":
             self.fail("a comma in a number; write decimals with a point and no separators, as in 0.5 or 1000")
+        if before.kind == "name" and token.text == "(" and self.tokens[self.position + 1].text == TIME.name:
+            self.fail(f"write {before.text} for {before.text}(t), or use * for a product; delays are not supported")
         if token.kind != "mark" or token.text in _CLOSING:
             self.fail(f"no operator between {before.text!r} and {token.text!r}; write * for a product")
         self.fail(f"found {token.text!r} where {wanted} should be")
@@ -244,6 +248,13 @@ class _Parser:
             return Symbol(token.text)
         if self.next.text == "(":
             self.fail(unknown("function", token.text, FUNCTIONS), token)
+        for cut in range(1, min(len(token.text), 100)):
+            if (
+                (first := token.text[:cut]) in self.names
+                and (second := token.text[cut:]) in self.names
+                and second != "t"
+            ):
+                self.fail(f"unknown name {token.text!r}; did you mean '{first}*{second}'?", token)
         self.fail(unknown("name", token.text, self.names), token)
 
     def call(self, token: _Token) -> Expr:

@@ -31,6 +31,8 @@ def disease_free_formula(model: Model) -> dict[str, Expr]:
     free = {name: starred(name) if value else sympy.S.Zero for name, value in rest.state.items()}
     if not disease_free_is_isolated(model, rest.vector):
         return free
+    if len(model.infected) == len(model.states):
+        return free
     free |= {name: starred(name) for name in model.states if name not in model.infected}
     absent = dict.fromkeys(symbols(model.infected), sympy.S.Zero)
     rates = {name: substitute(rate, absent) for name, rate in reduced(model).items() if name not in model.infected}
@@ -90,14 +92,16 @@ def r0_formula(model: Model) -> Expr | None:
 
 
 def r0_with_conditions(model: Model) -> list[Expr]:
-    """R₀'s formula, then the quantities that are all non-negative where it is valid; or nothing."""
+    """R₀'s formula, then the quantities that are all finite and non-negative where it is valid; or nothing."""
     formula = r0_formula(model)
     if formula is not None:
         F, V = next_generation_formula(model)
         with suppress(TooLargeError):
             stays = solve_linear(V.T, sympy.ones(V.rows, 1))  # all positive exactly when V is an M-matrix
             signs = {*F, *(sympy.diag(*V.diagonal()) - V)} - {0}
-            needed = [formula, *stays, *sorted(signs, key=sympy.default_sort_key)]
+            size = sympy.Add(*disease_free_formula(model).values()) or sympy.S.One
+            size = size.xreplace({starred(name): 1 for name in model.states})
+            needed = [formula, size, 1 / size, *stays, *sorted(signs, key=sympy.default_sort_key)]
             if all(symbol.name in model.inputs for x in needed for symbol in x.free_symbols):
                 return needed
     return []

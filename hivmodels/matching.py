@@ -23,8 +23,10 @@ def flows_from_equations(equations: Mapping[str, Expr], inline: Callable[[Expr],
     # What each equation still holds, once the flows found so far are taken out of it.
     rest = {name: _terms(inline(rate)) for name, rate in equations.items()}
     gains = [(name, term) for name, terms in written.items() for term in terms if not _is_loss(term)]
+    # A state that no rate uses may only be a tally, so it takes its turn last.
+    used = set().union(*(inline(rate).free_symbols for rate in equations.values()))
     # A share such as (1 − p)·λS must be matched before p·λS, whose loss only then appears.
-    waiting = sorted(gains, key=lambda gain: -len(_terms(inline(gain[1]))))
+    waiting = sorted(gains, key=lambda gain: (Symbol(gain[0]) not in used, -len(_terms(inline(gain[1])))))
     flows = []
     while True:
         unmatched = []

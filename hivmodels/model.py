@@ -132,7 +132,7 @@ class Model:
         return number
 
     def set(self, /, **values: Value) -> "Model":
-        """A copy with other parameter values, each a number or an expression. Parameters defined from these follow them."""
+        """A copy with other parameter values, as numbers or expressions. Parameters defined from these follow."""
         given = self._read("parameter", values, self.parameters)
         changed = replace(self, parameters={**self.parameters, **given})
         if not any(value.free_symbols or self.parameters[name].free_symbols for name, value in given.items()):
@@ -156,6 +156,9 @@ class Model:
         read = {}
         for written, value in values.items():
             if (name := typed(written)) not in known:
+                if name in self.initial or name in self.definitions:
+                    table = "initial" if name in self.initial else "definitions"
+                    raise ModelError(f"{name} is not a {kind}; it is given in [{table}]")
                 raise ModelError(unknown(kind, name, known))
             try:
                 read[name] = as_expression(value, self.parameters)
@@ -210,6 +213,19 @@ class Model:
         return _names_used(self)
 
     @property
+    def running_totals(self) -> tuple[str, ...]:
+        """States that only keep a tally, such as cumulative cases, or deaths where there are births too."""
+        idle = [name for name in self.states if name not in self.names_used and name not in self.infected]
+        births = any(flow.source is None and flow.target not in idle for flow in self.flows)
+        fed = {flow.target for flow in self.flows if flow.source}
+        return tuple(name for name in idle if births or name not in fed) if self.infected else ()
+
+    @property
+    def has_susceptibles(self) -> bool:
+        """False if they have been eliminated, as in I′ = βI(1 − I) − γI."""
+        return _has_susceptibles(self)
+
+    @property
     def depends_on_time(self) -> bool:
         declared = TIME.name in {*self.initial, *self.parameters, *self.definitions}
         return not declared and TIME.name in self.names_used
@@ -235,7 +251,9 @@ def as_expression(value: object, names: Collection[str]) -> Expr:
         return check_numbers(sympy.Rational(value.numerator, value.denominator))
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         return exact(float(value))
-    raise ModelError(f"expected a number or an expression, and found {value!r:.60}")
+    raise ModelError(
+        f"expected a number or an expression, and found {type(value).__name__.replace('NoneType', 'nothing')}"
+    )
 
 
 def dependency_order(named: Mapping[str, Expr]) -> list[str]:
@@ -287,3 +305,12 @@ def _rhs(model: Model) -> dict[str, Expr]:
 @structural
 def _names_used(model: Model) -> frozenset[str]:
     return frozenset(symbol.name for rate in model.rhs.values() for symbol in rate.free_symbols)
+
+
+@structural
+def _has_susceptibles(model: Model) -> bool:
+    """Whether infection drains some uninfected state."""
+    infected = symbols(model.infected)
+    return any(
+        flow.source not in (None, *model.infected) and model.inline(flow.rate).has(*infected) for flow in model.flows
+    )

@@ -53,6 +53,19 @@ def infected_mask(model: Model) -> Array:
     return np.isin(model.states, model.infected)
 
 
+def prevalence(model: Model, states: Array) -> Array:
+    """The infected share, with the states on the last axis. Without susceptibles, the states are taken as shares."""
+    infected = states @ infected_mask(model).astype(float)
+    if not model.has_susceptibles:
+        return np.asarray(infected)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(infected / population(model, states))
+
+
+def population(model: Model, states: Array) -> Array:
+    return np.asarray(states @ np.isin(model.states, model.running_totals, invert=True).astype(float))
+
+
 def call(function: Compiled, states: Array, inputs: Array | Sequence[Any], time: Any = 0.0) -> Array:
     """Evaluate at one state vector, or at each column of a matrix of them."""
     with np.errstate(all="ignore"):

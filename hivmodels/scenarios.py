@@ -22,6 +22,8 @@ class Scenarios:
 
     @classmethod
     def of(cls, model: Model, parameters: Mapping[str, ArrayLike], initial: Mapping[str, ArrayLike]) -> "Scenarios":
+        if not isinstance(model, Model):
+            raise ModelError(f"expected a model from load or define, and found {type(model).__name__}")
         given = _arrays("parameter", parameters, model.parameters), _arrays("state", initial, model.initial)
         lengths = {name: len(array) for arrays in given for name, array in arrays.items() if array.ndim}
         if len(set(lengths.values())) > 1:
@@ -49,6 +51,11 @@ class Scenarios:
         """The model for one scenario. Raises if its values are not valid."""
         model = self.model.set(**{name: float(array[row]) for name, array in self.parameters.items()})
         return model.start(**{name: float(array[row]) for name, array in self.initial.items()})
+
+    def typical(self) -> Model:
+        """The model with the swept parameters nudged off any special value, such as births that equal deaths."""
+        values = {name: self.model.values[name] for name in self.parameters}
+        return self.model.set(**{name: (x or 0.01) * (1 - 0.01 / n) for n, (name, x) in enumerate(values.items(), 1)})
 
     def evaluate(self, expressions: list[Expr], states: Array | None = None) -> Array:
         """One row an expression, and one column a scenario."""

@@ -22,6 +22,8 @@ from hivmodels.numeric import (
     infected_mask,
     initial_vector,
     input_vector,
+    population,
+    prevalence,
 )
 
 RELATIVE_TOLERANCE = 1e-10
@@ -45,8 +47,8 @@ class Trajectory:
 
     @property
     def total(self) -> Array:
-        """The sum of all states, at each of `times`."""
-        return np.asarray(self.values.sum(axis=1))
+        """The sum of all states but running totals, at each of `times`."""
+        return population(self.model, self.values)
 
     @property
     def infected(self) -> Array:
@@ -56,7 +58,7 @@ class Trajectory:
     @property
     def prevalence(self) -> Array:
         """The infected share of the total."""
-        return np.asarray(self.infected / self.total)
+        return prevalence(self.model, self.values)
 
 
 def simulate(model: Model, times: ArrayLike) -> Trajectory:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 from typing import Any
@@ -19,13 +20,14 @@ from hivmodels.formulas import disease_free_formula, r0_formula
 from hivmodels.ledger import Claim, Finding
 from hivmodels.model import Model, as_expression
 from hivmodels.notation import describe_values, plain, plain_name
-from hivmodels.sensitivity import transmission_parameter
+from hivmodels.sensitivity import elasticity, transmission_parameter
 from hivmodels.steady import Equilibrium
-from hivmodels.threshold import disease_free, reproduction_number, settled_form
+from hivmodels.threshold import disease_free, reproduction_number, settled_form, with_infected_returned
 
 SAMPLES = 12
 _SAMPLED = f"at the file's values and at up to {SAMPLES} random settings (seed 0). That is evidence, and not proof."
 _LIMIT = 200_000
+_R0_NAMES = ("R0", "R_0")
 
 
 def stated_claims(model: Model) -> list[Claim]:
@@ -44,7 +46,13 @@ def stated_claims(model: Model) -> list[Claim]:
 
 def _or_undetermined(check: Callable[[Model, Any], Finding], model: Model, printed: Any) -> Finding:
     try:
-        return check(settled_form(model), printed)
+        finding = check(model := settled_form(model), printed)
+        # For a closed population, papers mean the disease-free state of its full size.
+        if finding.verdict == "false" and (whole := with_infected_returned(model)) is not None:
+            other = check(whole, printed)
+            if other.verdict == "holds":
+                return replace(other, evidence=f"With the first cases counted as susceptible: {other.evidence}")
+        return finding
     except AnalysisError as error:
         return Finding("undetermined", "sampled", f"There is nothing to compare with: {error}.")
 
@@ -52,8 +60,8 @@ def _or_undetermined(check: Callable[[Model, Any], Finding], model: Model, print
 class _Quantity:
     """A printed number, which is right if it is the true one rounded; or a printed formula."""
 
-    def __init__(self, model: Model, written: object) -> None:
-        names = dict.fromkeys((*model.parameters, *model.definitions, *model.states))
+    def __init__(self, model: Model, written: object, extra: tuple[str, ...] = ()) -> None:
+        names = dict.fromkeys((*model.parameters, *model.definitions, *model.states, *extra))
         self.formula = as_expression(written, names)
         self.expression = model.inline(self.formula)
         self.is_number, self.rounding, self.text = not self.formula.free_symbols, 0.0, plain(self.formula)
@@ -68,9 +76,19 @@ class _Quantity:
         return abs(evaluate(self.expression, values) - value) <= self.rounding + 1e-7 * abs(value) + floor
 
 
-def _settings(model: Model, vary: bool) -> Iterator[Model]:
-    """The model itself, then seeded variations of it in which no parameter is zero."""
+def _above_threshold(model: Model) -> Model:
+    """Values at which there is an endemic state to compare with."""
+    with suppress(ModelError):
+        if reproduction_number(model) < 2:
+            parameter = transmission_parameter(model)
+            return model.set(**{parameter: 2 * threshold_value(model, parameter)})
+    return model
+
+
+def _settings(model: Model, vary: bool, centre: Model | None = None) -> Iterator[Model]:
+    """The model itself, then seeded variations of `centre`, or of it, in which no parameter is zero."""
     yield model
+    model = centre or model
     rng = np.random.default_rng(0)
     for _ in range(SAMPLES * vary):
         drawn = {name: (model.values[name] or 0.1) * rng.uniform(0.6, 1.4) for name in model.inputs}
@@ -102,6 +120,10 @@ def _check_r0(model: Model, claimed: _Quantity) -> Finding:
         if not claimed.agrees(r0, values):
             evidence = f"{_where(setting, model)}, the claim gives {evaluate(claimed.expression, values):.6g} "
             evidence += f"and R₀ is {r0:.6g}."
+            power = next((n for n in (2, 3) if claimed.agrees(r0**n, values)), None) if claimed.is_number else None
+            if power:
+                evidence += f" The claim is R₀ to the power {power}, which counts {power} steps as one generation."
+                return Finding("undetermined", "sampled", evidence)
             if not claimed.is_number and _has_the_same_threshold(model, claimed):
                 evidence += (
                     " But it equals 1 wherever R₀ does, in the settings tried, so it is a valid threshold. The paper "
@@ -122,16 +144,22 @@ def _check_r0(model: Model, claimed: _Quantity) -> Finding:
 
 def _has_the_same_threshold(model: Model, claimed: _Quantity) -> bool:
     agreed = []
-    with suppress(AnalysisError):
-        parameter = transmission_parameter(model)
-        for setting in _settings(model, vary=True):
-            critical = setting.set(**{parameter: threshold_value(setting, parameter)})
+    for setting in _settings(model, vary=True):
+        if (critical := _at_threshold(setting)) is not None:
             here, there = (m.values | disease_free(m).state for m in (setting, critical))
             same_side = (evaluate(claimed.expression, here) - 1) * (reproduction_number(setting) - 1) > 0
             agreed.append(same_side and claimed.agrees(1.0, there))
             if not agreed[-1]:
                 break
     return len(agreed) > 1 and all(agreed)
+
+
+def _at_threshold(model: Model) -> Model | None:
+    for parameter in model.inputs[:30]:
+        with suppress(ModelError):
+            if elasticity(model, parameter):
+                return model.set(**{parameter: threshold_value(model, parameter)})
+    return None
 
 
 def _read_equilibrium(endemic: bool, model: Model, entry: object) -> tuple[str, Any, Any]:
@@ -142,7 +170,7 @@ def _read_equilibrium(endemic: bool, model: Model, entry: object) -> tuple[str, 
         if (name := typed(written)) not in model.states:
             raise ModelError(unknown("state", name, model.states))
         with place(name):
-            claimed[name] = _Quantity(model, value)
+            claimed[name] = _Quantity(model, value, _R0_NAMES)
     listed = ", ".join(f"{plain_name(name)} = {quantity.text}" for name, quantity in claimed.items())
     kind = "An endemic equilibrium" if endemic else "The disease-free state"
     return f"{kind} has {listed}.", partial(_check_equilibrium, endemic), claimed
@@ -155,7 +183,8 @@ def _check_equilibrium(endemic: bool, model: Model, claimed: Mapping[str, _Quant
     scale, compared = " The model is analysed in proportions." * bool(model.groups), 0
 
     def misses(point: Equilibrium, setting: Model) -> list[str]:
-        values, floor = setting.values | point.state, 1e-12 * point.vector.sum()
+        values = dict.fromkeys(_R0_NAMES, reproduction_number(setting)) | setting.values | point.state
+        floor = 1e-12 * point.vector.sum()
         return [
             f"the claim gives {plain_name(name)} = {evaluate(quantity.expression, values):.6g} and the equilibrium "
             f"has {point.state[name]:.6g}"
@@ -163,7 +192,7 @@ def _check_equilibrium(endemic: bool, model: Model, claimed: Mapping[str, _Quant
             if not quantity.agrees(point.state[name], values, floor)
         ]
 
-    for setting in _settings(model, formulas):
+    for setting in _settings(model, formulas, _above_threshold(model) if endemic and formulas else model):
         found = endemic_equilibria(setting) if endemic else (disease_free(setting),)
         compared += bool(found)
         if wrong := min((misses(point, setting) for point in found), key=len, default=[]):
@@ -172,7 +201,9 @@ def _check_equilibrium(endemic: bool, model: Model, claimed: Mapping[str, _Quant
         return Finding("undetermined" if formulas else "false", "sampled", "No endemic equilibrium was found.")
     if not formulas:
         return Finding("holds", "sampled", f"The computed equilibrium agrees to the digits given.{scale}")
-    state = {Symbol(name): quantity.expression for name, quantity in claimed.items()}
+    formula = r0_formula(model)
+    r0 = {Symbol(name): formula for name in _R0_NAMES if formula is not None and name not in model.names_used}
+    state = {Symbol(name): substitute(quantity.expression, r0) for name, quantity in claimed.items()}
     explicit = len(state) == len(model.states) and not any(x.free_symbols & state.keys() for x in state.values())
     if explicit and _is_identity(*(substitute(rate, state) for rate in model.rhs.values())):
         return Finding("holds", "identity", f"Every rate of change is 0 there, for all values.{scale}")

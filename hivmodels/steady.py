@@ -13,6 +13,7 @@ from hivmodels.numeric import (
     derivative,
     infected_mask,
     input_vector,
+    prevalence,
     sample_states,
 )
 
@@ -83,7 +84,7 @@ class SteadyStates:
         eigenvalues = np.sort_complex(np.linalg.eigvals(self.directions.T @ jacobian @ self.directions))[::-1]
         return Equilibrium(
             state=dict(zip(self.model.states, state.tolist(), strict=True)),
-            prevalence=float(state[infected_mask(self.model)].sum() / (state.sum() or 1.0)),
+            prevalence=float(prevalence(self.model, state)),
             eigenvalues=eigenvalues,
             stable=bool((eigenvalues.real < -rounding_level(eigenvalues)).all()),
         )

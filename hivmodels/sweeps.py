@@ -6,7 +6,7 @@ import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -17,7 +17,7 @@ from tqdm import tqdm
 from hivmodels.errors import FailedScenarioWarning, ModelError, NegativeStateWarning
 from hivmodels.formulas import r0_with_conditions
 from hivmodels.model import Model, symbols
-from hivmodels.numeric import Array, infected_mask
+from hivmodels.numeric import Array, prevalence
 from hivmodels.scenarios import Scenarios
 from hivmodels.simulation import checked_times, solve
 from hivmodels.threshold import reproduction_number, settled_form
@@ -49,7 +49,7 @@ class Sweep:
     @property
     def prevalence(self) -> Array:
         """The infected share, by scenario and time. `runs["S"]` gives one state in the same way."""
-        return np.asarray(self.values @ infected_mask(self.model).astype(float) / self.values.sum(axis=2))
+        return prevalence(self.model, self.values)
 
 
 def sweep(
@@ -67,7 +67,8 @@ def sweep(
     than two seconds shows a progress bar, unless `progress` is false.
     """
     grid, scenarios = checked_times(times), Scenarios.of(model, parameters, initial or {})
-    values, failures = np.empty((scenarios.count, len(grid), len(model.states))), {}
+    values = np.empty((scenarios.count, len(grid), len(model.states)))
+    failures: dict[int, str] = {}
     size = int(np.clip(_TASK_NUMBERS // (len(grid) * len(model.states)), 1, _TASK_SCENARIOS))
     if executor is None and _is_compiled(model):  # here, so that the threads do not each compile it
         from hivmodels.kernel import compiled_rates
@@ -164,16 +165,18 @@ def _solve_compiled(scenarios: Scenarios, grid: Array, values: Array) -> Array:
 def sweep_r0(model: Model, parameters: Mapping[str, ArrayLike]) -> Array:
     """R₀ for each scenario, NaN where it has no meaning. Without a closed form, each takes some milliseconds."""
     given = Scenarios.of(model, parameters, {})
-    scenarios = Scenarios.of(settled_form(given.model), given.parameters, {})
-    found, failures = np.full(scenarios.count, np.nan), {}
-    if formulas := r0_with_conditions(scenarios.model):
-        for rows, chunk in scenarios.chunks(16_384):  # small enough to stay in the processor's cache
+    found, failures = np.full(given.count, np.nan), {}
+    with suppress(ModelError):
+        scenarios = Scenarios.of(settled_form(given.typical()), given.parameters, {})
+        formulas = r0_with_conditions(scenarios.model)
+        for rows, chunk in scenarios.chunks(16_384) if formulas else ():  # small enough to stay in the cache
             results = chunk.evaluate(formulas)
-            found[rows] = np.where(chunk.within_limits() & (results >= 0).all(axis=0), results[0], np.nan)
+            valid = chunk.within_limits() & (results.min(axis=0) >= 0) & (results.max(axis=0) < np.inf)
+            found[rows] = np.where(valid, results[0], np.nan)
     for row in np.flatnonzero(~np.isfinite(found)).tolist():
         try:
             found[row] = reproduction_number(given.one(row))
         except ModelError as error:
             found[row], failures[row] = np.nan, str(error)
-    _warn(failures, scenarios.count)
+    _warn(failures, given.count)
     return found

@@ -21,7 +21,7 @@ from hivmodels.numeric import (
     jacobian_at,
     sample_states,
 )
-from hivmodels.proportions import in_proportions, population_sizes, scaling_groups
+from hivmodels.proportions import in_proportions, population_sizes, populations, scaling_groups
 from hivmodels.simulation import integrate, vector_field
 from hivmodels.steady import Equilibrium, SteadyStates, rounding_level
 
@@ -59,10 +59,9 @@ def settled_form(model: Model) -> Model:
         raise AnalysisError('R₀ has no meaning without infected states; name them, as in infected = ["I"]')
     if model.groups:
         return model
+    model = _without_running_totals(model)
     births = any(flow.source is None for flow in model.flows)
-    if births:
-        model = _without_running_totals(model)
-    groups = scaling_groups(model)
+    groups = scaling_groups(model) if model.has_susceptibles else ()
     states = sample_states(model, 4)
     if not births:  # a closed population, which only the disease thins out, is at rest without it
         states[infected_mask(model)] = 0
@@ -72,7 +71,8 @@ def settled_form(model: Model) -> Model:
 
 
 def _without_running_totals(model: Model) -> Model:
-    kept = {name: value for name, value in model.initial.items() if name in model.names_used or name in model.infected}
+    totals = model.running_totals
+    kept = {name: value for name, value in model.initial.items() if name not in totals}
     if len(kept) == len(model.states):
         return model
     flows = [replace(flow, target=None) if flow.target not in kept else flow for flow in model.flows]
@@ -125,7 +125,7 @@ def _polished(model: Model, start: Array, state: Array) -> Array:
     if (state < 0).any():
         name = model.states[int(state.argmin())]
         raise AnalysisError(f"there is no disease-free state: without infection {name} settles below zero")
-    if not state.any():
+    if not state.any() and model.has_susceptibles:
         raise AnalysisError("there is no disease-free state: without infection nobody is left")
     return state
 
@@ -140,6 +140,8 @@ def _settle(model: Model, start: Array) -> Array:
                 "infected (is there an inflow of infected people, or an infected state missing from the list?)"
             )
     state = start.copy()
+    if infected.all():
+        return state
 
     def uninfected_rates(time: float, x: Array) -> Array:
         state[~infected] = x
@@ -163,9 +165,25 @@ def _settle(model: Model, start: Array) -> Array:
 def disease_free_is_isolated(model: Model, state: Array) -> bool:
     """False for a closed population, which can rest at any size."""
     uninfected = ~infected_mask(model)
+    if not uninfected.any():
+        return True
     jacobian = jacobian_at(model, state)[np.ix_(uninfected, uninfected)]
     totals = [np.isin(model.states, group)[uninfected] * (np.abs(jacobian).max() or 1) for group in model.groups]
     return bool(np.linalg.matrix_rank(np.vstack([jacobian, *totals]), rtol=1e-11) == uninfected.sum())
+
+
+def with_infected_returned(model: Model) -> Model | None:
+    """A closed population with its first cases counted as susceptible, and so at its full size; else None."""
+    if model.groups or disease_free_is_isolated(model, rest_state(model)):
+        return None
+    start, catching = dict(model.initial), {flow.source for flow in model.flows if flow.target in model.infected}
+    for group in populations(model):
+        homes = [name for name in group if name in catching and name not in model.infected]
+        cases = [name for name in group if name in model.infected]
+        if homes:
+            start[max(homes, key=model.initial_values.__getitem__)] += sum(model.initial[name] for name in cases)
+            start |= dict.fromkeys(cases, sympy.S.Zero)
+    return model.start(**start)
 
 
 @structural

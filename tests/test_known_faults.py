@@ -6,10 +6,11 @@ import math
 import numpy as np
 import pytest
 
-from hivmodels import analyse, define, reproduction_number, simulate
+from hivmodels import analyse, define, reproduction_number, simulate, sweep_r0
 from hivmodels.algebra import vanishes
 from hivmodels.expressions import parse
 from hivmodels.formulas import r0_formula
+from hivmodels.stated import stated_claims
 
 
 def sir(force="beta*I/(S + I + R)", **more):
@@ -139,3 +140,55 @@ def test_the_command_line_on_a_file(command, tmp_path):
     status, out, err = command("simulate", path, "--until", 20, "--set", "drain=2")
     assert (status, float(out.split()[-1].split(",")[1])) == (0, pytest.approx(-1))
     assert "warning: S is negative" in err
+
+
+def test_a_closed_population_whose_r0_depends_on_its_size():
+    equations = {"S": "gamma*I - beta*S*I", "I": "beta*S*I - gamma*I"}
+    claims = {"r0": ["beta/gamma", "beta/gamma/2"]}
+    parameters = {"beta": 0.3, "gamma": 0.1}
+    model = define(
+        infected=["I"], parameters=parameters, initial={"S": 0.3, "I": 0.7}, equations=equations, claims=claims
+    )
+    assert "counted as susceptible it is 3," in analyse(model).notes[1]
+    assert [claim.run().verdict for claim in stated_claims(model)] == ["holds", "false"]
+
+
+@pytest.mark.parametrize(
+    ("equations", "endemic"),
+    [({"I": "beta*I*(1 - I) - I"}, 2 / 3), ({"I": "beta*(1 - I - R)*I - I", "R": "I/2 - R/2"}, 1 / 3)],
+)
+def test_a_model_with_its_susceptibles_eliminated(equations, endemic):
+    model = define(infected=["I"], parameters={"beta": 3}, initial=dict.fromkeys(equations, 0.1), equations=equations)
+    found = analyse(model, vary="beta")
+    assert (r0_formula(model), found.bifurcation.direction) == (parse("beta"), "forward")
+    assert [point.prevalence for point in found.endemic] == pytest.approx([endemic])
+
+
+def test_births_that_equal_deaths_can_be_varied():
+    equations = {"S": "b*(S + I) - beta*S*I/(S + I) - mu*S + g*I", "I": "beta*S*I/(S + I) - (g + mu)*I"}
+    parameters = {"b": 0.02, "mu": 0.02, "beta": 0.13, "g": 0.1}
+    model = define(infected=["I"], parameters=parameters, initial={"S": 99, "I": 1}, equations=equations)
+    assert sweep_r0(model, {"b": [0.02, 0.05]}) == pytest.approx([0.13 / 0.12, 0.13 / 0.15])
+    found = analyse(model, vary="b").bifurcation
+    assert (found.threshold, found.direction) == (pytest.approx(0.03), "forward")
+
+
+def test_cumulative_cases_are_not_people():
+    equations = {"C": "S*I", "S": "-S*I", "I": "S*I - I/4", "R": "I/4"}
+    model = define(infected=["I"], initial={"C": 0, "S": 0.9, "I": 0.1, "R": 0}, equations=equations)
+    run = simulate(model, [5])
+    assert (run.prevalence, model.running_totals) == (pytest.approx(run["I"]), ("C",))
+
+
+def test_shedding_and_a_mistyped_new_infection_get_a_note():
+    water = {
+        "infected": ["I", "W"],
+        "parameters": {"bW": 0.1, "bI": 2, "shed": 3, "xi": 0.5},
+        "initial": {"S": 1, "I": 0.1, "W": 0},
+        "equations": {"S": "1 - S - (bI*I + bW*W)*S", "I": "(bI*I + bW*W)*S - I", "W": "shed*I - xi*W"},
+    }
+    model = define(**water, claims={"r0": "bI + bW*shed/xi"})
+    assert "enters W from outside" in analyse(model).notes[0]
+    assert stated_claims(model)[0].run().verdict == "undetermined"
+    assert analyse(define(**water, new_infections={"I": "(bI*I + bW*W)*S"})).notes == ()
+    assert "larger than all" in analyse(define(**water, new_infections={"I": "9*bI*I*S"})).notes[0]

@@ -148,6 +148,11 @@ def test_r0_for_many_scenarios_matches_the_eigenvalue(model):
     assert sweep_r0(model, values) == pytest.approx([reproduction_number(one) for one in each(model, values)], rel=1e-9)
 
 
+def test_r0_is_not_carried_by_its_formula_to_a_population_that_never_settles():
+    with pytest.warns(FailedScenarioWarning, match="no disease-free state"):
+        assert sweep_r0(SIR, {"mu": [0, 0.4]}) == pytest.approx([np.nan, 1], nan_ok=True)
+
+
 def test_r0_is_nan_where_it_has_no_meaning():
     model = define(
         infected=["I"],
