@@ -100,7 +100,7 @@ def r0_with_conditions(model: Model) -> list[Expr]:
             stays = solve_linear(V.T, sympy.ones(V.rows, 1))  # all positive exactly when V is an M-matrix
             signs = {*F, *(sympy.diag(*V.diagonal()) - V)} - {0}
             size = sympy.Add(*disease_free_formula(model).values()) or sympy.S.One
-            size = size.xreplace({starred(name): 1 for name in model.states})
+            size = size.xreplace({starred(name): sympy.S.One for name in model.states})
             needed = [formula, size, 1 / size, *stays, *sorted(signs, key=sympy.default_sort_key)]
             if all(symbol.name in model.inputs for x in needed for symbol in x.free_symbols):
                 return needed

@@ -164,3 +164,7 @@ def test_r0_is_nan_where_it_has_no_meaning():
     with pytest.warns(FailedScenarioWarning, match="3 of 4"):
         found = sweep_r0(model, {"e": [0.5, -1, 2, 0], "born": [0, 0, 2, 1]})
     assert found == pytest.approx([0.5, np.nan, np.nan, np.nan], nan_ok=True)
+
+
+def test_r0_of_a_closed_population_with_one_uninfected_state():
+    assert sweep_r0(SIS, {"beta": [0.2, 0.3]}) == pytest.approx([2, 3])
