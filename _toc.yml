@@ -1,8 +1,10 @@
 format: jb-book
 root: book/index
 parts:
-  - caption: Background
+  - caption: Primer
     chapters:
+      - file: book/primer-models
+      - file: book/primer-thresholds
       - file: book/evidence
   - caption: The four papers
     chapters:
@@ -10,8 +12,16 @@ parts:
       - file: book/udoo
       - file: book/akinyemi
       - file: book/abdulrahman
+      - file: book/comparison
       - file: book/errata
-  - caption: The next paper
+  - caption: Using the book
     chapters:
       - file: book/your-paper
+      - file: book/instructors
+      - file: book/add-a-paper
+  - caption: Reference
+    chapters:
       - file: book/model-file
+      - file: book/api
+      - file: book/glossary
+      - file: book/status

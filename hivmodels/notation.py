@@ -74,9 +74,12 @@ class _LatexPrinter(LatexPrinter):
         """Coefficients before states, as in βSI."""
         names = list(self.last)
         late = [x for x in expr.args if x.is_Symbol and x.name in names]
-        if not late or sympy.denom(expr) != 1:
+        if not late:
             return str(super()._print_Mul(expr))
         negative = expr.could_extract_minus_sign()
+        top, bottom = sympy.fraction(-expr if negative else expr)
+        if bottom != 1:
+            return "- " * negative + rf"\frac{{{self._print(top)}}}{{{self._print(bottom)}}}"
         rest = [x for x in sympy.Mul.make_args(-expr if negative else expr) if x not in late]
         head = sympy.Mul(*rest)
         text = "" if head == 1 else rf"\left({self._print(head)}\right)" if head.is_Add else self._print(head)

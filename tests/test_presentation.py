@@ -20,6 +20,7 @@ def test_names_in_latex(name, expected):
 def test_expressions_read_as_a_paper_prints_them():
     assert plain(parse("(1 - epsilon_c)*I^2")) == "I²·(1 − ε_c)"
     assert latex(parse("-(gamma + mu)*I*S"), last=["S", "I"]).replace(" ", "") == r"-\left(\gamma+\mu\right)SI"
+    assert latex(parse("I*S*beta/N"), last=["S", "I"]) == r"\frac{\beta S I}{N}"
     assert r"- \left(\gamma + \mu\right) I" in markup.equations(SIR)
 
 
