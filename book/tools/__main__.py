@@ -4,21 +4,29 @@ import argparse
 import sys
 from pathlib import Path
 
+from .browser import find_chromium
 from .build import build
 from .errors import BookError, UsageError
 from .lab import lab
 from .lint import lint
 from .pages import ROOT, find
+from .pdf import pdf
 from .rerun import rerun
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="python -m book.tools", description="Run, build and lint the book.")
+    parser = argparse.ArgumentParser(prog="python -m book.tools", description="Run, build, print and lint the book.")
     commands = parser.add_subparsers(dest="command", required=True)
 
     command = commands.add_parser("build", help="run the notebooks that changed and build the site")
     command.add_argument("--only", nargs="+", default=[], metavar="PAGE", help="preview these pages alone")
     command.add_argument("--out", type=Path, metavar="DIR", help="default: _build/html, or _build/preview/PAGE")
+
+    command = commands.add_parser("pdf", help="build the site and print it as a book")
+    command.add_argument("--site", type=Path, metavar="DIR", help="print this built site instead of building one")
+    command.add_argument("--out", type=Path, metavar="FILE.pdf", help="default: _build/hivmodels.pdf")
+
+    commands.add_parser("browser", help="say which browser prints the PDF and tests the site, or how to get one")
 
     command = commands.add_parser("rerun", help="run a chapter with other parameters into your own notebook")
     command.add_argument("chapter", help="for example, abdulrahman")
@@ -41,6 +49,13 @@ def main(argv: list[str] | None = None) -> int:
             default = f"preview/{Path(args.only[0]).stem}" if args.only else "html"
             index = build(ROOT, (args.out or ROOT / "_build" / default).resolve(), args.only)
             print(f"The book is built. Open {index}")
+        elif args.command == "pdf":
+            find_chromium()  # before the build, which takes a minute
+            site = args.site or build(ROOT, ROOT / "_build/html").parent
+            out = args.out or ROOT / "_build/hivmodels.pdf"
+            print(f"Wrote {out}, {pdf(site, out)} pages")
+        elif args.command == "browser":
+            print(find_chromium())
         elif args.command == "rerun":
             rerun(find(ROOT, args.chapter), args.set, args.output)
             print(f"Wrote {args.output}")

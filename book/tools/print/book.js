@@ -1,0 +1,64 @@
+// The steps of typesetting that need a laid-out page. book/tools/pdf.py calls them.
+
+window.MathJax = {
+  options: { ignoreHtmlClass: "mathjax_ignore", processHtmlClass: "math|text_html", enableMenu: false },
+  chtml: { matchFontHeight: false, scale: 0.98 },
+};
+
+const all = (selector, root = document) => [...root.querySelectorAll(selector)];
+
+// A heading as plain text. MathJax keeps a readable copy of each formula.
+const plain = (element) => element.textContent.replace(/\s+/g, " ").trim();
+
+// Paper does not scroll, so shrink what is too wide. Returns what would then be too small to read.
+function fit() {
+  const tooWide = [];
+  const boxes = ".table-scroll, .pst-scrollable-table-container";
+  for (const box of [...all("mjx-container[display]"), ...all(boxes), ...all(".chapter :is(p, li, summary)")]) {
+    const size = parseFloat(getComputedStyle(box).fontSize);
+    for (let percent = 97; box.scrollWidth > box.clientWidth + 1; percent -= 3) {
+      if (percent < 55) {
+        tooWide.push(`${plain(box.closest(".chapter").querySelector("h1"))}: ${plain(box).slice(0, 60)}`);
+        break;
+      }
+      box.style.fontSize = `${(size * percent) / 100}px`;
+    }
+  }
+  return tooWide;
+}
+
+// A short table or listing stays on one page. A long one may break between its rows.
+function keepTogether() {
+  for (const block of all("table, pre, .admonition")) {
+    if (block.offsetHeight < 260) block.style.breakInside = "avoid";
+  }
+}
+
+// Chromium has no string-set, so each chapter gets a named page with its own running head.
+function addRunningHeads() {
+  const sheet = document.head.appendChild(document.createElement("style")).sheet;
+  all("body > .chapter").forEach((chapter, index) => {
+    const head = [chapter.dataset.number, plain(chapter.querySelector("h1"))].filter(Boolean).join("\u2003");
+    chapter.style.page = `chapter${index}`;
+    sheet.insertRule(`@page chapter${index} { @top-left { content: ${JSON.stringify(head)} } }`);
+  });
+}
+
+async function typeset() {
+  await MathJax.startup.promise;
+  document.body.offsetHeight; // a layout starts the fonts loading
+  await document.fonts.ready;
+  addRunningHeads();
+  const tooWide = fit();
+  keepTogether();
+  return tooWide;
+}
+
+// Writes the page numbers into the contents and the cross-references. Returns whether any changed.
+function numberPages(pages) {
+  const stale = all("a[data-page]").filter((link) => link.dataset.page !== String(pages[link.hash.slice(1)]));
+  for (const link of stale) link.dataset.page = pages[link.hash.slice(1)];
+  return stale.length > 0;
+}
+
+const contents = () => all(".contents a").map((link) => [link.className, plain(link), link.hash.slice(1)]);
