@@ -60,6 +60,9 @@ def _article(site: Path, name: str) -> Tag:
         element.extract()
     for element in article.select("details"):
         element["open"] = ""
+    for heading in article.select("section > :is(h2, h3, h4)"):
+        for label in heading.find_previous_siblings("span"):
+            heading.insert(0, label)  # or it could stay behind at the foot of the page before
     for element in article.select("[id]:not(svg *)"):
         element["id"] = _anchor(name, str(element["id"]))
     for image in article.select("img[src]"):
@@ -91,7 +94,7 @@ def _link(articles: dict[str, Tag]) -> None:
 
 def _entry(kind: str, target: Tag, heading: Tag, number: str = "") -> str:
     text = BeautifulSoup(heading.decode_contents(), "html.parser")
-    for link in text.select("a"):
+    for link in text.select("a, [id]"):
         link.unwrap()
     return (
         f'<a class="{kind}" href="#{escape(str(target["id"]))}" data-page="00">'
