@@ -1,0 +1,59 @@
+"""The notebooks that the download button gives."""
+
+import os
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+from book.tools.pages import ROOT, listed
+
+BOOK_ONLY = ("myst_nb", "sphinx", "jupyter_book", "book")
+RUN = (
+    "import nbclient, nbformat; n = nbformat.read('run.ipynb', 4); nbclient.execute(n); nbformat.write(n, 'run.ipynb')"
+)
+
+
+def download(page, site, name):
+    page.goto(f"{site}/{name}.html")
+    page.locator(".dropdown-download-buttons > button").hover()
+    with page.expect_download() as started:
+        page.locator(".dropdown-download-buttons a", has_text=".ipynb").click()
+    assert started.value.suggested_filename == f"{name.rpartition('/')[2]}.ipynb"
+    return nbformat.read(started.value.path(), 4)
+
+
+def code(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def pictures(notebook):
+    return sum("image/png" in output.get("data", {}) for cell in code(notebook) for output in cell.outputs)
+
+
+@pytest.mark.parametrize("source", [page for page in listed(ROOT) if page.is_notebook()], ids=lambda page: page.name)
+def test_the_download_is_the_executed_notebook(page, site, source):
+    notebook = download(page, site, source.name)
+    nbformat.validate(notebook)
+    assert len(code(notebook)) == len(code(source.read()))
+    assert all(cell.execution_count for cell in code(notebook))
+    kinds = {output.output_type for cell in code(notebook) for output in cell.outputs}
+    assert kinds and "error" not in kinds
+
+
+def test_a_downloaded_chapter_runs_without_the_book_or_its_tools(page, site, tmp_path):
+    notebook = download(page, site, "book/oguntolu")
+    drawn = pictures(notebook)
+    for cell in code(notebook):
+        cell.outputs = []
+    # None in sys.modules makes an import fail. An editable install would otherwise expose `book` too.
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(f"import sys; sys.modules.update(dict.fromkeys({BOOK_ONLY}))"))
+    folder = tmp_path / "empty"
+    folder.mkdir()
+    nbformat.write(notebook, folder / "run.ipynb")
+    environment = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "MPLBACKEND")}
+    environment["JUPYTER_DATA_DIR"] = str(tmp_path / "jupyter")  # hides the user's own python3 kernel
+    result = subprocess.run([sys.executable, "-c", RUN], cwd=folder, env=environment, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    assert pictures(nbformat.read(folder / "run.ipynb", 4)) >= drawn > 0

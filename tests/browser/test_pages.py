@@ -1,0 +1,114 @@
+"""Every page of the built site, as a phone shows it."""
+
+from functools import cache
+from pathlib import Path
+from shutil import copytree
+from urllib.parse import unquote, urlsplit
+
+import pytest
+from browser.watching import watched
+from bs4 import BeautifulSoup
+
+from book.tools.pages import ROOT, listed
+from book.tools.serve import serve
+
+FAULTS = Path(__file__).with_name("faults.js").read_text("utf-8")
+
+
+@cache
+def anchors(path):
+    return {element["id"] for element in BeautifulSoup(path.read_text("utf-8"), "html.parser").select("[id]")}
+
+
+def broken_links(page, site, folder):
+    """Links to other sites are not followed: the tests use no network."""
+    for link in sorted(set(page.eval_on_selector_all("a[href]", "links => links.map(link => link.href)"))):
+        if link.startswith(f"{site}/"):
+            address = urlsplit(link)
+            path = folder / unquote(address.path).lstrip("/")
+            if not path.is_file() or (address.fragment and unquote(address.fragment) not in anchors(path)):
+                yield f"broken link: {link}"
+
+
+def faults_of(browser, site, folder, name):
+    with watched(browser, site) as (page, faults):
+        page.set_viewport_size({"width": 390, "height": 800})
+        page.goto(f"{site}/{name}.html")
+        faults.extend(page.evaluate(FAULTS))
+        faults.extend(broken_links(page, site, folder))
+    return faults
+
+
+@pytest.mark.parametrize("name", [page.name for page in listed(ROOT)])
+def test_a_page_has_no_fault(browser, site, built, name):
+    faults = faults_of(browser, site, built, name)
+    assert not faults, "\n".join(faults)
+
+
+def test_the_front_door_leads_to_the_book(page, site):
+    page.goto(f"{site}/", wait_until="commit")
+    page.wait_for_url(f"{site}/book/index.html")
+    assert "HIV" in page.inner_text("article h1")
+
+
+def test_search_finds_a_theorem(page, site):
+    page.goto(f"{site}/book/index.html")
+    page.keyboard.press("Control+k")
+    page.locator("input[type=search]:visible").fill("theorem global stability repaired")
+    page.keyboard.press("Enter")
+    page.wait_for_url(f"{site}/search.html?*")
+    page.wait_for_selector(".search-summary:not(:empty)")
+    results = page.locator("#search-results li > a")
+    assert 0 < results.count() < len(listed(ROOT))
+    results.filter(has_text="Abdulrahman").first.click()
+    page.wait_for_url(f"{site}/book/abdulrahman.html*")
+    assert page.locator(".theorem", has_text="Global stability, repaired").is_visible()
+
+
+PICTURE = "data:image/svg+xml,<svg xmlns='http://www.w3.org/2000/svg' width='9' height='9'/>"
+WIDE = "<p style='width: 900px'>Wide</p>"
+SOUND = f"""<p id="here">\\(x^2\\) <a href="#here">Here</a> <code>\\frac</code></p>
+<img alt="A blank" src="{PICTURE}"><div style="overflow: auto">{WIDE}</div>"""
+
+
+@pytest.fixture(scope="module")
+def small_site(built, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("small")
+    copytree(built / "_static/mathjax", folder / "mathjax")
+    with serve(folder) as address, serve(folder) as other_host:
+        yield folder, address, other_host
+
+
+@pytest.mark.parametrize(
+    ("planted", "kind"),
+    [
+        ("", None),
+        ("<script>missing()</script>", "script error"),
+        ("<script src='OTHER_HOST/a.js'></script>", "outside request"),
+        ("<script src='missing.js'></script>", "missing file"),
+        (r"\(\frac{1}\)", "maths error"),
+        (r"\(\misspelt\)", "maths error"),
+        (r"$R_0$", "raw markup"),
+        (r"\alpha", "raw markup"),
+        ("{ref}<code>label</code>", "raw markup"),
+        ("<a href='missing.html'>Link</a>", "broken link"),
+        ("<a href='#missing'>Link</a>", "broken link"),
+        ("<img alt='Nothing' src='data:image/png,'>", "broken image"),
+        (f'<img src="{PICTURE}">', "no alt text"),
+        (f'<img alt="_images/plot.png" src="{PICTURE}">', "no alt text"),
+        (WIDE, "cut off"),
+        (f"<details><summary>Folded</summary>{WIDE}</details>", "cut off"),
+        (f"<div style='overflow: hidden'>{WIDE}</div>", "cut off"),
+        (f"<div style='overflow: auto'><div style='overflow: hidden'>{WIDE}</div></div>", "cut off"),
+        ("<div style='overflow: auto; display: flex; justify-content: center'><pre>" + "x" * 99, "cut off"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_the_checks_find_a_planted_fault_and_no_other(browser, small_site, planted, kind):
+    folder, address, other_host = small_site
+    body = SOUND + planted.replace("OTHER_HOST", other_host)
+    (folder / "page.html").write_text(
+        f"<!DOCTYPE html><script defer src='mathjax/tex-chtml.js'></script><article>{body}</article>", "utf-8"
+    )
+    kinds = {fault.partition(":")[0] for fault in faults_of(browser, address, folder, "page")}
+    assert kinds == ({kind} if kind else set())
