@@ -2,13 +2,19 @@ PYTHON ?= python3
 UV ?= uv
 PY := .venv/bin/python
 
-.PHONY: book test lint format lab lock clean
+.PHONY: book pdf browser test lint format lab lock clean
 
 book: .venv/.installed
 	$(PY) -m book.tools build
 
+pdf: .venv/.installed
+	$(PY) -m book.tools pdf
+
+browser: .venv/.installed
+	$(PY) -m book.tools browser
+
 # The notebook tests reuse the runs that the book was built from.
-test: lint book
+test: browser lint book
 	$(PY) -m pytest -q -n auto --dist worksteal
 
 lint: .venv/.installed

@@ -19,6 +19,7 @@ jobs:
           cache: pip
           cache-dependency-path: requirements.lock
       - run: bash .ci/run
+      - run: .venv/bin/python -m book.tools pdf --site _build/html --out _build/html/hivmodels.pdf
       - uses: actions/upload-pages-artifact@v3
         with:
           path: _build/html
