@@ -2,7 +2,7 @@ PYTHON ?= python3
 UV ?= uv
 PY := .venv/bin/python
 
-.PHONY: book pdf browser test lint format lab lock clean
+.PHONY: book pdf browser test bench lint format lab lock clean
 
 book: .venv/.installed
 	$(PY) -m book.tools build
@@ -16,6 +16,9 @@ browser: .venv/.installed
 # The notebook tests reuse the runs that the book was built from.
 test: browser lint book
 	$(PY) -m pytest -q -n auto --dist worksteal
+
+bench: .venv/.installed
+	$(PY) -m benchmarks
 
 lint: .venv/.installed
 	$(PY) -m book.tools lint

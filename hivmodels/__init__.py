@@ -8,9 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hivmodels.analysis import Analysis, analyse
+    from hivmodels.analyses.analysis import Analysis, analyse
+    from hivmodels.analyses.sweeps import Sweep, sweep, sweep_r0
+    from hivmodels.analyses.threshold import reproduction_number
     from hivmodels.catalogue import load
-    from hivmodels.definition import define
+    from hivmodels.core.definition import define
+    from hivmodels.core.model import Model
     from hivmodels.errors import (
         AnalysisError,
         FailedScenarioWarning,
@@ -18,10 +21,7 @@ if TYPE_CHECKING:
         ModelError,
         NegativeStateWarning,
     )
-    from hivmodels.model import Model
-    from hivmodels.simulation import Trajectory, simulate
-    from hivmodels.sweeps import Sweep, sweep, sweep_r0
-    from hivmodels.threshold import reproduction_number
+    from hivmodels.solvers.simulation import Trajectory, simulate
 
 __all__ = [
     "Analysis",
@@ -42,7 +42,10 @@ __all__ = [
     "sweep_r0",
 ]
 
-_MODULES = ("errors", "model", "definition", "catalogue", "simulation", "threshold", "analysis", "sweeps")
+_MODULES = (
+    "errors", "core.model", "core.definition", "catalogue",
+    "solvers.simulation", "analyses.threshold", "analyses.analysis", "analyses.sweeps",
+)  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:

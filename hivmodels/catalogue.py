@@ -5,10 +5,10 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
+from hivmodels.checks.ledger import Claim
+from hivmodels.core.model import Model
+from hivmodels.core.modelfile import read_model
 from hivmodels.errors import ModelError, unknown
-from hivmodels.ledger import Claim
-from hivmodels.model import Model
-from hivmodels.modelfile import read_model
 
 _PAPERS = Path(__file__).parent / "papers"
 #: An invented manuscript, which the book uses to show a model file.

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from hivmodels.errors import ModelError
 
 if TYPE_CHECKING:
-    from hivmodels.model import Model
+    from hivmodels.core.model import Model
 
 MAX_ROWS = 2_000_000
 
@@ -91,7 +91,7 @@ def _positive(text: str) -> float:
 def _models(arguments: argparse.Namespace) -> tuple["Model", "Model"]:
     """The model as its file gives it, and with the --set values."""
     from hivmodels.catalogue import load
-    from hivmodels.definition import place
+    from hivmodels.core.definition import place
 
     values = {}
     for setting in arguments.set:
@@ -111,7 +111,7 @@ def _models(arguments: argparse.Namespace) -> tuple["Model", "Model"]:
 
 def _errata(arguments: argparse.Namespace) -> None:
     from hivmodels.catalogue import claims, paper_names
-    from hivmodels.terminal import errata_text
+    from hivmodels.display.terminal import errata_text
 
     rows = [
         {"paper": paper, **claim.as_row()}
@@ -122,9 +122,9 @@ def _errata(arguments: argparse.Namespace) -> None:
 
 
 def _analyse(arguments: argparse.Namespace) -> None:
-    from hivmodels.analysis import analyse
-    from hivmodels.stated import stated_claims
-    from hivmodels.terminal import analysis_text, claim_text
+    from hivmodels.analyses.analysis import analyse
+    from hivmodels.checks.stated import stated_claims
+    from hivmodels.display.terminal import analysis_text, claim_text
 
     published, model = _models(arguments)
     claims = stated_claims(published)
@@ -139,7 +139,7 @@ def _analyse(arguments: argparse.Namespace) -> None:
 
 
 def _simulate(arguments: argparse.Namespace) -> None:
-    from hivmodels.simulation import simulate
+    from hivmodels.solvers.simulation import simulate
 
     until, step = arguments.until, arguments.step or arguments.until / 100
     if until > step * MAX_ROWS:
@@ -156,16 +156,16 @@ def _report(arguments: argparse.Namespace) -> None:
     import matplotlib
 
     matplotlib.use("agg")  # never open a window
-    from hivmodels.output import write_whole
-    from hivmodels.report import report_html
-    from hivmodels.treatment import Treatment
+    from hivmodels.display.output import write_whole
+    from hivmodels.display.report import report_html
+    from hivmodels.display.treatment import Treatment
 
     published, model = _models(arguments)
     write_whole(arguments.output, report_html(Treatment(model, published, arguments.vary, arguments.until)))
 
 
 def _export(arguments: argparse.Namespace) -> None:
-    from hivmodels.output import write_whole
-    from hivmodels.sbml import to_sbml
+    from hivmodels.core.sbml import to_sbml
+    from hivmodels.display.output import write_whole
 
     write_whole(arguments.output, to_sbml(_models(arguments)[1]))

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from hivmodels import analyse, define, reproduction_number, simulate, sweep_r0
-from hivmodels.algebra import vanishes
-from hivmodels.expressions import parse
-from hivmodels.formulas import r0_formula
-from hivmodels.stated import stated_claims
+from hivmodels.analyses.formulas import r0_formula
+from hivmodels.checks.stated import stated_claims
+from hivmodels.core.algebra import vanishes
+from hivmodels.core.expressions import parse
 
 
 def sir(force="beta*I/(S + I + R)", **more):

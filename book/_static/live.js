@@ -1,4 +1,4 @@
-// Sliders for the models that hivmodels.live describes. The equations come from the page; none is written here.
+// Sliders for the models that hivmodels.display.live describes. The equations come from the page; none is written here.
 (() => {
   "use strict";
   const OUTPUTS = 200;

@@ -6,14 +6,14 @@ from dataclasses import replace
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.algebra import factored, vanishes
-from hivmodels.formulas import disease_free_formula, next_generation_formula
-from hivmodels.model import Model, symbols
-from hivmodels.notation import plain_name
+from hivmodels.analyses.formulas import disease_free_formula, next_generation_formula
+from hivmodels.analyses.stability import hurwitz_determinants
+from hivmodels.analyses.threshold import settled_form
+from hivmodels.core.algebra import factored, vanishes
+from hivmodels.core.model import Model, symbols
+from hivmodels.core.notation import plain_name
+from hivmodels.core.proportions import populations, reduced
 from hivmodels.proofs.signs import Domain, divisors, is_nonnegative, is_positive, is_zero
-from hivmodels.proportions import populations, reduced
-from hivmodels.stability import hurwitz_determinants
-from hivmodels.threshold import settled_form
 
 #: Each step of a proof, in words, and whether it was verified.
 Steps = dict[str, bool]

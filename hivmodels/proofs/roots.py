@@ -6,7 +6,7 @@ from typing import Any
 from flint import arb, arb_mat, ctx, fmpq_poly
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.algebra import as_fraction
+from hivmodels.core.algebra import as_fraction
 from hivmodels.errors import AnalysisError
 
 _BITS = 400

@@ -14,8 +14,8 @@ import sympy
 from flint import fmpq, fmpq_mpoly
 from sympy import Expr, Symbol
 
-from hivmodels.algebra import Fraction, as_fraction
-from hivmodels.model import Model, symbols
+from hivmodels.core.algebra import Fraction, as_fraction
+from hivmodels.core.model import Model, symbols
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 
 from hivmodels import AnalysisError, reproduction_number
 from hivmodels.catalogue import paper_names
-from hivmodels.expressions import evaluate
-from hivmodels.simulation import vector_field
+from hivmodels.core.arithmetic import evaluate
+from hivmodels.solvers.simulation import vector_field
 
 
 def open_live(page, site, paper):

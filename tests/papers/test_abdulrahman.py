@@ -6,8 +6,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from hivmodels import AnalysisError, analyse, reproduction_number, simulate
-from hivmodels.bifurcation import bifurcate, threshold_value
-from hivmodels.ledger import read
+from hivmodels.analyses.bifurcation import bifurcate, threshold_value
+from hivmodels.checks.ledger import read
 from hivmodels.papers.abdulrahman import derived, elimination, equilibria, printed
 from hivmodels.papers.abdulrahman.claims import CLAIMS
 from hivmodels.papers.abdulrahman.figure_claims import count_growth_rate, r_counts, reproduces

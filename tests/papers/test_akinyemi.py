@@ -7,10 +7,10 @@ import sympy
 from scipy.integrate import solve_ivp
 
 from hivmodels import AnalysisError, analyse, reproduction_number, simulate
-from hivmodels.algebra import vanishes
-from hivmodels.ledger import Comparison, read
-from hivmodels.model import Flow
-from hivmodels.notation import plain_name
+from hivmodels.checks.ledger import Comparison, read
+from hivmodels.core.algebra import vanishes
+from hivmodels.core.model import Flow
+from hivmodels.core.notation import plain_name
 from hivmodels.papers.akinyemi import derivatives, equilibria, existence, figures, printed, symbols
 from hivmodels.papers.akinyemi.claims import CLAIMS
 from hivmodels.papers.akinyemi.system import (

@@ -4,12 +4,13 @@ from pathlib import Path
 
 import pytest
 
-from hivmodels import errata, load
+from hivmodels import load
+from hivmodels.analyses.threshold import settled_form
 from hivmodels.catalogue import claims, model_files, paper_names
-from hivmodels.ledger import Claim, Finding
+from hivmodels.checks.ledger import Claim, Finding
+from hivmodels.display import errata
 from hivmodels.proofs.dynamics import invariance, threshold_theorem
 from hivmodels.proofs.signs import Domain
-from hivmodels.threshold import settled_form
 
 
 @pytest.mark.parametrize("paper", paper_names())

@@ -6,10 +6,11 @@ import sympy
 from scipy.integrate import solve_ivp
 
 from hivmodels import AnalysisError, ModelError, analyse, simulate
-from hivmodels.algebra import vanishes
-from hivmodels.expressions import TIME, evaluate, parse
-from hivmodels.formulas import r0_formula
-from hivmodels.model import Flow
+from hivmodels.analyses.formulas import r0_formula
+from hivmodels.core.algebra import vanishes
+from hivmodels.core.arithmetic import evaluate
+from hivmodels.core.expressions import TIME, parse
+from hivmodels.core.model import Flow
 from hivmodels.papers.oguntolu import derived, lyapunov, plane, printed, sensitivity, series
 from hivmodels.papers.oguntolu.claims import CLAIMS
 from hivmodels.papers.oguntolu.equation_claims import CORRECTED_CUBIC, CORRECTED_SERIES

@@ -6,9 +6,9 @@ import sympy
 from scipy.integrate import solve_ivp
 
 from hivmodels import AnalysisError, NegativeStateWarning, analyse, reproduction_number, simulate
-from hivmodels.algebra import vanishes
-from hivmodels.bifurcation import bifurcate
-from hivmodels.ledger import read
+from hivmodels.analyses.bifurcation import bifurcate
+from hivmodels.checks.ledger import read
+from hivmodels.core.algebra import vanishes
 from hivmodels.papers.udoo import bounds, elimination, equilibria, picard, printed
 from hivmodels.papers.udoo.claims import CLAIMS
 from hivmodels.papers.udoo.existence_claims import STEEP

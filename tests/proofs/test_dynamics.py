@@ -4,12 +4,12 @@ import pytest
 import sympy
 from textbook import GROWING, SEIR, SIR
 
-from hivmodels.expressions import parse
-from hivmodels.model import Flow
+from hivmodels.core.expressions import parse
+from hivmodels.core.model import Flow
+from hivmodels.core.proportions import in_proportions
 from hivmodels.proofs.dynamics import invariance, leading_minors, threshold_theorem
 from hivmodels.proofs.roots import UndecidedError, is_stable_at, real_roots, sign, value_at
 from hivmodels.proofs.signs import Domain
-from hivmodels.proportions import in_proportions
 
 x = sympy.Symbol("x")
 

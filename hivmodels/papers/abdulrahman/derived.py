@@ -5,14 +5,14 @@ from functools import cache
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.algebra import factored
-from hivmodels.expressions import parse
-from hivmodels.formulas import disease_free_formula, next_generation_formula, r0_formula, solve_linear
-from hivmodels.model import Model, symbols
+from hivmodels.analyses.formulas import disease_free_formula, next_generation_formula, r0_formula, solve_linear
+from hivmodels.core.algebra import factored
+from hivmodels.core.expressions import parse
+from hivmodels.core.model import Model, symbols
+from hivmodels.core.proportions import reduced
 from hivmodels.papers.abdulrahman import printed
 from hivmodels.papers.abdulrahman.system import CONTROLS, COUNTS, SHARES, expand
 from hivmodels.proofs.dynamics import exact_values
-from hivmodels.proportions import reduced
 
 INFECTED = Matrix(symbols(SHARES.infected))
 p = Symbol("p")

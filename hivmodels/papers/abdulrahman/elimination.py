@@ -10,10 +10,10 @@ from functools import cache
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.algebra import vanishes
-from hivmodels.expressions import parse
-from hivmodels.formulas import solve_linear
-from hivmodels.model import Model
+from hivmodels.analyses.formulas import solve_linear
+from hivmodels.core.algebra import vanishes
+from hivmodels.core.expressions import parse
+from hivmodels.core.model import Model
 from hivmodels.papers.abdulrahman import derived
 from hivmodels.papers.abdulrahman.derived import INFECTED
 from hivmodels.papers.abdulrahman.system import DOMAIN, SHARES, expand

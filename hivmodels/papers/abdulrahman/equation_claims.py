@@ -3,11 +3,11 @@
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.ledger import Claim, Comparison, Finding, Forms, entries, read
-from hivmodels.notation import plain_name
+from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, entries, read
+from hivmodels.core.notation import plain_name
+from hivmodels.core.proportions import reduced
 from hivmodels.papers.abdulrahman import derived, printed
 from hivmodels.papers.abdulrahman.system import COUNTS, SHARES, expand
-from hivmodels.proportions import reduced
 
 _BRACKET = f"(1 + eta*({printed.ADULT_ROUTE} + {printed.CHILD_ROUTE})/({printed.DENOMINATOR}))"
 CORRECTED_R_C = {"R_C": f"alpha_I*s_F_star/K_3*{_BRACKET}"}

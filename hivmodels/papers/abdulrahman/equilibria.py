@@ -12,14 +12,15 @@ import sympy
 from flint import arb
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.algebra import as_fraction, vanishes
+from hivmodels.core.algebra import as_fraction, vanishes
+from hivmodels.core.expressions import parse
+from hivmodels.core.inlining import Inliner
+from hivmodels.core.model import Model, symbols
+from hivmodels.core.proportions import reduced
 from hivmodels.errors import AnalysisError
-from hivmodels.expressions import parse
-from hivmodels.model import Model, symbols
-from hivmodels.papers.abdulrahman.system import SHARES, expand
+from hivmodels.papers.abdulrahman.system import ABBREVIATIONS, SHARES, expand
 from hivmodels.proofs.dynamics import Steps, exact_values
 from hivmodels.proofs.roots import is_stable_at, real_roots, sign, value_at
-from hivmodels.proportions import reduced
 
 d = Symbol("d")
 
@@ -43,10 +44,8 @@ REDUCTION = {
 
 @cache
 def _solved() -> dict[str, Expr]:
-    solved: dict[Symbol, Expr] = {}
-    for name, step in REDUCTION.items():
-        solved[Symbol(name)] = expand(step).xreplace(solved)
-    return {symbol.name: value for symbol, value in solved.items()}
+    inlined = Inliner(ABBREVIATIONS | REDUCTION)
+    return {name: inlined(step) for name, step in REDUCTION.items()}
 
 
 def branch_state() -> dict[str, Expr]:

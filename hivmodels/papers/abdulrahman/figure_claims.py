@@ -7,16 +7,16 @@ from itertools import combinations, product
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.expressions import exact
-from hivmodels.ledger import Claim, Finding, unproved
-from hivmodels.notation import describe_values
+from hivmodels.analyses.threshold import next_generation
+from hivmodels.checks.ledger import Claim, Finding, unproved
+from hivmodels.core.arithmetic import exact
+from hivmodels.core.notation import describe_values
 from hivmodels.papers.abdulrahman import derived, printed
 from hivmodels.papers.abdulrahman.elimination import dies_out_from_every_start
 from hivmodels.papers.abdulrahman.equilibria import certified_equilibria, certified_folds
 from hivmodels.papers.abdulrahman.printed import Curve
 from hivmodels.papers.abdulrahman.system import CONTROLS, COUNTS, all_controls
 from hivmodels.proofs.dynamics import exact_values
-from hivmodels.threshold import next_generation
 
 Setting = Mapping[str, float]
 

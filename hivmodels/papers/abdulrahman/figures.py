@@ -8,12 +8,23 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from sympy import Expr
 
-from hivmodels.analysis import analyse
-from hivmodels.ledger import read
-from hivmodels.markup import Html, table
-from hivmodels.model import Model
-from hivmodels.notation import describe_values, latex_name
-from hivmodels.numeric import Array
+from hivmodels.analyses.analysis import analyse
+from hivmodels.checks.ledger import read
+from hivmodels.core.model import Model
+from hivmodels.core.notation import describe_values, latex_name
+from hivmodels.core.numeric import Array
+from hivmodels.display.markup import Html, table
+from hivmodels.display.plots import (
+    BLACK,
+    GREY,
+    ORANGE,
+    as_percent,
+    legend_above,
+    panels,
+    parameter_label,
+    plot_infected,
+    time_label,
+)
 from hivmodels.papers.abdulrahman import derived, printed
 from hivmodels.papers.abdulrahman.equilibria import backward_criterion
 from hivmodels.papers.abdulrahman.figure_claims import r_c, reproduces
@@ -26,18 +37,7 @@ from hivmodels.papers.abdulrahman.system import (
     expand,
     with_infected,
 )
-from hivmodels.plots import (
-    BLACK,
-    GREY,
-    ORANGE,
-    as_percent,
-    legend_above,
-    panels,
-    parameter_label,
-    plot_infected,
-    time_label,
-)
-from hivmodels.simulation import simulate
+from hivmodels.solvers.simulation import simulate
 
 _SHADE = "#fbe3b8"
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import sympy
 
-from hivmodels.ledger import read
-from hivmodels.live import Live, Printed
-from hivmodels.model import Note
+from hivmodels.checks.ledger import read
+from hivmodels.core.model import Note
+from hivmodels.display.live import Live, Printed
 from hivmodels.papers.abdulrahman import printed
 from hivmodels.papers.abdulrahman.figures import describe_controls
 from hivmodels.papers.abdulrahman.system import BISTABLE, CONTROLS, COUNTS, expand

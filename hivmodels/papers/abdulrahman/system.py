@@ -1,13 +1,13 @@
 """The paper's model in counts and in proportions, its abbreviations (3.6), and the settings that it uses."""
 
-import sympy
-from sympy import Expr, Symbol
+from sympy import Expr
 
 from hivmodels.catalogue import load
-from hivmodels.expressions import parse
-from hivmodels.model import Model, dependency_order
+from hivmodels.core.expressions import parse
+from hivmodels.core.inlining import Inliner
+from hivmodels.core.model import Model
+from hivmodels.core.proportions import in_proportions
 from hivmodels.proofs.signs import Domain
-from hivmodels.proportions import in_proportions
 
 COUNTS = load("abdulrahman")
 SHARES = in_proportions(COUNTS, names={name: name[0].lower() + name[1:] for name in COUNTS.states})
@@ -51,14 +51,12 @@ ABBREVIATIONS = {
         "e_z": "epsilon_d*tau_z",
     }.items()
 }
-_WRITTEN_OUT: dict[Symbol, Expr] = {}
-for _name in dependency_order(ABBREVIATIONS):
-    _WRITTEN_OUT[Symbol(_name)] = ABBREVIATIONS[_name].xreplace(_WRITTEN_OUT)
+_WRITTEN_OUT = Inliner(ABBREVIATIONS).written_out
 
 
 def expand(expression: Expr) -> Expr:
-    """Write out the paper's abbreviations."""
-    return sympy.S(expression).xreplace(_WRITTEN_OUT)
+    """Write out the paper's abbreviations, in an expression or a matrix."""
+    return expression.xreplace(_WRITTEN_OUT)
 
 
 def all_controls(level: float) -> dict[str, float]:

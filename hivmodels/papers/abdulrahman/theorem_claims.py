@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.algebra import vanishes
-from hivmodels.expressions import parse
-from hivmodels.ledger import Claim, Finding, Forms, proved, read, unproved
-from hivmodels.model import Model
-from hivmodels.notation import describe_values
+from hivmodels.checks.ledger import Claim, Finding, Forms, proved, read, unproved
+from hivmodels.core.algebra import vanishes
+from hivmodels.core.expressions import parse
+from hivmodels.core.model import Model
+from hivmodels.core.notation import describe_values
 from hivmodels.papers.abdulrahman import derived, printed
 from hivmodels.papers.abdulrahman.elimination import verify_lyapunov_function
 from hivmodels.papers.abdulrahman.equilibria import (

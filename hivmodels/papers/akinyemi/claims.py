@@ -6,10 +6,10 @@ from itertools import pairwise
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.algebra import as_fraction, vanishes
-from hivmodels.ledger import Claim, Comparison, Finding, Forms, proved, read
-from hivmodels.model import Model, symbols
-from hivmodels.notation import describe_values, plain, plain_name
+from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, proved, read
+from hivmodels.core.algebra import as_fraction, vanishes
+from hivmodels.core.model import Model, symbols
+from hivmodels.core.notation import describe_values, plain, plain_name
 from hivmodels.papers.akinyemi import derivatives, printed
 from hivmodels.papers.akinyemi.equilibria import r0
 from hivmodels.papers.akinyemi.existence import global_existence

@@ -6,9 +6,9 @@ import numpy as np
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.expressions import parse
-from hivmodels.model import Model, structural, symbols
-from hivmodels.numeric import Array
+from hivmodels.core.expressions import parse
+from hivmodels.core.model import Model, structural, symbols
+from hivmodels.core.numeric import Array
 from hivmodels.papers.akinyemi import printed
 from hivmodels.papers.akinyemi.system import ABBREVIATIONS, DOMAIN, MODEL, WEIGHTS, at, expand
 from hivmodels.proofs.dynamics import Steps

@@ -6,16 +6,16 @@ from functools import cache
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.algebra import vanishes
+from hivmodels.analyses.formulas import solve_linear
+from hivmodels.analyses.stability import routh_hurwitz
+from hivmodels.core.algebra import vanishes
+from hivmodels.core.expressions import parse
+from hivmodels.core.model import Model, symbols
 from hivmodels.errors import AnalysisError
-from hivmodels.expressions import parse
-from hivmodels.formulas import solve_linear
-from hivmodels.model import Model, symbols
 from hivmodels.papers.akinyemi.derivatives import frozen, jacobian
 from hivmodels.papers.akinyemi.system import DOMAIN, EXITS, MODEL, WEIGHTS, at, expand
 from hivmodels.proofs.dynamics import Steps, along_solutions
 from hivmodels.proofs.signs import is_nonnegative, is_positive
-from hivmodels.stability import routh_hurwitz
 
 C, GAMMA, S, N = symbols(["c", "Gamma", "S", "N"])
 

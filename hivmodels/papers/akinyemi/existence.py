@@ -3,8 +3,8 @@
 import sympy
 from sympy import Expr
 
-from hivmodels.expressions import parse
-from hivmodels.model import Model
+from hivmodels.core.expressions import parse
+from hivmodels.core.model import Model
 from hivmodels.papers.akinyemi.derivatives import are_bounded
 from hivmodels.papers.akinyemi.system import DOMAIN, MODEL, expand
 from hivmodels.proofs.dynamics import Steps, invariance

@@ -5,14 +5,14 @@ import sympy
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
-from hivmodels.ledger import Comparison, read
-from hivmodels.markup import Html, inline, table
-from hivmodels.model import Model
-from hivmodels.notation import latex_name
+from hivmodels.checks.ledger import Comparison, read
+from hivmodels.core.model import Model
+from hivmodels.core.notation import latex_name
+from hivmodels.display.markup import Html, inline, table
+from hivmodels.display.plots import BLACK, BLUE, GREY, as_percent, legend_above, panels, parameter_label, time_label
 from hivmodels.papers.akinyemi import derivatives, equilibria, printed
 from hivmodels.papers.akinyemi.system import CONTROLS, ELIMINATION, MODEL, SCENARIOS, at, expand
-from hivmodels.plots import BLACK, BLUE, GREY, as_percent, legend_above, panels, parameter_label, time_label
-from hivmodels.simulation import simulate
+from hivmodels.solvers.simulation import simulate
 
 _CELLS = {
     "right": ("legible and right", "#bfe6da"),

@@ -1,6 +1,6 @@
 """The chapter's live model."""
 
-from hivmodels.live import Live, Printed
+from hivmodels.display.live import Live, Printed
 from hivmodels.papers.akinyemi.system import ELIMINATION, MODEL, PRINTED_MODEL, SCENARIOS
 
 _SLIDERS = {"alpha": 1, "gamma_1": 1, "gamma_2": 1, "tau_u": 1, "tau_c": 1, "beta": 0.5, "theta_T": 1, "delta": 1}

@@ -6,8 +6,8 @@ import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.catalogue import load
-from hivmodels.expressions import parse
-from hivmodels.model import Flow, Model
+from hivmodels.core.expressions import parse
+from hivmodels.core.model import Flow, Model
 from hivmodels.papers.akinyemi import printed
 from hivmodels.proofs.dynamics import exact_values
 from hivmodels.proofs.signs import Domain

@@ -5,10 +5,10 @@ from functools import cache
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.algebra import factored
-from hivmodels.expressions import parse
-from hivmodels.formulas import solve_linear
-from hivmodels.ledger import Forms, read
+from hivmodels.analyses.formulas import solve_linear
+from hivmodels.checks.ledger import Forms, read
+from hivmodels.core.algebra import factored
+from hivmodels.core.expressions import parse
 from hivmodels.papers.oguntolu import printed
 from hivmodels.papers.oguntolu.system import RATES, STATES
 

@@ -6,9 +6,10 @@ from functools import cache
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.algebra import vanishes
-from hivmodels.expressions import TIME, evaluate, parse
-from hivmodels.ledger import Claim, Comparison, Finding, Forms, entries, proved, read
+from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, entries, proved, read
+from hivmodels.core.algebra import vanishes
+from hivmodels.core.arithmetic import evaluate
+from hivmodels.core.expressions import TIME, parse
 from hivmodels.papers.oguntolu import derived, printed, series
 from hivmodels.papers.oguntolu.system import COUNTS, REDUCED, SHARES, abbreviate, at, expand
 from hivmodels.proofs.signs import Domain, is_positive

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from hivmodels.ledger import Claim, Finding, Verdict
-from hivmodels.notation import plain, plain_name
+from hivmodels.checks.ledger import Claim, Finding, Verdict
+from hivmodels.core.notation import plain, plain_name
 from hivmodels.papers.oguntolu import printed
 from hivmodels.papers.oguntolu.sensitivity import Sentence, early_effect, when_true
 from hivmodels.papers.oguntolu.system import HORIZON, REDUCED

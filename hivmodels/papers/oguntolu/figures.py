@@ -6,18 +6,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hivmodels.analysis import analyse
-from hivmodels.markup import Html, table
-from hivmodels.model import Model
-from hivmodels.notation import describe_values, latex_name, plain_name
+from hivmodels.analyses.analysis import analyse
+from hivmodels.analyses.threshold import reproduction_number
+from hivmodels.core.model import Model
+from hivmodels.core.notation import describe_values, latex_name, plain_name
+from hivmodels.core.proportions import in_proportions
+from hivmodels.display.markup import Html, table
+from hivmodels.display.plots import BLACK, BLUE, GREY, as_percent, legend_above, panels
 from hivmodels.papers.oguntolu import printed, series
 from hivmodels.papers.oguntolu.figure_claims import CLASSES
 from hivmodels.papers.oguntolu.sensitivity import early_effect, when_true
 from hivmodels.papers.oguntolu.system import BISTABLE, COUNTS, HORIZON, REDUCED, SHARES
-from hivmodels.plots import BLACK, BLUE, GREY, as_percent, legend_above, panels
-from hivmodels.proportions import in_proportions
-from hivmodels.simulation import simulate
-from hivmodels.threshold import reproduction_number
+from hivmodels.solvers.simulation import simulate
 
 
 def two_models(counts: Model, reduced: Model, horizon: float) -> Figure:

@@ -3,13 +3,13 @@
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.algebra import vanishes
-from hivmodels.expressions import parse
+from hivmodels.analyses.stability import hurwitz_determinants
+from hivmodels.core.algebra import vanishes
+from hivmodels.core.expressions import parse
 from hivmodels.papers.oguntolu.derived import R_0, above_threshold, at_state, cubic, equilibria, jacobian, write_out_r
 from hivmodels.papers.oguntolu.system import RATES
 from hivmodels.proofs.dynamics import Steps, along_solutions
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
-from hivmodels.stability import hurwitz_determinants
 
 POSITIVE = Domain(positive=("mu", "m", "n", "e", "alpha_1"))
 

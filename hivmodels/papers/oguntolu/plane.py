@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 from sympy import Matrix, Symbol
 
-from hivmodels.algebra import vanishes
+from hivmodels.core.algebra import vanishes
+from hivmodels.core.expressions import parse
+from hivmodels.core.model import Model
+from hivmodels.core.proportions import reduced
 from hivmodels.errors import AnalysisError
-from hivmodels.expressions import parse
-from hivmodels.model import Model
 from hivmodels.papers.oguntolu.system import SHARES, STATES, abbreviate, at
 from hivmodels.proofs.dynamics import Steps
 from hivmodels.proofs.roots import is_stable_at, real_roots, sign, value_at
 from hivmodels.proofs.signs import Domain, is_positive
-from hivmodels.proportions import reduced
 
 x, y, z = STATES
 _S = Symbol("s")

@@ -7,12 +7,12 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.algebra import factored
-from hivmodels.model import Model
-from hivmodels.numeric import Array
+from hivmodels.core.algebra import factored
+from hivmodels.core.model import Model
+from hivmodels.core.numeric import Array
 from hivmodels.papers.oguntolu.system import REDUCED, abbreviate
 from hivmodels.proofs.dynamics import along_solutions
-from hivmodels.simulation import simulate
+from hivmodels.solvers.simulation import simulate
 
 #: As the parameter rises, the state rises (+1) or falls (−1).
 Sentence = tuple[str, str, int]

@@ -10,16 +10,17 @@ import sympy
 from numpy.typing import ArrayLike
 from sympy import Expr, Symbol
 
-from hivmodels.algebra import factored
+from hivmodels.checks.ledger import Forms, read
+from hivmodels.core.algebra import factored
+from hivmodels.core.arithmetic import evaluate
+from hivmodels.core.expressions import TIME, parse
+from hivmodels.core.model import Model
+from hivmodels.core.numeric import Array, initial_vector
 from hivmodels.errors import ModelError
-from hivmodels.expressions import TIME, evaluate, parse
-from hivmodels.ledger import Forms, read
-from hivmodels.model import Model
-from hivmodels.numeric import Array, initial_vector
 from hivmodels.papers.oguntolu import printed
 from hivmodels.papers.oguntolu.derived import at_state, write_out
 from hivmodels.papers.oguntolu.system import ABBREVIATIONS, RATES
-from hivmodels.simulation import checked_times, integrate, simulate
+from hivmodels.solvers.simulation import checked_times, integrate, simulate
 
 #: A sum of terms c·tᵖ·exp(−rt), as {(r, p): c}. Sums, products and our linear equations keep this form.
 Terms = Mapping[tuple[Expr, int], Expr]

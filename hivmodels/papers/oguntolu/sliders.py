@@ -1,6 +1,6 @@
 """The chapter's live model."""
 
-from hivmodels.live import Live, Printed
+from hivmodels.display.live import Live, Printed
 from hivmodels.papers.oguntolu.system import COUNTS, HORIZON, REDUCED
 
 LIVE = Live(

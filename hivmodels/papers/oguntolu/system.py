@@ -3,12 +3,12 @@
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.algebra import factored
 from hivmodels.catalogue import load
-from hivmodels.expressions import parse
-from hivmodels.model import Model
+from hivmodels.core.algebra import factored
+from hivmodels.core.expressions import parse
+from hivmodels.core.model import Model
+from hivmodels.core.proportions import in_proportions
 from hivmodels.proofs.dynamics import exact_values
-from hivmodels.proportions import in_proportions
 
 COUNTS = load("oguntolu")
 REDUCED = load("oguntolu-reduced")

@@ -5,16 +5,16 @@ from collections.abc import Mapping, Sequence
 import sympy
 from sympy import Symbol
 
-from hivmodels.algebra import vanishes
-from hivmodels.expressions import parse
-from hivmodels.ledger import Claim, Finding, Forms, proved, read, unproved
-from hivmodels.model import Model
-from hivmodels.notation import describe_values
+from hivmodels.analyses.stability import routh_hurwitz
+from hivmodels.checks.ledger import Claim, Finding, Forms, proved, read, unproved
+from hivmodels.core.algebra import vanishes
+from hivmodels.core.expressions import parse
+from hivmodels.core.model import Model
+from hivmodels.core.notation import describe_values
 from hivmodels.papers.oguntolu import derived, lyapunov, plane, printed
 from hivmodels.papers.oguntolu.system import BISTABLE, COUNTS, REDUCED, at, expand
 from hivmodels.proofs.dynamics import Steps, invariance
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
-from hivmodels.stability import routh_hurwitz
 
 Setting = Mapping[str, float]
 #: Values at which R₀ < 1.

@@ -8,8 +8,8 @@ import numpy as np
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.ledger import Forms, read
-from hivmodels.model import Model, structural, symbols
+from hivmodels.checks.ledger import Forms, read
+from hivmodels.core.model import Model, structural, symbols
 from hivmodels.papers.udoo.system import DOMAIN, SHARES, VARIABLES, exact, field
 from hivmodels.proofs.signs import Domain, is_nonnegative
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.algebra import vanishes
-from hivmodels.expressions import parse
-from hivmodels.formulas import next_generation_formula, solve_linear
-from hivmodels.model import Model
+from hivmodels.analyses.formulas import next_generation_formula, solve_linear
+from hivmodels.core.algebra import vanishes
+from hivmodels.core.expressions import parse
+from hivmodels.core.model import Model
 from hivmodels.papers.udoo.system import DOMAIN, SEXES, SHARES, abbreviate, exact
 from hivmodels.proofs.dynamics import Steps, along_solutions
 from hivmodels.proofs.signs import is_nonnegative

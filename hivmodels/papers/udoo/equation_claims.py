@@ -5,15 +5,15 @@ from collections.abc import Iterable
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.algebra import vanishes
-from hivmodels.expressions import parse
-from hivmodels.ledger import Claim, Comparison, Finding, Forms, read
-from hivmodels.notation import plain_name
+from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, read
+from hivmodels.core.algebra import vanishes
+from hivmodels.core.expressions import parse
+from hivmodels.core.notation import plain_name
+from hivmodels.core.proportions import populations
 from hivmodels.papers.udoo import elimination, printed
 from hivmodels.papers.udoo.system import COUNTS, PRINTED, SEXES, SHARES, VARIABLES, expand, field
 from hivmodels.proofs.dynamics import along_solutions
 from hivmodels.proofs.signs import Domain, is_positive
-from hivmodels.proportions import populations
 
 CORRECTED_SHARES = {f"r_{x}": printed.SHARES[f"r_{x}"].replace(f"alpha_0*i_{x}", f"alpha_0*i_{x}*r_{x}") for x in "mf"}
 CORRECTED_GOVERNING = {f"i_{x}": printed.GOVERNING[f"i_{x}"].replace("- alpha_0", "+ alpha_0") for x in "mf"}

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Poly, Symbol
 
-from hivmodels.algebra import as_fraction, vanishes
+from hivmodels.core.algebra import as_fraction, vanishes
+from hivmodels.core.expressions import parse
+from hivmodels.core.model import Model
 from hivmodels.errors import AnalysisError
-from hivmodels.expressions import parse
-from hivmodels.model import Model
 from hivmodels.papers.udoo.bounds import jacobian
 from hivmodels.papers.udoo.system import SEXES, SHARES, abbreviate, exact
 from hivmodels.proofs.dynamics import Steps

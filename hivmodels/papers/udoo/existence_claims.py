@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.ledger import Claim, Comparison, Finding, Forms, proved, read, unproved
-from hivmodels.model import Model
-from hivmodels.notation import describe_values
+from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, proved, read, unproved
+from hivmodels.core.model import Model
+from hivmodels.core.notation import describe_values
 from hivmodels.papers.udoo import bounds, picard, printed
 from hivmodels.papers.udoo.system import DOMAIN, PRINTED, SHARES, exact, field
 from hivmodels.proofs.dynamics import inflows_on_faces, invariance

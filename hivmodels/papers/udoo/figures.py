@@ -9,14 +9,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from sympy import Expr, Symbol
 
+from hivmodels.checks.ledger import read
+from hivmodels.core.numeric import Array
+from hivmodels.display.markup import Html, table
+from hivmodels.display.plots import BLACK, BLUE, GREY, VERMILION, as_percent, legend_above, panels, time_label
 from hivmodels.errors import NegativeStateWarning
-from hivmodels.ledger import read
-from hivmodels.markup import Html, table
-from hivmodels.numeric import Array
 from hivmodels.papers.udoo import bounds, elimination, picard, printed
 from hivmodels.papers.udoo.system import PRINTED, SHARES, exact
-from hivmodels.plots import BLACK, BLUE, GREY, VERMILION, as_percent, legend_above, panels, time_label
-from hivmodels.simulation import Trajectory, simulate
+from hivmodels.solvers.simulation import Trajectory, simulate
 
 _SHADE, _PALE, _DEEP = "#fbe3b8", "#dcecf7", "#8fc1e3"
 

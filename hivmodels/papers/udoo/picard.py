@@ -9,12 +9,12 @@ import sympy
 from numpy.polynomial import Polynomial
 from sympy import Expr, Poly, Symbol
 
-from hivmodels.model import Model
-from hivmodels.numeric import Array
+from hivmodels.core.model import Model
+from hivmodels.core.numeric import Array
 from hivmodels.papers.udoo import bounds
 from hivmodels.papers.udoo.system import VARIABLES, exact, field
 from hivmodels.proofs.dynamics import Steps
-from hivmodels.simulation import simulate
+from hivmodels.solvers.simulation import simulate
 
 
 @dataclass(frozen=True)

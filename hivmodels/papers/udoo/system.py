@@ -5,15 +5,15 @@ from dataclasses import replace
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.algebra import factored
 from hivmodels.catalogue import load
-from hivmodels.expressions import parse
-from hivmodels.ledger import read
-from hivmodels.model import Flow, Model, structural
+from hivmodels.checks.ledger import read
+from hivmodels.core.algebra import factored
+from hivmodels.core.expressions import parse
+from hivmodels.core.model import Flow, Model, structural
+from hivmodels.core.proportions import in_proportions, reduced
 from hivmodels.papers.udoo import printed
 from hivmodels.proofs.dynamics import exact_values
 from hivmodels.proofs.signs import Domain
-from hivmodels.proportions import in_proportions, reduced
 
 COUNTS = load("udoo")
 SHARES = in_proportions(COUNTS, names={name: name.lower() for name in COUNTS.states})

@@ -1,0 +1,1 @@
+"""Thresholds, equilibria, bifurcations and sensitivity, for any model."""

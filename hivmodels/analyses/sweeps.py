@@ -1,0 +1,182 @@
+"""Solve a model, or find its R₀, for many scenarios at once."""
+
+import os
+import threading
+import warnings
+from collections import deque
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+from tqdm import tqdm
+
+from hivmodels.analyses.formulas import r0_with_conditions
+from hivmodels.analyses.threshold import reproduction_number, settled_form
+from hivmodels.core.model import Model, symbols
+from hivmodels.core.numeric import Array, prevalence
+from hivmodels.errors import FailedScenarioWarning, ModelError, NegativeStateWarning
+from hivmodels.solvers.scenarios import Scenarios
+from hivmodels.solvers.simulation import checked_times, solve
+
+#: A task holds at most this many scenarios, and at most about this many numbers.
+_TASK_SCENARIOS = 500
+_TASK_NUMBERS = 1_000_000
+_SECONDS_BEFORE_BAR = 2
+# LSODA's wrapper changes the process's warning filters, and holds the interpreter anyway.
+_ONE_AT_A_TIME = threading.Lock()
+
+Solved = tuple[Array, dict[int, str]]
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """`values` is indexed by scenario, time and state. A failed scenario is all NaN, and `failures` says why."""
+
+    model: Model
+    times: Array
+    values: Array
+    failures: dict[int, str]
+
+    def __getitem__(self, state: str) -> Array:
+        if state not in self.model.states:
+            raise KeyError(f"{state!r} is not one of the states {', '.join(self.model.states)}")
+        return self.values[:, :, self.model.states.index(state)]
+
+    @property
+    def prevalence(self) -> Array:
+        """The infected share, by scenario and time. `runs["S"]` gives one state in the same way."""
+        return prevalence(self.model, self.values)
+
+
+def sweep(
+    model: Model,
+    parameters: Mapping[str, ArrayLike],
+    times: ArrayLike,
+    initial: Mapping[str, ArrayLike] | None = None,
+    *,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Sweep:
+    """Solve from time 0 for each scenario: entry i of every array makes scenario i, and a number serves them all.
+
+    The work goes to `executor`, such as a Dask client's, or else to a thread for each core. A sweep that takes more
+    than two seconds shows a progress bar, unless `progress` is false.
+    """
+    grid, scenarios = checked_times(times), Scenarios.of(model, parameters, initial or {})
+    values = np.empty((scenarios.count, len(grid), len(model.states)))
+    failures: dict[int, str] = {}
+    size = int(np.clip(_TASK_NUMBERS // (len(grid) * len(model.states)), 1, _TASK_SCENARIOS))
+    if executor is None and _is_compiled(model):  # here, so that the threads do not each compile it
+        from hivmodels.solvers.kernel import compiled_rates
+
+        compiled_rates(scenarios.model)
+    cores, lowest = os.cpu_count() or 1, np.zeros(scenarios.count)
+    with (
+        nullcontext(executor) if executor else ThreadPoolExecutor(cores) as pool,
+        tqdm(total=scenarios.count, unit=" scenarios", delay=_SECONDS_BEFORE_BAR, disable=not progress) as bar,
+    ):
+        local = isinstance(pool, ThreadPoolExecutor)  # threads write straight into the result
+        tasks = (
+            (rows, pool.submit(_solve_all, chunk, grid, values[rows] if local else None))
+            for rows, chunk in scenarios.chunks(size)
+        )
+        for rows, (solved, failed) in _in_order(tasks, ahead=2 * cores if local else 256):
+            if not local:
+                values[rows] = solved
+            failures |= {rows.start + row: cause for row, cause in failed.items()}
+            lowest[rows] = solved.min(axis=(1, 2))
+            bar.update(len(solved))
+    _warn(failures, scenarios.count)
+    if (negative := np.flatnonzero(lowest < 0)).size:
+        message = f"a state goes negative in {negative.size} of the scenarios, first in scenario {negative[0]}"
+        warnings.warn(message, NegativeStateWarning, stacklevel=2)
+    return Sweep(model, grid, values, failures)
+
+
+def _in_order(tasks: Iterator[tuple[slice, "Future[Solved]"]], ahead: int) -> Iterator[tuple[slice, Solved]]:
+    """Results as they come, with a bounded number of tasks in flight, so that memory stays flat."""
+    waiting: deque[tuple[slice, Future[Solved]]] = deque()
+    try:
+        for task in tasks:
+            waiting.append(task)
+            while waiting and (len(waiting) > ahead or waiting[0][1].done()):
+                rows, future = waiting.popleft()
+                yield rows, future.result()
+        while waiting:
+            rows, future = waiting.popleft()
+            yield rows, future.result()
+    finally:
+        for _, future in waiting:
+            future.cancel()
+
+
+def _warn(failures: Mapping[int, str], count: int) -> None:
+    if failures:
+        row, cause = next(iter(failures.items()))
+        message = f"{len(failures)} of {count} scenarios failed, and are NaN. The first is scenario {row}: {cause}"
+        warnings.warn(message, FailedScenarioWarning, stacklevel=3)
+
+
+def _is_compiled(model: Model) -> bool:
+    """Pulses in t, and shares that must sum to 1, need the care that `simulate` takes."""
+    return not (model.depends_on_time or model.groups)
+
+
+def _solve_all(scenarios: Scenarios, grid: Array, values: Array | None) -> Solved:
+    if values is None:
+        values = np.empty((scenarios.count, len(grid), len(scenarios.model.states)))
+    given_up = _solve_compiled(scenarios, grid, values) if _is_compiled(scenarios.model) else np.ones(len(values))
+    failures = {}
+    for row in np.flatnonzero(given_up).tolist():
+        try:
+            with _ONE_AT_A_TIME:
+                values[row] = solve(scenarios.one(row), grid)
+        except ModelError as error:
+            values[row], failures[row] = np.nan, str(error)
+    return values, failures
+
+
+def _solve_compiled(scenarios: Scenarios, grid: Array, values: Array) -> Array:
+    """Fill in `values`, and say which scenarios are left over: the stiff, the failing and the invalid."""
+    from hivmodels.solvers.kernel import advance, compiled_rates  # Numba is slow to import, and only this needs it
+
+    states = np.ascontiguousarray(scenarios.starts().T)
+    given_up = ~(np.isfinite(states) & (states >= 0)).all(axis=1)
+    values[:, grid == 0] = states[:, None]
+    changes = deque(sorted(scenarios.model.changes, key=lambda change: change.at))
+    for start, end in pairwise(sorted({0.0, grid[-1], *(c.at for c in changes if c.at < grid[-1])})):
+        while changes and changes[0].at <= start:
+            new = changes.popleft().values
+            scenarios = scenarios.set(dict(zip(new, scenarios.evaluate(list(new.values())), strict=True)))
+        model = scenarios.model
+        transfers = scenarios.evaluate([flow.rate for flow in model.flows if flow.source and flow.target], states.T)
+        given_up |= ~scenarios.within_limits() | (transfers < 0).any(axis=0)
+        first, last = np.searchsorted(grid, [start, end], side="right")
+        inputs = np.ascontiguousarray(scenarios.evaluate(symbols(model.inputs)).T)
+        stops = np.concatenate([[start], grid[first:last], [end]])
+        advance(compiled_rates(model), states, inputs, stops, values[:, first:last], given_up)
+    return given_up if grid[-1] else np.ones_like(given_up)
+
+
+def sweep_r0(model: Model, parameters: Mapping[str, ArrayLike]) -> Array:
+    """R₀ for each scenario, NaN where it has no meaning. Without a closed form, each takes some milliseconds."""
+    given = Scenarios.of(model, parameters, {})
+    found, failures = np.full(given.count, np.nan), {}
+    with suppress(ModelError):
+        scenarios = Scenarios.of(settled_form(given.typical()), given.parameters, {})
+        formulas = r0_with_conditions(scenarios.model)
+        for rows, chunk in scenarios.chunks(16_384) if formulas else ():  # small enough to stay in the cache
+            results = chunk.evaluate(formulas)
+            valid = chunk.within_limits() & (results.min(axis=0) >= 0) & (results.max(axis=0) < np.inf)
+            found[rows] = np.where(valid, results[0], np.nan)
+    for row in np.flatnonzero(~np.isfinite(found)).tolist():
+        try:
+            found[row] = reproduction_number(given.one(row))
+        except ModelError as error:
+            found[row], failures[row] = np.nan, str(error)
+    _warn(failures, given.count)
+    return found

@@ -1,0 +1,129 @@
+"""A paper's claims, each with a check that computes its verdict."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
+
+from sympy import Expr
+
+from hivmodels.core.algebra import TooLargeError, factored, vanishes
+from hivmodels.core.expressions import parse
+from hivmodels.core.notation import plain
+
+T = TypeVar("T")
+Verdict = Literal["holds", "typo", "gap", "false", "undetermined"]
+Strength = Literal["identity", "certificate", "sampled"]
+
+VERDICTS: dict[Verdict, str] = {
+    "holds": "right as printed",
+    "typo": "wrong as printed, with an evident repair",
+    "gap": "true, but the paper's argument does not prove it",
+    "false": "the statement fails",
+    "undetermined": "the paper, or our copy of it, does not say enough",
+}
+STRENGTHS: dict[Strength, str] = {
+    "identity": "symbolic, for all parameter values",
+    "certificate": "exact or interval arithmetic, at stated values or over a stated box",
+    "sampled": "floating point at stated points; evidence, not proof",
+}
+#: Expressions as a paper prints them, by name, in the syntax of a model file.
+Forms = Mapping[str, str | Expr]
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: Verdict
+    strength: Strength
+    evidence: str
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """`check` is given `printed`, the paper's own formula or number, so a test can hand it another."""
+
+    location: str
+    statement: str
+    check: Callable[[Any], Finding]
+    printed: Any = None
+    #: The label of the chapter's section that derives the verdict.
+    section: str = ""
+    #: Whether one of the paper's conclusions stands or falls with this claim.
+    decisive: bool = False
+
+    def run(self) -> Finding:
+        return self.check(self.printed)
+
+    def as_row(self) -> dict[str, str]:
+        """Run the check, and give the claim and its finding as text."""
+        return {"location": self.location, "statement": self.statement, **vars(self.run())}
+
+
+def unproved(what: str) -> Finding:
+    """The finding when a computation that a verdict rests on does not go through."""
+    return Finding("undetermined", "sampled", f"The check did not go through: {what}.")
+
+
+def read(form: str | Expr) -> Expr:
+    return parse(form) if isinstance(form, str) else form
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A check of printed expressions against derived ones, name by name.
+
+    `expand` writes out the paper's abbreviations. A wrong expression is a typo only if its entry in `repairs`
+    is right; `effect` then says what the error does downstream. If our copy is too damaged to blame the
+    authors, `damaged` says why, and the verdict for a mismatch is "undetermined".
+    """
+
+    derived: Callable[[], Forms]
+    expand: Callable[[Expr], Expr] = lambda expression: expression
+    repairs: Forms | None = None
+    effect: str | Callable[[], str] = ""
+    damaged: str = ""
+
+    def wrong(self, printed: Forms) -> list[str]:
+        """The names of the expressions that differ from the derived ones."""
+        derived = self.derived()
+        return [
+            n for n, form in printed.items() if not vanishes(self.expand(read(form)) - self.expand(read(derived[n])))
+        ]
+
+    def __call__(self, printed: Forms) -> Finding:
+        wrong = self.wrong(printed)
+        if not wrong:
+            count = {1: "", 2: " for both expressions"}.get(len(printed), f" for all {len(printed)} expressions")
+            return Finding("holds", "identity", f"Printed minus derived is 0{count}.")
+        repairs = {name: form for name, form in (self.repairs or {}).items() if name in wrong}
+        repaired = len(repairs) == len(wrong) and not self.wrong(repairs)
+        parts = [self._describe(name, read(printed[name]), repairs if repaired else {}) for name in wrong[:3]]
+        if len(wrong) > 3:
+            parts.append(f"Also wrong: {', '.join(wrong[3:])}.")
+        if len(wrong) < len(printed):
+            parts.append(f"Right as printed: {len(printed) - len(wrong)} of {len(printed)}.")
+        parts = [self.effect() if callable(self.effect) else self.effect, self.damaged, *parts]
+        verdict: Verdict = "undetermined" if self.damaged else "typo" if repaired else "false"
+        return Finding(verdict, "identity", " ".join(filter(None, parts)))
+
+    def _describe(self, name: str, form: Expr, repairs: Forms) -> str:
+        right = read(repairs[name] if name in repairs else self.derived()[name])
+        differences = [form - right]
+        for difference in (form - right, self.expand(form) - self.expand(right)):
+            with suppress(TooLargeError):
+                differences.append(factored(difference, limit=2000))
+        shown = {"printed": plain(form), "corrected": plain(right)}
+        shown["printed minus corrected"] = min(map(plain, differences), key=len)
+        short = [f"{label} {text}" for label, text in shown.items() if len(text) <= 130]
+        return f"{name}: {'; '.join(short) or 'printed minus derived is not 0'}."
+
+
+def entries(letter: str, rows: Sequence[Sequence[T]]) -> dict[str, T]:
+    """A matrix as named expressions, J[1,2] and so on, for a comparison. Use `Matrix.tolist()` for a derived one."""
+    return {f"{letter}[{i},{j}]": x for i, row in enumerate(rows, 1) for j, x in enumerate(row, 1)}
+
+
+def proved(steps: Mapping[str, bool], verdict: Verdict, evidence: str, strength: Strength = "identity") -> Finding:
+    """The finding, if every step of its proof was verified."""
+    failed = [step for step, verified in steps.items() if not verified]
+    return unproved("; ".join(failed)) if failed else Finding(verdict, strength, evidence)

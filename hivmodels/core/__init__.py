@@ -1,0 +1,1 @@
+"""A model: how it is read, held, rewritten and exported."""

@@ -1,0 +1,102 @@
+"""Building and evaluating expressions within limits, so that no input can set SymPy an endless sum."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.errors import ModelError
+
+MAX_EXPONENT = 1000
+MAX_NUMBER_BITS = 4000
+_MAX_LOG = 700
+_LARGEST = sympy.Integer(10) ** 305
+
+
+def exact(value: float) -> Expr:
+    """The fraction that a float's shortest decimal form spells: 0.1 is 1/10."""
+    if not math.isfinite(value):
+        raise ModelError(f"{value} is not a finite number")
+    return sympy.Rational(repr(float(value)))
+
+
+def evaluate(expression: Expr, values: Mapping[str, float]) -> float:
+    """The expression's value in floating point, or NaN if it has no real one."""
+    try:
+        if not expression.args:
+            return values[expression.name] if expression.is_Symbol else float(expression)
+        return float(_ARITHMETIC[expression.func](*(evaluate(arg, values) for arg in expression.args)))
+    except (ArithmeticError, ValueError, TypeError):
+        return math.nan
+
+
+# SymPy's own `evalf` has unbounded precision, and would try to compute exp(exp(exp(9))).
+_ARITHMETIC: dict[type, Callable[..., float]] = {
+    sympy.Add: lambda *terms: math.fsum(terms),
+    sympy.Mul: lambda *factors: math.prod(factors),
+    sympy.Pow: math.pow,
+    sympy.exp: math.exp,
+    sympy.log: math.log,
+    sympy.sin: math.sin,
+    sympy.cos: math.cos,
+    sympy.Abs: abs,
+    sympy.Min: min,
+    sympy.Max: max,
+}
+
+
+def substitute(expression: Expr, values: Mapping[Symbol, Expr]) -> Expr:
+    """Replace symbols, refusing the huge numbers that a replacement can hide."""
+    if not expression.args:
+        return values.get(expression, expression)
+    args = [substitute(arg, values) for arg in expression.args]
+    if all(new is old for new, old in zip(args, expression.args, strict=True)):
+        return expression
+    return apply(expression.func, *args)
+
+
+def apply(function: type, *args: Expr) -> Expr:
+    """SymPy works out whatever it can, exactly and at once, so the size of the result is checked first."""
+    if function in (sympy.Add, sympy.Mul):
+        return function(*args)
+    if function in (sympy.Min, sympy.Max):  # to simplify these, it would compare every pair of arguments
+        return function(*args, evaluate=False)
+    if function is sympy.Pow:
+        return power(*args)
+    if function is sympy.exp and args[0].has(sympy.log):  # exp(n·log(x)) becomes a power
+        _check_power(args[0], args[0])
+    if function is sympy.exp and evaluate(args[0].as_independent(Symbol, as_Add=True)[0], {}) > _MAX_LOG:
+        raise ModelError("an exponential is too large to work with")
+    return function(*args)
+
+
+def _check_power(base: Expr, exponent: Expr) -> None:
+    size = max((abs(number) for number in exponent.atoms(sympy.Rational)), default=1)
+    bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sympy.Rational)), default=1)
+    if size > MAX_EXPONENT or size * bits > MAX_NUMBER_BITS:
+        raise ModelError(f"a power is too large to work with (exponents go up to {MAX_EXPONENT})")
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    _check_power(base, exponent)
+    number, rest = base.as_coeff_Mul()
+    constant = base.is_number and exponent.is_number
+    if constant and abs(evaluate(exponent, {}) * math.log(abs(evaluate(base, {})) or 1)) > _MAX_LOG:
+        raise ModelError("a power is too large or too small to work with")
+    if abs(number) != 1 and exponent.is_Rational and exponent.q > 12:  # an exact 0.37^0.123456789 takes for ever
+        return (
+            exact(evaluate(sympy.Pow(abs(number), exponent, evaluate=False), {}))
+            * (sympy.sign(number) * rest) ** exponent
+        )
+    return base**exponent
+
+
+def check_numbers(expression: Expr) -> Expr:
+    """The expression, if floating point can hold every number in it."""
+    if expression.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
+        raise ModelError("the value is not a finite real number (a division by zero?)")
+    for number in expression.atoms(sympy.Rational):
+        if abs(number) > _LARGEST or number.q.bit_length() > MAX_NUMBER_BITS:
+            raise ModelError("a number is too large or too small to work with")
+    return expression

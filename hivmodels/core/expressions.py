@@ -1,0 +1,176 @@
+"""Text to SymPy, by a parser of our own: nothing is evaluated as Python, and every name is a plain symbol."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from typing import NamedTuple, NoReturn
+
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.core.arithmetic import apply, check_numbers, power
+from hivmodels.errors import ModelError, unknown
+
+TIME = Symbol("t")
+MAX_NESTING = 40
+MAX_LENGTH = 20_000
+
+FUNCTIONS = {
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "sqrt": sympy.Pow,
+    "sin": sympy.sin,
+    "cos": sympy.cos,
+    "min": sympy.Min,
+    "max": sympy.Max,
+}
+_SUPERSCRIPTS = re.compile("[⁻⁰¹²³⁴-⁹]+")
+_PASTED = str.maketrans(
+    dict.fromkeys("−–—‐‑", "-")
+    | dict.fromkeys("×·⋅∙∗•", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys("\u200b\u200c\u200d\u2060\ufeff\xad", "")
+)
+NAME = re.compile(r"[^\W\d]\w*")
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<name>{NAME.pattern})|(?P<mark>\*\*|\S)"
+)
+_CLOSING = {"(": ")", "[": "]", "{": "}"}
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    start: int
+
+
+def parse(text: str, names: Collection[str] | None = None) -> Expr:
+    """Read an expression. Decimals are kept exact. If `names` is given, no other name may appear."""
+    if len(text) > MAX_LENGTH:
+        raise ModelError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters")
+    if re.search(r"[\\\b\f]", text):  # TOML reads \b of \beta and \f of \frac as control characters
+        raise ModelError("this looks like LaTeX; write it without backslashes, as in beta*S*I/N")
+    return _Parser(typed(text), names).whole()
+
+
+def typed(text: str) -> str:
+    """Pasted mathematics as it would be typed: − × · ² and italic or variant letters become their plain forms."""
+    raised = _SUPERSCRIPTS.sub(lambda match: f"^({match[0]})", text)
+    return unicodedata.normalize("NFKC", raised).translate(_PASTED).strip()
+
+
+class _Parser:
+    def __init__(self, text: str, names: Collection[str] | None) -> None:
+        self.text, self.names = text, names
+        self.tokens = [_Token(m.lastgroup or "", m.group(), m.start()) for m in _TOKEN.finditer(text)]
+        self.tokens.append(_Token("end", "", len(text)))
+        self.position = self.depth = 0
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.position]
+
+    def take(self, *marks: str) -> str:
+        if self.next.text not in marks:
+            return ""
+        self.position += 1
+        return self.tokens[self.position - 1].text
+
+    def fail(self, cause: str, token: _Token | None = None) -> NoReturn:
+        start = (token or self.next).start
+        excerpt = self.text[max(0, start - 30) : start + 30]
+        raise ModelError(f"at character {start + 1} of {excerpt!r}: {cause}")
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        token, before = self.next, self.tokens[self.position - 1]
+        if token.kind == "end":
+            self.fail(f"the expression ends where {wanted} should follow")
+        if token.text == "%":
+            self.fail("write a percentage as a fraction: 5% is 0.05")
+        if token.text == "," and before.kind == "number":
+            self.fail("a comma in a number; write decimals with a point and no separators, as in 0.5 or 1000")
+        if before.kind == "name" and token.text == "(" and self.tokens[self.position + 1].text == TIME.name:
+            self.fail(f"write {before.text} for {before.text}(t), or use * for a product; delays are not supported")
+        if token.kind != "mark" or token.text in _CLOSING:
+            self.fail(f"no operator between {before.text!r} and {token.text!r}; write * for a product")
+        self.fail(f"found {token.text!r} where {wanted} should be")
+
+    def whole(self) -> Expr:
+        result = self.sum()
+        if self.next.kind != "end":
+            self.unexpected("an operator")
+        return check_numbers(result)
+
+    def sum(self) -> Expr:
+        terms = [self.product()]
+        while sign := self.take("+", "-"):
+            terms.append(self.product() if sign == "+" else -self.product())
+        return sympy.Add(*terms)
+
+    def product(self) -> Expr:
+        # The sign is a factor of its own, or SymPy would turn −(1 − ε)·β into (ε − 1)·β.
+        factors = [-1 if self.take("+", "-") == "-" else 1, self.signed()]
+        while operator := self.take("*", "/"):
+            factors.append(self.signed() if operator == "*" else 1 / self.signed())
+        return sympy.Mul(*factors)
+
+    def signed(self) -> Expr:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            self.fail(f"brackets and powers are nested more than {MAX_NESTING} deep")
+        if sign := self.take("+", "-"):
+            result = self.signed() if sign == "+" else -self.signed()
+        else:
+            result = self.atom()
+            if self.take("^", "**"):
+                result = power(result, self.signed())
+        self.depth -= 1
+        return result
+
+    def atom(self) -> Expr:
+        token = self.next
+        if opening := self.take(*_CLOSING):
+            inside = self.sum()
+            self.close(opening)
+            return inside
+        if token.kind not in ("number", "name"):
+            self.unexpected("a number or a name")
+        self.position += 1
+        return self.number(token) if token.kind == "number" else self.name(token)
+
+    def close(self, opening: str) -> None:
+        if not self.take(_CLOSING[opening]):
+            self.unexpected(repr(_CLOSING[opening]))
+
+    def number(self, token: _Token) -> Expr:
+        if len(token.text) > 100 or abs(int(token.text.lower().partition("e")[2] or 0)) > 300:
+            self.fail("the number is too long, too large or too small to work with", token)
+        return sympy.Rational(token.text)
+
+    def name(self, token: _Token) -> Expr:
+        declared = self.names is not None and token.text in self.names
+        if token.text in FUNCTIONS and not declared and self.take("("):
+            return self.call(token)
+        if self.names is None or declared:
+            return Symbol(token.text)
+        if self.next.text == "(":
+            self.fail(unknown("function", token.text, FUNCTIONS), token)
+        for cut in range(1, min(len(token.text), 100)):
+            if (
+                (first := token.text[:cut]) in self.names
+                and (second := token.text[cut:]) in self.names
+                and second != "t"
+            ):
+                self.fail(f"unknown name {token.text!r}; did you mean '{first}*{second}'?", token)
+        self.fail(unknown("name", token.text, self.names), token)
+
+    def call(self, token: _Token) -> Expr:
+        args = [self.sum()]
+        while self.take(","):
+            args.append(self.sum())
+        self.close("(")
+        if (token.text in ("min", "max")) != (len(args) > 1):
+            count = "one argument" if len(args) > 1 else "two or more arguments"
+            self.fail(f"{token.text} takes {count}", token)
+        return apply(FUNCTIONS[token.text], *args, *[sympy.S.Half] * (token.text == "sqrt"))

@@ -1,0 +1,274 @@
+"""A compartmental model, written once as flows. Everything else in the package is derived from it."""
+
+import math
+import numbers
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from functools import cached_property, wraps
+from typing import Any, TypeAlias, TypeVar
+
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.core.arithmetic import check_numbers, evaluate, exact
+from hivmodels.core.expressions import TIME, parse, typed
+from hivmodels.core.inlining import Inliner, dependency_order
+from hivmodels.errors import ModelError, unknown
+
+T = TypeVar("T")
+Value: TypeAlias = float | str | Expr
+
+
+@dataclass(frozen=True)
+class Flow:
+    """People moving at `rate` per unit time. A birth has no source, a death no target."""
+
+    source: str | None
+    target: str | None
+    rate: Expr
+
+
+@dataclass(frozen=True)
+class Note:
+    """What a state or parameter means, where its value comes from, and the values it may take."""
+
+    meaning: str = ""
+    unit: str = ""
+    source: str = ""
+    min: float = 0.0
+    max: float = math.inf
+
+
+@dataclass(frozen=True)
+class Change:
+    """Parameters that take new values at a time. An expression uses the values just before it."""
+
+    at: float
+    values: Mapping[str, Expr]
+
+
+def structural(function: Callable[["Model"], T]) -> Callable[["Model"], T]:
+    """Remember a result that depends on a model's equations but not on its parameter values."""
+
+    @wraps(function)
+    def remembered(model: "Model") -> T:
+        if function not in model._memo:
+            model._memo[function] = function(model)
+        result: T = model._memo[function]
+        return result
+
+    return remembered
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """An immutable model. Get one from `load` or `define`, and variants from `set` and `start`."""
+
+    name: str
+    initial: Mapping[str, Expr]
+    infected: tuple[str, ...]
+    parameters: Mapping[str, Expr]
+    flows: tuple[Flow, ...]
+    definitions: Mapping[str, Expr] = field(default_factory=dict)
+    new_infections: Mapping[str, Expr] = field(default_factory=dict)
+    changes: tuple[Change, ...] = ()
+    #: The [claims] table as written: what a paper printed about this model.
+    claims: Mapping[str, Any] = field(default_factory=dict)
+    notes: Mapping[str, Note] = field(default_factory=dict)
+    time_unit: str = ""
+    #: Empty for a model in counts. In proportions, the sets of states that each sum to 1.
+    groups: tuple[tuple[str, ...], ...] = ()
+    _memo: dict[object, Any] = field(default_factory=dict, init=False)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {', '.join(self.states)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_memo": {}}  # compiled functions do not pickle
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The states' names, in the order of every array of results."""
+        return tuple(self.initial)
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        """The parameters that are given as numbers, and not in terms of other parameters."""
+        return tuple(name for name, value in self.parameters.items() if not value.free_symbols)
+
+    def note(self, name: str) -> Note:
+        return self.notes.get(name, Note())
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """Every parameter's value."""
+        found: dict[str, float] = {}
+        for name in dependency_order(self.parameters):
+            found[name] = self._checked(f"parameter {name}", self.parameters[name], found, self.note(name))
+        return {name: found[name] for name in self.parameters}
+
+    @cached_property
+    def initial_values(self) -> dict[str, float]:
+        """Every state's value at the start."""
+        return {
+            name: self._checked(f"the initial value of {name}", value, self.values, Note())
+            for name, value in self.initial.items()
+        }
+
+    @staticmethod
+    def _checked(what: str, expression: Expr, values: Mapping[str, float], note: Note) -> float:
+        number = evaluate(expression, values)
+        if not math.isfinite(number):
+            raise ModelError(f"{what} is not a finite real number")
+        if number < note.min:
+            limit = "negative" if note.min == 0 else f"below {note.min:g}"
+            raise ModelError(f"{what} is {number:g}, and cannot be {limit}")
+        if number > note.max:
+            raise ModelError(f"{what} is {number:g}, and cannot be above {note.max:g}")
+        return number
+
+    def set(self, /, **values: Value) -> "Model":
+        """A copy with other parameter values, as numbers or expressions. Parameters defined from these follow."""
+        given = self._read("parameter", values, self.parameters)
+        changed = replace(self, parameters={**self.parameters, **given})
+        if not any(value.free_symbols or self.parameters[name].free_symbols for name, value in given.items()):
+            object.__setattr__(changed, "_memo", self._memo)
+        return changed.validated()
+
+    def start(self, /, **initial: Value) -> "Model":
+        """A copy in which the named states start from other values."""
+        changed = replace(self, initial={**self.initial, **self._read("state", initial, self.initial)})
+        object.__setattr__(changed, "_memo", self._memo)
+        return changed.validated()
+
+    def validated(self) -> "Model":
+        start = self.initial_values  # computing them checks every parameter too
+        for group in self.groups:
+            if not math.isclose(total := sum(start[name] for name in group), 1):
+                raise ModelError(f"the shares {', '.join(group)} start with the sum {total:g}, and not 1")
+        return self
+
+    def _read(self, kind: str, values: Mapping[str, Value], known: Mapping[str, Expr]) -> dict[str, Expr]:
+        read = {}
+        for written, value in values.items():
+            if (name := typed(written)) not in known:
+                if name in self.initial or name in self.definitions:
+                    table = "initial" if name in self.initial else "definitions"
+                    raise ModelError(f"{name} is not a {kind}; it is given in [{table}]")
+                raise ModelError(unknown(kind, name, known))
+            try:
+                read[name] = as_expression(value, self.parameters)
+            except ModelError as error:
+                raise ModelError(f"{kind} {name}: {error}") from None
+        return read
+
+    def inline(self, expression: Expr) -> Expr:
+        """The expression in states and input parameters alone."""
+        return _inliner(self)(expression)
+
+    def periods(self, until: float) -> Iterator[tuple[float, float, "Model"]]:
+        """Each stretch of time between changes, and the model during it."""
+        start, current = 0.0, self
+        for change in sorted(self.changes, key=lambda change: change.at):
+            if change.at >= until:
+                break
+            if change.at > start:
+                yield start, change.at, current
+            values = {name: evaluate(value, current.values) for name, value in change.values.items()}
+            start, current = change.at, current.set(**values)
+        if until > start:
+            yield start, until, current
+
+    @property
+    def equations(self) -> dict[str, Expr]:
+        """Each state's rate of change, with named definitions left as names."""
+        terms: dict[str | None, list[Expr]] = {name: [] for name in (*self.states, None)}
+        for flow in self.flows:
+            terms[flow.source].append(-flow.rate)
+            terms[flow.target].append(flow.rate)
+        return {name: sympy.Add(*terms[name]) for name in self.states}
+
+    @property
+    def rhs(self) -> dict[str, Expr]:
+        """Each state's rate of change, in states and input parameters alone."""
+        return dict(_rhs(self))
+
+    @property
+    def incidence(self) -> dict[str, Expr]:
+        """New infections into each infected state: as declared, or else all that enters from elsewhere."""
+        if self.new_infections:
+            return {name: self.new_infections.get(name, sympy.S.Zero) for name in self.infected}
+        entering = [flow for flow in self.flows if flow.source not in self.infected]
+        return {name: sympy.Add(*(f.rate for f in entering if f.target == name)) for name in self.infected}
+
+    @property
+    def names_used(self) -> frozenset[str]:
+        """The states and input parameters that appear in `rhs`, and t if it does."""
+        return _names_used(self)
+
+    @property
+    def running_totals(self) -> tuple[str, ...]:
+        """States that only keep a tally, such as cumulative cases, or deaths where there are births too."""
+        idle = [name for name in self.states if name not in self.names_used and name not in self.infected]
+        births = any(flow.source is None and flow.target not in idle for flow in self.flows)
+        fed = {flow.target for flow in self.flows if flow.source}
+        return tuple(name for name in idle if births or name not in fed) if self.infected else ()
+
+    @property
+    def has_susceptibles(self) -> bool:
+        """False if they have been eliminated, as in I′ = βI(1 − I) − γI."""
+        return _has_susceptibles(self)
+
+    @property
+    def depends_on_time(self) -> bool:
+        declared = TIME.name in {*self.initial, *self.parameters, *self.definitions}
+        return not declared and TIME.name in self.names_used
+
+    def jacobian(self) -> sympy.Matrix:
+        """The derivatives of the equations with respect to the states, as a SymPy matrix."""
+        return sympy.Matrix(list(self.rhs.values())).jacobian(symbols(self.states))
+
+
+def symbols(names: Iterable[str]) -> list[Symbol]:
+    return [Symbol(name) for name in names]
+
+
+def as_expression(value: object, names: Collection[str]) -> Expr:
+    """A user's number or formula, as an exact expression in the given names."""
+    if isinstance(value, str):
+        return parse(value, names)
+    if isinstance(value, Expr):
+        if strangers := sorted({symbol.name for symbol in value.free_symbols} - {*names}):
+            raise ModelError(unknown("name", strangers[0], names))
+        return value
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        return check_numbers(sympy.Rational(value.numerator, value.denominator))
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+        return exact(float(value))
+    raise ModelError(f"expected a number or an expression, and found a value of type {type(value).__name__}")
+
+
+@structural
+def _inliner(model: Model) -> Inliner:
+    derived = {name: value for name, value in model.parameters.items() if value.free_symbols}
+    return Inliner({**derived, **model.definitions})
+
+
+@structural
+def _rhs(model: Model) -> dict[str, Expr]:
+    return {name: model.inline(rate) for name, rate in model.equations.items()}
+
+
+@structural
+def _names_used(model: Model) -> frozenset[str]:
+    return frozenset(symbol.name for rate in model.rhs.values() for symbol in rate.free_symbols)
+
+
+@structural
+def _has_susceptibles(model: Model) -> bool:
+    """Whether infection drains some uninfected state."""
+    infected = symbols(model.infected)
+    return any(
+        flow.source not in (None, *model.infected) and model.inline(flow.rate).has(*infected) for flow in model.flows
+    )

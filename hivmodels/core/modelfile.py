@@ -1,0 +1,114 @@
+"""Read a model file, as people really save and paste it. The file is parsed, and nothing in it is executed."""
+
+import codecs
+import inspect
+import re
+import tomllib
+import warnings
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from hivmodels.core.definition import define, place
+from hivmodels.core.model import Model
+from hivmodels.errors import ModelError, unknown
+
+FORMAT = 1
+MAX_BYTES = 500_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PIECE = re.compile(
+    r'''(?P<kept>"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*)'''
+    r'|["“”„«](?P<double>[^"“”»\n]{0,20000})["“”»]'
+    r"|['‘’‚](?P<single>[^'‘’\n]{0,20000})['‘’]"
+    r"|(?P<word>\w+)|(?P<space>[^\S\n\t]|[\u200b-\u200f\u2060\ufeff])|(?P<minus>[−–—‐‑])",
+    re.DOTALL,
+)
+_HINTS = (
+    (r"^\s*(d\w+\s*/\s*dt|\w+['′’])\s*=", 'on the left of an equation write just the state\'s name, as in S = "…"'),
+    (r"=\s*-?\d+,\d", "write decimals with a point and no separators, as in 0.5 or 1000"),
+    (r"=\s*-?(\.\d|\d+\.(\s|$))", "a number needs a digit on each side of its point, as in 0.5"),
+    (r"""=\s*[^\s"'\[{]""", 'put text and expressions in quotes, as in gamma = "1/10"'),
+)
+
+
+def read_model(path: Path) -> Model:
+    with place(str(path)):
+        data = _parse(_decode(_read(path)))
+        version = data.pop("format", FORMAT)
+        if str(version) != str(FORMAT):
+            raise ModelError(f"the file has format {version}, and this version of hivmodels reads format {FORMAT}")
+        keys = inspect.signature(define).parameters
+        for key in data:
+            if key not in keys:
+                raise ModelError(unknown("table or key", key, keys))
+        if "initial" not in data:
+            raise ModelError("there is no [initial] table; add one that gives each state's starting value")
+        data.setdefault("name", path.stem)
+        return define(**data)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ModelError(f"cannot read the file: {error.strerror}") from None
+    if len(content) > MAX_BYTES:
+        raise ModelError(f"the file is larger than the limit of {MAX_BYTES:,} bytes")
+    return content
+
+
+def _decode(content: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in content[:40]:  # UTF-16 without its mark
+        encoding = "utf-16-be" if content.index(0) % 2 == 0 else "utf-16-le"
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+    try:
+        text = content.decode("cp1252")
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise ModelError(f"line {line} is not text in UTF-8 or UTF-16; save the file as plain text in UTF-8")
+    warnings.warn(
+        f"line {line} of the model file is not UTF-8, so the file was read as Windows-1252; if letters look wrong, "
+        "save it as UTF-8",
+        stacklevel=2,
+    )
+    return text
+
+
+def _as_toml(piece: re.Match[str]) -> str:
+    """Outside strings and comments, undo what a word processor does, and quote the names that TOML would refuse."""
+    kind, text = piece.lastgroup, piece[piece.lastgroup or 0]
+    if kind in ("double", "single") or (kind == "word" and not text.isascii()):
+        return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
+    return {"space": " ", "minus": "-"}.get(kind or "", text)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    lines = re.split(r"\r*\n|\r", text.rstrip("\x1a"))
+    lines = ["" if line.strip() in ("```", "```toml") else line for line in lines]  # pasted with its code fence
+    try:
+        # Decimal keeps the digits as written, which say how precisely a claimed number was printed.
+        return tomllib.loads(_PIECE.sub(_as_toml, "\n".join(lines)), parse_float=Decimal)
+    except RecursionError:
+        raise ModelError("the lists and tables are nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        cause, _, where = str(error).rpartition(" (at ")
+        number = int(found[1]) if (found := re.match(r"line (\d+)", where)) else len(lines)
+        line = lines[number - 1].strip()[:200]
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "the file must be TOML")
+        if "overwrite" in cause or "twice" in cause:
+            hint = "each name may appear once"
+        raise ModelError(f"line {number}, {line[:80]!r}: {cause[:1].lower()}{cause[1:]}; {hint}") from None
+    except (ValueError, ArithmeticError):
+        raise ModelError("a number in the file is too long or too large") from None

@@ -1,0 +1,112 @@
+"""The change of variables from counts to proportions, of the whole population or of each group."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import sympy
+from scipy.sparse.csgraph import connected_components
+from sympy import Expr, Symbol
+
+from hivmodels.core.arithmetic import substitute
+from hivmodels.core.model import Flow, Model, symbols
+from hivmodels.core.numeric import Array, call, compiled_rhs, input_vector, sample_states
+from hivmodels.errors import AnalysisError
+
+Groups = tuple[tuple[str, ...], ...]
+
+
+def populations(model: Model) -> Groups:
+    """The sets of states that flows connect: the two sexes, say, or hosts and vectors."""
+    linked = np.zeros((len(model.states),) * 2)
+    for flow in model.flows:
+        if flow.source and flow.target:
+            linked[model.states.index(flow.source), model.states.index(flow.target)] = 1
+    count, labels = connected_components(linked, directed=False)
+    return tuple(tuple(np.array(model.states)[labels == label].tolist()) for label in range(count))
+
+
+def population_sizes(model: Model, state: Array) -> Array:
+    """For each state, the total of its population: the natural unit for that state."""
+    sizes = np.ones(len(state))
+    for group in model.groups or populations(model):
+        members = np.isin(model.states, group)
+        sizes[members] = np.abs(state[members]).sum() or np.abs(state).sum() or 1.0
+    return sizes
+
+
+def scales_freely(model: Model, groups: Groups) -> bool:
+    """Whether enlarging any one group enlarges its own rates of change alike, and leaves the others alone."""
+    states, inputs = sample_states(model, 4), input_vector(model)
+    factors = np.ones((len(model.states), 1))
+    for number, group in enumerate(groups):
+        factors[np.isin(model.states, group)] = 2.0 + number
+    plain, enlarged = (call(compiled_rhs(model), x, inputs) for x in (states, factors * states))
+    return bool(np.allclose(enlarged, factors * plain, rtol=1e-10, atol=1e-13 * np.abs(plain).max()))
+
+
+def scaling_groups(model: Model) -> Groups:
+    """The finest groups that can each be divided by their own total; empty if there are none."""
+    return next((groups for groups in (populations(model), (model.states,)) if scales_freely(model, groups)), ())
+
+
+def in_proportions(
+    model: Model, groups: Sequence[Sequence[str]] | None = None, names: Mapping[str, str] | None = None
+) -> Model:
+    """The model for each state's share of its group, with the states renamed by `names`.
+
+    By the quotient rule a share x changes at f(x) − g·x, where g is its group's growth rate per head.
+    """
+    if model.groups:
+        return model
+    chosen = scaling_groups(model) if groups is None else tuple(map(tuple, groups))
+    if groups is not None and sorted(name for group in chosen for name in group) != sorted(model.states):
+        raise AnalysisError("the groups must hold every state exactly once")
+    if not chosen or not scales_freely(model, chosen):
+        raise AnalysisError(
+            "the proportions do not obey equations of their own, because the rates per head depend on the "
+            "population's size (as with constant recruitment or mass action)"
+        )
+    totals = {sympy.Add(*symbols(group)): sympy.S.One for group in chosen}
+    ones = {name for name in model.definitions if model.inline(Symbol(name)) in totals}
+    renamed = {name: (names or {}).get(name, name) for name in model.states}
+    replacements = {Symbol(name): sympy.S.One for name in ones}
+    replacements |= {Symbol(old): Symbol(new) for old, new in renamed.items()}
+
+    def rewrite(expression: Expr) -> Expr:
+        return substitute(expression.xreplace(totals), replacements)
+
+    flows = [Flow(renamed.get(f.source or ""), renamed.get(f.target or ""), rewrite(f.rate)) for f in model.flows]
+    initial: dict[str, Expr] = {}
+    for group in chosen:
+        growth = rewrite(_growth_rate(model, group, ones))
+        size = sympy.Add(*(model.initial[name] for name in group))
+        if size == 0:
+            raise AnalysisError(f"{', '.join(group)} all start at zero, so they have no proportions")
+        initial |= {name: model.initial[name] / size for name in group}
+        flows += [Flow(renamed[name], None, growth * Symbol(renamed[name])) for name in group if growth != 0]
+    return replace(
+        model,
+        initial={renamed[name]: initial[name] for name in model.states},
+        infected=tuple(renamed[name] for name in model.infected),
+        flows=tuple(flows),
+        definitions={name: rewrite(value) for name, value in model.definitions.items() if name not in ones},
+        new_infections={renamed[name]: rewrite(rate) for name, rate in model.new_infections.items()},
+        notes={renamed.get(name, name): note for name, note in model.notes.items()},
+        groups=tuple(tuple(renamed[name] for name in group) for group in chosen),
+    )
+
+
+def _growth_rate(model: Model, group: Sequence[str], ones: set[str]) -> Expr:
+    """The group's net inflow when its total is 1, written without its first state."""
+    net = sympy.Add(*(flow.rate * ((flow.target in group) - (flow.source in group)) for flow in model.flows))
+    first, *rest = symbols(group)
+    net = substitute(net, {Symbol(name): sympy.S.One for name in ones})
+    net = substitute(net, {first: 1 - sympy.Add(*rest)})
+    return sympy.Add(*(sympy.expand_mul(term, deep=False) for term in sympy.Add.make_args(net)))
+
+
+def reduced(model: Model) -> dict[str, Expr]:
+    """The equations in proportions without each group's first state, which is 1 minus the others."""
+    firsts = {Symbol(first): 1 - sympy.Add(*symbols(rest)) for first, *rest in model.groups}
+    return {name: substitute(rate, firsts) for name, rate in model.rhs.items() if Symbol(name) not in firsts}

@@ -1,0 +1,54 @@
+"""The ledgers of all the papers, gathered for the book's errata page."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from html import escape
+
+from hivmodels.catalogue import claims, paper_names
+from hivmodels.checks.ledger import STRENGTHS, VERDICTS, Claim, Finding
+from hivmodels.display.markup import Html, badge, findings, table
+
+Results = Mapping[str, Sequence[tuple[Claim, Finding]]]
+
+
+def check_all() -> Results:
+    return {paper: [(claim, claim.run()) for claim in claims(paper)] for paper in paper_names()}
+
+
+def _link(paper: str, section: str, text: str) -> Html:
+    return Html(f'<a href="{escape(paper)}.html#{escape(section)}">{escape(text)}</a>')
+
+
+def summary(results: Results) -> Html:
+    """The number of claims by paper and verdict."""
+    rows: list[list[object]] = []
+    for paper, checked in results.items():
+        tally = Counter(finding.verdict for _, finding in checked)
+        rows.append([_link(paper, f"{paper}-ledger", paper.title()), *(tally[v] for v in VERDICTS), len(checked)])
+    return table(["Paper", *map(badge, VERDICTS), "Claims"], rows)
+
+
+def strengths(results: Results) -> Html:
+    """The number of claims by paper and strength of evidence."""
+    tallies = {paper: Counter(finding.strength for _, finding in checked) for paper, checked in results.items()}
+    return table(["Paper", *STRENGTHS], [[p.title(), *(tally[s] for s in STRENGTHS)] for p, tally in tallies.items()])
+
+
+def bearing(claim: Claim, finding: Finding) -> str:
+    """What a finding does to the paper's conclusions."""
+    if finding.verdict == "holds":
+        return "none"
+    return (
+        {"false": "changes", "typo": "changes", "gap": "reproves"}.get(finding.verdict, "minor")
+        if claim.decisive
+        else "minor"
+    )
+
+
+def listing(results: Results, kind: str) -> Html:
+    """By paper, the claims with this bearing."""
+    parts = []
+    for paper, checked in results.items():
+        if rows := [row for row in checked if bearing(*row) == kind]:
+            parts += [f'<p class="ledger-title">{escape(paper.title())}</p>', findings(rows, page=f"{paper}.html")]
+    return Html("".join(parts))

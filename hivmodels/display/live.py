@@ -1,0 +1,108 @@
+"""A model with sliders, for a static page. The equations go to the browser as JavaScript generated from the model.
+
+book/_static/live.js solves and draws them. Without that script, as in a notebook or in print, a figure shows instead.
+"""
+
+import base64
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.analyses.formulas import r0_with_conditions
+from hivmodels.analyses.threshold import settled_form
+from hivmodels.core.arithmetic import substitute
+from hivmodels.core.model import Model
+from hivmodels.core.notation import html_literal, html_text, plain_name
+from hivmodels.core.proportions import populations
+from hivmodels.display.plots import plot_infected, to_png
+from hivmodels.solvers.simulation import simulate
+
+
+@dataclass(frozen=True)
+class Printed:
+    """What the paper prints, where that differs: other equations, another formula for R₀, or both."""
+
+    label: str
+    model: Model | None = None
+    r0: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Live:
+    """`sliders` gives each movable parameter's largest value. A preset may set `until`, the horizon, too."""
+
+    model: Model
+    sliders: Mapping[str, float]
+    until: float
+    longest: float
+    presets: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    label: str = "corrected"
+    printed: Printed | None = None
+    r0_name: str = "R_0"
+
+    def specification(self) -> dict[str, Any]:
+        model, unit = self.model, self.model.time_unit
+        systems = [{"label": self.label, **self._system(model), "r0": self._code(*_r0(model))}]
+        if other := self.printed:
+            threshold = _r0(other.model) if other.model and other.r0 is None else [other.r0]
+            equations = self._system(other.model) if other.model else {}
+            systems.append({"label": other.label, **equations, "r0": self._code(*threshold)})
+        sliders = [
+            {"name": name, "symbol": html_text(plain_name(name)), "meaning": html_literal(model.note(name).meaning),
+             "min": 0, "max": top}
+            for name, top in self.sliders.items()
+        ]  # fmt: skip
+        horizon = {"symbol": "horizon", "meaning": html_literal(unit), "min": self.longest / 100, "max": self.longest}
+        return {
+            "inputs": list(model.inputs),
+            "defaults": {name: model.values[name] for name in model.inputs} | {"until": self.until},
+            "sliders": [*sliders, {"name": "until", **horizon}],
+            "presets": [{"label": label, "values": dict(values)} for label, values in self.presets.items()],
+            "systems": systems,
+            "r0Name": html_text(self.r0_name),
+            "timeLabel": f"time ({unit})" if unit else "time",
+        }
+
+    def _system(self, model: Model) -> dict[str, Any]:
+        return {
+            "rates": self._code(*model.rhs.values(), states=model.states),
+            "initial": self._code(*map(model.inline, model.initial.values())),
+            "infected": [model.states.index(name) for name in model.infected],
+            "groups": [[model.states.index(name) for name in group] for group in model.groups or populations(model)],
+            "shares": bool(model.groups),
+        }
+
+    def _code(self, *expressions: Expr, states: tuple[str, ...] = ()) -> str:
+        """A JavaScript array in terms of the arrays y and p, with none of the model's own names in it."""
+        entries = {Symbol(name): Symbol(f"y[{i}]") for i, name in enumerate(states)}
+        entries |= {Symbol(name): Symbol(f"p[{i}]") for i, name in enumerate(self.model.inputs)}
+        return "[" + ", ".join(sympy.jscode(substitute(expression, entries)) for expression in expressions) + "]"
+
+    def _repr_html_(self) -> str:
+        times, runs = np.linspace(0, self.until, 201), {}
+        for label, values in list(self.presets.items())[:3]:
+            scenario = self.model.set(**{name: value for name, value in values.items() if name != "until"})
+            runs[label.replace(": ", ":\n")] = simulate(scenario, times)
+        picture = base64.b64encode(to_png(plot_infected(runs))).decode()
+        return (
+            f'<div class="live" data-live="{escape(json.dumps(self.specification()))}"><figure class="live-static">'
+            f'<img alt="Number infected and prevalence for the first presets." src="data:image/png;base64,{picture}">'
+            "<figcaption><p>The first presets. In the online book, sliders solve the model again as you move them."
+            "</p></figcaption></figure></div>"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Live {self.model.name!r}>"
+
+
+def _r0(model: Model) -> list[Expr]:
+    """R₀ and its conditions, in the model's parameters, which a change to proportions does not rename."""
+    if not (formulas := r0_with_conditions(settled_form(model))):
+        raise ValueError(f"{model.name} has no closed form for R₀, which a live model needs")
+    return formulas

@@ -1,0 +1,165 @@
+"""Tables, equations and ledgers as HTML and LaTeX. All text is escaped here, unless it is already `Html`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+
+import sympy
+from sympy import Expr
+
+from hivmodels.checks.ledger import Claim, Finding
+from hivmodels.core.model import Model
+from hivmodels.core.notation import html_literal, html_text, latex, latex_name, plain, signed_terms
+
+_LINE_LENGTH = 58
+_SHORT_CELL = 12  # kept on one line
+
+
+class Html(str):
+    """Markup that a notebook shows as it is."""
+
+    def _repr_html_(self) -> str:
+        return str(self)
+
+    def __repr__(self) -> str:
+        return "<HTML>"
+
+
+class Maths(str):
+    """LaTeX that a notebook shows as displayed mathematics."""
+
+    def _repr_latex_(self) -> str:
+        return f"$${self}$$"
+
+    def __repr__(self) -> str:
+        return "<mathematics>"
+
+
+def inline(tex: str) -> Html:
+    return Html(rf'<span class="math">\({escape(tex)}\)</span>')
+
+
+def paragraph(text: str) -> Html:
+    return Html(f"<p>{html_text(text)}</p>")
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, Html):
+        return value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Expr):
+        return inline(latex(value))
+    text = f"{value:.6g}".replace("-", "−") if isinstance(value, float) else str(value)
+    return html_text(_unbroken(text))
+
+
+def _unbroken(text: str) -> str:
+    return text.replace(" ", "\xa0") if len(text) <= _SHORT_CELL else text
+
+
+def _literal(text: str) -> Html:
+    return Html(html_literal(_unbroken(text)))
+
+
+def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
+    """Cells may be text, numbers, truth values, SymPy expressions or `Html`."""
+    head = "".join(f'<th scope="col">{_cell(value)}</th>' for value in header)
+    body = "".join("<tr>" + "".join(f"<td>{_cell(value)}</td>" for value in row) + "</tr>" for row in rows)
+    return Html(
+        f'<div class="table-scroll"><table class="table hiv-table"><thead><tr>{head}</tr></thead>'
+        f"<tbody>{body}</tbody></table></div>"
+    )
+
+
+def _quantity_table(model: Model, values: Mapping[str, float], titles: tuple[str, str]) -> Html:
+    rows = []
+    for name, value in values.items():
+        note = model.note(name)
+        source = "assumed here" if note.source == "assumed" else note.source
+        rows.append((sympy.Symbol(name), _literal(note.meaning), value, _literal(note.unit), _literal(source)))
+    header = (titles[0], "Meaning", titles[1], "Unit", "Source")
+    used = [column for column in range(len(header)) if any(row[column] != "" for row in rows)]
+    return table([header[column] for column in used], [[row[column] for column in used] for row in rows])
+
+
+def state_table(model: Model) -> Html:
+    return _quantity_table(model, model.initial_values, ("State", "Start"))
+
+
+def parameter_table(model: Model) -> Html:
+    return _quantity_table(model, model.values, ("Parameter", "Value"))
+
+
+def steps_table(steps: Mapping[str, bool]) -> Html:
+    return table(("Step", "Verified"), steps.items())
+
+
+def aligned(sides: Mapping[str, Expr | sympy.Matrix], last: Sequence[str] = ()) -> Maths:
+    """One equation for each left side, given in LaTeX. Long sums continue on further lines."""
+    lines = [f"{left} &= {_wrapped(sympy.S(right), last)}" for left, right in sides.items()]
+    return Maths(r"\begin{aligned}" + r" \\[4pt] ".join(lines) + r"\end{aligned}")
+
+
+def _wrapped(expression: Expr, last: Sequence[str]) -> str:
+    if not getattr(expression, "is_Add", False):
+        return latex(expression, last)
+    text, length = "", 0
+    for term in signed_terms(expression):
+        negative, size = (
+            term.could_extract_minus_sign(),
+            len(plain(term).replace("_", "").replace("·", "")) + 3,
+        )
+        if length and length + size > _LINE_LENGTH:
+            text, length = text + r" \\ &\quad ", 0
+        text += (" - " if negative else " + " if text else "") + latex(-term if negative else term, last)
+        length += size
+    return text
+
+
+def equations(model: Model, rates: Mapping[str, Expr] | None = None) -> Maths:
+    """The model's differential equations and its definitions; or `rates`, such as a reduced system."""
+    sides = {_derivative(name): _gathered(rate, name) for name, rate in (rates or model.equations).items()}
+    used = {s.name for rate in (*sides.values(), *model.definitions.values()) for s in rate.free_symbols}
+    named = {latex_name(name): value for name, value in model.definitions.items() if name in used and not rates}
+    return aligned(sides | named, (*model.definitions, *model.states))
+
+
+def _derivative(name: str) -> str:
+    text = latex_name(name)
+    return f"({text})'" if text.endswith(("'", "*}")) else f"{text}'"
+
+
+def _gathered(rate: Expr, name: str) -> Expr:
+    """The terms proportional to the state, as papers print them: one bracket of losses, and one of gains."""
+    state, per_person, others = sympy.Symbol(name), [], []
+    for term in sympy.Add.make_args(rate):
+        factors = sympy.Mul.make_args(term)
+        if state in factors and sympy.denom(term) == 1:
+            rest = sympy.Mul(*(factor for factor in factors if factor != state))
+            per_person.append(rest)  # a lone bracket opens by itself, so that its terms can cancel
+        else:
+            others.append(term)
+    pieces = sympy.Add.make_args(sympy.Add(*per_person))
+    loss = -sympy.Add(*(piece for piece in pieces if piece.could_extract_minus_sign()))
+    gain = sympy.factor_terms(sympy.Add(*(piece for piece in pieces if not piece.could_extract_minus_sign())))
+    return sympy.Add(*others, sympy.Mul(gain, state), sympy.Mul(-1, loss, state))
+
+
+def badge(verdict: str) -> Html:
+    return Html(f'<span class="verdict verdict-{escape(verdict)}">{escape(verdict)}</span>')
+
+
+def findings(results: Iterable[tuple[Claim, Finding]], unfolded: bool = False, page: str | None = None) -> Html:
+    """With `page`, each location links to its derivation there."""
+    rows = []
+    for claim, finding in results:
+        location = html_text(claim.location)
+        if page is not None:
+            location = f'<a href="{escape(page)}#{escape(claim.section)}">{location}</a>'
+        rows.append(
+            f'<details class="claim"{" open" * unfolded}><summary>{badge(finding.verdict)} '
+            f'<span class="claim-location">{location}</span> '
+            f'<span class="claim-statement">{html_text(claim.statement)}</span></summary><p class="claim-evidence">'
+            f"{html_text(finding.evidence)} <em>Strength: {finding.strength}.</em></p></details>"
+        )
+    return Html(f'<div class="ledger">{"".join(rows)}</div>')

@@ -1,0 +1,46 @@
+"""What a chapter's cells call to show results."""
+
+from typing import TYPE_CHECKING
+
+from IPython.display import display
+
+from hivmodels.catalogue import claims
+from hivmodels.display.markup import Html, findings
+from hivmodels.errors import ModelError, unknown
+
+if TYPE_CHECKING:
+    from hivmodels.display.treatment import Treatment
+
+_GLUE = "application/papermill.record/"
+
+
+def quote(**values: float | str) -> None:
+    """Keep numbers for the prose, which quotes them with `{glue:text}`."""
+    for name, value in values.items():
+        text = repr(value if isinstance(value, str | int) else float(value))
+        display(
+            {f"{_GLUE}text/plain": text},
+            raw=True,
+            metadata={"scrapbook": {"name": name, "mime_prefix": _GLUE}},
+        )
+
+
+def verdicts(paper: str, *locations: str) -> Html:
+    """The claims at these locations, with their evidence; or, with none named, the paper's whole ledger."""
+    everything = claims(paper)
+    known = [claim.location for claim in everything]
+    for location in locations:
+        if location not in known:
+            raise ModelError(unknown("location", location, known))
+    chosen = [claim for location in locations for claim in everything if claim.location == location]
+    results = [(claim, claim.run()) for claim in chosen or everything]
+    return findings(results, unfolded=bool(chosen), page=None if chosen else "")
+
+
+def show(treatment: "Treatment", title: str) -> None:
+    """One section of a model's report."""
+    from hivmodels.display.report import picture_html
+    from hivmodels.display.treatment import Picture
+
+    for block in treatment.section(title):
+        display(Html(picture_html(block)) if isinstance(block, Picture) else block)

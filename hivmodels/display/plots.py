@@ -1,0 +1,168 @@
+"""One style for every figure, and the plots that any model can have."""
+
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import groupby
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hivmodels.analyses.bifurcation import Bifurcation
+from hivmodels.core.model import Model
+from hivmodels.core.notation import latex_name
+from hivmodels.solvers.simulation import Trajectory
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes repeat the distinction.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY = COLOURS = (
+    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777",
+)  # fmt: skip
+_DASHES = ("-", "--", "-.", ":", "-", "--", "-.", ":")
+WIDTH = 7.4
+STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": plt.cycler(color=COLOURS, linestyle=_DASHES),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.xmargin": 0,
+    "axes.titlesize": "medium",
+    "grid.color": "#e8e8e8",
+    "lines.linewidth": 1.9,
+    "legend.frameon": False,
+    "font.size": 10,
+    "figure.dpi": 120,
+    "figure.facecolor": "white",
+    "image.cmap": "cividis",
+}
+
+
+@contextmanager
+def panels(columns: int = 1, rows: int = 1, height: float = 3.1, **options: Any) -> Iterator[tuple[Figure, Any]]:
+    """A figure and its axes in the book's style, which does not outlast the `with` block."""
+    with plt.rc_context(STYLE):
+        width = WIDTH if columns > 1 else 0.82 * WIDTH
+        yield plt.subplots(rows, columns, figsize=(width, height * rows), layout="constrained", **options)
+
+
+def to_png(figure: Figure) -> bytes:
+    """Render the figure and close it."""
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=min(130, 12_000 / figure.get_figwidth()))
+    plt.close(figure)
+    return image.getvalue()
+
+
+def legend_above(figure: Figure, axes: Axes, columns: int = 4) -> None:
+    """One legend for all panels, outside them, where it cannot cover a curve."""
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper center", ncols=min(columns, len(labels)))
+
+
+def literal(text: str) -> str:
+    """A user's text, safe from being read as mathematics by matplotlib."""
+    return text.replace("$", r"\$")
+
+
+def time_label(model: Model) -> str:
+    return f"time ({literal(model.time_unit)})" if model.time_unit else "time"
+
+
+def parameter_label(model: Model, name: str) -> str:
+    unit = model.note(name).unit
+    return f"${latex_name(name)}$" + (f" ({literal(unit)})" if unit else "")
+
+
+def as_percent(axes: Axes, label: str = "prevalence") -> None:
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    axes.yaxis.set_minor_formatter("")
+    axes.set_ylabel(f"{label} (%)")
+
+
+def plot_states(run: Trajectory, states: Sequence[str] | None = None) -> Figure:
+    """The uninfected states beside the infected ones, which are often far smaller."""
+    shown = list(states or run.model.states)
+    sides = [[name for name in shown if (name in run.model.infected) == side] for side in (False, True)]
+    sides = [side for side in sides if side]
+    with panels(len(sides), squeeze=False, height=3.4) as (figure, grid):
+        for axes, names in zip(grid[0], sides, strict=True):
+            if len(names) > len(COLOURS):
+                kind = "infected" if names[0] in run.model.infected else "uninfected"
+                axes.plot(run.times, sum(run[name] for name in names), label=f"sum of {len(names)} {kind} states")
+            else:
+                for name in names:
+                    axes.plot(run.times, run[name], label=f"${latex_name(name)}$")
+            unit = "share of group" if run.model.groups else literal(run.model.note(names[0]).unit) or "size"
+            axes.set(xlabel=time_label(run.model), ylabel=unit)
+            axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, columnspacing=1.0)
+    return figure
+
+
+def plot_infected(runs: Mapping[str, Trajectory], scale: str = "linear") -> Figure:
+    """The number infected beside the prevalence, one labelled curve a run."""
+    with panels(2) as (figure, (counts, shares)):
+        for label, run in runs.items():
+            counts.plot(run.times, run.infected, label=label)
+            shares.plot(run.times, run.prevalence)
+        for axes in (counts, shares):
+            axes.set_xlabel(time_label(run.model))
+            axes.set(yscale=scale, ylim=(0 if scale == "linear" else None, None))
+        counts.set_ylabel("infected (people)")
+        as_percent(shares)
+        legend_above(figure, counts)
+    return figure
+
+
+def draw_elasticities(axes: Axes, found: Mapping[str, float]) -> None:
+    labels, values = [f"${latex_name(name)}$" for name in found], list(found.values())
+    bars = axes.barh(range(len(found)), values, tick_label=labels, color=[VERMILION if x > 0 else BLUE for x in values])
+    axes.bar_label(bars, [f"{x:.2g}".replace("-", "−") for x in values], padding=3, fontsize=9)
+    axes.axvline(0, color=BLACK, linewidth=0.8)
+    reach = 1.4 * max(map(abs, values))
+    axes.set(xlabel="elasticity of $R_0$", xlim=(-reach, reach), ylim=(len(found) - 0.4, -0.6))
+    axes.grid(False, axis="y")
+
+
+def plot_elasticities(found: Mapping[str, float]) -> Figure:
+    with panels(height=0.9 + 0.27 * len(found)) as (figure, axes):
+        draw_elasticities(axes, found)
+    return figure
+
+
+def draw_bifurcation(axes: Axes, found: Bifurcation, r0_name: str = "R_0") -> None:
+    """Equilibrium prevalence against the parameter: solid where stable, dashed where not."""
+    present, note = found.model.values[found.parameter], found.model.note(found.parameter)
+    marks = [found.threshold, *(fold.value for fold in found.folds)]
+    low = max(note.min, min(0.0, 2 * found.threshold, 1.15 * present))
+    high = min(note.max, max(2 * found.threshold, 1.15 * present, 1.15 * max(marks))) or 1.0
+    styles: dict[bool, dict[str, Any]] = {
+        True: {"color": BLUE, "linestyle": "-"},
+        False: {"color": VERMILION, "linestyle": "--"},
+    }
+    for end, stable in ((low, found.b > 0), (high, found.b < 0)):
+        axes.plot([end, found.threshold], [0, 0], label="stable" if stable else "unstable", **styles[stable])
+    last = [(found.threshold, 0.0)]
+    for stable, points in groupby(found.branch, key=lambda point: point.equilibrium.stable):
+        curve = last + [(point.value, point.equilibrium.prevalence) for point in points]
+        axes.plot(*np.transpose(curve), **styles[stable])
+        last = curve[-1:]
+    axes.plot(found.threshold, 0, "o", color=BLACK, markersize=5, label=f"${r0_name} = 1$")
+    if found.folds:
+        places = [(fold.value, fold.prevalence) for fold in found.folds]
+        axes.plot(*np.transpose(places), "s", color=BLACK, markerfacecolor="white", markersize=6, label="fold")
+    axes.axvline(present, color=GREY, linewidth=1.2, linestyle=":", label="value in use")
+    top = max((p.equilibrium.prevalence for p in found.branch if low <= p.value <= high), default=0.0) or 1.0
+    axes.set(xlim=(low, high), ylim=(-0.04 * top, 1.12 * top), xlabel=parameter_label(found.model, found.parameter))
+    as_percent(axes)
+
+
+def plot_bifurcation(*bifurcations: Bifurcation, r0_name: str = "R_0") -> Figure:
+    """One panel a bifurcation."""
+    with panels(len(bifurcations), squeeze=False) as (figure, grid):
+        for axes, found in zip(grid[0], bifurcations, strict=True):
+            draw_bifurcation(axes, found, r0_name)
+        legend_above(figure, max(grid[0], key=lambda axes: len(axes.get_legend_handles_labels()[1])), columns=5)
+    return figure

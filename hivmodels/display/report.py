@@ -1,0 +1,65 @@
+"""The chapter treatment as one HTML page, with no script and nothing to fetch."""
+
+import base64
+import re
+from html import escape, unescape
+from importlib.metadata import version
+from pathlib import Path
+
+from latex2mathml.converter import convert
+
+from hivmodels.display.markup import Maths
+from hivmodels.display.plots import to_png
+from hivmodels.display.treatment import SECTIONS, Block, Picture, Treatment
+
+_INLINE = re.compile(r'<span class="math">\\\((.*?)\\\)</span>')
+_ALIGNED = re.compile(r"\\begin\{aligned\}(.*)\\end\{aligned\}")
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def report_html(treatment: Treatment) -> str:
+    titles = [title for title in SECTIONS if title != "Claims" or treatment.published.claims]
+    sections = "\n".join(
+        f'<section id="part-{number}"><h2>{title}</h2>\n'
+        + "\n".join(map(_html, treatment.section(title)))
+        + "</section>"
+        for number, title in enumerate(titles)
+    )
+    links = " ".join(f'<a href="#part-{number}">{title}</a>' for number, title in enumerate(titles))
+    name, style = escape(treatment.model.name), Path(__file__).with_name("report.css").read_text(encoding="utf-8")
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f'<meta name="viewport" content="width=device-width, initial-scale=1"><title>{name}</title>'
+        f"<style>{style}</style></head>\n<body><h1>{name}</h1><nav>{links}</nav>\n{sections}\n"
+        f"<footer>Made by hivmodels {version('hivmodels')}. An <em>identity</em> holds for all parameter values. "
+        "<em>Sampled</em> evidence is floating point, and is not proof.</footer></body></html>\n"
+    )
+
+
+def _html(block: Block) -> str:
+    if isinstance(block, Picture):
+        return picture_html(block)
+    if isinstance(block, Maths):
+        return f'<div class="table-scroll">{_display(block)}</div>'
+    return _INLINE.sub(lambda match: convert(unescape(match[1])), block)
+
+
+def _display(tex: str) -> str:
+    """Browsers draw MathML by themselves, but do not align its tables, so aligned equations get an HTML one."""
+    if not (aligned := _ALIGNED.fullmatch(tex)):
+        return str(convert(tex, display="block"))
+    lines = (line.split("&", 1) for line in re.split(r" \\\\(?:\[4pt\])? ", aligned[1]))
+    cells = ("".join(f"<td>{convert(side) if side else ''}</td>" for side in line) for line in lines)
+    return '<table class="equations" role="presentation">' + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
+
+
+def picture_html(picture: Picture) -> str:
+    inches, caption = picture.figure.get_figwidth(), escape(picture.caption)
+    source = base64.b64encode(to_png(picture.figure)).decode()
+    # A very wide diagram scrolls, since it would be unreadable if shrunk to fit.
+    size = f"width: {96 * inches:.0f}px; " + ("max-width: none" if inches > 12 else "max-width: 100%")
+    return (
+        f'<figure><div class="table-scroll"><img alt="{caption}" style="{size}" src="data:image/png;base64,{source}">'
+        f"</div><figcaption><p>{caption}</p></figcaption></figure>"
+    )

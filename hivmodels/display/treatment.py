@@ -1,0 +1,217 @@
+"""The chapter treatment of any model, one section a function. The report and the book show the same sections."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy
+from matplotlib.figure import Figure
+
+from hivmodels.analyses.analysis import Analysis, analyse
+from hivmodels.analyses.bifurcation import bifurcate
+from hivmodels.analyses.formulas import next_generation_formula, r0_formula
+from hivmodels.analyses.sensitivity import elasticities, transmission_parameter
+from hivmodels.checks.positivity import positivity
+from hivmodels.checks.stated import stated_claims
+from hivmodels.core.algebra import TooLargeError, factored
+from hivmodels.core.expressions import typed
+from hivmodels.core.model import Model, symbols
+from hivmodels.core.notation import describe_values, latex, plain
+from hivmodels.display import markup
+from hivmodels.display.diagram import flow_diagram
+from hivmodels.display.markup import Html, Maths, paragraph, table
+from hivmodels.display.plots import plot_bifurcation, plot_elasticities, plot_states
+from hivmodels.display.terminal import NO_FORMULA, bifurcation_sentences
+from hivmodels.errors import AnalysisError, ModelError, unknown
+from hivmodels.solvers.simulation import simulate
+
+_LARGEST_MATRIX = 8
+_LARGEST_DIAGRAM = 300
+
+
+@dataclass(frozen=True)
+class Picture:
+    figure: Figure
+    caption: str
+
+
+Block = Html | Maths | Picture
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """`published` is the model at the file's own values, where its claims are checked."""
+
+    model: Model
+    published: Model
+    vary: str | None = None
+    until: float | None = None
+
+    def __post_init__(self) -> None:
+        # A slip in typing is an error, where a quantity without meaning is only a note in its section.
+        stated_claims(self.published)
+        if self.vary is not None and typed(self.vary) not in self.model.parameters:
+            raise ModelError(unknown("parameter", self.vary, self.model.parameters))
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        return analyse(self.model)
+
+    def section(self, title: str) -> list[Block]:
+        """A section's content. Where a quantity has no meaning for this model, it says why."""
+        blocks: list[Block] = []
+        try:
+            for block in SECTIONS[title](self):
+                blocks.append(block)
+        except ModelError as error:
+            blocks.append(paragraph(f"Not available: {error}."))
+        return blocks
+
+    def claims(self) -> Iterator[Block]:
+        if not self.published.claims:
+            yield paragraph("The model file has no [claims] table, so there is nothing to check.")
+            return
+        if self.model.values != self.published.values:
+            yield paragraph("The claims are checked at the file's own parameter values.")
+        yield markup.findings([(claim, claim.run()) for claim in stated_claims(self.published)], unfolded=True)
+
+    def equations(self) -> Iterator[Block]:
+        yield markup.equations(self.model)
+        if len(self.model.flows) <= _LARGEST_DIAGRAM:
+            caption = (
+                "The flows. Infected states are shaded. An arrow carries a rate per person where the flow is "
+                "proportional to its source, and otherwise the whole rate."
+            )
+            yield Picture(flow_diagram(self.model), caption)
+        else:
+            yield paragraph(f"There is no diagram, because the model has more than {_LARGEST_DIAGRAM} flows.")
+        yield markup.state_table(self.model)
+        if self.model.parameters:
+            yield markup.parameter_table(self.model)
+
+    def balance(self) -> Iterator[Block]:
+        crossing = [flow for flow in self.model.flows if not (flow.source and flow.target)]
+        if not crossing:
+            yield paragraph("Nobody enters or leaves: every loss from one state is a gain to another.")
+            return
+        yield paragraph(
+            "These terms have no partner in another equation. Each should be a birth, a death or a migration. "
+            "Anything else here is probably a mistyped term."
+        )
+        order = (*self.model.definitions, *self.model.states)
+        rows = [
+            (
+                "leaves" if f.source else "enters",
+                sympy.Symbol(f.source or f.target),
+                markup.inline(latex(f.rate, order)),
+            )
+            for f in crossing
+        ]
+        yield table(("Direction", "State", "Rate"), sorted(rows, key=lambda row: row[0]))
+
+    def positivity(self) -> Iterator[Block]:
+        yield paragraph("A state cannot go negative if its rate of change is never negative while it is empty.")
+        yield markup.findings([(claim, claim.run()) for claim in positivity(self.model)], unfolded=True)
+
+    def threshold(self) -> Iterator[Block]:
+        found = self.analysis
+        yield from map(paragraph, found.notes)
+        formula, value = r0_formula(found.model), sympy.Float(found.r0, 6)
+        if formula is None:
+            yield Maths(f"R_0 = {latex(value)}")
+            yield paragraph(NO_FORMULA)
+        else:
+            yield Maths(f"R_0 = {latex(formula)} = {latex(value)}")
+        matrices = found.next_generation
+        yield paragraph(
+            "R₀ is the spectral radius of FV⁻¹. F holds the new infections and V the other transitions, at the "
+            f"disease-free state. Rows and columns are in the order {', '.join(matrices.infected)}."
+        )
+        if len(matrices.infected) <= _LARGEST_MATRIX:
+            for letter, matrix in zip("FV", next_generation_formula(found.model), strict=True):
+                yield Maths(f"{letter} = {latex(matrix.applyfunc(_tidy))}")
+            if any("_star" in symbol.name for symbol in matrix.free_symbols | getattr(formula, "free_symbols", set())):
+                yield paragraph("A starred state stands for its disease-free value.")
+        names = symbols(matrices.infected)
+        rows = [
+            (names[i], names[j], float(matrices.F[i, j]), float(matrices.V[i, j]))
+            for i, j in np.argwhere((matrices.F != 0) | (matrices.V != 0))
+        ]
+        yield table(("Row", "Column", "Entry of F", "Entry of V"), rows)
+
+    def equilibria(self) -> Iterator[Block]:
+        found = self.analysis
+        points = (found.disease_free, *found.endemic)
+        rows: list[list[object]] = [[sympy.Symbol(s), *(p.state[s] for p in points)] for s in found.model.states]
+        rows.append(["prevalence", *(p.prevalence for p in points)])
+        rows.append(["largest real part of an eigenvalue", *(p.abscissa for p in points)])
+        rows.append(["locally stable", *(p.stable for p in points)])
+        yield table((f"In {found.scale}", "Disease-free", *["Endemic"] * len(found.endemic)), rows)
+        yield paragraph(
+            "No endemic equilibrium was found. " * (not found.endemic)
+            + "Endemic equilibria come from a floating-point search, which can miss one."
+        )
+
+    def bifurcation(self) -> Iterator[Block]:
+        model = self.analysis.model
+        found = bifurcate(model, self.vary or transmission_parameter(model))
+        yield paragraph(" ".join(bifurcation_sentences(found)))
+        yield Picture(plot_bifurcation(found), f"Prevalence at equilibrium as {found.parameter} varies.")
+
+    def elasticities(self) -> Iterator[Block]:
+        found = {name: value for name, value in elasticities(self.analysis.model).items() if value}
+        if not found:
+            raise AnalysisError("R₀ does not respond to a small relative change in any parameter")
+        caption = (
+            "The percentage change in R₀ for a rise of 1% in one parameter. Parameters with no effect are left out."
+        )
+        yield Picture(
+            plot_elasticities(dict(list(found.items())[:20])), caption + " The 20 largest." * (len(found) > 20)
+        )
+
+    def simulation(self) -> Iterator[Block]:
+        times = np.linspace(0, self.until or self._horizon(), 801)
+        with warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("always", UserWarning)
+            run = simulate(self.model, times)
+        for start, _, current in self.model.periods(times[-1]):
+            if changed := {name: x for name, x in current.values.items() if x != self.model.values[name]}:
+                yield paragraph(f"From t = {start:g}: {describe_values(changed)}.")
+            elif start:
+                yield paragraph(f"From t = {start:g}: the first values again.")
+        yield from (paragraph(f"Warning: {warning.message}.") for warning in raised)
+        yield Picture(plot_states(run), "The solution from the initial state.")
+
+    def _horizon(self) -> float:
+        """Long enough for an outbreak to grow or fade, and to see the last change."""
+        span = 100.0
+        with suppress(ModelError):
+            matrices = self.analysis.next_generation
+            stay = float(np.linalg.inv(matrices.V).sum(axis=0).max())
+            span = float(np.clip(15 / (abs(matrices.growth_rate) or 1e-300), 5 * stay, 60 * stay))
+        span = max([span, *(1.5 * change.at for change in self.model.changes)])
+        unit = 10.0 ** math.floor(math.log10(span))
+        return math.ceil(span / unit) * unit
+
+
+def _tidy(entry: sympy.Expr) -> sympy.Expr:
+    with suppress(TooLargeError):
+        return min(entry, factored(entry, limit=500), key=lambda form: len(plain(form)))
+    return entry
+
+
+SECTIONS: dict[str, Callable[[Treatment], Iterator[Block]]] = {
+    "Claims": Treatment.claims,
+    "The model": Treatment.equations,
+    "What enters and leaves": Treatment.balance,
+    "Positivity": Treatment.positivity,
+    "The reproduction number": Treatment.threshold,
+    "Equilibria and stability": Treatment.equilibria,
+    "Bifurcation": Treatment.bifurcation,
+    "Elasticities": Treatment.elasticities,
+    "Simulation": Treatment.simulation,
+}

@@ -1,0 +1,1 @@
+"""Solving a model forward in time."""

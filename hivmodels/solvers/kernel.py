@@ -1,0 +1,138 @@
+"""Dormand–Prince steps for many scenarios, compiled by Numba. Every scenario has its own step size and error test.
+
+SciPy's solvers spend nearly all their time in Python on a model this small, and stacking scenarios into one
+call pools their errors; docs/performance.md has the measurements. Whatever this solver gives up on goes to LSODA.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numba
+import numpy as np
+import sympy
+from numba import types
+from scipy.integrate import RK45
+from sympy import Expr, Symbol
+
+from hivmodels.core.arithmetic import substitute
+from hivmodels.core.model import Model
+from hivmodels.core.numeric import Array
+
+TOLERANCE = 5e-8
+#: Steps allowed beyond one for each output. A scenario that needs more is probably stiff.
+SPARE_STEPS = 5000
+#: Scenarios stepped side by side, so that the processor can do their arithmetic in one instruction.
+_LANES = 16
+
+_WEIGHTS = np.zeros((7, 7))
+_WEIGHTS[:6, :5], _WEIGHTS[6, :6] = RK45.A, RK45.B
+_ERROR = np.array(RK45.E)
+_POINTER = types.CPointer(types.float64)
+_RATES = types.void(_POINTER, _POINTER, _POINTER)
+
+
+def compiled_rates(model: Model) -> Any:
+    """The right-hand side as machine code, for a model whose rates do not depend on time."""
+    return _compile(model.states, model.inputs, tuple(model.rhs.values()))
+
+
+@lru_cache(maxsize=32)
+def _compile(states: tuple[str, ...], inputs: tuple[str, ...], rates: tuple[Expr, ...]) -> Any:
+    # The source holds only these array entries and numbers, never a user's names or text.
+    entries = {Symbol(name): Symbol(f"y[{i * _LANES} + lane]") for i, name in enumerate(states)}
+    entries |= {Symbol(name): Symbol(f"p[{i * _LANES} + lane]") for i, name in enumerate(inputs)}
+    shared, results = sympy.cse([substitute(rate, entries) for rate in rates])
+    lines = [*shared, *((f"out[{i * _LANES} + lane]", result) for i, result in enumerate(results))]
+    body = "".join(f"\n        {name} = {sympy.pycode(sympy.nfloat(value, 17))}" for name, value in lines)
+    namespace: dict[str, Any] = {"math": math}
+    exec(f"def rates(y, p, out):\n    for lane in range({_LANES}):{body}", namespace)
+    return numba.cfunc(_RATES, error_model="numpy")(namespace["rates"])
+
+
+@numba.njit(inline="always")
+def _combine(weights: Array, slopes: Array, steps: Array, total: Array) -> None:
+    """total = step × Σ weight × slope, for each state and lane."""
+    for i in range(len(total)):
+        for lane in range(_LANES):
+            total[i, lane] = 0.0
+        for j in range(len(weights)):
+            for lane in range(_LANES):
+                total[i, lane] += weights[j] * slopes[j, i, lane]
+        for lane in range(_LANES):
+            total[i, lane] *= steps[lane]
+
+
+@numba.njit(inline="always")
+def _attempt(
+    rates: Any, y: Array, p: Array, steps: Array, floor: Array, slopes: Array, trial: Array, work: Array
+) -> None:
+    """One step in every lane, into `trial`. Row 0 of `work` ends as each lane's error, relative to what is allowed."""
+    for stage in range(1, 7):
+        _combine(_WEIGHTS[stage, :stage], slopes, steps, trial)
+        for i in range(len(y)):
+            for lane in range(_LANES):
+                trial[i, lane] += y[i, lane]
+        rates(trial.ctypes, p.ctypes, slopes[stage].ctypes)
+    _combine(_ERROR, slopes, steps, work)
+    for i in range(len(y)):
+        for lane in range(_LANES):
+            ratio = abs(work[i, lane]) / (floor[i, lane] + TOLERANCE * max(y[i, lane], trial[i, lane]))
+            work[i, lane] = ratio if (ratio < 1e10) & (trial[i, lane] >= 0) else 1e10  # NaN fails too
+    for i in range(1, len(y)):
+        for lane in range(_LANES):
+            work[0, lane] = max(work[0, lane], work[i, lane])
+
+
+@numba.njit(
+    types.void(
+        types.FunctionType(_RATES), types.float64[:, ::1], types.float64[:, ::1],
+        types.float64[::1], types.float64[:, :, :], types.boolean[::1],
+    ),
+    nogil=True, cache=True, error_model="numpy",
+)  # fmt: skip
+def advance(rates: Any, states: Array, inputs: Array, times: Array, values: Array, given_up: Array) -> None:
+    """Move each row of `states` from times[0] to times[-1], storing it at every time between them."""
+    size, last = states.shape[1], len(times) - 1
+    y, trial, work, floor = np.empty((4, size, _LANES))
+    p, slopes = np.empty((inputs.shape[1], _LANES)), np.empty((7, size, _LANES))
+    time, proposed, steps, pieces = np.empty((4, _LANES))
+    output = np.empty(_LANES, np.int64)  # each lane's next output, or past the last when it has finished
+    for first in range(0, len(states), _LANES):
+        for lane in range(_LANES):
+            row = min(first + lane, len(states) - 1)
+            output[lane] = last + 1 if given_up[row] or row < first + lane else 1
+            time[lane], proposed[lane] = times[0], (times[-1] - times[0]) * 1e-3
+            for i in range(len(p)):
+                p[i, lane] = inputs[row, i]
+            # Errors are relative, so that a tiny infection is followed. A state that starts empty needs a floor.
+            scale = max(states[row].max(), 1e-200)
+            for i in range(size):
+                y[i, lane], floor[i, lane] = states[row, i], scale * (1e-60 if states[row, i] else 1e-12)
+        rates(y.ctypes, p.ctypes, slopes[0].ctypes)
+        for _ in range(SPARE_STEPS + len(times)):
+            if output.min() > last:
+                break
+            for lane in range(_LANES):
+                remaining = times[min(output[lane], last)] - time[lane]
+                pieces[lane] = max(1.0, np.ceil(remaining / proposed[lane]))  # equal steps, so that none is wasted
+                steps[lane] = remaining / pieces[lane]
+            _attempt(rates, y, p, steps, floor, slopes, trial, work)
+            for lane in range(_LANES):
+                if output[lane] > last:
+                    continue
+                proposed[lane] = steps[lane] * min(5.0, max(0.2, 0.9 / math.sqrt(math.sqrt(work[0, lane]))))
+                if work[0, lane] > 1:
+                    continue
+                time[lane] += steps[lane]
+                for i in range(size):
+                    y[i, lane], slopes[0, i, lane] = trial[i, lane], slopes[6, i, lane]
+                if pieces[lane] == 1:
+                    place = values[first + lane, output[lane] - 1] if output[lane] < last else states[first + lane]
+                    for i in range(size):
+                        place[i] = y[i, lane]
+                    time[lane] = times[output[lane]]
+                    output[lane] += 1
+        for lane in range(_LANES):
+            if output[lane] <= last:
+                given_up[first + lane] = True

@@ -1,0 +1,94 @@
+"""Many settings of one model, held as arrays with one entry a scenario."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sympy import Expr
+
+from hivmodels.core.expressions import typed
+from hivmodels.core.model import Model, symbols
+from hivmodels.core.numeric import Array, call, compile_expressions
+from hivmodels.errors import ModelError, unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    model: Model
+    parameters: Mapping[str, Array]
+    initial: Mapping[str, Array]
+    count: int
+
+    @classmethod
+    def of(cls, model: Model, parameters: Mapping[str, ArrayLike], initial: Mapping[str, ArrayLike]) -> "Scenarios":
+        if not isinstance(model, Model):
+            raise ModelError(f"expected a model from load or define, and found {type(model).__name__}")
+        given = _arrays("parameter", parameters, model.parameters), _arrays("state", initial, model.initial)
+        lengths = {name: len(array) for arrays in given for name, array in arrays.items() if array.ndim}
+        if len(set(lengths.values())) > 1:
+            listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+            raise ModelError(f"the arrays need one value a scenario, but {listed}")
+        count = next(iter(lengths.values()), 1)
+        swept, starts = ({name: np.broadcast_to(x, count) for name, x in arrays.items()} for arrays in given)
+        return cls(model, {}, starts, count).set(swept)
+
+    def set(self, parameters: Mapping[str, Array]) -> "Scenarios":
+        """With these parameters taking these values, even if they were defined from others."""
+        freed = {name: self.model.values[name] for name in parameters if name not in self.model.inputs}
+        model = self.model.set(**freed) if freed else self.model
+        return replace(self, model=model, parameters={**self.parameters, **parameters})
+
+    def chunks(self, size: int) -> Iterator[tuple[slice, "Scenarios"]]:
+        for start in range(0, self.count, size):
+            rows = slice(start, min(start + size, self.count))
+            parameters, initial = (
+                {n: x[rows] for n, x in arrays.items()} for arrays in (self.parameters, self.initial)
+            )
+            yield rows, Scenarios(self.model, parameters, initial, rows.stop - start)
+
+    def one(self, row: int) -> Model:
+        """The model for one scenario. Raises if its values are not valid."""
+        model = self.model.set(**{name: float(array[row]) for name, array in self.parameters.items()})
+        return model.start(**{name: float(array[row]) for name, array in self.initial.items()})
+
+    def typical(self) -> Model:
+        """The model with the swept parameters nudged off any special value, such as births that equal deaths."""
+        values = {name: self.model.values[name] for name in self.parameters}
+        return self.model.set(**{name: (x or 0.01) * (1 - 0.01 / n) for n, (name, x) in enumerate(values.items(), 1)})
+
+    def evaluate(self, expressions: list[Expr], states: Array | None = None) -> Array:
+        """One row an expression, and one column a scenario."""
+        model = self.model
+        inputs = [self.parameters.get(name, np.float64(model.values[name])) for name in model.inputs]
+        states = np.broadcast_to(0.0, (len(model.states), self.count)) if states is None else states
+        return call(compile_expressions(model, expressions), states, inputs)
+
+    def starts(self) -> Array:
+        states = self.evaluate(list(self.model.initial.values()))
+        for name, array in self.initial.items():
+            states[self.model.states.index(name)] = array
+        return states
+
+    def within_limits(self) -> Array:
+        """For each scenario, whether every parameter is finite and within its limits."""
+        names = [name for name in self.model.parameters if name in self.parameters or name not in self.model.inputs]
+        valid = np.ones(self.count, dtype=bool)
+        for name, values in zip(names, self.evaluate(symbols(names)), strict=True):
+            note = self.model.note(name)
+            valid &= np.isfinite(values) & (values >= note.min) & (values <= note.max)
+        return valid
+
+
+def _arrays(kind: str, given: Mapping[str, ArrayLike], known: Mapping[str, Expr]) -> dict[str, Array]:
+    arrays = {}
+    for written, values in dict(given).items():
+        if (name := typed(written)) not in known:
+            raise ModelError(unknown(kind, name, known))
+        try:
+            arrays[name] = np.asarray(values, dtype=float)
+        except (TypeError, ValueError):
+            raise ModelError(f"{kind} {name}: expected a number, or an array of numbers") from None
+        if arrays[name].ndim > 1:
+            raise ModelError(f"{kind} {name} has the shape {arrays[name].shape}; flatten a grid with .ravel()")
+    return arrays

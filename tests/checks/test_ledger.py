@@ -1,0 +1,39 @@
+import pytest
+import sympy
+
+from hivmodels.checks.ledger import Comparison, proved
+from hivmodels.core.algebra import factored, vanishes
+from hivmodels.core.expressions import parse
+
+
+def derived():
+    return {"f": parse("a*(b + c)")}
+
+
+@pytest.mark.parametrize(
+    ("printed", "options", "verdict"),
+    [
+        ("a*b + a*c", {}, "holds"),
+        ("a*b + c", {}, "false"),
+        ("a*b + c", {"repairs": {"f": "a*b + a*c"}}, "typo"),
+        ("a*b + c", {"repairs": {"f": "a*b - a*c"}}, "false"),
+        ("a*b + c", {"damaged": "A letter is lost."}, "undetermined"),
+    ],
+)
+def test_the_verdict_follows_from_the_algebra(printed, options, verdict):
+    assert Comparison(derived, **options)({"f": printed}).verdict == verdict
+
+
+def test_a_proof_with_a_failed_step_gives_no_verdict():
+    finding = proved({"first": True, "second": False}, "holds", "All is well.")
+    assert (finding.verdict, finding.evidence) == ("undetermined", "The check did not go through: second.")
+
+
+def test_products_of_exponentials_cancel():
+    assert vanishes(parse("exp(-(m + n)*t) - exp(-m*t)*exp(-n*t)"))
+    assert not vanishes(parse("exp(-(m + n)*t) - exp(-m*t)*exp(n*t)"))
+
+
+def test_factoring_agrees_with_sympy():
+    expression = parse("(a^2 - b^2)/(2*a*exp(-c) + 2*b*exp(-c)) + 1/a")
+    assert sympy.simplify(factored(expression) - expression) == 0
