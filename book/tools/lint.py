@@ -16,7 +16,7 @@ def _passes(*command: str) -> bool:
 def _ruff(page: Page, notebook: str, *arguments: str) -> subprocess.CompletedProcess[str]:
     command = [sys.executable, "-m", "ruff", *arguments, "--quiet", "--stdin-filename", f"{page.name}.ipynb"]
     if arguments[0] == "format":
-        command += ["--line-length", "80"]  # what the page shows without scrolling
+        command += ["--line-length", "79"]  # what the page shows without scrolling
     return subprocess.run(command, input=notebook, capture_output=True, encoding="utf-8", cwd=page.root)
 
 

@@ -56,13 +56,13 @@ def _anchor(name: str, fragment: str = "") -> str:
 
 def _article(site: Path, name: str) -> Tag:
     article = _read(site, name).select("article.bd-article")[0]
+    for folded in article.select("details.hide"):
+        if folded.select(".cell_output table"):  # a long table, folded only to save scrolling
+            folded.replace_with(*folded.select(".cell_output"))
     for element in article.select(SCREEN_ONLY):
         element.extract()
     for element in article.select("details"):
         element["open"] = ""
-    for heading in article.select("section > :is(h2, h3, h4)"):
-        for label in heading.find_previous_siblings("span"):
-            heading.insert(0, label)  # or it could stay behind at the foot of the page before
     for element in article.select("[id]:not(svg *)"):
         element["id"] = _anchor(name, str(element["id"]))
     for image in article.select("img[src]"):
@@ -75,6 +75,13 @@ def _link(articles: dict[str, Tag]) -> None:
     """Point links between pages into the one document."""
     anchors = {_anchor(name) for name in articles}
     anchors |= {str(element["id"]) for article in articles.values() for element in article.select("[id]")}
+    # A label is an empty span, which Chromium can place at the foot of the page before its section.
+    sections = {
+        str(label["id"]): str(section["id"])
+        for article in articles.values()
+        for section in article.select("section[id]")
+        for label in section.find_all("span", id=True, recursive=False)
+    }
     for name, article in articles.items():
         for link in article.select("a[href]"):
             address = urlsplit(urljoin(name, str(link["href"])))
@@ -87,7 +94,7 @@ def _link(articles: dict[str, Tag]) -> None:
             anchor = _anchor(page, unquote(address.fragment))
             if anchor not in anchors:
                 raise BookError(f"{name} links to {link['href']}, which does not exist.")
-            link["href"] = f"#{anchor}"
+            link["href"] = f"#{sections.get(anchor, anchor)}"
             if page != name and not link.find_parent(class_="bibtex-citation"):
                 link["data-page"] = "00"  # filled in once the pages are known
 

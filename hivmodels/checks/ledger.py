@@ -104,7 +104,7 @@ class Comparison:
             parts.append(f"Right as printed: {len(printed) - len(wrong)} of {len(printed)}.")
         parts = [self.effect() if callable(self.effect) else self.effect, self.damaged, *parts]
         verdict: Verdict = "undetermined" if self.damaged else "typo" if repaired else "false"
-        return Finding(verdict, "identity", " ".join(filter(None, parts)))
+        return Finding(verdict, "identity", "\n".join(filter(None, parts)))
 
     def _describe(self, name: str, form: Expr, repairs: Forms) -> str:
         right = read(repairs[name] if name in repairs else self.derived()[name])
@@ -115,7 +115,7 @@ class Comparison:
         shown = {"printed": plain(form), "corrected": plain(right)}
         shown["printed minus corrected"] = min(map(plain, differences), key=len)
         short = [f"{label} {text}" for label, text in shown.items() if len(text) <= 130]
-        return f"{name}: {'; '.join(short) or 'printed minus derived is not 0'}."
+        return f"{name}: " + (";\n".join(short) or "printed minus derived is not 0") + "."
 
 
 def entries(letter: str, rows: Sequence[Sequence[T]]) -> dict[str, T]:

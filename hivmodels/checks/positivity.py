@@ -24,7 +24,7 @@ def positivity(model: Model) -> list[Claim]:
     sampled = [name for name in model.states if name not in proved and name not in leaks]
     results = [([name], Finding("false", "sampled", leak)) for name, leak in leaks.items()]
     if proved:
-        evidence = "The sign follows from the coefficients, for all states and all positive values within the limits."
+        evidence = "The sign follows from the coefficients, for all positive values of the other states and parameters."
         results.append((proved, Finding("holds", "identity", evidence)))
     if sampled:
         evidence = (
@@ -41,7 +41,8 @@ def _is_proved(model: Model, name: str) -> bool:
     with suppress(TooLargeError, ValueError, ZeroDivisionError):
         rate = substitute(model.rhs[name], {sympy.Symbol(name): sympy.S.Zero})
         if len(as_fraction(rate, limit=20_000).numerator) < 500:
-            return points_inward(model, name, Domain.of(model, [x for x in model.inputs if model.values[x] > 0]))
+            positive = [*model.states, *(x for x in model.inputs if model.values[x] > 0)]
+            return points_inward(model, name, Domain.of(model, positive))
     return False
 
 

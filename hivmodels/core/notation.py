@@ -68,6 +68,9 @@ class _LatexPrinter(LatexPrinter):
     last: Collection[str] = ()
 
     def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
+        names = list(self.last)
+        if all(term.is_Symbol and term.name in names for term in expr.args):  # S + I + R, in the model's order
+            return sorted(expr.args, key=lambda term: names.index(term.name))
         return signed_terms(expr)
 
     def _print_Mul(self, expr: Expr) -> str:

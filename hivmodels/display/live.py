@@ -5,6 +5,7 @@ book/_static/live.js solves and draws them. Without that script, as in a noteboo
 
 import base64
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from html import escape
@@ -12,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import sympy
+from matplotlib.figure import Figure
 from sympy import Expr, Symbol
 
 from hivmodels.analyses.formulas import r0_with_conditions
@@ -19,9 +21,11 @@ from hivmodels.analyses.threshold import settled_form
 from hivmodels.core.arithmetic import substitute
 from hivmodels.core.model import Model
 from hivmodels.core.notation import html_literal, html_text, plain_name
+from hivmodels.core.numeric import Array, infected_mask
 from hivmodels.core.proportions import populations
-from hivmodels.display.plots import plot_infected, to_png
-from hivmodels.solvers.simulation import simulate
+from hivmodels.display.plots import as_percent, legend_above, panels, time_label, to_png
+from hivmodels.errors import NegativeStateWarning
+from hivmodels.solvers.simulation import Trajectory, simulate
 
 
 @dataclass(frozen=True)
@@ -84,21 +88,38 @@ class Live:
         entries |= {Symbol(name): Symbol(f"p[{i}]") for i, name in enumerate(self.model.inputs)}
         return "[" + ", ".join(sympy.jscode(substitute(expression, entries)) for expression in expressions) + "]"
 
+    def figure(self) -> Figure:
+        """What the sliders show at first."""
+        values = {name: x for name, x in next(iter(self.presets.values()), {}).items() if name != "until"}
+        systems = {self.label: self.model}
+        if self.printed and self.printed.model:
+            systems[self.printed.label] = self.printed.model
+        with panels() as (figure, axes), warnings.catch_warnings(action="ignore", category=NegativeStateWarning):
+            for label, model in systems.items():
+                run = simulate(model.set(**values), np.linspace(0, self.until, 201))
+                axes.plot(run.times, _mean_prevalence(run), label=label)
+            axes.set(xlabel=time_label(self.model), ylim=(0, None))
+            as_percent(axes)
+            legend_above(figure, axes)
+        return figure
+
     def _repr_html_(self) -> str:
-        times, runs = np.linspace(0, self.until, 201), {}
-        for label, values in list(self.presets.items())[:3]:
-            scenario = self.model.set(**{name: value for name, value in values.items() if name != "until"})
-            runs[label.replace(": ", ":\n")] = simulate(scenario, times)
-        picture = base64.b64encode(to_png(plot_infected(runs))).decode()
+        picture, preset = base64.b64encode(to_png(self.figure())).decode(), escape(next(iter(self.presets), "defaults"))
         return (
             f'<div class="live" data-live="{escape(json.dumps(self.specification()))}"><figure class="live-static">'
-            f'<img alt="Number infected and prevalence for the first presets." src="data:image/png;base64,{picture}">'
-            "<figcaption><p>The first presets. In the online book, sliders solve the model again as you move them."
-            "</p></figcaption></figure></div>"
+            f'<img alt="Prevalence over time for the first preset." src="data:image/png;base64,{picture}">'
+            f"<figcaption><p>The preset “{preset}”. The sliders are in the online book.</p></figcaption></figure></div>"
         )
 
     def __repr__(self) -> str:
         return f"<Live {self.model.name!r}>"
+
+
+def _mean_prevalence(run: Trajectory) -> Array:
+    """Averaged over the groups, so that a model in counts can be set beside one in shares by sex."""
+    model = run.model
+    members = np.array([np.isin(model.states, group) for group in model.groups or populations(model)]).T
+    return np.asarray((run.values * infected_mask(model) @ members / (run.values @ members)).mean(axis=1))
 
 
 def _r0(model: Model) -> list[Expr]:

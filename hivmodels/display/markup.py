@@ -6,6 +6,7 @@ from html import escape
 import sympy
 from sympy import Expr
 
+from hivmodels.analyses.analysis import analyse
 from hivmodels.checks.ledger import Claim, Finding
 from hivmodels.core.model import Model
 from hivmodels.core.notation import html_literal, html_text, latex, latex_name, plain, signed_terms
@@ -90,6 +91,17 @@ def parameter_table(model: Model) -> Html:
     return _quantity_table(model, model.values, ("Parameter", "Value"))
 
 
+def scenario_table(scenario: Model, baseline: Model, r0_name: str = "R_0") -> Html:
+    """What a reader has changed, and the threshold and equilibria that result."""
+    found = analyse(scenario)
+    rows: list[tuple[object, object]] = [
+        (sympy.Symbol(name), value) for name, value in scenario.values.items() if value != baseline.values[name]
+    ]
+    rows += [(r0_name, found.r0), ("disease-free state is stable", found.disease_free.stable)]
+    rows += [(f"{'stable' if e.stable else 'unstable'} endemic prevalence", e.prevalence) for e in found.endemic]
+    return table(("Quantity", "Value"), rows)
+
+
 def steps_table(steps: Mapping[str, bool]) -> Html:
     return table(("Step", "Verified"), steps.items())
 
@@ -101,7 +113,9 @@ def aligned(sides: Mapping[str, Expr | sympy.Matrix], last: Sequence[str] = ()) 
 
 
 def _wrapped(expression: Expr, last: Sequence[str]) -> str:
-    if not getattr(expression, "is_Add", False):
+    if not getattr(expression, "is_Add", False) or (
+        len(expression.args) <= 12 and all(x.is_Symbol for x in expression.args)
+    ):
         return latex(expression, last)
     text, length = "", 0
     for term in signed_terms(expression):

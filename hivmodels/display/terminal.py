@@ -19,7 +19,8 @@ NO_FORMULA = "R₀ has no closed form of a useful size here; the number is the s
 
 
 def _wrap(text: str, indent: int = 0) -> str:
-    return textwrap.fill(text, _WIDTH, initial_indent=" " * indent, subsequent_indent=" " * indent)
+    lines = (textwrap.fill(line, _WIDTH - indent) for line in text.split("\n"))
+    return textwrap.indent("\n".join(lines), " " * indent)
 
 
 def errata_text(rows: Sequence[Mapping[str, str]]) -> str:

@@ -31,7 +31,7 @@ def points_inward(model: Model, name: str, domain: Domain) -> bool:
     inhabited = replace(domain, simplices=domain.simplices or populations(model)).face(name)
     inhabited = replace(inhabited, simplices=tuple(filter(None, inhabited.simplices)))
     below = [divisor.xreplace(empty) for divisor in divisors(model.rhs[name])]
-    defined = all(is_nonnegative(x, face) and is_positive(x, inhabited) for x in below)
+    defined = all(is_positive(x, face) or (is_nonnegative(x, face) and is_positive(x, inhabited)) for x in below)
     return defined and is_nonnegative(model.rhs[name].xreplace(empty), face)
 
 

@@ -10,7 +10,8 @@ LIVE = Live(
     _SLIDERS,
     until=100,
     longest=400,
-    presets={label: {name: model.values[name] for name in _SLIDERS} for label, model in SCENARIOS.items()}
+    presets={"all three": {}}
+    | {label: {name: model.values[name] for name in _SLIDERS} for label, model in SCENARIOS.items()}
     | {"enough condoms to eliminate": ELIMINATION},
     printed=Printed("k₅, k₆ and k₇ as in our copy", PRINTED_MODEL),
 )
