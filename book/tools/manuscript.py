@@ -123,10 +123,15 @@ def _contents(chapters: list[Chapter]) -> str:
 
 def manuscript(chapters: list[Chapter], title: str, author: str, edition: str) -> str:
     """The whole book as HTML, to be placed in the site's top folder beside a copy of `print/`."""
+    contents = _contents(chapters)
+    for chapter in chapters:
+        for section in chapter.article.select("section[id]"):
+            if heading := section.find(["h2", "h3", "h4"], recursive=False):
+                heading["id"] = section.attrs.pop("id")  # the section's box can open a page before its heading
     body = "\n".join(
         f'<div class="chapter" data-number="{chapter.number}">{chapter.article}</div>' for chapter in chapters
     )
     template = (Path(__file__).with_name("print") / "book.html").read_text("utf-8")
     return template.format(
-        title=escape(title), author=escape(author), edition=escape(edition), contents=_contents(chapters), body=body
+        title=escape(title), author=escape(author), edition=escape(edition), contents=contents, body=body
     )

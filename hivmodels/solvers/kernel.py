@@ -25,9 +25,10 @@ SPARE_STEPS = 5000
 #: Scenarios stepped side by side, so that the processor can do their arithmetic in one instruction.
 _LANES = 16
 
-_WEIGHTS = np.zeros((7, 7))
-_WEIGHTS[:6, :5], _WEIGHTS[6, :6] = RK45.A, RK45.B
-_ERROR = np.array(RK45.E)
+# Tuples, because Numba then knows their lengths and unrolls the sums.
+_STAGES = tuple(tuple(map(float, row[:count])) for count, row in enumerate([*RK45.A[1:], RK45.B], 1))
+_ERROR = tuple(map(float, RK45.E))
+_OPTIONS: dict[str, Any] = {"inline": "always", "error_model": "numpy"}
 _POINTER = types.CPointer(types.float64)
 _RATES = types.void(_POINTER, _POINTER, _POINTER)
 
@@ -50,34 +51,36 @@ def _compile(states: tuple[str, ...], inputs: tuple[str, ...], rates: tuple[Expr
     return numba.cfunc(_RATES, error_model="numpy")(namespace["rates"])
 
 
-@numba.njit(inline="always")
-def _combine(weights: Array, slopes: Array, steps: Array, total: Array) -> None:
-    """total = step × Σ weight × slope, for each state and lane."""
-    for i in range(len(total)):
+@numba.njit(**_OPTIONS)
+def _stage(
+    rates: Any, weights: tuple[float, ...], y: Array, p: Array, steps: Array, slopes: Array, trial: Array
+) -> None:
+    for i in range(len(y)):
         for lane in range(_LANES):
-            total[i, lane] = 0.0
-        for j in range(len(weights)):
-            for lane in range(_LANES):
-                total[i, lane] += weights[j] * slopes[j, i, lane]
-        for lane in range(_LANES):
-            total[i, lane] *= steps[lane]
+            total = 0.0
+            for j in range(len(weights)):
+                total += weights[j] * slopes[j, i, lane]
+            trial[i, lane] = y[i, lane] + steps[lane] * total
+    rates(trial.ctypes, p.ctypes, slopes[len(weights)].ctypes)
 
 
-@numba.njit(inline="always")
+@numba.njit(**_OPTIONS)
 def _attempt(
     rates: Any, y: Array, p: Array, steps: Array, floor: Array, slopes: Array, trial: Array, work: Array
 ) -> None:
     """One step in every lane, into `trial`. Row 0 of `work` ends as each lane's error, relative to what is allowed."""
-    for stage in range(1, 7):
-        _combine(_WEIGHTS[stage, :stage], slopes, steps, trial)
-        for i in range(len(y)):
-            for lane in range(_LANES):
-                trial[i, lane] += y[i, lane]
-        rates(trial.ctypes, p.ctypes, slopes[stage].ctypes)
-    _combine(_ERROR, slopes, steps, work)
+    _stage(rates, _STAGES[0], y, p, steps, slopes, trial)
+    _stage(rates, _STAGES[1], y, p, steps, slopes, trial)
+    _stage(rates, _STAGES[2], y, p, steps, slopes, trial)
+    _stage(rates, _STAGES[3], y, p, steps, slopes, trial)
+    _stage(rates, _STAGES[4], y, p, steps, slopes, trial)
+    _stage(rates, _STAGES[5], y, p, steps, slopes, trial)
     for i in range(len(y)):
         for lane in range(_LANES):
-            ratio = abs(work[i, lane]) / (floor[i, lane] + TOLERANCE * max(y[i, lane], trial[i, lane]))
+            total = 0.0
+            for j in range(len(_ERROR)):
+                total += _ERROR[j] * slopes[j, i, lane]
+            ratio = abs(steps[lane] * total) / (floor[i, lane] + TOLERANCE * max(y[i, lane], trial[i, lane]))
             work[i, lane] = ratio if (ratio < 1e10) & (trial[i, lane] >= 0) else 1e10  # NaN fails too
     for i in range(1, len(y)):
         for lane in range(_LANES):

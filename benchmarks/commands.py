@@ -1,0 +1,59 @@
+"""Whole commands, from start to exit."""
+
+import json
+import shutil
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.timing import show, timed
+from hivmodels.catalogue import model_files
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def _run(*arguments: object, folder: Path = ROOT) -> str:
+    command = [sys.executable, "-m", *map(str, arguments)]
+    return subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", check=True).stdout
+
+
+def _staged_model(stages: int) -> str:
+    names = [f"I{i}" for i in range(stages)]
+    lines = [f"infected = {json.dumps(names)}", "[parameters]", "beta = 0.4", "mu = 0.02"]
+    lines += [f"k{i} = 8" for i in range(stages)]
+    lines += ["[definitions]", f'J = "{" + ".join(names)}"', 'force = "beta*J/(S + J)"', "[initial]", "S = 990"]
+    lines += [f"{name} = {10 * (name == 'I0')}" for name in names]
+    lines += ["[equations]", 'S = "20 - force*S - mu*S"', 'I0 = "force*S - (k0 + mu)*I0"']
+    return "\n".join(lines + [f'I{i} = "k{i - 1}*I{i - 1} - (k{i} + mu)*I{i}"' for i in range(1, stages)])
+
+
+def command_line() -> None:
+    """The command line, as the median of three runs."""
+    with TemporaryDirectory() as folder:
+        staged = Path(folder, "staged.toml")
+        staged.write_text(_staged_model(79))
+        commands: dict[str, list[object]] = {"--help": ["--help"]}
+        commands |= {f"analyse {name}": ["analyse", name] for name in model_files()}
+        commands["analyse, a staged model with 80 states"] = ["analyse", staged]
+        commands["report abdulrahman"] = ["report", "abdulrahman", "-o", Path(folder, "report.html")]
+        commands["errata: every check and certificate"] = ["errata"]
+        for label, arguments in commands.items():
+            show(label, f"{timed(partial(_run, 'hivmodels', *arguments), 3)[0]:.2f} s")
+
+
+def book() -> None:
+    """The book, built in a fresh copy of the project with no kept run and no compiled solver."""
+    with TemporaryDirectory() as folder:
+        copy = Path(folder, "project")
+        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "_build", "__pycache__"))
+        build = partial(_run, "book.tools", "build", folder=copy)
+        show("from cold", f"{timed(build)[0]:.1f} s")
+        for page, seconds in json.loads((copy / "_build/html/runs.json").read_text()).items():
+            show(f"  {page}", f"{seconds:.1f} s")
+        with (copy / "book/udoo.md").open("a", encoding="utf-8") as chapter:
+            chapter.write("\nOne more sentence.\n")
+        seconds, printed = timed(build)
+        ran = [line.split()[1] for line in printed.splitlines() if line.startswith("Ran ")]
+        show("after editing one chapter", f"{seconds:.1f} s, and it ran {', '.join(ran)}")
