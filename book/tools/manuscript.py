@@ -96,7 +96,7 @@ def _link(articles: dict[str, Tag]) -> None:
                 raise BookError(f"{name} links to {link['href']}, which does not exist.")
             link["href"] = f"#{sections.get(anchor, anchor)}"
             if page != name and not link.find_parent(class_="bibtex-citation"):
-                link["data-page"] = "00"  # filled in once the pages are known
+                link["data-page"] = "0"  # filled in once the pages are known
 
 
 def _entry(kind: str, target: Tag, heading: Tag, number: str = "") -> str:
@@ -104,7 +104,7 @@ def _entry(kind: str, target: Tag, heading: Tag, number: str = "") -> str:
     for link in text.select("a, [id]"):
         link.unwrap()
     return (
-        f'<a class="{kind}" href="#{escape(str(target["id"]))}" data-page="00">'
+        f'<a class="{kind}" href="#{escape(str(target["id"]))}" data-page="0">'
         f'<span class="number">{number}</span> <span class="title">{text}</span></a>'
     )
 

@@ -20,7 +20,7 @@ from .serve import serve
 
 FONTS = ("STIXGeneral*.ttf", "DejaVuSerif.ttf", "DejaVuSansMono.ttf")
 OLDEST_CHROMIUM = 131  # the first to print in a page's margins
-PASSES = 6
+PASSES = 10
 
 
 def pdf(site: Path, out: Path) -> int:
@@ -68,6 +68,7 @@ def _page_numbers(printed: PdfReader) -> dict[str, int]:
 def _print(page: Page) -> PdfReader:
     """Print until the page numbers in the text are true: writing them in can move a line."""
     for _ in range(PASSES):
+        page.evaluate("forgetLayout()")
         printed = PdfReader(BytesIO(page.pdf(prefer_css_page_size=True, print_background=True)))
         if not page.evaluate("pages => numberPages(pages)", _page_numbers(printed)):
             return printed

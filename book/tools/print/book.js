@@ -55,10 +55,23 @@ async function typeset() {
 }
 
 // Writes the page numbers into the contents and the cross-references. Returns whether any changed.
+// A number never gives back room that it once took. Otherwise a target could swing between pages 9 and 10 for ever.
 function numberPages(pages) {
-  const stale = all("a[data-page]").filter((link) => link.dataset.page !== String(pages[link.hash.slice(1)]));
-  for (const link of stale) link.dataset.page = pages[link.hash.slice(1)];
+  const wanted = (link) => String(pages[link.hash.slice(1)]).padStart(link.dataset.page.length, "\u2007");
+  const stale = all("a[data-page]").filter((link) => link.dataset.page !== wanted(link));
+  for (const link of stale) {
+    link.dataset.page = wanted(link);
+    link.style.setProperty("--digits", link.dataset.page.length);
+  }
   return stale.length > 0;
+}
+
+// Chromium reuses page breaks from the last print, and can then alternate between two layouts of one document.
+function forgetLayout() {
+  document.body.style.display = "none";
+  document.body.offsetHeight;
+  document.body.style.display = "";
+  document.body.offsetHeight;
 }
 
 const contents = () => all(".contents a").map((link) => [link.className, plain(link), link.hash.slice(1)]);
