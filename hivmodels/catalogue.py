@@ -26,7 +26,7 @@ def model_files() -> dict[str, Path]:
 def load(source: str | os.PathLike[str]) -> Model:
     """The bundled model of this name, or the model in this file."""
     if isinstance(source, str) and source in model_files():
-        return _bundled(source)
+        return _bundled(source).set()  # a copy, so that no caller can spoil the next one's
     path = Path(source)
     if not os.path.lexists(path) and not path.suffix and len(path.parts) < 2:
         raise ModelError(f"there is no such file, and {unknown('model', str(source), model_files())}")

@@ -61,7 +61,7 @@ def _limits(model: Model, parameter: str, factor: float) -> tuple[float, float]:
 
 
 def threshold_value(model: Model, parameter: str) -> float:
-    """The value of the parameter, nearest to its present one, at which R₀ = 1."""
+    """A value of the parameter at which R₀ = 1: the first found, searching outward from its present one."""
     model = as_input(model, parameter)
     present = model.values[parameter]
     low, high = _limits(model, parameter, _SEARCH_FACTOR)

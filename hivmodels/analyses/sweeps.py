@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from hivmodels.analyses.formulas import r0_with_conditions
-from hivmodels.analyses.threshold import reproduction_number, settled_form
+from hivmodels.analyses.threshold import disease_free_is_isolated, reproduction_number, rest_state, settled_form
 from hivmodels.core.model import Model, symbols
 from hivmodels.core.numeric import Array, prevalence
 from hivmodels.errors import FailedScenarioWarning, ModelError, NegativeStateWarning
@@ -42,9 +42,7 @@ class Sweep:
     failures: dict[int, str]
 
     def __getitem__(self, state: str) -> Array:
-        if state not in self.model.states:
-            raise KeyError(f"{state!r} is not one of the states {', '.join(self.model.states)}")
-        return self.values[:, :, self.model.states.index(state)]
+        return self.values[:, :, self.model.position(state)]
 
     @property
     def prevalence(self) -> Array:
@@ -169,9 +167,12 @@ def sweep_r0(model: Model, parameters: Mapping[str, ArrayLike]) -> Array:
     with suppress(ModelError):
         scenarios = Scenarios.of(settled_form(given.typical()), given.parameters, {})
         formulas = r0_with_conditions(scenarios.model)
+        closed = not disease_free_is_isolated(scenarios.model, rest_state(scenarios.model))
         for rows, chunk in scenarios.chunks(16_384) if formulas else ():  # small enough to stay in the cache
             results = chunk.evaluate(formulas)
             valid = chunk.within_limits() & (results.min(axis=0) >= 0) & (results.max(axis=0) < np.inf)
+            for values in chunk.parameters.values() if closed else ():
+                valid &= values != 0  # a rate of zero can leave a closed population at rest somewhere else
             found[rows] = np.where(valid, results[0], np.nan)
     for row in np.flatnonzero(~np.isfinite(found)).tolist():
         try:

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.analyses.bifurcation import bifurcate, threshold_value
@@ -15,14 +16,23 @@ from hivmodels.analyses.endemic import endemic_equilibria
 from hivmodels.analyses.formulas import disease_free_formula, r0_formula
 from hivmodels.analyses.sensitivity import elasticity, transmission_parameter
 from hivmodels.analyses.steady import Equilibrium
-from hivmodels.analyses.threshold import disease_free, reproduction_number, settled_form, with_infected_returned
+from hivmodels.analyses.threshold import (
+    disease_free,
+    disease_free_is_isolated,
+    reproduction_number,
+    rest_state,
+    settled_form,
+    with_infected_returned,
+)
 from hivmodels.checks.ledger import Claim, Finding
 from hivmodels.core.algebra import TooLargeError, vanishes
 from hivmodels.core.arithmetic import evaluate, substitute
 from hivmodels.core.definition import check_keys, place
 from hivmodels.core.expressions import typed
-from hivmodels.core.model import Model, as_expression
+from hivmodels.core.model import Model, as_expression, symbols
 from hivmodels.core.notation import describe_values, plain, plain_name
+from hivmodels.core.numeric import initial_vector
+from hivmodels.core.proportions import population_sizes
 from hivmodels.errors import AnalysisError, ModelError, unknown
 
 SAMPLES = 12
@@ -33,11 +43,11 @@ _R0_NAMES = ("R0", "R_0")
 
 def stated_claims(model: Model) -> list[Claim]:
     """The claims in a model's file. Building them checks how they are written; running them gives verdicts."""
-    table = {key.lower(): value for key, value in model.claims.items()}
+    table = [(key.lower(), value) for key, value in model.claims.items()]
     claims = []
     with place("[claims]"):
-        check_keys(table, list(_READERS))
-    for key, value in table.items():
+        check_keys(dict(table), list(_READERS))
+    for key, value in table:
         with place(f"[claims] {key}"):
             for entry in value if isinstance(value, list) else [value]:
                 statement, check, printed = _READERS[key](model, entry)
@@ -62,9 +72,10 @@ class _Quantity:
     """A printed number, which is right if it is the true one rounded; or a printed formula."""
 
     def __init__(self, model: Model, written: object, extra: tuple[str, ...] = ()) -> None:
-        names = dict.fromkeys((*model.parameters, *model.definitions, *model.states, *extra))
+        states = [name for name in model.states if name not in model.running_totals]
+        names = dict.fromkeys((*model.parameters, *model.definitions, *states, *extra))
         self.formula = as_expression(written, names)
-        self.expression = model.inline(self.formula)
+        self.expression = model.inline(self.formula).xreplace(dict.fromkeys(symbols(model.running_totals), sympy.nan))
         self.is_number, self.rounding, self.text = not self.formula.free_symbols, 0.0, plain(self.formula)
         with suppress(ArithmeticError):
             number = Decimal(typed(str(written)))
@@ -91,12 +102,29 @@ def _settings(model: Model, vary: bool, centre: Model | None = None) -> Iterator
     yield model
     model = centre or model
     rng = np.random.default_rng(0)
+    free = _free_parameters(model) if vary else []
     for _ in range(SAMPLES * vary):
-        drawn = {name: (model.values[name] or 0.1) * rng.uniform(0.6, 1.4) for name in model.inputs}
+        drawn = {name: (model.values[name] or 0.1) * rng.uniform(0.6, 1.4) for name in free}
         values = {n: min(max(float(f"{x:.3g}"), model.note(n).min), model.note(n).max) for n, x in drawn.items()}
         with suppress(ModelError):
             reproduction_number(variant := model.set(**values))
             yield variant
+
+
+def _free_parameters(model: Model) -> list[str]:
+    """In a closed population, not those that keep it closed, nor one that just names its size."""
+    if disease_free_is_isolated(model, rest_state(model)):
+        return list(model.inputs)
+    sizes = population_sizes(model, initial_vector(model))
+
+    def is_free(name: str) -> bool:
+        with suppress(ModelError):
+            nudged = settled_form(model.set(**{name: 0.99 * model.values[name] or 0.01}))
+            closed = not nudged.groups and not disease_free_is_isolated(nudged, rest_state(nudged))
+            return closed and not np.isclose(sizes, model.values[name]).any()
+        return False
+
+    return list(filter(is_free, model.inputs))
 
 
 def _where(setting: Model, model: Model) -> str:
@@ -180,7 +208,9 @@ def _read_equilibrium(endemic: bool, model: Model, entry: object) -> tuple[str, 
 def _check_equilibrium(endemic: bool, model: Model, claimed: Mapping[str, _Quantity]) -> Finding:
     if absent := [name for name in claimed if name not in model.states]:
         raise AnalysisError(f"{absent[0]} is a running total, and has no equilibrium value")
-    formulas = not any(quantity.is_number and quantity.formula != 0 for quantity in claimed.values())
+    # A number belongs to the file's values, while a formula or a zero should hold at all values.
+    general = {name for name, quantity in claimed.items() if not quantity.is_number or quantity.formula == 0}
+    formulas = len(general) == len(claimed) or not all(quantity.is_number for quantity in claimed.values())
     scale, compared = " The model is analysed in proportions." * bool(model.groups), 0
 
     def misses(point: Equilibrium, setting: Model) -> list[str]:
@@ -190,7 +220,7 @@ def _check_equilibrium(endemic: bool, model: Model, claimed: Mapping[str, _Quant
             f"the claim gives {plain_name(name)} = {evaluate(quantity.expression, values):.6g} and the equilibrium "
             f"has {point.state[name]:.6g}"
             for name, quantity in claimed.items()
-            if not quantity.agrees(point.state[name], values, floor)
+            if (setting is model or name in general) and not quantity.agrees(point.state[name], values, floor)
         ]
 
     for setting in _settings(model, formulas, _above_threshold(model) if endemic and formulas else model):

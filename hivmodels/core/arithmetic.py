@@ -65,30 +65,30 @@ def apply(function: type, *args: Expr) -> Expr:
     if function is sympy.Pow:
         return power(*args)
     if function is sympy.exp and args[0].has(sympy.log):  # exp(n·log(x)) becomes a power
-        _check_power(args[0], args[0])
+        largest = max(map(abs, args[0].atoms(sympy.Rational)), default=1)
+        if largest * _bits(args[0]) > 10 * MAX_NUMBER_BITS:
+            raise ModelError("an exponential of a logarithm is too large to work with; write it as a power")
     if function is sympy.exp and evaluate(args[0].as_independent(Symbol, as_Add=True)[0], {}) > _MAX_LOG:
         raise ModelError("an exponential is too large to work with")
     return function(*args)
 
 
-def _check_power(base: Expr, exponent: Expr) -> None:
-    size = max((abs(number) for number in exponent.atoms(sympy.Rational)), default=1)
-    bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sympy.Rational)), default=1)
-    if size > MAX_EXPONENT or size * bits > MAX_NUMBER_BITS:
-        raise ModelError(f"a power is too large to work with (exponents go up to {MAX_EXPONENT})")
+def _bits(expression: Expr) -> int:
+    return max((max(abs(n.p), n.q).bit_length() for n in expression.atoms(sympy.Rational)), default=1)
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
-    _check_power(base, exponent)
-    number, rest = base.as_coeff_Mul()
-    constant = base.is_number and exponent.is_number
-    if constant and abs(evaluate(exponent, {}) * math.log(abs(evaluate(base, {})) or 1)) > _MAX_LOG:
-        raise ModelError("a power is too large or too small to work with")
-    if abs(number) != 1 and exponent.is_Rational and exponent.q > 12:  # an exact 0.37^0.123456789 takes for ever
-        return (
-            exact(evaluate(sympy.Pow(abs(number), exponent, evaluate=False), {}))
-            * (sympy.sign(number) * rest) ** exponent
-        )
+    if not exponent.is_number:
+        return base**exponent
+    number, rest = (base, sympy.S.One) if base.is_number else base.as_coeff_Mul()
+    size = abs(evaluate(exponent, {}))
+    if size > MAX_EXPONENT or size * abs(math.log(abs(evaluate(number, {})) or 1)) > _MAX_LOG:
+        raise ModelError(f"a power is too large or too small to work with (exponents go up to {MAX_EXPONENT})")
+    # Exactly, 0.9999^365 has thousands of digits and 0.37^0.123456789 takes for ever.
+    awkward = size * _bits(number) > MAX_NUMBER_BITS or (exponent.is_Rational and exponent.q > 12)
+    if awkward and abs(number) != 1:
+        magnitude = exact(abs(evaluate(number, {})) ** evaluate(exponent, {})) if number else number**exponent
+        return magnitude * (sympy.sign(number) * rest) ** exponent
     return base**exponent
 
 

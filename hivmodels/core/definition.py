@@ -61,7 +61,7 @@ def define(
         for state, rate in rates.items():
             with place(f"[equations] {state}"):
                 model.inline(rate)
-        model = replace(model, flows=flows_from_equations(rates, model.inline))
+        model = replace(model, flows=flows_from_equations(rates, model))
     for rate in (*model.equations.values(), *model.new_infections.values()):
         model.inline(rate)
     with place("[[changes]]"):
@@ -156,7 +156,9 @@ def _quantities(
     for name, entry in entries.items():
         with place(f"[{table}] {name}"):
             if isinstance(entry, Mapping):
-                check_keys(entry, ["value", "meaning", "unit", "source", "min", "max"], "value")
+                check_keys(
+                    entry, ["value", "meaning", "unit", "source", *["min", "max"] * (table == "parameters")], "value"
+                )
                 notes[name] = _note({key: value for key, value in entry.items() if key != "value"})
             values[name] = as_expression(entry["value"] if isinstance(entry, Mapping) else entry, names)
             if others := sorted(s.name for s in values[name].free_symbols if s.name not in parameters):

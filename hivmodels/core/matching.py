@@ -8,15 +8,17 @@ from math import prod
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.model import Flow
+from hivmodels.core.arithmetic import evaluate
+from hivmodels.core.model import Flow, Model
 
 _MAX_TERMS = 400
 #: A sum, as each product of symbols and the number in front of it.
 Terms = dict[Expr, Expr]
 
 
-def flows_from_equations(equations: Mapping[str, Expr], inline: Callable[[Expr], Expr]) -> tuple[Flow, ...]:
-    """`inline` writes out definitions, so that a term matches whether or not it is given by name."""
+def flows_from_equations(equations: Mapping[str, Expr], model: Model) -> tuple[Flow, ...]:
+    """`model` supplies the definitions, so that a term matches whether or not it is given by name."""
+    inline = model.inline
     states = {Symbol(name) for name in equations}
     written = {name: _multiply_out(rate, states) for name, rate in equations.items()}
     losses = {name: {inline(-term) for term in terms if _is_loss(term)} for name, terms in written.items()}
@@ -47,7 +49,7 @@ def flows_from_equations(equations: Mapping[str, Expr], inline: Callable[[Expr],
             Flow(name, None, -term) if _is_loss(term) else Flow(None, name, term)
             for term in _as_written(rest[name], written[name], inline)
         ]
-    return _netted(flows, states, inline)
+    return _netted(flows, states, model)
 
 
 def _is_loss(term: Expr) -> bool:
@@ -141,18 +143,25 @@ def _as_written(rest: Terms, written: list[Expr], inline: Callable[[Expr], Expr]
     yield from (number * key for key, number in rest.items())
 
 
-def _netted(flows: list[Flow], states: set[Symbol], inline: Callable[[Expr], Expr]) -> tuple[Flow, ...]:
+def _netted(flows: list[Flow], states: set[Symbol], model: Model) -> tuple[Flow, ...]:
     """Join the flows between each pair of ends.
 
     In βSI − εβSI the second term looks like a flow back from I to S. It depends on the states just as the first
     does, so it is a reduction of that flow.
     """
+    values = {"t": 0.0} | model.values
+
+    def weight(flow: Flow) -> tuple[float, int]:
+        """The larger term sets the direction; of two equal ones, the simpler."""
+        factor = model.inline(flow.rate).as_independent(*states, as_Add=False)[0]
+        return evaluate(factor, values), -len(factor.free_symbols)
+
     alike: dict[tuple[object, ...], list[Flow]] = defaultdict(list)
     for flow in flows:
-        shape = inline(flow.rate).as_independent(*states, as_Add=False)[1]
+        shape = model.inline(flow.rate).as_independent(*states, as_Add=False)[1]
         alike[(frozenset((flow.source, flow.target)), shape) if flow.source and flow.target else (flow,)].append(flow)
     joined: dict[tuple[str | None, str | None], Expr] = defaultdict(int)
     for group in alike.values():
-        main = min(group, key=lambda flow: len(sympy.Mul.make_args(inline(flow.rate).as_coeff_Mul()[1])))
+        main = max(group, key=weight)
         joined[main.source, main.target] += sympy.Add(*(f.rate if f.source == main.source else -f.rate for f in group))
     return tuple(Flow(source, target, rate) for (source, target), rate in joined.items())

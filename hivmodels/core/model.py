@@ -97,6 +97,11 @@ class Model:
         """The parameters that are given as numbers, and not in terms of other parameters."""
         return tuple(name for name, value in self.parameters.items() if not value.free_symbols)
 
+    def position(self, state: str) -> int:
+        if state not in self.initial:
+            raise KeyError(unknown("state", state, self.states))
+        return self.states.index(state)
+
     def note(self, name: str) -> Note:
         return self.notes.get(name, Note())
 

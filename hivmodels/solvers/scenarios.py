@@ -49,8 +49,8 @@ class Scenarios:
 
     def one(self, row: int) -> Model:
         """The model for one scenario. Raises if its values are not valid."""
-        model = self.model.set(**{name: float(array[row]) for name, array in self.parameters.items()})
-        return model.start(**{name: float(array[row]) for name, array in self.initial.items()})
+        model = self.model.start(**{name: float(array[row]) for name, array in self.initial.items()})
+        return model.set(**{name: float(array[row]) for name, array in self.parameters.items()})
 
     def typical(self) -> Model:
         """The model with the swept parameters nudged off any special value, such as births that equal deaths."""
@@ -78,6 +78,13 @@ class Scenarios:
             note = self.model.note(name)
             valid &= np.isfinite(values) & (values >= note.min) & (values <= note.max)
         return valid
+
+
+def on_grid(expression: Expr, model: Model, **parameters: Array) -> Array:
+    """An expression's values as some parameters run over arrays of one shape."""
+    shape = np.broadcast_shapes(*(array.shape for array in parameters.values()))
+    scenarios = Scenarios.of(model, {name: array.ravel() for name, array in parameters.items()}, {})
+    return np.asarray(scenarios.evaluate([expression])[0].reshape(shape))
 
 
 def _arrays(kind: str, given: Mapping[str, ArrayLike], known: Mapping[str, Expr]) -> dict[str, Array]:

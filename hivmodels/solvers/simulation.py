@@ -41,9 +41,7 @@ class Trajectory:
     values: Array
 
     def __getitem__(self, state: str) -> Array:
-        if state not in self.model.states:
-            raise KeyError(f"{state!r} is not one of the states {', '.join(self.model.states)}")
-        return self.values[:, self.model.states.index(state)]
+        return self.values[:, self.model.position(state)]
 
     @property
     def total(self) -> Array:

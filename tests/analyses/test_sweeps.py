@@ -168,3 +168,14 @@ def test_r0_is_nan_where_it_has_no_meaning():
 
 def test_r0_of_a_closed_population_with_one_uninfected_state():
     assert sweep_r0(SIS, {"beta": [0.2, 0.3]}) == pytest.approx([2, 3])
+
+
+def test_r0_in_a_closed_population_where_a_zero_moves_the_rest_state():
+    equations = {"S": "-v*S - 3*S*I", "V": "v*S - 0.3*V*I", "I": "3*S*I + 0.3*V*I - I"}
+    model = define(infected=["I"], parameters={"v": 1}, initial={"S": 1, "V": 0, "I": 0}, equations=equations)
+    assert sweep_r0(model, {"v": [0, 0.05]}) == pytest.approx([3, 0.3])
+
+
+def test_a_stiff_scenario_uses_the_given_start_and_not_the_files():
+    model = define(parameters={"k": 1, "n": 200}, initial={"y": "n - 100"}, equations={"y": "k*(1 - y)"})
+    assert sweep(model, {"k": [1e9], "n": [50]}, [1], initial={"y": 4})["y"][0] == pytest.approx(1)

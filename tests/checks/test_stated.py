@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 from textbook import FOLDED, SIR, TWO_SEXES
 
-from hivmodels import ModelError
+from hivmodels import ModelError, define
 from hivmodels.checks.stated import stated_claims
 
 R0 = "(beta/(gamma + mu))"
@@ -67,3 +67,19 @@ def test_a_formula_that_is_right_only_at_the_given_values_gets_a_counterexample(
 def test_a_badly_written_claim_is_an_error(claims, message):
     with pytest.raises(ModelError, match=message):
         check(SIR, **claims)
+
+
+def test_a_number_beside_a_formula_does_not_spare_the_formula():
+    assert check(SIR, endemic={"S": 240, "I": ENDEMIC["I"]}).verdict == "holds"
+    assert check(SIR, endemic={"S": 240, "I": "19*Lambda/3"}).verdict == "false"
+
+
+def test_the_textbook_closed_population_with_a_named_size():
+    model = define(
+        infected=["I"],
+        parameters={"b": 0.3, "g": 0.1, "N": 1000},
+        initial={"S": 990, "I": 10, "R": 0},
+        equations={"S": "-b*S*I/N", "I": "b*S*I/N - g*I", "R": "g*I"},
+        claims={"R0": "b/g", "r0": "10*b", "disease_free": {"S": "N", "I": 0, "R": 0}},
+    )
+    assert [claim.run().verdict for claim in stated_claims(model)] == ["holds", "false", "holds"]

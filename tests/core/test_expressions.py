@@ -62,6 +62,11 @@ def test_a_mistake_is_named(text, message):
         parse(text, ["a", "b", "c", "beta"])
 
 
+def test_a_risk_compounded_over_many_acts():
+    assert float(parse("1 - (1 - 0.0001)^365")) == pytest.approx(1 - 0.9999**365)
+    assert parse("(1 - 0.0001*a)^365").exp == 365
+
+
 @given(st.text("ab01.e+-*/^(), ", max_size=12))
 def test_any_text_is_read_or_refused_cleanly(text):
     try:

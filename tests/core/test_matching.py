@@ -51,6 +51,13 @@ def test_flows_are_those_a_reader_would_draw(equations, expected):
     assert all(vanishes(built.inline(found[ends] - parse(rate))) for ends, rate in expected.items())
 
 
+def test_a_difference_of_rates_flows_the_way_that_its_sign_says():
+    equations = {"S": "-(b - u)*S*I", "I": "(b - u)*S*I - I"}
+    for b, u in ((3, 1), (3, 2.5)):
+        built = define(infected=["I"], parameters={"b": b, "u": u}, initial={"S": 1, "I": 0}, equations=equations)
+        assert reproduction_number(built) == pytest.approx(b - u)
+
+
 TERMS = st.lists(
     st.sampled_from(["f*S", "(1 - p)*f*S", "p*f*S", "mu*I", "2*mu*I", "L", "(mu + q)*S", "q*(I - S)"]), max_size=3
 )

@@ -12,7 +12,7 @@ from hivmodels.core.algebra import vanishes
 from hivmodels.papers.udoo import bounds, elimination, equilibria, picard, printed
 from hivmodels.papers.udoo.claims import CLAIMS
 from hivmodels.papers.udoo.existence_claims import STEEP
-from hivmodels.papers.udoo.system import BISTABLE, COUNTS, DOMAIN, PRINTED, SHARES, VARIABLES, both, field
+from hivmodels.papers.udoo.system import BISTABLE, COUNTS, DOMAIN, PRINTED, SEXES, SHARES, VARIABLES, both, exact, field
 from hivmodels.proofs.dynamics import invariance, threshold_theorem
 
 BY_LOCATION = {claim.location: claim for claim in CLAIMS}
@@ -207,4 +207,6 @@ def test_the_reduction_and_the_gain_slope():
 def test_the_gain_slope_gives_the_direction(setting, direction):
     model = SHARES.set(**setting)
     assert bifurcate(model, "beta_m").direction == direction
-    assert [slope > 0 for slope in equilibria.gain_slopes(model)] == [direction == "backward"] * 2
+    formula = equilibria.GAIN_SLOPE.xreplace(equilibria._MEANS)
+    slopes = [float(equilibria._for_sex(formula, *pair).xreplace(exact(model))) for pair in SEXES]
+    assert [slope > 0 for slope in slopes] == [direction == "backward"] * 2

@@ -3,10 +3,8 @@
 from collections.abc import Mapping
 
 import numpy as np
-import sympy
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from sympy import Expr
 
 from hivmodels.analyses.analysis import analyse
 from hivmodels.checks.ledger import read
@@ -34,19 +32,12 @@ from hivmodels.papers.abdulrahman.system import (
     COUNTS,
     SHARES,
     all_controls,
-    expand,
     with_infected,
 )
+from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import simulate
 
 _SHADE = "#fbe3b8"
-
-
-def _surface(expression: Expr, model: Model, **arrays: Array) -> Array:
-    """An expression's values as some parameters run over arrays."""
-    function = sympy.lambdify(sympy.symbols(model.inputs), expand(expression), "numpy", cse=True)
-    values = function(*(arrays.get(name, model.values[name]) for name in model.inputs))
-    return np.asarray(values + 0 * sum(arrays.values()))
 
 
 def describe_controls(controls: Mapping[str, float]) -> str:
@@ -92,7 +83,7 @@ def two_thresholds() -> Figure:
     """Both thresholds as all controls rise together, and the long run of Figure 2's second setting."""
     levels = np.linspace(0, 0.3, 301)
     shares, counts = (
-        _surface(x, COUNTS, **dict.fromkeys(CONTROLS, levels)) for x in (derived.r_c(), derived.r_counts())
+        on_grid(x, COUNTS, **dict.fromkeys(CONTROLS, levels)) for x in (derived.r_c(), derived.r_counts())
     )
     run = simulate(COUNTS.set(**all_controls(0.1)), np.linspace(0, 1000, 301))
     with panels(2) as (figure, (left, right)):
@@ -134,7 +125,7 @@ def direction_map() -> Figure:
     with panels(2, height=3.4) as (figure, both):
         for axes, (name, (low, high, meaning)) in zip(both, planes.items(), strict=True):
             x, y = np.meshgrid(np.geomspace(0.02, 2, 160), np.geomspace(low, high, 160))
-            slope = _surface(criterion, model, sigma_F=x, **{name: y})
+            slope = on_grid(criterion, model, sigma_F=x, **{name: y})
             axes.contourf(x, y, slope, [0, np.inf], colors=[_SHADE], hatches=["/"])
             axes.contour(x, y, slope, [0], colors=BLACK, linewidths=1.2)
             axes.plot(BISTABLE["sigma_F"], BISTABLE[name], "s", color=BLACK, mfc="white", label="counterexample")
@@ -161,7 +152,7 @@ def single_controls(years: float = 100) -> Figure:
 
     with panels(2) as (figure, (left, right)):
         for name in CONTROLS:
-            left.plot(levels, _surface(derived.r_c(), COUNTS, **{name: levels}))
+            left.plot(levels, on_grid(derived.r_c(), COUNTS, **{name: levels}))
             right.plot(times, with_aids(COUNTS.set(**{name: 0.75})), label=f"${latex_name(name)}$")
         right.plot(times, with_aids(COUNTS), color=BLACK, linestyle="-", linewidth=0.9, label="no control")
         left.axhline(1, color=GREY, linewidth=1)

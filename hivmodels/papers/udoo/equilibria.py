@@ -93,11 +93,6 @@ def certified_equilibria(model: Model) -> list[Certified]:
     return sorted(found, key=lambda point: point.males)
 
 
-def gain_slopes(model: Model) -> list[float]:
-    """For males and females. The bifurcation is forward if both are negative, and backward if both are positive."""
-    return [float(_for_sex(GAIN_SLOPE.xreplace(_MEANS), *pair).xreplace(exact(model))) for pair in SEXES]
-
-
 def verify_gain_slope(formula: Expr = GAIN_SLOPE) -> Steps:
     """The gain is the force of infection that a sex exerts, over the force that it feels."""
     d, slope = Symbol("d_m"), formula.xreplace(_MEANS)

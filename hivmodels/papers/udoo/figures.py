@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-import sympy
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -15,7 +14,8 @@ from hivmodels.display.markup import Html, table
 from hivmodels.display.plots import BLACK, BLUE, GREY, VERMILION, as_percent, legend_above, panels, time_label
 from hivmodels.errors import NegativeStateWarning
 from hivmodels.papers.udoo import bounds, elimination, picard, printed
-from hivmodels.papers.udoo.system import PRINTED, SHARES, exact
+from hivmodels.papers.udoo.system import PRINTED, SHARES, expand
+from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import Trajectory, simulate
 
 _SHADE, _PALE, _DEEP = "#fbe3b8", "#dcecf7", "#8fc1e3"
@@ -78,10 +78,8 @@ def picard_iteration() -> Figure:
     return figure
 
 
-def _surface(formula: Expr, delta: Array, sigma: Array) -> Array:
-    varied = sympy.symbols("delta_m delta_f sigma_m sigma_f")
-    fixed = {symbol: value for symbol, value in exact(SHARES).items() if symbol not in varied}
-    return np.asarray(sympy.lambdify(varied, formula.xreplace(fixed))(delta, delta, sigma, sigma))
+def _at_rates(formula: Expr, delta: Array, sigma: Array) -> Array:
+    return on_grid(expand(formula), SHARES, delta_m=delta, delta_f=delta, sigma_m=sigma, sigma_f=sigma)
 
 
 def elimination_map() -> Figure:
@@ -89,7 +87,7 @@ def elimination_map() -> Figure:
     values = SHARES.values
     sigma, delta = np.meshgrid(np.linspace(0, 1, 240), np.linspace(0, 0.3, 240))
     r0, r_bar, wrong = (
-        _surface(formula, delta, sigma) for formula in (elimination.R0, elimination.R_BAR, elimination.PRINTED_R0)
+        _at_rates(formula, delta, sigma) for formula in (elimination.R0, elimination.R_BAR, elimination.PRINTED_R0)
     )
     # Where b + σ ≤ α₀ the printed infection grows even with no transmission.
     wrong = np.ma.masked_where(values["b"] + sigma <= values["alpha_0"], wrong)
