@@ -125,7 +125,7 @@ class Treatment:
             yield Maths(f"R_0 = {latex(value)}")
             yield paragraph(NO_FORMULA)
         else:
-            yield Maths(f"R_0 = {latex(formula)} = {latex(value)}")
+            yield Maths(f"R_0 = {latex(value)} = {latex(formula)}")  # the number first, since the formula may scroll
         matrices = found.next_generation
         yield paragraph(
             "R₀ is the spectral radius of FV⁻¹. F holds the new infections and V the other transitions, at the "

@@ -140,8 +140,8 @@ def test_picards_iterates():
 
 
 def test_the_exact_iterates_and_their_certificate():
-    for exact, rounded in zip(picard.exact_iterates(SHARES, 3)[-1], picard.iterates(SHARES, 3)[-1], strict=True):
-        assert float(exact.eval(2)) == pytest.approx(rounded(2))
+    for polynomial, rounded in zip(picard.exact_iterates(SHARES, 3)[-1], picard.iterates(SHARES, 3)[-1], strict=True):
+        assert float(polynomial.eval(2)) == pytest.approx(rounded(2))
     assert BY_LOCATION["Theorem 2.1, (2.1)"].run().strength == "certificate"
     too_small = {name: bound / 1000 for name, bound in bounds.termwise(SHARES).items()}
     verified = [step for step, holds in picard.certify(SHARES, too_small, 2).items() if holds]
