@@ -119,5 +119,9 @@ def factored(expression: Expr, limit: int = _MAX_PRODUCT_TERMS) -> Expr:
     for polynomial, side in ((fraction.numerator, 1), (fraction.denominator, -1)):
         constant, parts = polynomial.factor()
         factors += [rational(constant) ** side] + [fraction.expression(p) ** (side * int(n)) for p, n in parts]
+    # Spend a minus sign on a bracket such as (i − 1), so that it reads (1 − i).
+    turnable = next((x for x in factors if x.is_Add and x.as_coeff_Add()[0] < 0), None)
+    if turnable is not None and sympy.Mul(*(x for x in factors if x.is_number)) < 0:
+        factors = [-1, *(-x if x is turnable else x for x in factors)]
     product = sympy.Mul(*factors)
     return product.xreplace({node: node.args[0] for node in product.atoms(sympy.UnevaluatedExpr)})

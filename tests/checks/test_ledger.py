@@ -34,6 +34,10 @@ def test_products_of_exponentials_cancel():
     assert not vanishes(parse("exp(-(m + n)*t) - exp(-m*t)*exp(n*t)"))
 
 
+def test_a_factor_reads_one_minus_a_share():
+    assert factored(parse("a*i - a*i^2")) == parse("a*i*(1 - i)")
+
+
 def test_factoring_agrees_with_sympy():
     expression = parse("(a^2 - b^2)/(2*a*exp(-c) + 2*b*exp(-c)) + 1/a")
     assert sympy.simplify(factored(expression) - expression) == 0
