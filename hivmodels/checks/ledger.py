@@ -1,6 +1,6 @@
 """A paper's claims, each with a check that computes its verdict."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
@@ -9,7 +9,7 @@ from sympy import Expr
 
 from hivmodels.core.algebra import TooLargeError, factored, vanishes
 from hivmodels.core.expressions import parse
-from hivmodels.core.notation import plain
+from hivmodels.core.notation import plain, plain_name
 
 T = TypeVar("T")
 Verdict = Literal["holds", "typo", "gap", "false", "undetermined"]
@@ -116,6 +116,16 @@ class Comparison:
         shown["printed minus corrected"] = min(map(plain, differences), key=len)
         short = [f"{label} {text}" for label, text in shown.items() if len(text) <= 130]
         return f"{name}: " + (";\n".join(short) or "printed minus derived is not 0") + "."
+
+
+def compare_names(listed: Collection[str], used: Collection[str], doubt: str) -> Finding:
+    """A paper's list of parameters against those in its equations. `doubt` says how our copy could explain a gap."""
+    unused = ", ".join(plain_name(name) for name in listed if name not in used)
+    missing = ", ".join(plain_name(name) for name in used if name not in listed)
+    if not unused and not missing:
+        return Finding("holds", "identity", "The list and the equations name the same parameters.")
+    evidence = f"Listed but never used: {unused or 'none'}. Used but not listed: {missing or 'none'}. {doubt}"
+    return Finding("undetermined", "identity", evidence)
 
 
 def entries(letter: str, rows: Sequence[Sequence[T]]) -> dict[str, T]:

@@ -38,11 +38,9 @@ def bearing(claim: Claim, finding: Finding) -> str:
     """What a finding does to the paper's conclusions."""
     if finding.verdict == "holds":
         return "none"
-    return (
-        {"false": "changes", "typo": "changes", "gap": "reproves"}.get(finding.verdict, "minor")
-        if claim.decisive
-        else "minor"
-    )
+    if not claim.decisive or finding.verdict == "undetermined":
+        return "minor"
+    return "reproves" if finding.verdict == "gap" else "changes"
 
 
 def listing(results: Results, kind: str) -> Html:

@@ -3,8 +3,7 @@
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, entries, read
-from hivmodels.core.notation import plain_name
+from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, compare_names, entries, read
 from hivmodels.core.proportions import reduced
 from hivmodels.papers.abdulrahman import derived, printed
 from hivmodels.papers.abdulrahman.system import COUNTS, SHARES, expand
@@ -47,15 +46,8 @@ def _effect_of_the_bracket() -> str:
 
 
 def _check_parameter_list(listed: list[str]) -> Finding:
-    unused = ", ".join(plain_name(name) for name in listed if name not in COUNTS.parameters)
-    missing = ", ".join(plain_name(name) for name in COUNTS.parameters if name not in listed)
-    if not unused and not missing:
-        return Finding("holds", "identity", "The list and the equations name the same parameters.")
-    evidence = (
-        f"Listed but never used: {unused or 'none'}. Used but not listed: {missing or 'none'}. Our copy may have "
-        "misread a T as an I. We follow the equations and Table 3.1."
-    )
-    return Finding("undetermined", "identity", evidence)
+    doubt = "Our copy may have misread a T as an I. We follow the equations and Table 3.1."
+    return compare_names(listed, COUNTS.parameters, doubt)
 
 
 def _next_generation() -> Forms:

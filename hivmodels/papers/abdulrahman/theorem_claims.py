@@ -1,9 +1,7 @@
 """The paper's theorems and the steps of its arguments. Each check takes the settings at which to test."""
 
-from collections.abc import Mapping
-
 import sympy
-from sympy import Expr, Symbol
+from sympy import Symbol
 
 from hivmodels.checks.ledger import Claim, Finding, Forms, proved, read, unproved
 from hivmodels.core.algebra import vanishes
@@ -17,6 +15,7 @@ from hivmodels.papers.abdulrahman.equilibria import (
     certified_equilibria,
     certified_folds,
 )
+from hivmodels.papers.abdulrahman.figure_claims import Setting, r_c, r_counts
 from hivmodels.papers.abdulrahman.system import (
     BISTABLE,
     CONTROLS,
@@ -29,12 +28,6 @@ from hivmodels.papers.abdulrahman.system import (
 )
 from hivmodels.proofs.dynamics import exact_values, invariance, threshold_theorem
 from hivmodels.proofs.signs import is_nonnegative, is_positive
-
-Setting = Mapping[str, float]
-
-
-def _r_c(setting: Setting) -> Expr:
-    return derived.at(derived.r_c(), COUNTS.set(**setting))
 
 
 def _invariance(model: Model) -> Finding:
@@ -81,10 +74,10 @@ def _theorem_1(model: Model) -> Finding:
 
 def _theorem_2(setting: Setting) -> Finding:
     stable = [point for point in certified_equilibria(COUNTS.set(**setting)) if point.stable]
-    if _r_c(setting) >= 1 or not stable:
+    if r_c(setting) >= 1 or not stable:
         return unproved(f"{describe_values(setting)} is not a counterexample")
     evidence = (
-        f"Table 3.1 with {describe_values(setting)} has R_C = {float(_r_c(setting)):.6f} and a stable endemic "
+        f"Table 3.1 with {describe_values(setting)} has R_C = {float(r_c(setting)):.6f} and a stable endemic "
         f"equilibrium at prevalence {stable[-1].prevalence:.6f}. The theorem also contradicts Theorem 5. A repaired "
         "theorem, with stronger hypotheses, is proved by a Lyapunov function."
     )
@@ -115,10 +108,10 @@ def _endemic_existence(setting: Setting) -> Finding:
 
 def _remark(setting: Setting) -> Finding:
     values = COUNTS.set(**setting).values
-    if _r_c(setting) <= 1 or values["sigma_S"] > values["delta"]:
+    if r_c(setting) <= 1 or values["sigma_S"] > values["delta"]:
         return unproved("these values are not a counterexample")
     evidence = (
-        f"At Table 3.1 with {describe_values(setting, 'no controls')}, R_C = {float(_r_c(setting)):.3f} while "
+        f"At Table 3.1 with {describe_values(setting, 'no controls')}, R_C = {float(r_c(setting)):.3f} while "
         f"σ_S = {values['sigma_S']:g} and δ = {values['delta']:g}. What (3.16) gives is σ_S > δ(a_U + a_F)."
     )
     return Finding("false", "certificate", evidence)
@@ -166,22 +159,22 @@ def _elimination_condition(setting: Setting) -> Finding:
 
 def _uniqueness(setting: Setting) -> Finding:
     found = certified_equilibria(COUNTS.set(**setting))
-    if _r_c(setting) <= 1 or len(found) < 2:
+    if r_c(setting) <= 1 or len(found) < 2:
         return unproved(f"{describe_values(setting)} is not a counterexample")
     listed = ", ".join(f"{point.prevalence:.4f} ({'stable' if point.stable else 'unstable'})" for point in found)
     evidence = (
-        f"Table 3.1 with {describe_values(setting)} has R_C = {float(_r_c(setting)):.4f} and endemic equilibria at "
+        f"Table 3.1 with {describe_values(setting)} has R_C = {float(r_c(setting)):.4f} and endemic equilibria at "
         f"prevalence {listed}. The paper describes the usual backward picture; its model can fold above 1 too."
     )
     return Finding("false", "certificate", evidence)
 
 
 def _control_below_one(setting: Setting) -> Finding:
-    counts = derived.at(derived.r_counts(), COUNTS.set(**setting))
-    if not _r_c(setting) < 1 < counts:
+    counts = r_counts(setting)
+    if not r_c(setting) < 1 < counts:
         return unproved(f"{describe_values(setting)} is not a counterexample")
     evidence = (
-        f"At Table 3.1 with {describe_values(setting)}, R_C = {float(_r_c(setting)):.3f} but the threshold for "
+        f"At Table 3.1 with {describe_values(setting)}, R_C = {float(r_c(setting)):.3f} but the threshold for "
         f"counts is {float(counts):.3f}, so a small number of infected people grows. It is true of a small prevalence."
     )
     return Finding("false", "certificate", evidence)

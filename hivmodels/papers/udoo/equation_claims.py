@@ -5,10 +5,9 @@ from collections.abc import Iterable
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, read
+from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, compare_names, read
 from hivmodels.core.algebra import vanishes
 from hivmodels.core.expressions import parse
-from hivmodels.core.notation import plain_name
 from hivmodels.core.proportions import populations
 from hivmodels.papers.udoo import elimination, printed
 from hivmodels.papers.udoo.system import COUNTS, PRINTED, SEXES, SHARES, VARIABLES, expand, field
@@ -35,15 +34,8 @@ def _components(rates: Iterable[Expr]) -> Forms:
 
 
 def _parameter_list(listed: list[str]) -> Finding:
-    unused = ", ".join(plain_name(name) for name in listed if name not in printed.USED_PARAMETERS)
-    missing = ", ".join(plain_name(name) for name in printed.USED_PARAMETERS if name not in listed)
-    if not unused and not missing:
-        return Finding("holds", "identity", "The list and the equations name the same parameters.")
-    evidence = (
-        f"Listed but never used: {unused or 'none'}. Used but not listed: {missing or 'none'}. Our copy may have "
-        "changed a letter's case. We read capital and small letters as one parameter."
-    )
-    return Finding("undetermined", "identity", evidence)
+    doubt = "Our copy may have changed a letter's case. We read capital and small letters as one parameter."
+    return compare_names(listed, printed.USED_PARAMETERS, doubt)
 
 
 def _compartments(count: int) -> Finding:
