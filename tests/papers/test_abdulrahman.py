@@ -16,11 +16,11 @@ from hivmodels.papers.abdulrahman.system import BISTABLE, CONTROLS, COUNTS, SHAR
 BY_LOCATION = {claim.location: claim for claim in CLAIMS}
 NOT_HOLDING = {
     "typo": "(3.8); (3.14); §3.3, last inequality; §3.4, (H1); §3.4, (H2); (3.19); §3.6, w; §3.6, a; §3.6, b; "
-    "§3.6, two equilibria; §3.6, elimination; Figure 1",
+    "§3.6, elimination; Figure 1",
     "gap": "(3.5); (3.13); Theorem 1",
     "false": "§3.3, eigenvalues; Theorem 2; §3.5; Remark; Theorem 5; Figure 2; §4.1, Figure 2; §4.1, fold; "
     "§3.6, above the threshold; §5, control; §5, cause; Abstract, condoms",
-    "undetermined": "§2; §4.1, Figure 1",
+    "undetermined": "§2; §3.6, two equilibria; §4.1, Figure 1",
 }
 
 
@@ -47,6 +47,7 @@ def test_the_verdicts():
         ("Figure 4", (printed.Curve({}, 1.852),)),
         ("§4.1, Figure 1", all_controls(0.5)),
         ("§4.1, Figure 2", BISTABLE),
+        ("§4.1, fold", printed.Curve(BISTABLE, 0.505)),
         ("§4.1, Figure 5", (False, True, True)),
         ("§5, cause", all_controls(0.5)),
         ("§5, control", all_controls(0.5)),

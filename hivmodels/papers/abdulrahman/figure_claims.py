@@ -106,9 +106,10 @@ def _shows_backward(controls: Setting) -> Finding:
     return Finding("false", "certificate", evidence)
 
 
-def _fold_value(setting: Setting) -> Finding:
+def _fold_value(claimed: Curve) -> Finding:
+    setting = claimed.controls
     folds = certified_folds(COUNTS.set(**setting))
-    if any(round(fold, 3) == printed.CAPTIONS[3][0].r_c for fold in folds):
+    if any(round(fold, 3) == claimed.r_c for fold in folds):
         return Finding("holds", "certificate", "The endemic branch folds there.")
     evidence = (
         f"With the controls of Figure 3, the endemic branch has {len(folds) or 'no'} folds as the contact rate varies. "
@@ -172,7 +173,7 @@ FIGURES = (
         "§4.1, Figure 2", "The infection persists at R_C < 1 because of a backward bifurcation.",
         _shows_backward, all_controls(0.1), "abdulrahman-counts", decisive=True,
     ),
-    Claim("§4.1, fold", "R_C^sn = 0.320.", _fold_value, all_controls(0.5), "abdulrahman-theorem-5"),
+    Claim("§4.1, fold", "R_C^sn = 0.320.", _fold_value, printed.CAPTIONS[3][0], "abdulrahman-theorem-5"),
     *(
         Claim(
             f"§4.1, Figure {n}", _outcome_in_words(dies_out),

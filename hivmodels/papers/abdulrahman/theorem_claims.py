@@ -141,8 +141,10 @@ def _two_equilibria(stabilities: tuple[bool, bool]) -> Finding:
     evidence = "At the bistable values: " + "; ".join(
         f"prevalence {point.prevalence:.6f} is {'stable' if point.stable else 'unstable'}" for point in found
     )
-    right = tuple(point.stable for point in found) == stabilities
-    return Finding("holds" if right else "typo", "certificate", evidence + ".")
+    if tuple(point.stable for point in found) == stabilities:
+        return Finding("holds", "certificate", evidence + ".")
+    evidence += ". The first “stable” should be “unstable”. Our copy may have lost the prefix."
+    return Finding("undetermined", "certificate", evidence)
 
 
 def _elimination_condition(setting: Setting) -> Finding:
