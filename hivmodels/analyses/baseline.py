@@ -4,6 +4,7 @@ The scale, the size, the conserved totals, the disease-free state, F and V are d
 handed the result, so R₀, the equilibria, the thresholds and the folds all describe one population.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,7 +24,7 @@ from hivmodels.analyses.threshold import NextGeneration
 from hivmodels.core.derivatives import NotSmoothError, jacobian_at, slopes_at
 from hivmodels.core.model import Model, Value, structural
 from hivmodels.core.numeric import Array, infected_mask, input_vector
-from hivmodels.core.proportions import in_proportions, population_sizes, populations, scales_freely
+from hivmodels.core.proportions import NotScalingError, in_proportions, population_sizes, populations
 from hivmodels.errors import AnalysisError
 
 
@@ -55,17 +56,10 @@ class Baseline:
     def set(self, /, **values: Value) -> "Baseline":
         """The same population at other parameter values, on the same scale unless they change how it grows."""
         given = self.given.set(**values)
-        if self._suits(given):
-            return self.in_form(given, self.model.set(**values))
+        if given.flows == self.given.flows and (self.model.groups or not growing_groups(given)):
+            with suppress(NotScalingError):
+                return self.in_form(given, self.model.set(**values))
         return self.of(given)
-
-    def _suits(self, given: Model) -> bool:
-        """Whether this baseline's scale is also the right one for the same model at other values."""
-        if given.groups:  # it was given in proportions
-            return True
-        if self.model.groups:
-            return scales_freely(given, self.model.groups)
-        return not growing_groups(given)
 
     def r0_with(self, name: str, value: float) -> float:
         """R₀ with one input changed a little. If that cannot move the disease-free state, only F and V are redone."""

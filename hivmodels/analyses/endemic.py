@@ -166,7 +166,7 @@ def _with_transmission_factor(model: Model) -> Model:
     for flow in model.flows:
         transmits = flow.target in model.infected and flow.source not in model.infected
         flows.append(replace(flow, rate=sympy.Symbol(_FACTOR) * flow.rate) if transmits else flow)
-    return replace(model, parameters={**model.parameters, _FACTOR: sympy.S.One}, flows=tuple(flows))
+    return replace(model, parameters={**model.parameters, _FACTOR: sympy.S.One}, flows=tuple(flows), counts=None)
 
 
 def _along_branch(baseline: Baseline, face: Array) -> list[Array]:

@@ -1,12 +1,12 @@
 """The form in which a model has equilibria: without its tallies, at its full size, in counts or in proportions."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 import sympy
 
 from hivmodels.analyses.steady import rounding_level
+from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import call, compiled_flows, compiled_rhs, infected_mask, input_vector, sample_states
 from hivmodels.core.proportions import Groups, populations, scaling_groups
@@ -25,8 +25,7 @@ def with_constants_as_parameters(model: Model) -> Model:
     names = [name for name in model.not_people if name not in changing]
     if not names or model.groups:
         return model
-    return replace(
-        model,
+    return model.rewritten(
         initial={name: value for name, value in model.initial.items() if name not in names},
         parameters={**model.parameters, **{name: model.initial[name] for name in names}},
         not_people=tuple(name for name in model.not_people if name not in names),
@@ -39,16 +38,11 @@ def without_running_totals(model: Model) -> Model:
     if not totals:
         return model
     kept = {name: value for name, value in model.initial.items() if name not in totals}
-    flows = []
-    for flow in model.flows:
-        source = None if flow.source in totals else flow.source
-        target = None if flow.target in totals else flow.target
-        if source or target:
-            flows.append(replace(flow, source=source, target=target))
-    groups = []
-    for group in model.groups:
-        groups.append(tuple(name for name in group if name in kept))
-    return replace(model, initial=kept, flows=tuple(flows), groups=tuple(groups))
+    groups = tuple(tuple(name for name in group if name in kept) for group in model.groups)
+    result = model.rewritten(initial=kept, groups=groups, counts=None)
+    point = probe(model)
+    require_same("leaving out the running totals", typed_rates(result, point), typed_rates(model, point))
+    return result
 
 
 def growing_groups(model: Model) -> Groups:

@@ -7,7 +7,6 @@ And a parameter that stands for the population's size moves together with that s
 import math
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 import sympy
@@ -190,8 +189,8 @@ class Settings:
         return None
 
 
-def _kind(baseline: Baseline) -> tuple[str, bool, bool]:
-    return baseline.scale, baseline.is_closed, baseline.r0 > 0
+def _kind(baseline: Baseline) -> tuple[object, ...]:
+    return baseline.scale, baseline.is_closed, baseline.r0 > 0, baseline.given.flows
 
 
 def _net_growth_coefficients(group: Collection[str], rates: Mapping[Symbol, Expr]) -> list[Expr]:
@@ -232,12 +231,10 @@ def _with_ties(model: Model, ties: Mapping[Symbol, Expr]) -> Model:
     def tied(table: Mapping[str, Expr]) -> dict[str, Expr]:
         return {name: substitute(value, ties) for name, value in table.items() if Symbol(name) not in ties}
 
-    return replace(
-        model,
+    return model.rewritten(
+        lambda rate: substitute(rate, ties),
         parameters=tied(model.parameters),
         initial=tied(model.initial),
         definitions=tied(model.definitions),
-        new_infections=tied(model.new_infections),
-        flows=tuple(replace(flow, rate=substitute(flow.rate, ties)) for flow in model.flows),
         changes=(),
     )

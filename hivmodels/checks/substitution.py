@@ -20,7 +20,7 @@ from hivmodels.checks.quantities import Quantity, side_by_side
 from hivmodels.checks.settings import Settings
 from hivmodels.core.arithmetic import evaluate, substitute
 from hivmodels.core.balls import BITS, Balls, enclose, parameter_balls, precise
-from hivmodels.core.elimination import solve_near
+from hivmodels.core.elimination import solve_in_parts, solve_near
 from hivmodels.core.model import Model, symbols
 from hivmodels.core.notation import describe_values, plain_name
 from hivmodels.core.numeric import Array, call, compiled_flows, compiled_rhs, infected_mask, input_vector
@@ -219,8 +219,8 @@ class StateClaim:
             # With a rounded constant, exact algebra would refute a right claim. So compare with each solution in balls.
             with suppress(NotFiniteError):
                 states = [point.enclose(point.coordinates) for point in Ideal(equations, nonzero).real_points()]
-                named = (dict(zip(model.states, state, strict=True)) for state in states)
-                return cause if all(self._differs(state, parameter_balls(model)) for state in named) else None
+                named = [dict(zip(model.states, state, strict=True)) for state in states]
+                return cause if named and all(self._differs(state, parameter_balls(model)) for state in named) else None
         return None
 
     # For all values
@@ -233,16 +233,15 @@ class StateClaim:
         state = self.explicit(model)
         state |= {x: sympy.S.Zero for x in symbols(model.states) if x not in state and point[x.name] == 0}
         unknowns = [x for x in symbols(model.states) if x not in state]
-        try:
-            equations = at_point(model, [*self._equations(model).values(), *claimed], state)
-            solved = solve_near(equations, unknowns, point) if 0 < len(unknowns) <= _MOST_UNKNOWNS else {}
-            outcomes = [is_identity(substitute(x, solved), sympy.S.Zero, settings.domain) for x in equations]
-        except (*NO_FORMULA, ModelError):
-            return None
-        if all(outcomes):
-            return True
-        if len(solved) == len(unknowns) and False in outcomes:
-            return False
+        for solve in (solve_near, solve_in_parts):
+            with suppress(*NO_FORMULA, ModelError):
+                equations = at_point(model, [*self._equations(model).values(), *claimed], state)
+                solved = solve(equations, unknowns, point) if 0 < len(unknowns) <= _MOST_UNKNOWNS else {}
+                outcomes = [is_identity(substitute(x, solved), sympy.S.Zero, settings.domain) for x in equations]
+                if all(outcomes):
+                    return True
+                if len(solved) == len(unknowns) and False in outcomes:
+                    return False
         return None
 
     def always_negative(self, settings: Settings) -> str | None:

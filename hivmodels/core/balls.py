@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from math import prod
+from typing import TYPE_CHECKING
 
 import sympy
 from flint import arb, ctx, fmpq
@@ -10,8 +11,10 @@ from sympy import Expr
 
 from hivmodels.core.arithmetic import MAX_EXPONENT
 from hivmodels.core.inlining import dependency_order
-from hivmodels.core.model import Model
 from hivmodels.core.switches import Comparison, If, Switch, cases
+
+if TYPE_CHECKING:
+    from hivmodels.core.model import Model
 
 BITS = 256
 #: Sets the precision, as a context or a decorator. FLINT's default is that of a float.
@@ -99,7 +102,7 @@ def _constant(node: Expr) -> arb:
     return arb.pi() if node is sympy.pi else arb.nan()
 
 
-def parameter_balls(model: Model) -> dict[str, arb]:
+def parameter_balls(model: "Model") -> dict[str, arb]:
     """Every parameter's exact value, enclosed."""
     found: dict[str, arb] = {}
     for name in dependency_order(model.parameters):

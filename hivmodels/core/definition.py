@@ -10,9 +10,11 @@ from typing import Any
 from sympy import Expr
 
 from hivmodels.core.arithmetic import evaluate, exact
+from hivmodels.core.balls import enclose, parameter_balls
 from hivmodels.core.expressions import NAME, TIME, plain_characters
-from hivmodels.core.matching import flows_from_equations
-from hivmodels.core.model import Change, Flow, Model, Note, as_expression, symbols
+from hivmodels.core.faithful import probe, require_same, typed_rates
+from hivmodels.core.flows import Flow
+from hivmodels.core.model import Change, Model, Note, as_expression, symbols
 from hivmodels.core.tables import Table
 from hivmodels.errors import ModelError, unknown
 
@@ -70,9 +72,12 @@ def define(
         for state, rate in rates.items():
             with locating_errors(f"[equations] {state}"):
                 model.inline(rate)
-        model = replace(model, flows=flows_from_equations(rates, model))
+        model = model.with_equations(rates)
     for rate in (*model.equations.values(), *model.new_infections.values()):
         model.inline(rate)
+    point = probe(model) | parameter_balls(model)
+    written_out = {name: enclose(rate, point) for name, rate in model.rhs.items()}
+    require_same("writing out the definitions", written_out, typed_rates(model, point))
     return _with_changes(model, _list("changes", changes, Mapping), names)
 
 

@@ -8,11 +8,13 @@ import sympy
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.core.algebra import TooLargeError, as_quotient, factored, is_rational
-from hivmodels.core.arithmetic import evaluate, substitute
+from hivmodels.core.arithmetic import evaluate, nodes, substitute
 
 #: The most nodes in a formula worth showing, and the most terms in a product while simplifying one.
 MAX_SIZE = 3000
 MAX_TERMS = 20_000
+#: A factor with more terms gives a root that is too large to substitute.
+_LONGEST_FACTOR = 500
 
 
 def size(expression: Expr) -> int:
@@ -57,18 +59,26 @@ def solve_near(equations: Sequence[Expr], unknowns: Sequence[Symbol], point: Map
     """
     solved: dict[Symbol, Expr] = {}
     while True:
-        options = [
-            (index, unknown, root)
-            for index, equation in enumerate(equations)
-            for unknown, root in _roots(equation, tuple(unknowns))
-            if _is_near(root, point[unknown.name], point)
-        ]
-        if not options:
+        options = [(index, *option) for index, x in enumerate(equations) for option in _roots(x, tuple(unknowns))]
+        options.sort(key=lambda option: _cost(option[2], unknowns))
+        chosen = next((option for option in options if _is_near(option[2], point[option[1].name], point)), None)
+        if chosen is None:
             return solved
-        index, unknown, root = min(options, key=lambda option: _cost(option[2], unknowns))
+        index, unknown, root = chosen
         step = {unknown: root}
         solved = {name: bounded(factored(substitute(x, step), MAX_TERMS)) for name, x in solved.items()} | step
         equations = [bounded(substitute(x, step)) for number, x in enumerate(equations) if number != index]
+
+
+def solve_in_parts(
+    equations: Sequence[Expr], unknowns: Sequence[Symbol], point: Mapping[str, float]
+) -> dict[Symbol, Expr]:
+    """As `solve_near`, but each sum that holds no unknown is kept whole, as papers do with k = γ + μ."""
+    sums = [node for node in nodes(*equations) if node.is_Add and not node.has(*unknowns)]
+    names = {node: Symbol(f"part {number}") for number, node in enumerate(sums)}
+    values = {name.name: evaluate(node, point) for node, name in names.items()}
+    solved = solve_near([x.xreplace(names) for x in equations], unknowns, {**point, **values})
+    return {x: root.xreplace({name: node for node, name in names.items()}) for x, root in solved.items()}
 
 
 def _cost(root: Expr, unknowns: Sequence[Symbol]) -> tuple[bool, int, int]:
@@ -78,7 +88,7 @@ def _cost(root: Expr, unknowns: Sequence[Symbol]) -> tuple[bool, int, int]:
 def _is_near(root: Expr, wanted: float, point: Mapping[str, float]) -> bool:
     """Equal but for rounding, which a difference of large terms magnifies."""
     top, bottom = sympy.fraction(root)
-    largest = max(abs(evaluate(term / bottom, point)) for term in sympy.Add.make_args(top))
+    largest = max(abs(evaluate(term, point)) for term in sympy.Add.make_args(top)) * abs(evaluate(1 / bottom, point))
     return abs(evaluate(root, point) - wanted) <= 1e-6 * abs(wanted) + 1e-10 * largest
 
 
@@ -88,7 +98,7 @@ def _roots(equation: Expr, unknowns: tuple[Symbol, ...]) -> list[tuple[Symbol, E
     quotient, found = as_quotient(equation, unknowns, MAX_TERMS), []
     for factor, _ in quotient.numerator.factor()[1]:
         for index, unknown in enumerate(unknowns):
-            if factor.degrees()[index] not in (1, 2):
+            if factor.degrees()[index] not in (1, 2) or len(factor) > _LONGEST_FACTOR:
                 continue
             slope = factor.derivative(index)
             parts = (

@@ -1,12 +1,14 @@
 """A model with its clock stopped, so that a roll-out in time can be analysed as it stands at one moment."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
 
 from sympy import Expr, Symbol
 
 from hivmodels.core.arithmetic import check_numbers, evaluate, exact, substitute
+from hivmodels.core.balls import enclose
 from hivmodels.core.expressions import TIME
+from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.inlining import dependency_order
 from hivmodels.core.model import Model, Note
 from hivmodels.errors import ModelError
@@ -33,21 +35,31 @@ def frozen(model: Model, time: float) -> Model:
             parameters[name] = definitions.pop(name)
             notes.setdefault(name, Note(min=-math.inf) if _is_negative(current, name, time) else Note())
     # The start is still the one that the first values gave.
-    changed = {name for name, value in current.values.items() if value != model.values[name]}
-    first = {Symbol(name): exact(model.values[name]) for name in changed}
-    flows = [replace(flow, rate=stopped(flow.rate)) for flow in current.flows]
-    return replace(
-        current,
-        initial={name: substitute(value, first) for name, value in model.initial.items()},
+    changed = [name for name, value in current.parameters.items() if value != model.parameters[name]]
+    result = current.rewritten(
+        stopped,
+        initial={name: _at_first(value, model, changed) for name, value in model.initial.items()},
         parameters=parameters,
         definitions=definitions,
-        flows=tuple(flow for flow in flows if flow.rate != 0),
-        new_infections={name: stopped(rate) for name, rate in current.new_infections.items()},
         notes=notes,
         changes=(),
         tables={},
         frozen_at=float(time),
+        counts=current.counts and current.counts.at(time),
     ).validated()
+    point = probe(model)
+    then = point | {symbol.name: enclose(value, {}) for symbol, value in clock.items()}
+    require_same(f"freezing the rates at t = {time:g}", typed_rates(result, point), typed_rates(current, then))
+    return result
+
+
+def _at_first(start: Expr, model: Model, changed: Sequence[str]) -> Expr:
+    """A starting value, which no longer follows a parameter that has changed, nor any that is defined from one."""
+    moved = set(changed)
+    for name in dependency_order(model.parameters):
+        if any(symbol.name in moved for symbol in model.parameters[name].free_symbols):
+            moved.add(name)
+    return substitute(start, {x: model.exact_value(x) for x in start.free_symbols if x.name in moved})
 
 
 def _is_negative(model: Model, name: str, time: float) -> bool:

@@ -1,8 +1,9 @@
-"""A compartmental model, written once as flows. Everything else in the package is derived from it."""
+"""A compartmental model, as its user typed it. Everything else in the package is derived from that."""
 
 import math
 import numbers
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property, wraps
@@ -11,25 +12,20 @@ from typing import Any, TypeAlias, TypeVar
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import check_numbers, evaluate, exact, nodes
+from hivmodels.core.arithmetic import check_numbers, evaluate, exact, nodes, substitute
 from hivmodels.core.expressions import TIME, parse, plain_characters
+from hivmodels.core.flows import Flow, Split, net_rates
 from hivmodels.core.inlining import Inliner, dependency_order
 from hivmodels.core.shown import Shown
+from hivmodels.core.splitting import Splitter
 from hivmodels.core.switches import Comparison
 from hivmodels.core.tables import Table
 from hivmodels.errors import ModelError, unknown
 
 T = TypeVar("T")
 Value: TypeAlias = float | str | Expr
-
-
-@dataclass(frozen=True)
-class Flow:
-    """People moving at `rate` per unit time. A birth has no source, a death no target."""
-
-    source: str | None
-    target: str | None
-    rate: Expr
+#: The longest formula that a timed change leaves exact. Hundreds of changes in a row could pass it.
+_LONGEST_EXACT = 90
 
 
 @dataclass(frozen=True)
@@ -62,6 +58,7 @@ class Step:
     """A change in its place on the timeline, with the model on each side of it."""
 
     time: float
+    exact_time: Expr
     change: Change
     before: "Model"
     after: "Model"
@@ -88,6 +85,7 @@ class Model(Shown):
     initial: Mapping[str, Expr]
     infected: tuple[str, ...]
     parameters: Mapping[str, Expr]
+    #: The model itself, if it was typed as flows. Otherwise a view of its equations, which adds up to them.
     flows: tuple[Flow, ...]
     definitions: Mapping[str, Expr] = field(default_factory=dict)
     new_infections: Mapping[str, Expr] = field(default_factory=dict)
@@ -106,9 +104,19 @@ class Model(Shown):
     source: str = ""
     #: The time at which `at` stopped the clock, if it did.
     frozen_at: float | None = None
+    #: The equations, if the model was typed as equations.
+    typed: Split | None = None
+    #: For a model in proportions, the one in counts that it came from.
+    counts: "Model | None" = None
+    #: Further names for outputs, such as the reactions of an SBML file that `export` wrote.
+    aliases: Mapping[str, Expr] = field(default_factory=dict)
     _memo: dict[object, Any] = field(default_factory=dict, init=False)
     #: The values of the inputs that this copy shares with its original, which need not be checked again.
     _unchanged: dict[str, float] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        if self.typed and self.typed.flows is not self.flows:  # a copy that is given other flows is defined by them
+            object.__setattr__(self, "typed", None)
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(self.states)}>"
@@ -150,9 +158,10 @@ class Model(Shown):
             for name, value in self.initial.items()
         }
 
-    @staticmethod
-    def _checked(what: str, expression: Expr, values: Mapping[str, float], note: Note) -> float:
+    def _checked(self, what: str, expression: Expr, values: Mapping[str, float], note: Note) -> float:
         number = evaluate(expression, values)
+        if number < note.min or number > note.max:  # perhaps by rounding alone, as 1 − 0.9 − 0.1 is
+            number = evaluate(self._exactly(expression, {}, number), {})
         if not math.isfinite(number):
             raise ModelError(f"{what} is not a finite real number")
         if number < note.min:
@@ -162,16 +171,62 @@ class Model(Shown):
             raise ModelError(f"{what} is {number:g}, and cannot be above {note.max:g}")
         return number
 
+    def _exactly(self, expression: Expr, clock: Mapping[Symbol, Expr], rounded: float) -> Expr:
+        """The value of a formula in the parameters, exactly; or `rounded`, if that would be too long."""
+        inputs = {Symbol(name): self.parameters[name] for name in self.inputs}
+        with suppress(ModelError):
+            value = check_numbers(substitute(self.inline(expression), {**clock, **inputs}))
+            if len(str(value)) <= _LONGEST_EXACT:
+                return value
+        return exact(rounded)
+
+    def exact_value(self, expression: Expr, time: Expr = sympy.S.Zero) -> Expr:
+        """The value of a formula in the parameters and t."""
+        rounded = evaluate(self.inline(expression), {TIME.name: evaluate(time, {})} | self.values)
+        return self._exactly(expression, {TIME: time}, rounded)
+
     def set(self, /, **values: Value) -> "Model":
         """A copy with other parameter values, as numbers or expressions. Parameters defined from these follow."""
         if flattened := self.tables.keys() & map(plain_characters, values):
             return self._without_tables(flattened).set(**values)
         given = self._read("parameter", values, self.parameters)
-        changed = replace(self, parameters={**self.parameters, **given})
-        if not any(value.free_symbols or self.parameters[name].free_symbols for name, value in given.items()):
+        changed = replace(self, parameters={**self.parameters, **given}, counts=self._counts_with(given))
+        keeps_its_form = not any(x.free_symbols or self.parameters[name].free_symbols for name, x in given.items())
+        if keeps_its_form:
             object.__setattr__(changed, "_memo", self._memo)
         changed._unchanged.update({name: self.values[name] for name in self.inputs if name not in given})
-        return changed.validated()
+        changed.validated()
+        if self.typed and (not keeps_its_form or changed._has_turned(self.typed.differences)):
+            return changed.with_equations(self.typed.equations)  # the view that the edited file would have
+        return changed
+
+    def _has_turned(self, differences: Iterable[Expr]) -> bool:
+        return any(evaluate(self.inline(x), {TIME.name: 0.0} | self.values) < 0 for x in differences)
+
+    def _counts_with(self, values: Mapping[str, Expr]) -> "Model | None":
+        if self.counts is None:
+            return None
+        from hivmodels.core.proportions import require_scaling  # which builds on this class
+
+        return require_scaling(self.counts.set(**values), self.groups, self.states)
+
+    def with_equations(self, equations: Mapping[str, Expr]) -> "Model":
+        split = Splitter(self, equations).split()
+        return replace(self, flows=split.flows, typed=split)
+
+    def rewritten(self, rewrite: Callable[[Expr], Expr] = lambda rate: rate, /, **fields: Any) -> "Model":
+        """A copy with other fields, and with every rate rewritten. A state that `initial` no longer has is dropped."""
+        kept = fields.get("initial", self.initial)
+        every = (
+            Flow(x.source if x.source in kept else None, x.target if x.target in kept else None, rewrite(x.rate))
+            for x in self.flows
+        )
+        flows = tuple(flow for flow in every if (flow.source or flow.target) and flow.rate != 0)
+        if self.typed:
+            equations = {name: rewrite(self.typed.equations[name]) for name in kept}
+            fields["typed"] = Split(equations, flows, tuple(map(rewrite, self.typed.differences)))
+        infections = {name: rewrite(rate) for name, rate in self.new_infections.items()}
+        return replace(self, flows=flows, new_infections=infections, aliases={}, **fields)
 
     def _without_tables(self, names: Collection[str]) -> "Model":
         """These become parameters, at their first values."""
@@ -231,18 +286,19 @@ class Model(Shown):
 
     def steps_before(self, until: float) -> Iterator[Step]:
         """The start of the timeline. A later change is not worked out, so its values need not be valid."""
-        timed = [(self._checked("the time of a change", x.at, self.values, Note()), x) for x in self.changes]
+        for change in self.changes:
+            self._checked("the time of a change", change.at, self.values, Note())
+        timed = [(self.exact_value(change.at), change) for change in self.changes]
         current = self
-        for time, change in sorted(timed, key=lambda pair: (pair[0], pair[1].is_after)):
-            if time >= until:
+        for moment, change in sorted(timed, key=lambda pair: (evaluate(pair[0], {}), pair[1].is_after)):
+            if (time := evaluate(moment, {})) >= until:
                 return
-            known = {TIME.name: time} | current.values
-            values = {name: evaluate(current.inline(value), known) for name, value in change.values.items()}
             try:
+                values = {name: current.exact_value(value, moment) for name, value in change.values.items()}
                 after = current.set(**values) if values else current
             except ModelError as error:
                 raise ModelError(f"at t = {time:g}, {error}") from None
-            yield Step(time, change, current, after)
+            yield Step(time, moment, change, current, after)
             current = after
 
     def periods(self, until: float) -> Iterator[tuple[float, float, "Model"]]:
@@ -257,12 +313,13 @@ class Model(Shown):
 
     @property
     def equations(self) -> dict[str, Expr]:
-        """Each state's rate of change, with named definitions left as names."""
-        terms: dict[str | None, list[Expr]] = {name: [] for name in (*self.states, None)}
-        for flow in self.flows:
-            terms[flow.source].append(-flow.rate)
-            terms[flow.target].append(flow.rate)
-        return {name: sympy.Add(*terms[name]) for name in self.states}
+        """Each state's rate of change, as typed or as the sum of the typed flows. Definitions are left as names."""
+        return dict(self.typed.equations) if self.typed else net_rates(self.flows, self.states)
+
+    @cached_property
+    def drawn_flows(self) -> tuple[Flow, ...]:
+        """The flows as a reader is shown them. They add up to the equations too."""
+        return Splitter(self, self.typed.equations).drawn() if self.typed else self.flows
 
     @property
     def rhs(self) -> dict[str, Expr]:
@@ -321,11 +378,11 @@ class Model(Shown):
 
     @cached_property
     def switches_in_time(self) -> bool:
-        return self.depends_on_time and any(condition.has(TIME) for condition in _comparisons(self))
+        return self.depends_on_time and any(condition.has(TIME) for condition in comparisons(self))
 
     @property
     def switches_on_states(self) -> bool:
-        return any(condition.has(*symbols(self.states)) for condition in _comparisons(self))
+        return any(condition.has(*symbols(self.states)) for condition in comparisons(self))
 
     def jacobian(self) -> sympy.Matrix:
         """The derivatives of the equations with respect to the states, as a SymPy matrix."""
@@ -368,7 +425,7 @@ def _names_used(model: Model) -> frozenset[str]:
 
 
 @structural
-def _comparisons(model: Model) -> list[Expr]:
+def comparisons(model: Model) -> list[Expr]:
     return [node for node in nodes(*model.rhs.values()) if isinstance(node, Comparison)]
 
 

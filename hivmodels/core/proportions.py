@@ -1,5 +1,6 @@
 """The change of variables from counts to proportions, of the whole population or of each group."""
 
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -8,12 +9,19 @@ import sympy
 from scipy.sparse.csgraph import connected_components
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import substitute
-from hivmodels.core.model import Flow, Model, symbols
+from hivmodels.core.arithmetic import evaluate, substitute
+from hivmodels.core.balls import BITS, precise
+from hivmodels.core.faithful import probe, require_same, typed_rates
+from hivmodels.core.flows import Flow
+from hivmodels.core.model import Model, comparisons, symbols
 from hivmodels.core.numeric import Array, call, compiled_rhs, input_vector, sample_states
-from hivmodels.errors import AnalysisError
+from hivmodels.errors import AnalysisError, ModelError
 
 Groups = tuple[tuple[str, ...], ...]
+
+
+class NotScalingError(AnalysisError):
+    """The proportions obey no equations of their own."""
 
 
 def populations(model: Model) -> Groups:
@@ -41,11 +49,32 @@ def scales_freely(model: Model, groups: Groups) -> bool:
     factors = np.ones(states.shape)
     for number, group in enumerate(groups):  # large and small too, since a cap may lie far from the start
         factors[np.isin(model.states, group)] = (2.0 + number) * np.array([1, 1, 1e9, 1e-9])
-    times = np.array([0.0, 1.0, 30.0, 1000.0]) if model.depends_on_time else 0.0
+    times: Array | float = 0.0
+    if model.depends_on_time:  # each of those states at each time
+        marks = _telling_times(model)
+        states, factors, times = np.tile(states, len(marks)), np.tile(factors, len(marks)), marks.repeat(4)
     plain, enlarged = (call(compiled_rhs(model), x, inputs, times) for x in (states, factors * states))
     if not np.isfinite([plain, enlarged]).all():
         return False
     return bool(np.allclose(enlarged / factors, plain, rtol=1e-10, atol=1e-13 * np.abs(plain).max()))
+
+
+def _telling_times(model: Model) -> Array:
+    """Times on every scale, and just after each that a table or a condition names."""
+    values = defaultdict(lambda: np.nan, model.values)
+    named = np.array([evaluate(side, values) for comparison in comparisons(model) for side in comparison.args])
+    return np.concatenate([[0.0], np.geomspace(0.1, 1000, 17), named[named >= 0] * (1 + 1e-3) + 1e-6])
+
+
+def require_scaling(model: Model, groups: Groups, shares: Sequence[str]) -> Model:
+    """The model, if these groups scale freely. They are given by `shares`, a name for each state in order."""
+    states = dict(zip(shares, model.states, strict=True))
+    if not groups or not scales_freely(model, tuple(tuple(states[name] for name in group) for group in groups)):
+        raise NotScalingError(
+            "the proportions do not obey equations of their own, because the rates per head depend on the "
+            "population's size (as with constant recruitment or mass action)"
+        )
+    return model
 
 
 def scaling_groups(model: Model) -> Groups:
@@ -67,14 +96,13 @@ def in_proportions(
     chosen = scaling_groups(model) if groups is None else tuple(map(tuple, groups))
     if groups is not None and sorted(name for group in chosen for name in group) != sorted(model.states):
         raise AnalysisError("the groups must hold every state exactly once")
-    if not chosen or not scales_freely(model, chosen):
-        raise AnalysisError(
-            "the proportions do not obey equations of their own, because the rates per head depend on the "
-            "population's size (as with constant recruitment or mass action)"
-        )
+    require_scaling(model, chosen, model.states)
     totals = {sympy.Add(*symbols(group)): sympy.S.One for group in chosen}
     ones = {name for name in model.definitions if model.inline(Symbol(name)) in totals}
     renamed = {name: (names or {}).get(name, name) for name in model.states}
+    taken = [*renamed.values(), *model.parameters, *(name for name in model.definitions if name not in ones)]
+    if twice := [name for name, count in Counter(taken).items() if count > 1]:
+        raise ModelError(f"names: {twice[0]} would stand for two things; choose another name")
     replacements = {Symbol(name): sympy.S.One for name in ones}
     replacements |= {Symbol(old): Symbol(new) for old, new in renamed.items()}
 
@@ -90,8 +118,10 @@ def in_proportions(
             raise AnalysisError(f"{', '.join(group)} all start at zero, so they have no proportions")
         initial |= {name: model.initial[name] / size for name in group}
         flows += [Flow(renamed[name], None, growth * Symbol(renamed[name])) for name in group if growth != 0]
-    return replace(
+    shares = replace(
         model,
+        counts=replace(model, changes=()),
+        aliases={},
         initial={renamed[name]: initial[name] for name in model.states},
         infected=tuple(renamed[name] for name in model.infected),
         flows=tuple(flows),
@@ -102,6 +132,20 @@ def in_proportions(
         not_people=tuple(renamed[name] for name in model.not_people),
         groups=tuple(tuple(renamed[name] for name in group) for group in chosen),
     )
+    _check_quotient_rule(model, chosen, shares)
+    return shares
+
+
+@precise(BITS)
+def _check_quotient_rule(model: Model, groups: Groups, shares: Model) -> None:
+    point = probe(model)
+    rates, renamed = typed_rates(model, point), dict(zip(model.states, shares.states, strict=True))
+    in_shares, expected = dict(point), {}
+    for group in groups:
+        size, growth = (sum(values[name] for name in group) for values in (point, rates))
+        in_shares |= {renamed[name]: point[name] / size for name in group}
+        expected |= {renamed[name]: (rates[name] - point[name] * growth / size) / size for name in group}
+    require_same("the change to proportions", typed_rates(shares, in_shares), expected)
 
 
 def _growth_rate(model: Model, group: Sequence[str], ones: set[str]) -> Expr:

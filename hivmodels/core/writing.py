@@ -48,9 +48,9 @@ def model_data(model: Model) -> dict[str, Any]:
         "changes": [change_data(change) for change in model.changes],
         "claims": dict(model.claims),
     }
-    if model.flows:
+    if model.flows and not model.typed:
         return data | {"flows": flows_data(model.flows, model.states)}
-    return data | {"equations": dict.fromkeys(model.states, "0")}
+    return data | {"equations": {name: formula(rate, model.states) for name, rate in model.equations.items()}}
 
 
 def with_infected(model: Model, infected: Sequence[str]) -> Model:

@@ -126,7 +126,7 @@ class ReportContents:
             yield markup.time_tables(self.model)
 
     def balance(self) -> Iterator[Block]:
-        crossing = [flow for flow in self.model.flows if not (flow.source and flow.target)]
+        crossing = [flow for flow in self.model.drawn_flows if not (flow.source and flow.target)]
         if not crossing:
             yield paragraph("Nobody enters or leaves: every loss from one state is a gain to another.")
             return

@@ -186,7 +186,7 @@ def _arrows(graph: pygraphviz.AGraph, labels: Mapping[tuple[str, str], str], box
 def flow_diagram(model: Model) -> Figure:
     """States as boxes, with the infected ones shaded, and flows as arrows."""
     rates: dict[tuple[str, str], Expr] = defaultdict(int)
-    for flow in model.flows:
+    for flow in model.drawn_flows:
         rates[flow.source or _OUTSIDE, flow.target or _OUTSIDE] += flow.rate
     with plt.rc_context(STYLE):
         labels = {ends: _label(model, rate, source=ends[0]) for ends, rate in rates.items()}

@@ -10,7 +10,7 @@ from sympy import Expr
 
 from hivmodels.analyses.form import check_starts, growing_groups, without_running_totals
 from hivmodels.core.algebra import rational
-from hivmodels.core.arithmetic import exact, substitute
+from hivmodels.core.arithmetic import substitute
 from hivmodels.core.expressions import TIME
 from hivmodels.core.model import Model, Step
 from hivmodels.core.notation import source
@@ -53,7 +53,7 @@ def case_of(model: Model) -> Case:
 
 def _settings(model: Model, step: Step) -> dict[str, Expr]:
     """The new value of each parameter and state that a timed change sets."""
-    clock = {} if model.declares_t else {TIME: exact(step.time)}
+    clock = {} if model.declares_t else {TIME: step.exact_time}
     return {name: substitute(value, clock) for name, value in {**step.change.values, **step.change.moves}.items()}
 
 

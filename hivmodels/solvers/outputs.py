@@ -7,7 +7,8 @@ import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.core.expressions import TIME, plain_characters
-from hivmodels.core.model import Change, Flow, Model, symbols
+from hivmodels.core.flows import Flow
+from hivmodels.core.model import Change, Model, symbols
 from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError, unknown
 from hivmodels.solvers.scenarios import Scenarios
@@ -17,7 +18,7 @@ _CHUNK = 100_000
 
 def output_names(model: Model) -> list[str]:
     """The model's own names; and `incidence` and `prevalence`, unless it gives them another meaning."""
-    declared = [*model.states, *model.definitions, *model.parameters]
+    declared = [*model.states, *model.definitions, *model.parameters, *model.aliases]
     return list(dict.fromkeys([*declared, "incidence", "prevalence"] if model.infected else declared))
 
 
@@ -33,6 +34,8 @@ def output_formula(model: Model, written: str) -> Expr:
         raise ModelError(unknown("state or definition", name, output_names(model)))
     if name in {*model.states, *model.definitions, *model.parameters}:
         return Symbol(name)
+    if name in model.aliases:
+        return model.aliases[name]
     infected = [state for state in model.infected if state in model.people]
     if name == "incidence":
         return sympy.Add(*(model.incidence[state] for state in infected))
@@ -58,7 +61,7 @@ def outputs(scenarios: Scenarios, name: str, times: Array, values: Array) -> Arr
 
 
 def _changed(entries: Scenarios, change: Change, clock: Array) -> Scenarios:
-    (time,) = entries.evaluate([change.at])
+    (time,) = entries.times([change.at])
     is_past = clock > time if change.is_after else clock >= time
     before, after = entries.evaluate(symbols(change.values)), entries.evaluate(list(change.values.values()), time=time)
     return entries.set(dict(zip(change.values, np.where(is_past, after, before), strict=True)))
@@ -71,5 +74,12 @@ def with_tally(model: Model, name: str) -> Model:
     tally = "tally"
     while tally in {*model.states, *model.definitions, *model.parameters, TIME.name}:
         tally += "_"
-    flow = Flow(None, tally, output_formula(model, name))
-    return replace(model, initial={**model.initial, tally: sympy.S.Zero}, flows=(*model.flows, flow))
+    rate = output_formula(model, name)
+    flows = (*model.flows, Flow(None, tally, rate))
+    return replace(
+        model,
+        initial={**model.initial, tally: sympy.S.Zero},
+        not_people=(*model.not_people, tally),
+        flows=flows,
+        typed=model.typed and replace(model.typed, equations=model.equations | {tally: rate}, flows=flows),
+    )

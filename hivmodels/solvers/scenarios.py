@@ -72,7 +72,12 @@ class Scenarios:
 
     def change_times(self) -> Array:
         """One row a change, since its time may be swept."""
-        return self.evaluate([change.at for change in self.model.changes])
+        return self.times([change.at for change in self.model.changes])
+
+    def times(self, formulas: list[Expr]) -> Array:
+        """Without the error of floating point, so that a change at 0.1 + 0.2 falls on the output at 0.3."""
+        times = self.evaluate(formulas)
+        return np.where(np.isclose(times, times.round(9), rtol=1e-15, atol=0), times.round(9), times)
 
     def by_order_of_changes(self) -> Iterator[tuple[Array, Array]]:
         """Each set of scenarios that meet the changes in one order, and that order. Ties go as in `Model.timeline`."""

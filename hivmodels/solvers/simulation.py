@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sympy import Expr
 
+from hivmodels.core.balls import enclose, parameter_balls
 from hivmodels.core.derivatives import float_balls, why_undefined
 from hivmodels.core.model import Model, Step
 from hivmodels.core.notation import excerpt
@@ -174,11 +176,17 @@ def _check_rates(stretch: Stretch, state: Array) -> None:
     if model.groups or (state < 0).any():
         return
     for flow, rate in zip(model.flows, rates, strict=True):
-        if flow.source and flow.target and rate < 0:
+        if flow.source and flow.target and rate < 0 and not _is_rounding(model, flow.rate, state, just_after):
             raise ModelError(
                 f"the flow from {flow.source} to {flow.target} has the negative rate {rate:.4g} at t = {time:g}; "
                 f"check the parameters in {excerpt(flow.rate)}"
             )
+
+
+def _is_rounding(model: Model, rate: Expr, state: Array, time: float) -> bool:
+    """Whether a negative rate may be exactly zero, as 1 − 0.9 − 0.1 is."""
+    point = {**float_balls(model, state, time=time), **parameter_balls(model)}
+    return bool(enclose(model.inline(rate), point).contains(0))
 
 
 def _report_negative(model: Model, times: Array, values: Array) -> None:

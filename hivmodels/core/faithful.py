@@ -1,0 +1,55 @@
+"""Check a rewriting of a model against what it was given, at one seeded point, in ball arithmetic.
+
+The given side is evaluated name by name, as the file reads, so it shares no step with the rewriting. One point is a
+sample and no proof. It catches a lost or altered term wherever that term acts at the model's values.
+"""
+
+import random
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from flint import arb
+from sympy import Expr
+
+from hivmodels.core.balls import BITS, Balls, enclose, precise
+from hivmodels.core.expressions import TIME
+from hivmodels.core.inlining import dependency_order
+from hivmodels.errors import ModelError
+
+if TYPE_CHECKING:
+    from hivmodels.core.model import Model
+
+#: A power such as 0.37^0.123 is rounded to a float when it is read.
+_TOLERANCE = 1e-9
+
+
+def probe(model: "Model") -> dict[str, arb]:
+    """Positive states of about the starting size, and a time."""
+    generator = random.Random(0)
+    size = sum(map(abs, model.initial_values.values())) / len(model.states) or 1.0
+    point = {name: arb(size * generator.uniform(0.2, 1)) for name in model.states}
+    return point if model.declares_t else point | {TIME.name: arb(generator.uniform(1, 10))}
+
+
+def named_values(named: Mapping[str, Expr], point: Balls) -> dict[str, arb]:
+    """The point, and each name's value there."""
+    values = dict(point)
+    for name in dependency_order(named):
+        values[name] = enclose(named[name], values)
+    return values
+
+
+def typed_rates(model: "Model", point: Balls) -> dict[str, arb]:
+    values = named_values({**model.parameters, **model.definitions}, point)
+    return {name: enclose(rate, values) for name, rate in model.equations.items()}
+
+
+@precise(BITS)
+def require_same(rewriting: str, found: Balls, given: Balls) -> None:
+    """Everything that was `found` must have the value that it was `given`, if it has one there."""
+    for name, value in found.items():
+        if abs(value - given[name]) > _TOLERANCE * (abs(value) + abs(given[name])):
+            raise ModelError(
+                f"{rewriting} would change {name} from {float(given[name]):.6g} to {float(value):.6g}, so nothing is "
+                "computed from it; this is a fault in hivmodels, and not in the model"
+            )
