@@ -71,8 +71,11 @@ def _parser() -> argparse.ArgumentParser:
     prove.add_argument("--certificate", dest="output", type=Path, metavar="FILE", help="save the proofs, as JSON")
     prove.set_defaults(run=commands.run_prove)
 
-    verify = subparsers.add_parser("verify", parents=[settings, as_json], help="recheck a saved certificate")
+    verify = subparsers.add_parser(
+        "verify", parents=[settings, infected, at, as_json], help="recheck a saved certificate"
+    )
     verify.add_argument("certificate", type=Path, metavar="FILE", help="a file from prove --certificate")
+    verify.add_argument("--model", metavar="MODEL", help="fail unless the certificate is about this model")
     verify.set_defaults(run=commands.run_verify)
 
     simulate = subparsers.add_parser("simulate", parents=[model], help="solve the model and print CSV")

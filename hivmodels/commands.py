@@ -36,8 +36,8 @@ def _models(arguments: argparse.Namespace, is_analysed: bool = False) -> tuple["
     values = _settings(arguments)
     model = load(arguments.model, arguments.infected)
     _protect_input(arguments)
-    # Part of a proof or a report can do without infected states, so a model file that names none gets that part.
-    if is_analysed and not model.infected and (arguments.run is run_analyse or is_sbml(arguments.model)):
+    # Part of a report can do without infected states, so a model file that names none gets that part.
+    if is_analysed and not model.infected and (arguments.run is not run_report or is_sbml(arguments.model)):
         raise ModelError(_question(model))
     with locating_errors("--set"):
         return model, model.set(**values)
@@ -71,7 +71,7 @@ def run_errata(arguments: argparse.Namespace) -> None:
     from hivmodels.display.terminal import errata_text
 
     rows = [
-        {"paper": paper, **claim.as_row()}
+        {"paper": paper, **claim.as_row(), **({} if arguments.json else {"is_remark": claim.is_remark})}
         for paper in (paper_names() if arguments.paper is None else [arguments.paper])
         for claim in claims(paper)
     ]
@@ -114,12 +114,25 @@ def run_verify(arguments: argparse.Namespace) -> int:
     from hivmodels.display.text import printable
     from hivmodels.verifier.certificate import read_certificate, verify, with_parameters
 
-    found = verify(with_parameters(read_certificate(arguments.certificate), _settings(arguments)))
+    certificate = read_certificate(arguments.certificate)
+    if arguments.model is not None:
+        found = verify(certificate, _frozen(_models(arguments)[1], arguments))
+    elif arguments.at is not None or arguments.infected is not None:
+        raise ModelError("--at and --infected describe a model to compare with; name it with --model")
+    else:
+        found = verify(with_parameters(certificate, _settings(arguments)))
     if arguments.json:
-        outcome = found.proof.as_dict() if found.proof else {"reason": found.reason}
+        outcome = (
+            found.proof.as_dict() | {"model": found.proof.certificate["model"]}
+            if found.proof
+            else {"reason": found.reason}
+        )
         print(json.dumps({"valid": found.valid} | outcome, indent=2))
     elif found.proof:
-        print("The certificate is valid.", proof_text(found.proof), sep="\n\n")
+        heading = "The certificate is valid."
+        if arguments.model is not None:
+            heading += f" It is about {printable(arguments.model)}, at the values below."
+        print(heading, proof_text(found.proof, with_model=True), sep="\n\n")
     else:
         print(f"The certificate is not valid: {printable(found.reason)}.")
     return 0 if found else 1

@@ -41,14 +41,14 @@ def sis(incidence, recovery="gamma*I", **parameters):
     [
         ("fractional-saturation", "holds holds"),
         ("unit-rate", "false false holds"),
-        ("two-strains", "false holds"),
+        ("two-strains", "holds holds"),
         ("one-strain-alone", "holds"),
         ("growing", "holds"),
         ("within-host", "holds holds holds false"),
         ("partly-immune", "holds holds"),
         ("reinfection", "holds holds"),
         ("sica", "holds false holds holds false"),
-        ("superinfection", "holds false"),
+        ("superinfection", "holds holds"),
         ("vector-host", "holds holds holds holds"),
     ],
 )

@@ -9,7 +9,7 @@ from hivmodels.analyses.steady import rounding_level
 from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import call, compiled_flows, compiled_rhs, infected_mask, input_vector, sample_states
-from hivmodels.core.proportions import Groups, populations, scaling_groups
+from hivmodels.core.proportions import Groups, scaling_groups
 from hivmodels.errors import AnalysisError
 
 
@@ -59,6 +59,9 @@ def growing_groups(model: Model) -> Groups:
 def at_full_size(model: Model) -> Model:
     """The model with nobody infected at the start, and its first cases counted as susceptible."""
     homes = susceptible_homes(model)
+    for group in model.groups:  # shares must still sum to 1, even if only infected births enter a state
+        if uninfected := [name for name in group if name not in model.infected]:
+            homes = dict.fromkeys(group, max(uninfected, key=model.initial_values.__getitem__)) | homes
     start = dict(model.initial)
     for name in model.infected:
         if name in homes:
@@ -73,11 +76,11 @@ def susceptible_homes(model: Model) -> dict[str, str]:
     Of several, it is one that is not empty at the start; then the nearest; then the one most at risk.
     """
     risks = infection_risks(model)
-    sources = _sources(model)
+    sources = sources_of(model)
     homes = {}
     for name in model.infected:
         ranked = []
-        for distance, source in _upstream(name, sources):
+        for distance, source in upstream(name, sources):
             if source in risks:
                 size = model.initial_values[source]
                 ranked.append((size == 0, distance, -risks[source], -size, source))
@@ -96,7 +99,7 @@ def infection_risks(model: Model) -> dict[str, float]:
     return risks
 
 
-def _sources(model: Model) -> dict[str, list[str]]:
+def sources_of(model: Model) -> dict[str, list[str]]:
     """The states that send people to each state.
 
     A gain NδI beside a loss δI reads as a flow, with a negative remainder if N > 1. That is virus, and not people.
@@ -111,7 +114,7 @@ def _sources(model: Model) -> dict[str, list[str]]:
     return sources
 
 
-def _upstream(name: str, sources: Mapping[str, list[str]]) -> Iterator[tuple[int, str]]:
+def upstream(name: str, sources: Mapping[str, list[str]]) -> Iterator[tuple[int, str]]:
     """The states from which people can reach this one, nearest first, with the number of steps."""
     seen = {name}
     layer = {name}
@@ -122,37 +125,3 @@ def _upstream(name: str, sources: Mapping[str, list[str]]) -> Iterator[tuple[int
         distance += 1
         for source in sorted(layer):
             yield distance, source
-
-
-def protected_states(model: Model, is_closed: bool) -> dict[str, str | None]:
-    """The uninfected states that hold immune or vaccinated people, each with the state of those who are not.
-
-    Where there are births, the newborn must be susceptible. Otherwise children would count as immune adults.
-    """
-    uninfected = [name for name in model.states if name not in model.infected]
-    if not model.has_susceptibles:
-        return dict.fromkeys(uninfected) if is_closed else {}
-    risks = infection_risks(model)
-    sources = _sources(model)
-    homes = set(susceptible_homes(model).values())
-    newborn = {flow.target for flow in model.flows if flow.source is None}
-    relatives = {name: group for group in populations(model) for name in group}
-    linked = {frozenset((flow.source, flow.target)) for flow in model.flows}
-    protected: dict[str, str | None] = {}
-    for name in uninfected:
-        candidates = [source for _, source in _upstream(name, sources)] + list(relatives[name])
-        if len(homes) == 1 and not any(name in pair for pair in linked):  # a class that only counts in the total
-            candidates += homes
-        home = next((candidate for candidate in candidates if candidate in homes), None)
-        if name in homes or home is None or _breeds(model, name):
-            continue
-        is_immune_or_vaccinated = name not in risks or frozenset((name, home)) in linked
-        if is_closed or (home in newborn and is_immune_or_vaccinated):
-            protected[name] = home
-    return protected
-
-
-def _breeds(model: Model, name: str) -> bool:
-    """Whether a flow into this state needs the state itself, as for a predator or a competitor."""
-    empty = {sympy.Symbol(name): sympy.S.Zero}
-    return any(model.inline(flow.rate).xreplace(empty) == 0 for flow in model.flows if flow.target == name)

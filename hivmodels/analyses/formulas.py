@@ -160,10 +160,10 @@ def linearised(model: Model, rates: Sequence[Expr], state: Mapping[str, Expr]) -
 def next_generation_formula(model: Model | Baseline) -> tuple[Matrix, Matrix]:
     """F and V as SymPy matrices, with rows and columns in the order of the infected states."""
     baseline = Baseline.of(model)
-    return _matrices_at(baseline.model, disease_free_formula(baseline))
+    return matrices_at(baseline.model, disease_free_formula(baseline))
 
 
-def _matrices_at(model: Model, state: Mapping[str, Expr]) -> tuple[Matrix, Matrix]:
+def matrices_at(model: Model, state: Mapping[str, Expr]) -> tuple[Matrix, Matrix]:
     incidence = [model.inline(rate) for rate in model.incidence.values()]
     others = [new - model.rhs[name] for name, new in zip(model.infected, incidence, strict=True)]
     return linearised(model, incidence, state), linearised(model, others, state)
@@ -179,7 +179,7 @@ def _r0_at(baseline: Baseline, state: Mapping[str, Expr]) -> Expr | None:
     if len(baseline.model.infected) > MAX_INFECTED:
         return None
     try:
-        formula = radius_formula(*_matrices_at(baseline.model, state))
+        formula = radius_formula(*matrices_at(baseline.model, state))
     except NO_FORMULA:
         return None
     values = present_values(baseline)
@@ -222,7 +222,7 @@ def r0_with_conditions(model: Model | Baseline) -> list[Expr]:
         formula = _r0_at(baseline, state)
         if formula is None:
             return []
-        F, V = _matrices_at(baseline.model, state)
+        F, V = matrices_at(baseline.model, state)
         times_infected = solve_linear(V.T, sympy.ones(V.rows, 1))  # all positive exactly when V is an M-matrix
         transitions = sympy.diag(*V.diagonal()) - V
         entries = {*F, *transitions, *state.values()} - {0}

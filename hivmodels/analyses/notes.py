@@ -67,6 +67,11 @@ def on_form(model: Model, baseline: Baseline) -> Iterator[str]:
         )
     if not form.has_susceptibles:
         yield "The model has no susceptible state, so its states are taken to be shares of the population."
+        if len(summed := [name for name in form.infected if name in form.people]) > 1:
+            yield (
+                f"Prevalence is taken as {' + '.join(summed)}. If these are shares of different totals, as those of "
+                "hosts and vectors are, that sum means nothing: name the vectors' states in not_people."
+            )
     if model.changes:
         yield "Timed changes apply to simulation only. The analysis uses the values before any change."
     if model.switches_on_states:

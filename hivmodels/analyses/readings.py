@@ -1,8 +1,8 @@
 """The honest meanings of "R₀". Authors choose among them, and all but the basic one can be a threshold of something.
 
-A reading makes four choices: counts or proportions; the disease-free state as it is, or with nobody immune; which gains
-count as new infections; and one step of infection, or a whole cycle. Each reading has a value in floating point and,
-where the model allows it, a formula and an enclosure.
+A reading makes five choices: counts or proportions; the disease-free state as it is, or with nobody immune; which gains
+count as new infections; every strain, or some alone; and one step of infection, or a whole cycle. Each reading has a
+value in floating point and, where the model allows it, a formula and an enclosure.
 """
 
 from collections.abc import Iterator, Mapping
@@ -20,8 +20,9 @@ from sympy import Expr, Matrix, Symbol
 
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.endemic import other_equilibria
-from hivmodels.analyses.form import infection_risks, protected_states
+from hivmodels.analyses.form import infection_risks
 from hivmodels.analyses.formulas import MAX_INFECTED, NO_FORMULA, linearised, radius_formula, rest_formula
+from hivmodels.analyses.protection import alike_in_risk, protected_states, without_protection
 from hivmodels.analyses.threshold import NextGeneration
 from hivmodels.core.arithmetic import evaluate, substitute
 from hivmodels.core.balls import BITS, enclose, parameter_balls, precise
@@ -29,15 +30,16 @@ from hivmodels.core.derivatives import enclosed_slopes, slopes_at
 from hivmodels.core.notation import excerpt, plain_name
 from hivmodels.core.numeric import Array, call, compile_expressions, infected_mask, input_vector, sample_states
 from hivmodels.core.proportions import populations
-from hivmodels.errors import AnalysisError
+from hivmodels.errors import AnalysisError, ModelError
 
 _MAX_SPLITS = 256
 _TOO_MANY_GAINS = 60
 _MAX_ENCLOSED = 60
+_FEW_STRAINS = 4
 
 #: "rest" and "basic" are readings, and so is a number, which counts the model's other disease-free states. "start" and
-#: "naive" are near misses, which keep a claim from being called false.
-Where = Literal["rest", "basic", "start", "naive"] | int
+#: "naive" are near misses, which keep a claim from being called false. So is a state, to hold all who share its risk.
+Where = Literal["rest", "basic", "start", "naive"] | int | tuple[str]
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ class Reading:
     new: tuple[int, ...] | None = None
     #: The steps of infection that count as one generation.
     steps: int = 1
+    #: The infected states of one strain or disease, or of a few. Empty means all.
+    only: tuple[str, ...] = ()
 
 
 OWN = Reading()
@@ -97,24 +101,41 @@ class Readings:
         places += range(len(self._other_rests))
         in_counts_or_not = [False, True] if self.is_rescaled else [False]
         found = []
-        for new in (None, *self._valid_splits()):
+        usual = [None, *self.usual_splits()]
+        choices = [*product(usual, [(), *self._strains()]), *product(self._other_splits(), [()])]
+        for new, only in choices:
             cycle = 1
             with suppress(AnalysisError):
-                cycle = self.matrices(Reading(new=new), self.baseline).cycle_length
+                cycle = self.matrices(Reading(new=new, only=only), self.baseline).cycle_length
             for where, in_counts, steps in product(places, in_counts_or_not, sorted({1, cycle})):
-                found.append(Reading(where=where, in_counts=in_counts, new=new, steps=steps))
+                found.append(Reading(where=where, in_counts=in_counts, new=new, steps=steps, only=only))
         return found
+
+    def _strains(self) -> list[tuple[str, ...]]:
+        """Each strain or disease by itself and, if they are few, each set of them but the whole."""
+        parts = self.baseline.next_generation.self_sustaining()
+        sizes = range(1, len(parts) if len(parts) <= _FEW_STRAINS else 2)
+        return [sum(chosen, ()) for size in sizes for chosen in combinations(parts, size)]
 
     @cached_property
     def _other_rests(self) -> list[dict[str, Expr]]:
-        """The formulas of the other disease-free states, such as the one without a predator."""
+        """The formulas of the other disease-free states, such as the one without a predator, or without a vaccine."""
         others = [point.vector for point in other_equilibria(self.baseline, infected=False) if point.vector.any()]
         formulas = [rest_formula(replace(self.baseline, rest=state)) for state in others]
+        if self.protected and not self.baseline.is_closed:  # if the protected die at another rate, the size differs too
+            with suppress(ModelError):
+                unprotected = without_protection(self.model, self.protected)
+                formulas.append(rest_formula(Baseline.in_form(self.baseline.given, unprotected)))
         return [formula for formula in formulas if formula]
 
+    @cached_property
+    def _alike(self) -> dict[str, dict[str, Expr]]:
+        return alike_in_risk(self.model)
+
     def near_misses(self) -> list[Reading]:
-        """The usual readings, taken at states of a closed population that a paper may mistake for the right one."""
+        """The usual readings, taken at states that a paper may mean, though nothing in the model says so."""
         places: list[Where] = ["start", "naive"] if self.baseline.is_closed else []
+        places += [(name,) for name in self._alike]
         usual = [reading for reading in self.every() if reading.where == "rest" and self.is_usual(reading)]
         return [replace(reading, where=where) for where in places for reading in usual]
 
@@ -142,13 +163,12 @@ class Readings:
         entering = tuple(index for index in acting if self.gains[index].source not in self.model.infected)
         return [new for new in dict.fromkeys((transmissions, entering)) if new]
 
-    def _valid_splits(self) -> Iterator[tuple[int, ...]]:
-        """The valid choices of gains for F: those that leave no way for infection to go round without passing F.
+    def _other_splits(self) -> Iterator[tuple[int, ...]]:
+        """The other valid choices for F: those that leave no way for infection to go round without passing F.
 
-        After the usual ones come those that differ from the transmissions in one gain, then in two, and so on.
+        First come those that differ from the transmissions in one gain, then in two, and so on.
         """
         usual = self.usual_splits()
-        yield from usual
         acting = self._acting_gains()
         if len(acting) >= _TOO_MANY_GAINS:
             return
@@ -176,7 +196,7 @@ class Readings:
 
     def describe(self, reading: Reading) -> str:
         """The choices that set a reading apart from the model's own, in words."""
-        words = []
+        words = [f"for the infection in {', '.join(map(plain_name, reading.only))} alone"] if reading.only else []
         if reading.where == "basic":
             words.append(f"as the basic number, with nobody in {', '.join(map(plain_name, self.protected))}")
         elif isinstance(reading.where, int):
@@ -187,6 +207,8 @@ class Readings:
             words.append("at the start, with the first cases left out of the population")
         elif reading.where == "naive":
             words.append("with everyone in the most susceptible state")
+        elif isinstance(reading.where, tuple):
+            words.append(f"with everyone at risk in {plain_name(reading.where[0])}")
         if self.is_rescaled:
             words.append("for the number infected" if reading.in_counts else "for prevalence")
         if reading.new is not None:
@@ -222,7 +244,8 @@ class Readings:
                 F[self.model.infected.index(self.gains[index].target)] += slopes[count + index]
         for row, rate in enumerate(growth):
             jacobian[row, row] += rate
-        return F, jacobian
+        kept = [self.model.infected.index(name) for name in reading.only or self.model.infected]
+        return F[np.ix_(kept, kept)], jacobian[np.ix_(kept, kept)]
 
     def _state_at(self, where: Where, rest: Mapping[str, Any], start: Mapping[str, Any]) -> dict[str, Any]:
         """The state at which a reading is taken, from the disease-free state and the start, as numbers or formulas."""
@@ -238,6 +261,8 @@ class Readings:
             moves = self.protected
         elif where == "naive":
             moves = self._most_susceptible
+        elif isinstance(where, tuple):
+            moves = dict.fromkeys(self._alike[where[0]], where[0])
         for name, home in moves.items():
             if home:
                 state[home] = state[home] + state[name]
@@ -269,7 +294,7 @@ class Readings:
     def matrices(self, reading: Reading, at: Baseline) -> NextGeneration:
         growth = self.growth_rates(reading, at) if reading.in_counts else []
         F, jacobian = self._f_and_jacobian(reading, self._slopes(reading.where, at), growth)
-        return NextGeneration.split(self.model.infected, jacobian, F)
+        return NextGeneration.split(reading.only or self.model.infected, jacobian, F)
 
     def value(self, reading: Reading, at: Baseline) -> float:
         """NaN where the reading has no meaning."""

@@ -15,6 +15,7 @@ References
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from math import gcd
 
 import numpy as np
@@ -53,7 +54,7 @@ class NextGeneration:
                 "R₀ has no finite value: even with no new infections, the infected states do not empty (V is not a "
                 "non-singular M-matrix); look for an infected state with no way out"
             )
-        return cls(tuple(infected), np.maximum(F, 0.0) + 0.0, V + 0.0)  # adding 0 period_and_depths −0.0 into 0.0
+        return cls(tuple(infected), np.maximum(F, 0.0) + 0.0, V + 0.0)  # adding 0 turns −0.0 into 0.0
 
     @property
     def matrix(self) -> Array:
@@ -84,6 +85,12 @@ class NextGeneration:
             period, _ = period_and_depths(graph[np.ix_(members, members)])
             periods.append(period)
         return gcd(*periods) or 1
+
+    def self_sustaining(self) -> list[tuple[str, ...]]:
+        """The sets of states round which infection can go. One may feed another, as a strain does its mutants."""
+        count, labels = connected_components((self.F != 0) | (self.V != 0), connection="strong")
+        sets = [labels == label for label in range(count)]
+        return sorted(tuple(compress(self.infected, x)) for x in sets if self.F[np.ix_(x, x)].any())
 
     def strains(self) -> list["NextGeneration"]:
         """The parts that do not feed each other, and that can spread."""

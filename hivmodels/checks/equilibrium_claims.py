@@ -24,6 +24,7 @@ from hivmodels.errors import AnalysisError
 R0_NAMES = ("R0", "R_0")
 _MOST_SAMPLES = 12
 _FEWEST_MATCHES = 3
+_FEWEST_PEOPLE = 10
 _WORST_TO_BEST = ("false", "undetermined", "holds")
 
 
@@ -60,7 +61,7 @@ def _check(file: Baseline, claim: ClaimedEquilibrium) -> Finding:
     for r0, meaning in _meanings_of_r0(settings, claim):
         parts = []
         if numbers:
-            parts.append(_at_the_files_values(file, _state_claim(claim.states, claim.endemic, r0)))
+            parts.append(_at_the_files_values(file, _state_claim(_in_whole_people(file, claim), claim.endemic, r0)))
         if has_formulas or not numbers:
             parts.append(_for_all_values(settings, _state_claim(general, claim.endemic, r0).tied(settings)))
         weakest = min(parts, key=lambda part: (_rank(part), part.strength == "identity"))
@@ -68,6 +69,17 @@ def _check(file: Baseline, claim: ClaimedEquilibrium) -> Finding:
         if weakest.verdict == "holds":
             break
     return max(findings, key=_rank)  # the paper gets the meaning of R0 that suits it best
+
+
+def _in_whole_people(file: Baseline, claim: ClaimedEquilibrium) -> dict[str, Quantity]:
+    """Where the states count people, a whole number is a rounded one, however small. A share of 0 or 1 is exact."""
+    if file.scale == "proportions" or max(file.rest.sum(), *file.given.initial_values.values()) < _FEWEST_PEOPLE:
+        return dict(claim.states)
+    exact = () if claim.endemic else file.model.infected
+    return {
+        name: replace(x, rounding=0.5) if x.expression.is_Integer and not x.rounding and name not in exact else x
+        for name, x in claim.states.items()
+    }
 
 
 def _rank(finding: Finding) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeVar
 
 from sympy import Expr
@@ -35,7 +35,7 @@ Forms = Mapping[str, str | Expr]
 @dataclass(frozen=True)
 class Finding:
     verdict: Verdict
-    #: None for a remark, which nothing was computed for.
+    #: None for a remark, and for an undetermined verdict that rests on no computation.
     strength: Strength | None
     #: Here and in a statement, a formula between backticks is typeset on a page.
     evidence: str
@@ -55,6 +55,7 @@ class Claim:
     decisive: bool = False
     #: Something else that the paper might have printed, which gets another verdict. A `Comparison` needs none.
     otherwise: Any = None
+    is_remark: bool = False
 
     def run(self) -> Finding:
         return self.check(self.printed)
@@ -73,12 +74,14 @@ class Claim:
 
 def remark(location: str, statement: str, note: str, section: str = "") -> Claim:
     """A row that no computation can judge. It is undetermined, and has no strength."""
-    return Claim(location, statement, check=lambda _: Finding("undetermined", None, note), section=section)
+    return Claim(
+        location, statement, check=lambda _: Finding("undetermined", None, note), section=section, is_remark=True
+    )
 
 
 def unproved(what: str) -> Finding:
     """The finding when a computation that a verdict rests on does not go through."""
-    return Finding("undetermined", "sampled", f"The check did not go through: {what}.")
+    return Finding("undetermined", None, f"The check did not go through: {what}.")
 
 
 def read(form: str | Expr) -> Expr:
@@ -121,7 +124,8 @@ class Comparison:
         wrong = [name for name in unequal if points[name] is not None]
         if not wrong:
             names = ", ".join(unequal)
-            return unproved(f"{names} could be neither proved equal to the derived form, nor shown to differ")
+            doubt = f"{names} could be neither proved equal to the derived form, nor shown to differ"
+            return replace(unproved(doubt), strength="sampled")
 
         repairs = self._working_repairs(unequal)
         lines = [self._describe(name, read(printed[name]), repairs) for name in wrong[:3]]

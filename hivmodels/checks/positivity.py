@@ -33,7 +33,7 @@ _NO_PROOF = (TooLargeError, ValueError, ZeroDivisionError)
 _PROVED = Finding(
     "holds",
     "identity",
-    "The sign follows from the coefficients, for all states, and all positive values of the parameters.",
+    "The sign follows from the coefficients, for all states, and all positive values of the independent parameters.",
 )
 _SAMPLED = Finding(
     "holds",
@@ -43,7 +43,7 @@ _SAMPLED = Finding(
 )
 
 _DEPENDENT = Finding(
-    "undetermined", "sampled", "This holds only while the states that feed it, or divide it, are not negative."
+    "undetermined", None, "This holds only while the states that feed it, or divide it, are not negative."
 )
 
 #: The start and end of a time between changes, and the model that holds during it.

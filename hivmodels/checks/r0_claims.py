@@ -68,7 +68,7 @@ def _check_number(file: Baseline, claim: Quantity) -> Finding:
         return Finding("undetermined", "sampled", f"R₀ is {file.r0:.6g}. {_may_mean(readings, reading)}")
 
     if not claimed.is_finite():
-        return Finding("undetermined", "sampled", "The claim has no real value.")
+        return Finding("undetermined", None, "The claim has no real value.")
     balls = [readings.enclosure(reading, file) for reading in every if math.isfinite(readings.value(reading, file))]
     strength = "certificate" if all(ball is not None and not ball.overlaps(claimed) for ball in balls) else "sampled"
     theirs, ours = side_by_side(float(claimed), file.r0)

@@ -52,7 +52,11 @@ class Settings:
     @property
     def proviso(self) -> str:
         """A sentence for the evidence, which says what was tied."""
-        return f" This takes {' and '.join(self.assumptions)}, as in the file." if self.assumptions else ""
+        model = self.file.given
+        used = sympy.Tuple(*model.equations.values(), *model.definitions.values()).free_symbols
+        derived = {name: x for name, x in model.parameters.items() if x.free_symbols and Symbol(name) in used}
+        taken = [*(f"{plain_name(name)} = {plain(value)}" for name, value in derived.items()), *self.assumptions]
+        return f" This takes {' and '.join(taken)}, as in the file." if taken else ""
 
     @property
     def domain(self) -> Domain | None:

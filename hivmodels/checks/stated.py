@@ -60,7 +60,7 @@ def _or_undetermined(check: Check, subject: Callable[[], Baseline | Model], prin
     try:
         return check(subject(), printed)
     except ModelError as error:
-        return Finding("undetermined", "sampled", f"There is nothing to compare with: {error}.")
+        return Finding("undetermined", None, f"There is nothing to compare with: {error}.")
 
 
 def _read_r0(model: Model, entry: object) -> _Stated:

@@ -22,15 +22,18 @@ def check_global_stability(model: Model, kind: str) -> Finding:
         return Finding("false", "certificate", evidence)
     if theorem.verdict == "false":
         return Finding("false", "certificate", f"At the file's values: {theorem.evidence}")
-    for point in proof.equilibria:
+    for point in sorted(proof.equilibria, key=lambda point: not point.stable):
         if point.endemic != is_endemic and (point.stable or min(point.state.values()) > 0):
             return Finding("false", "certificate", f"Some positive solutions end at {describe_values(point.state)}.")
     of_this_kind = [point for point in proof.equilibria if point.endemic == is_endemic]
-    is_complete = proof["equilibria"].verdict == "holds"
-    if is_complete and all(point.stable is False for point in of_this_kind):
+    # Solutions can also end where a rate is 0/0, and such a point is on no list.
+    may_be_unlisted = proof["equilibria"].verdict != "holds" or (
+        (is_endemic or not of_this_kind) and case_of(model).system.divisors
+    )
+    if not may_be_unlisted and all(point.stable is False for point in of_this_kind):
         return Finding("false", "certificate", f"At the file's values, no {KINDS[kind]} equilibrium is stable.")
 
-    return Finding("undetermined", "sampled", theorem.evidence)
+    return Finding("undetermined", None, theorem.evidence)
 
 
 def check_endemic_count(model: Model, claimed: int) -> Finding:
@@ -45,4 +48,4 @@ def check_endemic_count(model: Model, claimed: int) -> Finding:
     if found > claimed or not doubt:
         return Finding("false", "certificate", evidence)
 
-    return Finding("undetermined", "sampled", f"Not decided: {doubt}.")
+    return Finding("undetermined", None, f"Not decided: {doubt}.")

@@ -116,6 +116,12 @@ def plain(expression: Expr) -> str:
     return text.replace("**", "^").replace("*", "·").replace("-", "−").replace("∗", "*")
 
 
+def above_zero(expression: Expr) -> str:
+    """The statement that it is positive, with anything subtracted on the right: b + γ > h."""
+    losses = sympy.Add(*(term for term in sympy.Add.make_args(expression) if term.could_extract_minus_sign()))
+    return f"{plain(expression - losses)} > {plain(-losses)}"
+
+
 class _SourcePrinter(_TextPrinter):
     def _print_Exp1(self, _: Expr) -> str:
         return "exp(1)"

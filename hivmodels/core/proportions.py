@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import sympy
+from flint import arb
 from scipy.sparse.csgraph import connected_components
 from sympy import Expr, Symbol
 
@@ -140,7 +141,8 @@ def in_proportions(
 def _check_quotient_rule(model: Model, groups: Groups, shares: Model) -> None:
     point = probe(model)
     rates, renamed = typed_rates(model, point), dict(zip(model.states, shares.states, strict=True))
-    in_shares, expected = dict(point), {}
+    in_shares = dict(point)
+    expected: dict[str, arb] = {}
     for group in groups:
         size, growth = (sum(values[name] for name in group) for values in (point, rates))
         in_shares |= {renamed[name]: point[name] / size for name in group}

@@ -29,10 +29,11 @@ from hivmodels.display import markup
 from hivmodels.display.diagram import flow_diagram
 from hivmodels.display.markup import Html, Maths, paragraph, table
 from hivmodels.display.plots import plot_bifurcation, plot_elasticities, plot_states
-from hivmodels.display.terminal import NO_FORMULA, STARRED, bifurcation_sentences, has_stars
+from hivmodels.display.terminal import NO_FORMULA, STARRED, bifurcation_sentences, has_stars, r0_proviso
 from hivmodels.errors import AnalysisError, ModelError, unknown
-from hivmodels.prover.proving import prove
+from hivmodels.prover.proving import prove, prove_positivity
 from hivmodels.solvers.simulation import Trajectory, simulate
+from hivmodels.verifier.results import Proof
 
 _LARGEST_MATRIX = 8
 _LARGEST_DIAGRAM = 300
@@ -79,6 +80,12 @@ class ReportContents:
     @cached_property
     def analysis(self) -> Analysis:
         return analyse_baseline(self.analysed, self.baseline)
+
+    @cached_property
+    def proof(self) -> Proof:
+        # A claim of global stability gets the thorough search, so the theorem beside it must too.
+        is_claimed = "globally_stable" in map(str.lower, self.published.claims)
+        return prove(self.analysed, thorough=self.search or is_claimed, progress=self.search)
 
     @cached_property
     def run(self) -> tuple[Trajectory, list[str]]:
@@ -152,7 +159,15 @@ class ReportContents:
         run = None
         with suppress(ModelError):
             run = self.run[0]
-        yield markup.findings([(claim, claim.run()) for claim in positivity(self.model, run)], unfolded=True)
+        found = [(claim, claim.run()) for claim in positivity(self.model, run)]
+        with suppress(ModelError):
+            # The verifier's theorem is exact, so it stands in for any findings that it outweighs.
+            theorem = prove_positivity(self.model)
+            verdicts = {finding.verdict for _, finding in found}
+            if theorem.verdict == "holds" or (theorem.verdict == "false" and "false" not in verdicts):
+                yield markup.theorems([theorem])
+                return
+        yield markup.findings(found, unfolded=True)
 
     def threshold(self) -> Iterator[Block]:
         yield from self._r0()
@@ -171,6 +186,7 @@ class ReportContents:
         if parts:
             yield paragraph("Its parts are:")
             yield markup.aligned({latex(name): part for name, part in parts.items()})
+        yield from map(paragraph, r0_proviso(self.baseline))
 
     def _matrices(self) -> Iterator[Block]:
         matrices = self.analysis.next_generation
@@ -194,15 +210,26 @@ class ReportContents:
 
     def equilibria(self) -> Iterator[Block]:
         found = self.analysis
+        searched = sorted(point.stable for point in found.endemic)
+        with suppress(ModelError):
+            exact = self.proof.equilibria
+            counted = sorted(bool(point.stable) for point in exact if point.endemic)
+            if self.proof["local"].verdict == "holds" and searched != counted:
+                yield paragraph("A floating-point search did not find just these equilibria. This list is exact.")
+                rows = [[sympy.Symbol(name), *(point.state[name] for point in exact)] for name in exact[0].state]
+                kinds = ["Endemic" if point.endemic else "Disease-free" for point in exact]
+                yield table([f"In {found.scale}", *kinds], [*rows, ["locally stable", *(x.stable for x in exact)]])
+                return
         yield markup.equilibrium_table(found)
         if not found.endemic:
             yield paragraph("No endemic equilibrium was found.")
         yield paragraph("Equilibria come from a floating-point search, which can miss one.")
 
     def theorems(self) -> Iterator[Block]:
-        proof = prove(self.analysed, thorough=self.search, progress=self.search)
+        proof = self.proof
         yield from map(paragraph, proof.notes)
-        yield markup.theorems(proof.theorems)
+        yield paragraph("These rest on positivity, which has its own section above.")
+        yield markup.theorems(proof.theorems[1:])
         if proof.also_proved:
             yield paragraph("Also proved, for values that meet its condition:")
             yield markup.theorems(proof.also_proved)

@@ -229,7 +229,9 @@ def findings(results: Iterable[tuple[Claim, Finding]], unfolded: bool = False, p
         location = html_text(claim.location)
         if page is not None:
             location = f'<a href="{escape(page)}#{escape(claim.section)}">{location}</a>'
-        rows.append(_ledger_row(location, claim.statement, finding, unfolded=unfolded))
+        rows.append(
+            _ledger_row("remark" if claim.is_remark else finding.verdict, location, claim.statement, finding, unfolded)
+        )
     return Html(f'<div class="ledger">{"".join(rows)}</div>')
 
 
@@ -238,13 +240,16 @@ def theorems(found: Iterable[Theorem]) -> Html:
     rows = []
     for theorem in found:
         function = "".join(f'<div class="table-scroll">{inline(line)}</div>' for line in theorem.latex)
-        rows.append(_ledger_row(html_text(theorem.name), theorem.statement, theorem, unfolded=True, more=function))
+        if function:  # the last line says where it falls
+            function += paragraph(theorem.lyapunov.splitlines()[-1])
+        rows.append(_ledger_row(theorem.verdict, html_text(theorem.name), theorem.statement, theorem, True, function))
     return Html(f'<div class="ledger">{"".join(rows)}</div>')
 
 
-def _ledger_row(location: str, statement: str, finding: Finding | Theorem, unfolded: bool, more: str = "") -> str:
+def _ledger_row(
+    label: str, location: str, statement: str, finding: Finding | Theorem, unfolded: bool, more: str = ""
+) -> str:
     strength = f" <em>Strength: {finding.strength}.</em>" if finding.strength else ""
-    label = finding.verdict if finding.strength else "remark"
     return (
         f'<details class="claim"{" open" if unfolded else ""}><summary>{badge(label)} '
         f'<span class="claim-location">{location}</span> '

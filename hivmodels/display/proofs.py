@@ -1,13 +1,21 @@
 """The result of `prove` or `verify`, for a terminal."""
 
+from collections.abc import Iterator
+
 from hivmodels.display.text import claim_text, printable, state_text, wrap
 from hivmodels.verifier.results import Proof, Theorem
+from hivmodels.verifier.witnesses import ModelData
 
 _STABILITY = {True: "stable", False: "unstable", None: "stability not decided"}
 
 
-def proof_text(proof: Proof) -> str:
-    parts = [printable(str(proof.certificate["model"].get("name", ""))), *map(wrap, proof.notes)]
+def proof_text(proof: Proof, with_model: bool = False) -> str:
+    model = proof.certificate["model"]
+    parts = [
+        printable(str(model.get("name", ""))),
+        *(_model_text(model) if with_model else ()),
+        *map(wrap, proof.notes),
+    ]
     parts += map(_theorem_text, proof.theorems)
     if proof.equilibria:
         parts.append("Equilibria" if proof["equilibria"].verdict == "holds" else "Equilibria; there may be others")
@@ -17,6 +25,21 @@ def proof_text(proof: Proof) -> str:
     if proof.also_proved:
         parts += ["Also proved, for values that meet its condition", *map(_theorem_text, proof.also_proved)]
     return "\n\n".join(parts)
+
+
+def _model_text(model: ModelData) -> Iterator[str]:
+    """The very text that the verifier read. The name above it is only a label."""
+    tables = {
+        "Equations": {f"{name}′": rate for name, rate in model["equations"].items()},
+        "Definitions": model["definitions"],
+        "Parameters": model["parameters"],
+        "Start": model["initial"],
+    }
+    changes = [(f"Change at t = {change['at']:.12g}", change["set"]) for change in model["changes"]]
+    for title, table in (*tables.items(), *changes):
+        if table:
+            yield "\n".join([title, *(printable(f"  {name} = {text}") for name, text in table.items())])
+    yield wrap(f"Infected states: {', '.join(model['infected']) or 'none'}")
 
 
 def _theorem_text(theorem: Theorem) -> str:

@@ -16,9 +16,10 @@ from hivmodels.analyses.formulas import starred
 from hivmodels.analyses.parts import r0_in_parts
 from hivmodels.analyses.steady import Equilibrium
 from hivmodels.checks.ledger import VERDICTS
-from hivmodels.core.notation import plain
+from hivmodels.core.notation import above_zero, plain
 from hivmodels.core.numeric import Array
 from hivmodels.display.text import claim_text, printable, state_text, wrap
+from hivmodels.proofs.dynamics import r0_conditions
 
 _LARGEST_GRID = 10
 STARRED = "A starred state stands for its disease-free value."
@@ -31,7 +32,7 @@ def errata_text(rows: Sequence[Mapping[str, str]]) -> str:
         claims = list(group)
         tally = Counter(row["verdict"] for row in claims)
         lines += [f"{paper}: " + ", ".join(f"{tally[verdict]} {verdict}" for verdict in VERDICTS), ""]
-        lines += [claim_text(row) for row in claims]
+        lines += [claim_text({**row, "verdict": "remark"} if row.get("is_remark") else row) for row in claims]
     return "\n".join(lines).rstrip()
 
 
@@ -45,13 +46,23 @@ def analysis_text(analysis: Analysis, baseline: Baseline) -> str:
         "V, the other transitions\n" + _matrix(matrices.V, matrices.infected),
         _equilibrium("Disease-free state", analysis.disease_free),
         *(_equilibrium("Another disease-free state", point) for point in analysis.other_disease_free),
-        *(_equilibrium(f"Endemic equilibrium at prevalence {e.prevalence:.6g}", e) for e in analysis.endemic),
+        *(_equilibrium(_endemic_title(point), point) for point in analysis.endemic),
     ]
     if not analysis.endemic:
         parts.append("No endemic equilibrium was found.")
     if analysis.bifurcation:
         parts.append("\n".join(map(wrap, bifurcation_sentences(analysis.bifurcation))))
     return "\n\n".join(parts)
+
+
+def _endemic_title(point: Equilibrium) -> str:
+    return "Endemic equilibrium" + (f" at prevalence {point.prevalence:.6g}" if point.prevalence <= 1 else "")
+
+
+def r0_proviso(baseline: Baseline) -> list[str]:
+    """A sentence on what the formula needs, if it needs anything."""
+    needs = " and ".join(map(above_zero, r0_conditions(baseline)))
+    return [f"This formula needs {needs}, as here. Elsewhere it is no reproduction number."] if needs else []
 
 
 def _r0_text(baseline: Baseline) -> str:
@@ -63,7 +74,7 @@ def _r0_text(baseline: Baseline) -> str:
     lines += [f"{plain(name)} = {plain(part)}" for name, part in parts.items()]
     if has_stars(baseline, formula, *parts.values()):
         lines.append(STARRED)
-    return "\n".join(lines)
+    return "\n".join([*lines, *r0_proviso(baseline)])
 
 
 def has_stars(baseline: Baseline, *formulas: Expr) -> bool:

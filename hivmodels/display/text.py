@@ -21,8 +21,5 @@ def state_text(state: Mapping[str, float], indent: int) -> str:
 
 
 def claim_text(row: Mapping[str, str]) -> str:
-    if row["strength"]:
-        heading = f"{row['verdict']:<13}{row['location']}  [{row['strength']}]"
-    else:
-        heading = f"{'remark':<13}{row['location']}"
+    heading = f"{row['verdict']:<13}{row['location']}" + (f"  [{row['strength']}]" if row["strength"] else "")
     return "\n".join([heading, wrap(row["statement"], 13), wrap(row["evidence"], 15), ""])

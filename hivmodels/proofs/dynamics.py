@@ -1,16 +1,20 @@
 """The hypotheses of the standard theorems, checked for all parameter values. Each check reports every step."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 import sympy
+from scipy.sparse.csgraph import connected_components
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.analyses.baseline import Baseline
-from hivmodels.analyses.formulas import disease_free_formula, next_generation_formula
+from hivmodels.analyses.formulas import NO_FORMULA, disease_free_formula, next_generation_formula, present_values
 from hivmodels.analyses.stability import hurwitz_determinants
-from hivmodels.core.algebra import factored, vanishes
-from hivmodels.core.arithmetic import nodes
+from hivmodels.core.algebra import factored, is_rational, vanishes
+from hivmodels.core.arithmetic import evaluate, nodes
+from hivmodels.core.elimination import MAX_TERMS
 from hivmodels.core.model import Model, symbols
 from hivmodels.core.notation import plain_name
 from hivmodels.core.proportions import reduced
@@ -88,7 +92,7 @@ def invariance(model: Model, domain: Domain) -> Steps:
     return steps
 
 
-def leading_minors(matrix: Matrix) -> list[Expr]:
+def leading_minors(matrix: Matrix, limit: int = 50_000_000) -> list[Expr]:
     """The determinants of the top-left blocks, as far as the first that is zero.
 
     In Gaussian elimination without exchanges, each is the product of the pivots so far.
@@ -97,12 +101,36 @@ def leading_minors(matrix: Matrix) -> list[Expr]:
     determinant = sympy.S.One
     while matrix.rows:
         pivot = matrix[0, 0]
-        determinant = factored(determinant * pivot)
+        determinant = factored(determinant * pivot, limit)
         minors.append(determinant)
         if determinant == 0:
             break
-        matrix = (matrix[1:, 1:] - matrix[1:, 0] * matrix[0, 1:] / pivot).applyfunc(factored)
+        matrix = (matrix[1:, 1:] - matrix[1:, 0] * matrix[0, 1:] / pivot).applyfunc(lambda x: factored(x, limit))
     return minors
+
+
+def r0_conditions(baseline: Baseline) -> list[Expr]:
+    """What is positive here, is not so for all values, and must be if R₀'s formula is to count cases.
+
+    These are the doubtful factors of the disease-free state, of F, and of the leading minors of V.
+    """
+    model = baseline.model
+    values = present_values(baseline)
+    domain = Domain(positive=tuple(values), at_most_one=model.shares)
+    found: dict[Expr, None] = {}
+    with suppress(*NO_FORMULA):
+        F, V = next_generation_formula(baseline)
+        needed = [*disease_free_formula(baseline).values(), *F, *V.diagonal()]
+        _, labels = connected_components(baseline.next_generation.V != 0, connection="strong")
+        for label in {label for label in labels if sum(labels == label) > 1}:  # people move to and fro
+            members = np.flatnonzero(labels == label).tolist()
+            needed += leading_minors(V.extract(members, members), MAX_TERMS)
+        for quantity in filter(is_rational, needed):
+            for base, power in factored(quantity, MAX_TERMS).as_powers_dict().items():
+                factor = base if evaluate(base, values) >= 0 else -base
+                if base.is_Add and power % 2 and not is_nonnegative(factor, domain):
+                    found[factor] = None
+    return list(found)
 
 
 def threshold_theorem(model: Model, domain: Domain) -> Steps:

@@ -7,7 +7,7 @@ of the terms. So a few values of λ are tried, and for each a linear programme f
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -18,6 +18,7 @@ from hivmodels.prover.text import formula, short_fraction
 from hivmodels.verifier.ratios import Ratio, is_nonnegative, is_positive, sign_of
 from hivmodels.verifier.region import bounds_state
 from hivmodels.verifier.system import System
+from hivmodels.verifier.witnesses import BoundWitness
 
 #: A bound is eased by this share, so that solutions cross it in a finite time, and do not just tend to it.
 _EASE = 1e-3
@@ -26,7 +27,7 @@ _MARGIN = 1e-6
 
 class Bound(NamedTuple):
     slack: Ratio
-    witness: dict[str, Any]
+    witness: BoundWitness
 
     @property
     def attracts(self) -> bool:
@@ -45,12 +46,12 @@ class _Helper(NamedTuple):
 def _bound(
     system: System, slack: Ratio, *, decay: str, gain: str, helpers: Sequence[tuple[fmpq, _Helper]] = ()
 ) -> Bound:
-    witness = {
+    witness: BoundWitness = {
         "slack": formula(slack, system.states),
         "decay": decay,
         "gain": gain,
-        "uses": [[str(weight), helper.position] for weight, helper in helpers if helper.position is not None],
-        "squares": [[str(weight), helper.root] for weight, helper in helpers if helper.root is not None],
+        "uses": [(str(weight), helper.position) for weight, helper in helpers if helper.position is not None],
+        "squares": [(str(weight), helper.root) for weight, helper in helpers if helper.root is not None],
     }
     return Bound(slack, witness)
 

@@ -5,7 +5,7 @@ one more coordinate. Any other divisor is cleared by running the clock at anothe
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq, fmpq_mat
@@ -17,6 +17,7 @@ from hivmodels.prover.text import formula, short_fraction
 from hivmodels.verifier.ratios import Converter, Ratio, is_positive, relations, substituted
 from hivmodels.verifier.region import others_follow
 from hivmodels.verifier.system import System
+from hivmodels.verifier.witnesses import ChartWitness
 
 
 class _Coordinate(NamedTuple):
@@ -26,7 +27,7 @@ class _Coordinate(NamedTuple):
 
 def charts(
     system: System, populations: Sequence[Sequence[int]], bounds: list[Bound], sizes: Sequence[float]
-) -> Iterator[tuple[list[Bound], dict[str, Any]]]:
+) -> Iterator[tuple[list[Bound], ChartWitness]]:
     """Each chart to try, with the region that it needs. Those with fewer states come first."""
     choices = [leaders(system)]
     if len(choices[0]) < system.size:
@@ -88,7 +89,7 @@ def _is_within(system: System, form: Ratio, states: Sequence[int]) -> bool:
 
 def _chart(
     system: System, states: Sequence[int], region: Sequence[Bound], totals: dict[Ratio, list[int]]
-) -> dict[str, Any] | None:
+) -> ChartWitness | None:
     """A chart as a certificate holds it. Its coordinates are the states, then 1/N for each total, then the slacks."""
     one = system.convert.number(1)
 
@@ -114,7 +115,7 @@ def _chart(
         return None
     names = [f"u{k}" for k in range(len(coordinates))]
     return {
-        "coordinates": [[formula(top, system.states), formula(bottom, system.states)] for top, bottom in coordinates],
+        "coordinates": [(formula(top, system.states), formula(bottom, system.states)) for top, bottom in coordinates],
         "clock": formula(clock, names),
         "field": [formula(rate, names) for rate in field],
         "weights": [str(weight * scale) for weight, scale in zip(weights, scales, strict=True)],

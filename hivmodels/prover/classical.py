@@ -5,23 +5,25 @@ first that the verifier accepts is kept.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice, product
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from flint import arb
 from scipy.optimize import linprog
 
 from hivmodels.analyses.baseline import Baseline
-from hivmodels.analyses.formulas import rest_formula
+from hivmodels.analyses.formulas import NO_FORMULA, matrices_at, rest_formula
 from hivmodels.core.arithmetic import nodes
+from hivmodels.core.expressions import parse
 from hivmodels.core.model import Model
 from hivmodels.core.notation import source
 from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError
 from hivmodels.prover.charts import leaders
+from hivmodels.prover.functions import linear_function
 from hivmodels.prover.text import formula
 from hivmodels.verifier.comparison import check_comparison
 from hivmodels.verifier.ratios import Converter, Powers, Ratio, divided_by_variable, evaluated
@@ -29,35 +31,42 @@ from hivmodels.verifier.region import totals_decay
 from hivmodels.verifier.system import InvalidError, System
 from hivmodels.verifier.theorems import Case
 from hivmodels.verifier.volterra import Flow, check_volterra, cycles, flow_names, flows
+from hivmodels.verifier.witnesses import ComparisonWitness, General
 
+T = TypeVar("T")
 _MOST_FREE = 60
 #: What it means when one of these is raised: this construction does not work for this model.
 FAILURES = (InvalidError, ModelError)
 
 
-def general_witness(model: Model, case: Case, populations: Sequence[Sequence[str]]) -> dict[str, Any] | None:
-    """None if not even positivity was shown for all values."""
-    free = _free_parameters(model)
-    if not 0 < len(free) <= _MOST_FREE:
+def free_parameters(model: Model, case: Case) -> General | None:
+    """The parameters to leave free; or None if not even positivity was shown for all their values."""
+    free = _positive_inputs(model)
+    witness: General = {"free": free, "shares": [name for name in model.shares if name in free]}
+    with suppress(*FAILURES):
+        if 0 < len(free) <= _MOST_FREE and Case(case.model, case.witness | {"general": witness}).general:
+            return witness
+    return None
+
+
+def general_witness(model: Model, case: Case, populations: Sequence[Sequence[str]]) -> General | None:
+    if (witness := free_parameters(model, case)) is None:
         return None
-    witness: dict[str, Any] = {"free": free, "shares": [name for name in model.shares if name in free]}
-    try:
-        system = Case(case.model, case.witness | {"general": witness}).general
-    except FAILURES:
-        return None
+    system = Case(case.model, case.witness | {"general": witness}).general
     assert system is not None
     with suppress(*FAILURES):
         if order := _bounded_order(system, case.witness["groups"] or populations):
             witness["populations"] = order
-            if comparison := _first_valid(_comparisons(model, order), system, check_comparison):
-                witness["comparison"] = comparison
+            baseline = Baseline.of(model)
+            if comparison := _first_valid(_comparisons(baseline, order), system, check_comparison):
+                witness["comparison"] = _with_function(comparison, baseline, system)
     with suppress(*FAILURES):
         if weights := _first_valid(_volterra_weights(system), system, check_volterra):
             witness["volterra"] = weights
     return witness
 
 
-def _free_parameters(model: Model) -> list[str]:
+def _positive_inputs(model: Model) -> list[str]:
     """The positive inputs, except those in an exponent, and shares that are at their limit of 1."""
     fixed = {name for name in model.shares if model.values[name] >= 1}
     for node in nodes(*model.rhs.values()):
@@ -66,9 +75,7 @@ def _free_parameters(model: Model) -> list[str]:
     return [name for name in model.inputs if model.values[name] > 0 and name not in fixed]
 
 
-def _first_valid(
-    candidates: Iterator[dict[str, Any]], system: System, check: Callable[[System, dict[str, Any]], None]
-) -> dict[str, Any] | None:
+def _first_valid(candidates: Iterable[T], system: System, check: Callable[[System, T], object]) -> T | None:
     for candidate in candidates:
         with suppress(*FAILURES):
             check(system, candidate)
@@ -93,9 +100,19 @@ def _bounded_order(system: System, populations: Sequence[Sequence[str]]) -> list
     return None
 
 
-def _comparisons(model: Model, populations: Sequence[Sequence[str]]) -> Iterator[dict[str, Any]]:
-    """For each population: no bound, a bound on its total, or one on each uninfected state."""
-    baseline = Baseline.of(model)
+def _with_function(bare: ComparisonWitness, baseline: Baseline, system: System) -> ComparisonWitness:
+    """The witness with F and a linear function, as far as they have short formulas that the verifier accepts."""
+    fuller: list[ComparisonWitness] = []
+    with suppress(*NO_FORMULA, ModelError):
+        F, V = matrices_at(baseline.model, {name: parse(text) for name, text in bare["state"].items()})
+        fuller.append(bare | {"F": [list(map(source, row)) for row in F.tolist()]})
+        pieces, parts = linear_function(baseline, F, V)
+        fuller.append(fuller[0] | {"pieces": pieces, "parts": parts})
+    return _first_valid(reversed(fuller), system, check_comparison) or bare
+
+
+def _comparisons(baseline: Baseline, populations: Sequence[Sequence[str]]) -> Iterator[ComparisonWitness]:
+    """For each population: no bound, one on each uninfected state, or one on its total."""
     state = rest_formula(baseline)
     if state is None:
         return
@@ -104,7 +121,7 @@ def _comparisons(model: Model, populations: Sequence[Sequence[str]]) -> Iterator
         inhabited = sorted((name for name in population if state[name] != 0), key=lambda name: -baseline.state[name])
         whole = [*inhabited, *(name for name in population if name not in inhabited)]
         if inhabited:
-            options.append([[], [whole], [[name] for name in inhabited]])
+            options.append([[], [[name] for name in inhabited], [whole]])
         else:
             options.append([[]])
     same_choice = []  # these come first, and then a few mixtures

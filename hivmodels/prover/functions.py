@@ -1,117 +1,56 @@
-"""The Lyapunov functions of the classical theorems, as an author would print them. No verdict depends on them.
+"""Lyapunov functions as formulas: a linear one for the verifier to check, and a searched one for plotting."""
 
-Reference: Z. Shuai and P. van den Driessche, Global stability of infectious disease models using Lyapunov functions,
-SIAM Journal on Applied Mathematics 73 (2013), 1513–1532.
-"""
-
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping
 
 import sympy
-from sympy import Expr, Symbol
+from sympy import Expr, Matrix
 
 from hivmodels.analyses.baseline import Baseline
-from hivmodels.analyses.formulas import NO_FORMULA, has_rank_one, next_generation_formula, starred
-from hivmodels.analyses.parts import Parts, name_exits
-from hivmodels.core.algebra import factored
+from hivmodels.analyses.formulas import with_positive_factors
+from hivmodels.analyses.parts import name_exits
+from hivmodels.core.algebra import TooLargeError, factored
 from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.elimination import MAX_TERMS, size, solve_linear
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import Model, symbols
-from hivmodels.core.notation import latex, plain
-from hivmodels.prover.text import expression
-from hivmodels.verifier.results import Theorem
-from hivmodels.verifier.system import System
-from hivmodels.verifier.volterra import flow_names, flows
+from hivmodels.core.notation import source
+from hivmodels.verifier.witnesses import Formulas, LinearPiece, LyapunovWitness
 
 _LONGEST = 150
 
 
-def linear_weights(model: Model) -> tuple[Parts, Parts] | None:
-    """The weights of vᵀV⁻¹x, where v is the left Perron vector of V⁻¹F, and the parts that they name; or None."""
-    with suppress(*NO_FORMULA):
-        F, V = next_generation_formula(Baseline.of(model))
-        exits = name_exits(V, model)
-        rows = [i for i in range(F.rows) if any(F.row(i))]
-        caused = solve_linear(V.T, F[rows, :].T).T  # by kind of new case, and by the state that causes it
-        mix = _weights_of_new_cases(caused[:, rows])
-        if mix is None:
-            return None
-        weights = []
-        for j in range(V.rows):
-            terms = (m * factored(cases, MAX_TERMS) for m, cases in zip(mix, caused.col(j), strict=True))
-            weights.append(sympy.Add(*terms))
-        if rows and max(map(size, weights)) <= _LONGEST:
-            used = {name: rate for name, rate in exits.items() if sympy.Tuple(*weights).has(name)}
-            return dict(zip(symbols(model.infected), weights, strict=True)), used
-    return None
+def linear_function(baseline: Baseline, F: Matrix, V: Matrix) -> tuple[list[LinearPiece], Formulas]:
+    """The pieces that verifier/linear.py describes, one for each strain, and the parts that they name.
+
+    A piece follows one force of infection v, which feeds the states in the shares u. Its weight for a state is the
+    number of such infections that one case there leads to, directly or through infections of other kinds.
+    """
+    V = V.copy()
+    exits = name_exits(V, baseline.model)
+    values = baseline.model.values | {name.name: evaluate(x, baseline.model.values) for name, x in exits.items()}
+    found: list[tuple[Matrix, Matrix, Matrix]] = []
+    for i in range(F.rows):
+        v = F.row(i)
+        if not any(v) or any(w[i] != 0 for _, _, w in found):
+            continue
+        u = Matrix([_multiple(F.row(k), v) for k in range(F.rows)])
+        others = Matrix([F.row(k) if u[k] == 0 else 0 * v for k in range(F.rows)])
+        w = solve_linear((V - others).T, v.T)
+        if w[i] != 0:  # or else these cases are a dead end
+            found.append((u, v, w.applyfunc(lambda x: with_positive_factors(factored(x, MAX_TERMS), values))))
+    weights = sympy.Tuple(*(weight for _, _, w in found for weight in w))
+    if max(map(size, weights), default=0) > _LONGEST:
+        raise TooLargeError("the weights are too long to print")
+    pieces = [LinearPiece(u=[*map(source, u)], v=[*map(source, v)], w=[*map(source, w)]) for u, v, w in found]
+    return pieces, {name.name: source(rate) for name, rate in exits.items() if weights.has(name)}
 
 
-def _weights_of_new_cases(K: sympy.Matrix) -> list[Expr] | None:
-    """How much each kind of new case counts, for the forms of next-generation matrix that have a short answer."""
-    if K.rows > 1 and has_rank_one(K):  # one force of infection feeds several states
-        return [sympy.S.One] + [sympy.S.Zero] * (K.rows - 1)
-    if K.is_diagonal():
-        return [sympy.S.One] * K.rows
-    if K.rows == 2 and K[0, 1] != 0 and K[1, 0] != 0:
-        return [K[1, 0], Symbol("R_0") - K[0, 0]]
-    return None
+def _multiple(row: Matrix, of: Matrix) -> Expr:
+    """The factor that makes one row from the other, or 0 if there is none."""
+    ratios = {factored(a / b, MAX_TERMS) if b != 0 else None for a, b in zip(row, of, strict=True) if a != 0 or b != 0}
+    return (ratios.pop() or sympy.S.Zero) if len(ratios) == 1 else sympy.S.Zero
 
 
-def volterra_weights(system: System, witness: Mapping[str, str]) -> dict[Symbol, Expr]:
-    """The weights in the parameters and the equilibrium's starred states."""
-    parameters = [x / (1 - x) if x.name in system.shares else x for x in symbols(system.free)]
-    variables = [*map(starred, system.states), *parameters, *system.convert.exponentials]
-    found = flows(system, system.indices(witness))
-    names = symbols(flow_names(found))
-    sizes = {name: expression(flow.rate, variables) for name, flow in zip(names, found, strict=True)}
-    return {Symbol(name): factored(parse(text).xreplace(sizes)) for name, text in witness.items()}
-
-
-def with_linear_function(theorem: Theorem, model: Model) -> Theorem:
-    found = linear_weights(model)
-    if found is None:
-        words = "Take ℒ = vᵀV⁻¹x, where x holds the infected states and v is the left Perron vector of V⁻¹F."
-        return replace(theorem, lyapunov=f"{words} Then ℒ′ ≤ (R₀ − 1)vᵀx.")
-    weights, parts = found
-    nonzero = {state: weight for state, weight in weights.items() if weight != 0}
-    return _with_function(theorem, nonzero, term=lambda state: state, remark="Then ℒ falls for R₀ < 1.", parts=parts)
-
-
-def with_volterra_function(theorem: Theorem, system: System, witness: Mapping[str, str]) -> Theorem:
-    remark = "Here Φ(x) = x − x* − x*·ln(x/x*), and x* is the equilibrium."
-    definition = r"\Phi(x) = x - x^{*} - x^{*} \ln(x/x^{*})"
-    weights = volterra_weights(system, witness)
-    shown = _with_function(theorem, weights, term=sympy.Function("Phi"), remark=remark, parts={})
-    return replace(shown, latex=(*shown.latex, definition))
-
-
-def _with_function(
-    theorem: Theorem, weights: Mapping[Symbol, Expr], *, term: Callable[[Symbol], Expr], remark: str, parts: Parts
-) -> Theorem:
-    """The theorem with ℒ = Σ weight·term(state) written out. The weights are named by a letter that is not in use."""
-    used = {symbol.name for symbol in sympy.Tuple(*weights, *weights.values()).free_symbols}
-    letter = next(x for x in ("c", "w", "a", "cc") if not any(name.startswith(f"{x}_") for name in used))
-    weighted = [state for state, weight in weights.items() if weight != 1]
-    named = {state: Symbol(f"{letter}_{number}") for number, state in enumerate(weighted, 1)}
-
-    def written(printer: Callable[[Expr], str], times: str) -> list[str]:
-        terms = [printer(named[x]) + times + printer(term(x)) if x in named else printer(term(x)) for x in weights]
-        defined = {name: weights[state] for state, name in named.items()} | parts
-        return [" + ".join(terms), *(f"{printer(name)} = {printer(value)}" for name, value in defined.items())]
-
-    text, *definitions = written(plain, "·")
-    formula, *formulas = written(latex, r"\,")
-    opening = f"Take ℒ = {text.replace('Phi(', 'Φ(')}"
-    if definitions:
-        opening += ", with"
-    lines = [opening, *definitions, remark]
-    return replace(theorem, lyapunov="\n".join(lines), latex=(rf"\mathcal{{L}} = {formula}", *formulas))
-
-
-def searched_function(witness: Mapping[str, Any], equilibrium: Mapping[str, float]) -> Expr:
+def searched_function(witness: LyapunovWitness, equilibrium: Mapping[str, float]) -> Expr:
     """The function that the search found, in the states, with its numbers in floating point."""
     u = [parse(top) / parse(bottom) for top, bottom in witness["chart"]["coordinates"]]
     centre = [evaluate(coordinate, equilibrium) for coordinate in u]

@@ -1,5 +1,6 @@
 """Prove or refute the five standard theorems of an epidemic paper. The verdicts are the verifier's."""
 
+import json
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -19,8 +20,8 @@ from hivmodels.proofs.leaks import find_leak
 from hivmodels.proofs.roots import UndecidedError
 from hivmodels.prover.bounds import Bound, region
 from hivmodels.prover.charts import charts
-from hivmodels.prover.classical import FAILURES, general_witness
-from hivmodels.prover.functions import searched_function, with_linear_function, with_volterra_function
+from hivmodels.prover.classical import FAILURES, free_parameters, general_witness
+from hivmodels.prover.functions import searched_function
 from hivmodels.prover.search import Programme
 from hivmodels.prover.text import case_of
 from hivmodels.verifier.certificate import FORMAT, conclusions
@@ -28,6 +29,7 @@ from hivmodels.verifier.lyapunov import Chart, check_lyapunov
 from hivmodels.verifier.region import check_bounds, stays_positive
 from hivmodels.verifier.results import Proof, Theorem
 from hivmodels.verifier.theorems import Case
+from hivmodels.verifier.witnesses import BoundWitness, ChartWitness, Leak, LyapunovWitness
 
 #: The most unknowns in a semidefinite programme, for a quick search and for a thorough one.
 _QUICK = 1500
@@ -52,7 +54,34 @@ def prove(model: Model, *, thorough: bool = True, progress: bool = True) -> Proo
             tried = _Search(model, case, bar, most_unknowns=_THOROUGH if thorough else _QUICK).run()
         proof = case.proof()
     certificate = {"format": FORMAT, **conclusions(proof), "model": case.model, "witness": case.witness}
+    certificate = json.loads(json.dumps(certificate))  # just as a file would give it back
     return replace(_for_readers(proof, model, case, tried=tried), certificate=certificate)
+
+
+def prove_positivity(model: Model) -> Theorem:
+    """The first of those theorems alone. Raises `UndecidedError` if it is not decided."""
+    case = case_of(model)
+    if leak := _leak(model, case):
+        case.witness["leak"] = leak
+    elif general := free_parameters(model, case):
+        case.witness["general"] = general
+    return case.positivity()
+
+
+def _leak(model: Model, case: Case) -> Leak | None:
+    """A witness against positivity that the verifier accepts, or None."""
+    if all(map(stays_positive, case.lasting_periods.values())):
+        return None
+    models = [model, *(step.after for step in model.timeline)]
+    for period in case.lasting_periods:
+        current = without_running_totals(models[period])
+        for name in current.states:
+            if found := find_leak(current, name, start=0.0, end=math.inf):
+                leak = Leak(period=period, state=name, point={x: repr(value) for x, value in found[0].items()})
+                with suppress(*FAILURES):
+                    Case(case.model, case.witness | {"leak": leak}).positivity()
+                    return leak
+    return None
 
 
 class _Search:
@@ -76,8 +105,8 @@ class _Search:
         """Returns what was tried in vain for the global theorem."""
         witness = self.case.witness
         with suppress(UndecidedError):
-            if not all(map(stays_positive, self.case.periods)):
-                witness |= self._leak()
+            if leak := _leak(self.model, self.case):
+                witness["leak"] = leak
         if not stays_positive(self.system):
             return "A Lyapunov function was not sought, since the search needs positivity."
         self._step("Bounding the region")
@@ -101,21 +130,6 @@ class _Search:
             return list(Baseline.of(self.model).sizes)
         return list(population_sizes(self.without_tallies, initial_vector(self.without_tallies)))
 
-    def _leak(self) -> dict[str, Any]:
-        """A witness against positivity that the verifier accepts, or nothing."""
-        models = [self.model, *(step.after for step in self.model.timeline)]
-        for period, model in enumerate(map(without_running_totals, models)):
-            for name in model.states:
-                found = find_leak(model, name, start=0.0, end=math.inf)
-                if found is None:
-                    continue
-                point, _ = found
-                leak = {"period": period, "state": name, "point": {x: repr(value) for x, value in point.items()}}
-                with suppress(*FAILURES):
-                    Case(self.case.model, self.case.witness | {"leak": leak}).positivity()
-                    return {"leak": leak}
-        return {}
-
     def _lyapunov(self, bounds: list[Bound]) -> str:
         """Search in each chart, first with few squares and then with more. Returns what was tried in vain."""
         points, _ = self.case.listed
@@ -134,8 +148,9 @@ class _Search:
                         too_large = True
                         break
                     solved += 1
-                    margin, function = programme.solve(lambda: self._step("Searching for a Lyapunov function"))
-                    proof = {"equilibrium": stable[0], "chart": data, **function}
+                    margin, proof = programme.solve(
+                        stable[0], data, lambda: self._step("Searching for a Lyapunov function")
+                    )
                     if margin > 0 and self._is_accepted(region_witness, proof, state):
                         return ""
                     if margin < 1e-8:  # other units would not help
@@ -147,7 +162,9 @@ class _Search:
             return f"{tried} A wider search would pass the limit on size."
         return tried
 
-    def _charts(self, bounds: list[Bound], state: Sequence[Any]) -> Iterator[tuple[list[Any], dict[str, Any], Chart]]:
+    def _charts(
+        self, bounds: list[Bound], state: Sequence[Any]
+    ) -> Iterator[tuple[list[BoundWitness], ChartWitness, Chart]]:
         """Each chart that the verifier accepts: the witness of its region, its own witness, and the checked chart."""
         with suppress(UndecidedError):
             for wider, data in charts(self.system, self.members, bounds, self._sizes()):
@@ -156,7 +173,7 @@ class _Search:
                     with suppress(*FAILURES):
                         yield witness, data, Chart(self.system, check_bounds(self.system, witness), data, state)
 
-    def _is_accepted(self, bounds: list[Any], proof: dict[str, Any], state: Sequence[Any]) -> bool:
+    def _is_accepted(self, bounds: list[BoundWitness], proof: LyapunovWitness, state: Sequence[Any]) -> bool:
         """Whether the verifier accepts the function. If so, it joins the witness."""
         try:
             check_lyapunov(self.system, check_bounds(self.system, bounds), proof, state)
@@ -167,23 +184,14 @@ class _Search:
 
 
 def _for_readers(proof: Proof, model: Model, case: Case, tried: str) -> Proof:
-    """With each classical Lyapunov function written out, and with what was tried in vain."""
-
-    def explained(theorem: Theorem) -> Theorem:
-        if theorem.verdict == "undetermined":
-            return replace(theorem, evidence=f"{theorem.evidence} {tried}".strip())
-        if theorem.strength != "identity" or case.general is None:
-            return theorem
-        for kind, general in case.classical.items():
-            if theorem.statement.startswith(general.statement):
-                if kind == "endemic":
-                    return with_volterra_function(theorem, case.general, case.witness["general"]["volterra"])
-                return with_linear_function(theorem, model)
-        return theorem
-
+    """With what was tried in vain, the time at which the rates were frozen, and a searched function to plot."""
+    last = proof["global"]
+    if last.verdict == "undetermined":
+        proof = replace(
+            proof, theorems=(*proof.theorems[:-1], replace(last, evidence=f"{last.evidence} {tried}".strip()))
+        )
     if model.frozen_at is not None:
         proof = replace(proof, notes=(frozen_note(model.frozen_at), *proof.notes))
-    theorems = (*proof.theorems[:-1], explained(proof["global"]))
     if searched := case.witness.get("lyapunov"):
         proof = replace(proof, function=searched_function(searched, proof.equilibria[searched["equilibrium"]].state))
-    return replace(proof, theorems=theorems, for_all_values=tuple(map(explained, proof.for_all_values)))
+    return proof

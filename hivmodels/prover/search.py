@@ -11,11 +11,14 @@ Reference: P. A. Parrilo, Structured Semidefinite Programs and Semialgebraic Geo
 Optimization, PhD thesis, California Institute of Technology, 2000.
 """
 
+import signal
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from itertools import combinations_with_replacement
 from math import prod, sqrt
+from threading import current_thread, main_thread
 from typing import Any, NamedTuple
 
 import clarabel
@@ -27,6 +30,7 @@ from hivmodels.core.numeric import Array
 from hivmodels.prover.text import short_fraction
 from hivmodels.verifier.lyapunov import Chart
 from hivmodels.verifier.ratios import as_factors, echelon_rows
+from hivmodels.verifier.witnesses import ChartWitness, LyapunovWitness, Mean, Square
 
 #: A monomial, as the coordinates above the line, in order, and the one below it, if any.
 Monomial = tuple[tuple[int, ...], int | None]
@@ -238,7 +242,7 @@ class Programme:
         down, across, values = zip(*entries, strict=True)
         return sparse.csc_matrix((values, (down, across)), shape=(len(rows), len(columns)))
 
-    def solve(self, tick: Callable[[], object]) -> tuple[float, dict[str, Any]]:
+    def solve(self, equilibrium: int, chart: ChartWitness, tick: Callable[[], object]) -> tuple[float, LyapunovWitness]:
         """The margin ε that was reached, and the witness. `tick` is called at each of the solver's iterations."""
         function = list(self._function_columns())
         nonnegative = list(self._nonnegative_columns())
@@ -269,6 +273,8 @@ class Programme:
 
         logarithms, quadratic = np.split(x[1:first_mean], [len(self.logged)])
         return float(x[0]), {
+            "equilibrium": equilibrium,
+            "chart": chart,
             "logarithms": self._logarithms(logarithms),
             "quadratic": self._quadratic(quadratic),
             "means": self._exact_means(x[first_mean : first_mean + len(self.means)]),
@@ -290,12 +296,12 @@ class Programme:
             logarithms[k] = _rounded(max(c, 0.0) * self._log_unit(k) / self.speed)
         return logarithms
 
-    def _quadratic(self, solved: Array) -> list[list[float]]:
+    def _quadratic(self, solved: Array) -> list[tuple[int, int, float]]:
         pairs = zip(combinations_with_replacement(self.free, 2), solved, strict=True)
-        return [[i, j, _rounded(p / (self.units[i] * self.units[j] * self.speed))] for (i, j), p in pairs]
+        return [(i, j, _rounded(p / (self.units[i] * self.units[j] * self.speed))) for (i, j), p in pairs]
 
-    def _squares(self, solved: Array) -> list[dict[str, Any]]:
-        squares = []
+    def _squares(self, solved: Array) -> list[Square]:
+        squares: list[Square] = []
         for block in self.blocks:
             size = len(block.basis)
             entries, solved = np.split(solved, [size * (size + 1) // 2])
@@ -317,7 +323,7 @@ class Programme:
                 rows.append([_rounded(x) for x in sqrt(value) * vector * scale])
         return rows
 
-    def _exact_means(self, weights: Array) -> list[dict[str, Any]]:
+    def _exact_means(self, weights: Array) -> list[Mean]:
         """Weights whose powers cancel exactly. The largest ones take up the rounding of the others.
 
         If that leaves one negative, a little of a set of weights that are all positive, and cancel, is added first.
@@ -360,12 +366,30 @@ def _maximise_first_unknown(
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-10
     solver = clarabel.DefaultSolver(no_quadratic_cost, cost, matrix, right, cones, settings)
 
-    def should_stop(_: object) -> bool:
-        tick()
-        return False
+    with _deferred_interrupt() as interrupts:
 
-    solver.set_termination_callback(should_stop)
-    return np.nan_to_num(solver.solve().x)
+        def should_stop(_: object) -> bool:
+            tick()
+            return bool(interrupts)
+
+        solver.set_termination_callback(should_stop)
+        return np.nan_to_num(solver.solve().x)
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[list[int]]:
+    """Notes each Ctrl-C in a list, and raises it afterwards. Clarabel swallows whatever its callback raises."""
+    interrupts: list[int] = []
+    if current_thread() is not main_thread() or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield interrupts
+        return
+    signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+    try:
+        yield interrupts
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if interrupts:
+        raise KeyboardInterrupt
 
 
 def _without(above: tuple[int, ...], k: int | None) -> tuple[int, ...]:

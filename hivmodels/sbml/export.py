@@ -140,7 +140,7 @@ def _latch(name: str) -> tuple[str, str]:
 
 
 def _add_reactions(parent: Element, model: Model, ids: Mapping[str, str]) -> None:
-    for number, flow in enumerate(model.flows, 1):
+    for number, flow in enumerate(model.drawn_flows, 1):
         reaction = SubElement(parent, "reaction", id=_unused(f"flow_{number}", ids), reversible="false")
         for tag, state in (("listOfReactants", flow.source), ("listOfProducts", flow.target)):
             if state:
@@ -188,11 +188,12 @@ def _mathml(expression: Expr, ids: Mapping[str, str]) -> Element:
     if expression.is_Symbol:
         return _leaf("ci", ids[expression.name]) if expression.name in ids else _time()
     if expression.is_Rational and isinstance(written(expression), str) and max(abs(expression.p), expression.q) < 2**31:
-        fraction = _leaf("cn", str(expression.p), type="rational", **{"sbml:units": _NO_UNIT})
-        SubElement(fraction, "sep").tail = str(expression.q)
-        return fraction
+        return _two_part_number("rational", expression.p, expression.q)
     if not expression.args:
-        return _leaf("cn", repr(float(expression)), **{"sbml:units": _NO_UNIT})
+        mantissa, _, exponent = repr(float(expression)).partition("e")
+        if exponent:  # MathML's plain numbers have none
+            return _two_part_number("e-notation", mantissa, int(exponent))
+        return _leaf("cn", mantissa, **{"sbml:units": _NO_UNIT})
     if isinstance(expression, Condition):
         return _piecewise([(expression, S.One)], S.Zero, ids)
     if isinstance(expression, If):
@@ -200,6 +201,12 @@ def _mathml(expression: Expr, ids: Mapping[str, str]) -> Element:
     if (inside := inside_absolute(expression)) is not None:
         return _applied("abs", _mathml(inside, ids))
     return _applied(_OPERATORS[expression.func], *(_mathml(part, ids) for part in expression.args))
+
+
+def _two_part_number(kind: str, first: object, second: object) -> Element:
+    number = _leaf("cn", str(first), type=kind, **{"sbml:units": _NO_UNIT})
+    SubElement(number, "sep").tail = str(second)
+    return number
 
 
 def _applied(operator: str, *operands: Element) -> Element:

@@ -1,23 +1,24 @@
 """Read an SBML file as a model, and as the text of a model file."""
 
-import tomllib
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from sympy import Expr
+
 from hivmodels.core.definition import define, locating_errors
 from hivmodels.core.model import Model, Note, Value
-from hivmodels.core.modelfile import FORMAT, MAX_BYTES
+from hivmodels.core.modelfile import MAX_BYTES
 from hivmodels.core.writing import Remarks, file_text, model_data, with_infected
 from hivmodels.errors import ModelError
 from hivmodels.sbml import labels
 from hivmodels.sbml.contents import Contents, read_contents
 from hivmodels.sbml.document import read_document, read_text
-from hivmodels.sbml.export import identifiers, to_sbml
+from hivmodels.sbml.export import identifiers
+from hivmodels.sbml.own import aliases, exported_model, if_unchanged
 from hivmodels.sbml.translation import translate
 
 
@@ -27,10 +28,11 @@ class Imported:
 
     data: Mapping[str, Any]
     remarks: Remarks = field(default_factory=dict)
+    aliases: Mapping[str, Expr] = field(default_factory=dict)
 
     @cached_property
     def model(self) -> Model:
-        return define(**self.data)
+        return replace(define(**self.data), aliases=self.aliases)
 
     def text(self, values: Mapping[str, Value]) -> str:
         """The model file, with other values for these parameters."""
@@ -48,9 +50,10 @@ def read_sbml(path: Path, infected: Sequence[str] | None = None) -> Imported:
     with locating_errors(str(path)):
         document = read_document(read_text(path))
         sbml = document.getModel()
-        contents, original = read_contents(sbml), _exported_model(labels.own_annotation(sbml))
-        if original and (same := _if_unchanged(original, contents)):
-            imported = Imported(model_data(same if infected is None else with_infected(same, infected)))
+        contents, original = read_contents(sbml), exported_model(labels.own_annotation(sbml))
+        if original and (same := if_unchanged(original, contents)):
+            data = model_data(same if infected is None else with_infected(same, infected))
+            imported = Imported(data, aliases=aliases(same, contents))
         else:
             imported = _translated(sbml, contents, infected, original, path.stem)
         imported.model.validated()
@@ -80,35 +83,3 @@ def _translated(
         top["not_people"] = [ids[x] for x in stale.not_people if x in present]
     data, remarks = translate(contents, infected or (), notes)
     return Imported(data | top, remarks)
-
-
-def _exported_model(annotation: str) -> Model | None:
-    if not annotation:
-        return None
-    try:
-        data = tomllib.loads(annotation, parse_float=Decimal) if len(annotation) <= 2 * MAX_BYTES else {}
-        if data.pop("format", None) == FORMAT:
-            return define(**data)
-    except (ValueError, TypeError, ArithmeticError, RecursionError):
-        pass
-    warnings.warn("the hivmodels annotation in the SBML cannot be read, and is ignored", stacklevel=2)
-    return None
-
-
-def _if_unchanged(model: Model, contents: Contents) -> Model | None:
-    """The annotation's model, with the file's numbers, if exporting that gives exactly the file's mathematics."""
-    ids, own = identifiers(model), _exported_contents(model)
-    edited = {name: x for name, x in contents.starts.items() if x.is_Number and x != own.starts.get(name)}
-    if edited:
-        try:
-            model = model.set(**{name: edited[ids[name]] for name in model.parameters if ids[name] in edited})
-            model = model.start(**{name: edited[ids[name]] for name in model.states if ids[name] in edited})
-        except ModelError:
-            return None
-        own = _exported_contents(model)
-    return model if replace(own, names={}) == replace(contents, names={}) else None
-
-
-def _exported_contents(model: Model) -> Contents:
-    document = read_document(to_sbml(model))
-    return read_contents(document.getModel())

@@ -39,14 +39,17 @@ class System:
         self.contents = _with_values(contents, known)
         self.rules, self.starts = dict(self.contents.rules), dict(self.contents.starts)
         self.rates = self._rates()
-        self._add_implied_rules()
+        self._add_implied_rules(_names(self._formulas()))
+        #: The reactions that no formula names. They are kept as definitions, to be shown as outputs.
+        self.only_shown = [name for name in contents.reactions if name not in self.rules]
+        self._add_implied_rules(list(self.only_shown))
         self._check_values()
         self.states = self._states(infected)
         if len(self.states) > MAX_STATES:
             raise ModelError(f"there are {len(self.states)} states, and the limit is {MAX_STATES}")
         self.equations = {name: self.rates.get(name, S.Zero) for name in self.states}
         varying = self._following({*self.states, CLOCK.name})
-        self.definitions = {name: rule for name, rule in self.rules.items() if name in varying}
+        self.definitions = {name: x for name, x in self.rules.items() if name in varying or name in self.only_shown}
         self.parameters, self.initial = self._starting_values()
         self.changes, self.change_names = self._changes()
         self.definitions |= dict.fromkeys(self.ones, S.One)
@@ -80,9 +83,8 @@ class System:
             formulas += [event.trigger, event.delay, event.priority or S.Zero, *event.assignments.values()]
         return formulas
 
-    def _add_implied_rules(self) -> None:
+    def _add_implied_rules(self, waiting: list[str]) -> None:
         """Rules for the reactions' identifiers and the rates of change that formulas use."""
-        waiting = _names(self._formulas())
         while waiting:
             name = waiting.pop()
             if name == PI.name:

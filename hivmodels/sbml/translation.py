@@ -11,8 +11,10 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from hivmodels.core.arithmetic import evaluate, substitute
+from hivmodels.core.balls import enclose
 from hivmodels.core.definition import define
 from hivmodels.core.expressions import FUNCTIONS, TIME
+from hivmodels.core.faithful import named_values, probe, require_same, typed_rates
 from hivmodels.core.model import Change, Flow, Model, Note
 from hivmodels.core.notation import source
 from hivmodels.core.writing import Remarks, change_data, flows_data, formula, quantity, written
@@ -71,13 +73,25 @@ def translate(
     remarks: dict[tuple[str, str | int], str] = {("changes", n): text for n, text in enumerate(system.change_names)}
     remarks |= {("definitions", names[name]): meanings.get(name, "") for name in system.definitions}
     remarks |= {("definitions", names[name]): "the size of a compartment; no rate uses it" for name in system.ones}
+    remarks |= {("definitions", names[name]): "a reaction's rate, for --show" for name in system.only_shown}
     for name in set(data["not_people"]) & model.names_used - {x for change in model.changes for x in change.moves}:
         remarks["initial", name] = "constant; for an analysis, move it to [parameters]"
     if flows := _flows(system, names, model):
         del data["equations"]
         data["flows"] = flows_data([flow for flow, _ in flows], states)
         remarks |= {("flows", number): title for number, (_, title) in enumerate(flows)}
+        model = define(**data)
+    _check(system, names, model)
     return data, remarks
+
+
+def _check(system: System, names: "_Names", model: Model) -> None:
+    """The model that the text defines must have the system's rates."""
+    point = probe(model)
+    in_sbml = {name: point[names[name]] for name in (*system.states, CLOCK.name) if names[name] in point}
+    values = named_values({**system.parameters, **system.definitions}, in_sbml)
+    rates = {names[name]: enclose(rate, values) for name, rate in system.equations.items()}
+    require_same("reading the SBML", typed_rates(model, point), rates)
 
 
 class _Names:

@@ -5,14 +5,18 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from hivmodels.errors import ModelError, unknown
 from hivmodels.verifier.results import Proof, Verification
+from hivmodels.verifier.subject import first_difference
 from hivmodels.verifier.system import InvalidError, require
 from hivmodels.verifier.theorems import Case
 
-FORMAT = 1
+if TYPE_CHECKING:
+    from hivmodels.core.model import Model
+
+FORMAT = 2
 MAX_BYTES = 20_000_000
 _KEYS = ("format", "model", "witness", "theorems", "equilibria", "attractor")
 
@@ -28,13 +32,19 @@ def conclusions(proof: Proof) -> dict[str, Any]:
     }
 
 
-def verify(certificate: Source) -> Verification:
-    """Recheck a certificate, from a file or as data, with no optimiser. Raises `ModelError` if it is unreadable."""
+def verify(certificate: Source, model: "Model | None" = None) -> Verification:
+    """Recheck a certificate, from a file or as data, with no optimiser. Raises `ModelError` if it is unreadable.
+
+    Given a `model`, it is valid only if it is about that model: its equations, values, start and changes.
+    """
     data = read_certificate(certificate)
     try:
-        proof = Case(data["model"], data["witness"]).proof()
+        if model is not None and (difference := first_difference(data["model"], model)):
+            return Verification(False, f"it is about another model: {difference}")
+        proof = Case(data["model"], data["witness"], needs_infected=data["format"] > 1).proof()
+        said = _as_format_2(data, proof) if data["format"] == 1 else data
         for key, found in conclusions(proof).items():
-            require(_is_same(data[key], found), f"the certificate's {key} are those that follow from its model")
+            require(_is_same(said[key], found), f"the certificate's {key} are those that follow from its model")
     except InvalidError as error:
         return Verification(False, f"it does not show that {error}")
     except ModelError as error:
@@ -42,6 +52,15 @@ def verify(certificate: Source) -> Verification:
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
         return Verification(False, f"a part of it is malformed ({type(error).__name__}: {str(error)[:100]})")
     return Verification(True, proof=replace(proof, certificate=data))
+
+
+def _as_format_2(data: Mapping[str, Any], proof: Proof) -> Mapping[str, Any]:
+    """Format 1 calls an undetermined theorem "sampled". That claims nothing, so it may stand for any verdict."""
+    theorems = [
+        found if said == {"name": found["name"], "verdict": "undetermined", "strength": "sampled"} else said
+        for said, found in zip(data["theorems"], conclusions(proof)["theorems"], strict=True)
+    ]
+    return {**data, "theorems": theorems}
 
 
 def with_parameters(certificate: Mapping[str, Any], values: Mapping[str, str]) -> Mapping[str, Any]:
@@ -73,8 +92,8 @@ def read_certificate(source: Source) -> Mapping[str, Any]:
     data = source if isinstance(source, Mapping) else _read_json(source)
     if not isinstance(data, Mapping) or "format" not in data:
         raise ModelError("this is not a certificate; write one with hivmodels prove MODEL --certificate FILE")
-    if type(data["format"]) is not int or data["format"] != FORMAT:
-        raise ModelError(f"the certificate has format {data['format']!r:.20}, and this version reads format {FORMAT}")
+    if type(data["format"]) is not int or data["format"] not in (1, FORMAT):
+        raise ModelError(f"the certificate has format {data['format']!r:.20}, and this version reads 1 and {FORMAT}")
     if missing := [key for key in _KEYS if key not in data]:
         raise ModelError(f"the certificate has no {missing[0]!r}")
     return data

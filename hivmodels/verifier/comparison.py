@@ -9,25 +9,43 @@ and bounded (region.py). The argument has five more hypotheses, and `check_compa
 4. Every solution ends in a certain region.
 5. In that region x′ ≤ Jx, and J has no negative entry off its diagonal.
 
-By 4 and 5, x is held below a solution of x′ = Jx, and dies out, since R₀ < 1 makes J stable. By 2 and 3, the others
-then settle.
+By 4 and 5, x is held below a solution of x′ = Jx, and dies out if J is stable. By 2 and 3, the others then settle.
+linear.py checks that R₀ < 1 makes J stable, and the function that is printed with the theorem.
 
 Reference: Z. Shuai and P. van den Driessche, Global stability of infectious disease models using Lyapunov functions,
 SIAM Journal on Applied Mathematics 73 (2013), 1513–1532.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
+from sympy import Expr
+
+from hivmodels.core.expressions import parse
+from hivmodels.verifier.linear import Matrix, checked_weights, doubtful_pivots, is_cooperative
 from hivmodels.verifier.ratios import Ratio, composed, is_nonnegative, is_positive, sign_of, substituted
 from hivmodels.verifier.region import is_at_most_linear
 from hivmodels.verifier.system import System, require
+from hivmodels.verifier.witnesses import ComparisonWitness
 
 #: A formula for each of the system's variables: the states, and then the parameters, which stand for themselves.
 Values = Sequence[Ratio]
 
 
-def check_comparison(system: System, witness: Mapping[str, Any]) -> None:
+class Compared(NamedTuple):
+    """What was checked, for the theorem's words."""
+
+    #: The region in which x′ ≤ Jx: slacks that are not negative there, and slacks that are zero.
+    bounds: list[Ratio]
+    equalities: list[Ratio]
+    #: What must be positive for R₀ to have a meaning; None if the witness has no F.
+    conditions: list[Ratio] | None
+    #: The linear function's weights, if there is one, and the abbreviations in them.
+    weights: list[Expr]
+    parts: dict[str, Expr]
+
+
+def check_comparison(system: System, witness: ComparisonWitness) -> Compared:
     infected = system.indices(system.infected)
     require(infected, "there are infected states")
     uninfected = [i for i in range(system.size) if i not in infected]
@@ -35,8 +53,24 @@ def check_comparison(system: System, witness: Mapping[str, Any]) -> None:
     rest = _disease_free_equilibrium(system, witness["state"], infected)
     _require_linear_without_infection(system, infected, uninfected)
     require(_settles(system, uninfected, rest), "the uninfected settle to one state")
-    region = _final_region(system, witness["bounds"], rest)
-    _require_growth_at_most_linear(system, infected, uninfected, rest, region)
+
+    sets = [system.indices(bound) for bound in witness["bounds"]]
+    slacks, lasting = _final_slacks(system, sets, rest)
+    J = _jacobian(system, infected, uninfected, rest)
+    if _grows_at_most_linearly(system, J, _region(system, sets, rest, slacks)):
+        lasting = set(slacks)  # the reader is told of this wider region
+    else:
+        region = _region(system, sets, rest, lasting)
+        require(_grows_at_most_linearly(system, J, region), "the infected grow no faster than at the start")
+
+    parts = {name: parse(text) for name, text in witness.get("parts", {}).items()}
+    return Compared(
+        bounds=[slack for first, slack in slacks.items() if first in lasting],
+        equalities=[slack for first, slack in slacks.items() if first not in lasting],
+        conditions=doubtful_pivots(system, J, witness["F"]) if "F" in witness else None,
+        weights=checked_weights(system, J, witness.get("pieces", ()), parts),
+        parts=parts,
+    )
 
 
 def _slope(ratio: Ratio, state: int, point: Values) -> Ratio:
@@ -96,31 +130,37 @@ def _settles(system: System, states: Sequence[int], rest: Values) -> bool:
     return True
 
 
-def _final_region(system: System, bounds: Sequence[Sequence[str]], rest: Values) -> Values:
-    """Hypothesis 4. Returns the states of the region, in terms of variables that are not negative.
+def _final_slacks(system: System, sets: Sequence[Sequence[int]], rest: Values) -> tuple[dict[int, Ratio], set[int]]:
+    """Hypothesis 4. Returns the slacks that are not conserved, and those of them that need not end at zero.
 
-    A bound is a set of states whose sum ends at or below its disease-free value, and its slack is the difference.
-    The variable of the bound's first state is given over to that slack, unless the slack ends at zero.
+    A bound is a set of states whose sum ends at or below its disease-free value, and its slack is the difference. Each
+    slack is known by its bound's first state.
     """
-    sets = [system.indices(bound) for bound in bounds]
     members = [i for states in sets for i in states]
     require(len(set(members)) == len(members), "the bounds share no state")
-    # Each slack is kept under its bound's first state.
     slacks = {states[0]: system.total(rest[i] - system.x[i] for i in states) for states in sets}
     moving = {first: slack for first, slack in slacks.items() if not system.on_level(slack).is_zero}
     lasting = _slacks_that_may_stay_positive(system, moving, rest)
-
-    region = list(system.convert.variables)
-    for first, *others in sets:
-        region[first] = system.total(rest[i] for i in (first, *others)) - system.sum_of_states(others)
-        if first in lasting:
-            region[first] -= system.x[first]
     if moving:  # solutions may only tend to the region, so the rates must be continuous on it
+        region = _region(system, sets, rest, lasting)
         for divisor in system.divisors:
             there = composed(divisor, region)
             has_one_sign = sign_of(there.top) != 0 and sign_of(there.bottom) != 0
             has_constant_term = not system.at_origin(there.top).is_zero()
             require(has_one_sign and has_constant_term, "no divisor vanishes where solutions end")
+    return moving, lasting
+
+
+def _region(system: System, sets: Sequence[Sequence[int]], rest: Values, with_slack: Collection[int]) -> Values:
+    """The states of a region, in terms of variables that are not negative.
+
+    The variable of a bound's first state is given over to its slack, if it is `with_slack`. Otherwise the slack is 0.
+    """
+    region = list(system.convert.variables)
+    for first, *others in sets:
+        region[first] = system.total(rest[i] for i in (first, *others)) - system.sum_of_states(others)
+        if first in with_slack:
+            region[first] -= system.x[first]
     return region
 
 
@@ -143,17 +183,20 @@ def _slacks_that_may_stay_positive(system: System, slacks: Mapping[int, Ratio], 
     return lasting
 
 
-def _require_growth_at_most_linear(
-    system: System, infected: Sequence[int], uninfected: Sequence[int], rest: Values, region: Values
-) -> None:
-    """Hypothesis 5, one row of J at a time."""
+def _jacobian(system: System, infected: Sequence[int], uninfected: Sequence[int], rest: Values) -> Matrix:
+    """J, with the second half of hypothesis 5."""
     for i in infected:
-        rate = system.rates[i]
-        row = {j: _slope(rate, j, rest) for j in infected}
-        require(all(_slope(rate, j, rest).is_zero for j in uninfected), "J is a block of the Jacobian")
-        require(all(is_nonnegative(row[j]) for j in infected if j != i), "J is cooperative")
-        gap = system.total(row[j] * system.x[j] for j in infected) - rate
-        require(
-            sign_of(gap.bottom) > 0 and is_nonnegative(composed(gap.top, region)),
-            "the infected grow no faster than at the start",
-        )
+        require(all(_slope(system.rates[i], j, rest).is_zero for j in uninfected), "J is a block of the Jacobian")
+    J = [[_slope(system.rates[i], j, rest) for j in infected] for i in infected]
+    require(is_cooperative(J), "J is cooperative")
+    return J
+
+
+def _grows_at_most_linearly(system: System, J: Matrix, region: Values) -> bool:
+    """The first half of hypothesis 5, one row of J at a time."""
+    infected = system.indices(system.infected)
+    for i, row in zip(infected, J, strict=True):
+        gap = system.total(slope * system.x[j] for slope, j in zip(row, infected, strict=True)) - system.rates[i]
+        if not (sign_of(gap.bottom) > 0 and is_nonnegative(composed(gap.top, region))):
+            return False
+    return True

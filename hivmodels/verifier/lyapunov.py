@@ -23,12 +23,28 @@ The hypotheses, in the order in which they are checked:
 
 `Chart` checks 1 to 4 and the first half of 5, and `check_lyapunov` the rest.
 
+Step 8 writes what is left as a polynomial in y, and drops its constant term and its linear terms in the coordinates
+that are not empty. Their balls hold 0, but that proves nothing: a true coefficient of 10⁻⁸⁰ would make V rise near u*.
+They are dropped because, at the true u*, they are exactly 0. Set the empty coordinates to 0, which leaves just those
+terms and some of higher degree. (An empty y that is not free is a sum of empty ones, by the order in `Chart._steps`.)
+Then each part of what is left is zero at u*, with its gradient:
+
+- In V′ = Σ (∂V/∂u)·u′, an empty coordinate has u′ = 0 throughout, by 5. For any other, ∂V/∂u = c(1 − u*/u) + Σ P y is
+  zero at u*, and so is u′, by 2, since u* comes from an equilibrium. A product of two such factors is flat.
+- The means, Σ a (m/m* − 1), are zero at u*. Their slope in u_k is Σ a·(the power of u_k in m)/u_k*, and those weighted
+  powers cancel in exact fractions.
+- A square either has an empty coordinate as a factor, or has a y in every term of its root, and so two in each of its
+  own. It is divided only by coordinates that are positive at u*.
+- Putting the tangent in place of 1/u changes a term by a multiple of y²/(u·u*²).
+
+None of this depends on the search's numbers, so their rounding errors reach only the terms that step 8 charges.
+
 Reference, for sums of squares: P. A. Parrilo, Structured Semidefinite Programs and Semialgebraic Geometry Methods in
 Robustness and Optimization, PhD thesis, California Institute of Technology, 2000.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cache
 from math import prod
@@ -55,6 +71,7 @@ from hivmodels.verifier.ratios import (
 )
 from hivmodels.verifier.region import others_follow
 from hivmodels.verifier.system import System, require
+from hivmodels.verifier.witnesses import ChartWitness, LyapunovWitness, Mean
 
 #: A sum of monomials, whose powers may be negative, with balls as coefficients.
 Terms = dict[Powers, arb]
@@ -80,7 +97,7 @@ class Chart:
     """The coordinates, after checking that they describe the model in the region, and the equilibrium in them."""
 
     @precise(BITS)
-    def __init__(self, system: System, slacks: Sequence[Ratio], chart: Mapping[str, Any], state: Sequence[arb]) -> None:
+    def __init__(self, system: System, slacks: Sequence[Ratio], chart: ChartWitness, state: Sequence[arb]) -> None:
         tops = [system.convert(pair[0]) for pair in chart["coordinates"]]
         bottoms = [system.convert(pair[1]) for pair in chart["coordinates"]]
         for form in (*tops, *bottoms):  # hypothesis 1
@@ -165,7 +182,7 @@ def _decide_the_states(system: System, tops: Sequence[Ratio], bottoms: Sequence[
 
 
 @precise(BITS)
-def check_lyapunov(system: System, slacks: Sequence[Ratio], proof: Mapping[str, Any], state: Sequence[arb]) -> None:
+def check_lyapunov(system: System, slacks: Sequence[Ratio], proof: LyapunovWitness, state: Sequence[arb]) -> None:
     """Show that the equilibrium `state` attracts every solution that starts with all states positive."""
     chart = Chart(system, slacks, proof["chart"], state)
     _require_empty_stay_empty(chart)
@@ -185,10 +202,7 @@ def _require_empty_stay_empty(chart: Chart) -> None:
 
 
 def _derivative(chart: Chart, logarithms: Sequence[float], quadratic: Sequence[tuple[int, int, float]]) -> Terms:
-    """V′ = Σ (∂V/∂u)·u′, once hypothesis 6 is checked.
-
-    It vanishes at u* with its gradient along the coordinates that are not empty, as do the other terms.
-    """
+    """V′ = Σ (∂V/∂u)·u′, once hypothesis 6 is checked."""
     require(len(logarithms) == chart.size and min(logarithms) >= 0, "V is bounded below")
     slopes = [[chart.term(c)] for c in logarithms]
     for k, c in enumerate(logarithms):
@@ -200,7 +214,7 @@ def _derivative(chart: Chart, logarithms: Sequence[float], quadratic: Sequence[t
     return added(times(added(parts), chart.rate(k)) for k, parts in enumerate(slopes))
 
 
-def _means(chart: Chart, means: Sequence[Mapping[str, Any]]) -> Terms:
+def _means(chart: Chart, means: Sequence[Mean]) -> Terms:
     """Hypothesis 7, for Σ a (m/m* − 1).
 
     Since z − 1 ≥ ln z, it is at least Σ a ln(m/m*), which is 0 if the weighted powers cancel.
@@ -218,7 +232,7 @@ def _means(chart: Chart, means: Sequence[Mapping[str, Any]]) -> Terms:
     return added(terms)
 
 
-def _square(chart: Chart, above: list[int], below: list[int], basis: list[Any], rows: list[list[float]]) -> Terms:
+def _square(chart: Chart, above: list[int], below: list[int], basis: list[list[int]], rows: list[list[float]]) -> Terms:
     """Hypothesis 7, for a monomial times a sum of squares. Each row gives one root, as multiples of the basis.
 
     An entry [k, …] of the basis is y_k times coordinates, and [] is 1.
@@ -279,7 +293,7 @@ def _require_margin(chart: Chart, terms: Terms) -> None:
             payers, others = factors[:1], factors[1:]
         elif len(factors) >= 2:
             payers, others = factors[:2], factors[2:]
-        else:  # a constant or a linear term is zero by hypotheses 5 and 7, so only its ball is left
+        else:  # exactly zero, as the top of this file shows; the test only guards against a slip in this code
             require(coefficient.contains(0), "V′ is flat at the equilibrium")
             continue
 

@@ -13,6 +13,7 @@ import sympy
 from flint import arb, fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx
 from sympy import Expr
 
+from hivmodels.core.algebra import Quotient
 from hivmodels.core.arithmetic import nodes
 from hivmodels.core.balls import enclose
 from hivmodels.core.expressions import parse
@@ -251,13 +252,19 @@ def composed(polynomial: Polynomial, values: Sequence[Ratio]) -> Ratio:
     ring = values[0].top.context()
     total = Ratio.of(ring.constant(0))
     for powers, coefficient in polynomial.terms():
-        factors = (x ** int(n) for x, n in zip(values, powers, strict=True) if n)
-        total += prod(factors, start=Ratio.of(ring.constant(coefficient)))
+        factors = [(x, int(n)) for x, n in zip(values, powers, strict=True) if n]
+        if not any(x.is_zero for x, _ in factors):
+            total += prod((x**n for x, n in factors), start=Ratio.of(ring.constant(coefficient)))
     return total
 
 
 def substituted(ratio: Ratio, values: Sequence[Ratio]) -> Ratio:
     return composed(ratio.top, values) / composed(ratio.bottom, values)
+
+
+def as_formula(ratio: Ratio, variables: Sequence[Expr]) -> Expr:
+    quotient = Quotient(ratio.top, ratio.bottom, tuple(variables))
+    return quotient.expression(ratio.top) / quotient.expression(ratio.bottom)
 
 
 def evaluated(ratio: Ratio, point: Sequence[arb]) -> arb:

@@ -5,7 +5,6 @@ s′ + λs ≥ δ > 0, then s rises at a rate of at least δ while it is not pos
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from flint import fmpq
 
@@ -21,6 +20,7 @@ from hivmodels.verifier.ratios import (
     variables_in,
 )
 from hivmodels.verifier.system import System, require
+from hivmodels.verifier.witnesses import BoundWitness
 
 
 def is_at_most_linear(system: System, ratio: Ratio, states: Sequence[int], *, losses_only: bool = False) -> bool:
@@ -90,7 +90,7 @@ def check_leak(system: System, state: str, point: Mapping[str, str]) -> fmpq:
     return rate
 
 
-def check_bounds(system: System, bounds: Sequence[Mapping[str, Any]]) -> list[Ratio]:
+def check_bounds(system: System, bounds: Sequence[BoundWitness]) -> list[Ratio]:
     """Show that every state is bounded. Returns the slacks that every solution makes positive, in a finite time.
 
     A slack s is an affine function, such as 1001 − N. Each is shown to obey s′ + λs ≥ δ, with λ and δ positive, where
@@ -100,7 +100,7 @@ def check_bounds(system: System, bounds: Sequence[Mapping[str, Any]]) -> list[Ra
     attracting: list[Ratio] = []
     bounded_above = list(system.totals)
     for bound in bounds:
-        slack, decay, gain = (system.convert(bound[key]) for key in ("slack", "decay", "gain"))
+        slack, decay, gain = map(system.convert, (bound["slack"], bound["decay"], bound["gain"]))
         require(system.is_affine(slack) and system.is_fixed(gain), "a bound is affine")
 
         # s′ + λs − δ is a sum of terms that are not negative.
@@ -129,9 +129,7 @@ def bounds_state(slopes: Sequence[fmpq], state: int) -> bool:
     return bool(slopes[state] > 0 and min(slopes) >= 0)
 
 
-def _known_to_be_nonnegative(
-    system: System, bound: Mapping[str, Any], slacks: Sequence[Ratio]
-) -> list[tuple[Ratio, Ratio]]:
+def _known_to_be_nonnegative(system: System, bound: BoundWitness, slacks: Sequence[Ratio]) -> list[tuple[Ratio, Ratio]]:
     """The terms that a bound's proof takes away, each with its weight: totals, earlier slacks and squares."""
     usable = [*system.totals, *(-total for total in system.totals), *slacks]
     terms = [(system.convert(weight), usable[index]) for weight, index in bound["uses"]]

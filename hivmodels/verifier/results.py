@@ -17,7 +17,8 @@ class Theorem(Shown):
     name: str
     statement: str
     verdict: Literal["holds", "false", "undetermined"]
-    strength: Literal["identity", "certificate", "sampled"]
+    #: None if it is undetermined.
+    strength: Literal["identity", "certificate"] | None
     evidence: str
     #: The Lyapunov function of a classical argument, as text for a paper, and as lines of LaTeX.
     lyapunov: str = ""
@@ -73,7 +74,7 @@ class Proof(Shown):
 
 
 def _without_blanks(theorem: Theorem) -> dict[str, Any]:
-    return {key: value for key, value in asdict(theorem).items() if value}
+    return {key: value for key, value in asdict(theorem).items() if value or key == "strength"}
 
 
 @dataclass(frozen=True)

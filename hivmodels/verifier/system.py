@@ -12,10 +12,11 @@ from typing import Any
 from flint import fmpq
 from sympy import Expr, Symbol
 
-from hivmodels.core.expressions import parse
+from hivmodels.core.expressions import NAME, parse
 from hivmodels.core.inlining import Inliner
 from hivmodels.proofs.roots import UndecidedError
 from hivmodels.verifier.ratios import Converter, Polynomial, Ratio, is_nonnegative, is_positive, relations, substituted
+from hivmodels.verifier.witnesses import ModelData
 
 MAX_STATES = 30
 _SPARE_VARIABLES = 4
@@ -41,19 +42,17 @@ class Equations:
     definitions: Mapping[str, Expr]
     start: Mapping[str, Expr]
     tallies: tuple[Expr, ...]
+    declared: frozenset[str]
 
     @classmethod
-    def read(cls, model: Mapping[str, Any], tallies: Sequence[str]) -> "Equations":
-        def table(key: str) -> dict[str, Expr]:
-            return {name: parse(text) for name, text in model[key].items()}
-
-        rates = table("equations")
-        parameters = table("parameters")
-        definitions = table("definitions")
-        start = table("initial")
+    def read(cls, model: ModelData, tallies: Sequence[str]) -> "Equations":
+        tables = (model["equations"], model["parameters"], model["definitions"], model["initial"])
+        rates, parameters, definitions, start = ({name: parse(text) for name, text in x.items()} for x in tables)
         names = [*rates, *parameters, *definitions]
         require(len(set(names)) == len(names) and start.keys() == rates.keys(), "each name is declared once")
+        require(all(map(NAME.fullmatch, names)), "each name is a name")
         require(set(model["infected"]) <= rates.keys() - set(tallies), "the infected states are states")
+        require(len(set(model["infected"])) == len(model["infected"]), "each infected state is listed once")
         require(set(tallies) < rates.keys(), "the tallies are states")
         Inliner(parameters | definitions)  # refuses a circular definition
         return cls(
@@ -63,6 +62,7 @@ class Equations:
             definitions=definitions,
             start=start,
             tallies=tuple(rates[name] for name in tallies),
+            declared=frozenset(names),
         )
 
     @property

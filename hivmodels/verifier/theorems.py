@@ -8,15 +8,16 @@
 | equilibria  | `equilibria`     | none                   | equilibria.py                              |
 | global      | `attractor`      | "lyapunov", "general"  | lyapunov.py, comparison.py and volterra.py |
 
-The witness "general" names the parameters that are left free, and holds the arguments for all their values.
+witnesses.py gives the shape of each.
 """
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
 
-from hivmodels.core.expressions import parse
+from hivmodels.core.algebra import rational
 from hivmodels.proofs.roots import UndecidedError
 from hivmodels.verifier import wording
 from hivmodels.verifier.comparison import check_comparison
@@ -27,14 +28,17 @@ from hivmodels.verifier.region import check_bounds, check_leak, has_positive_sta
 from hivmodels.verifier.results import Proof, Theorem
 from hivmodels.verifier.system import Equations, System, describe_rounding, require
 from hivmodels.verifier.volterra import check_volterra
+from hivmodels.verifier.witnesses import ChangeData, ModelData, Witness
 
 
 class Case:
     """One model. A witness that is missing leaves a theorem undetermined; one that is wrong raises `InvalidError`."""
 
-    def __init__(self, model: Mapping[str, Any], witness: Mapping[str, Any]) -> None:
+    def __init__(self, model: ModelData, witness: Witness, needs_infected: bool = True) -> None:
+        #: Format 1 lists the equilibria of a model that names no infected state, and calls them all disease-free.
+        self.needs_infected = needs_infected
         self.model = model
-        self.witness = dict(witness)
+        self.witness = witness.copy()
         self.equations = Equations.read(model, witness["tallies"])
         self._rounded_in_changes: dict[str, str] = {}
 
@@ -66,13 +70,21 @@ class Case:
             before = found[-1]
             values = {name: text for name, text in change["set"].items() if name not in self.model["equations"]}
             require(values.keys() <= before.equations.parameters.keys(), "a change sets parameters and states")
-            new = {name: parse(str(self._setting(before, text).value)) for name, text in values.items()}
+            new = {name: rational(self._setting(before, text).value) for name, text in values.items()}
             found.append(System(replace(before.equations, parameters={**before.equations.parameters, **new})))
         return found
 
     @cached_property
+    def lasting_periods(self) -> dict[int, System]:
+        """By position. Between two changes at one time, or before one at time 0, no time passes."""
+        times = [0, *(change["at"] for change in self.model["changes"]), math.inf]
+        return {k: self.periods[k] for k, (start, end) in enumerate(pairwise(times)) if start < end}
+
+    @cached_property
     def listed(self) -> tuple[list[ExactEquilibrium], str]:
         """The equilibria; and why there may be others, or nothing if the list is complete."""
+        if self.needs_infected and not self.system.infected:
+            return [], 'the model names no infected states; name them, as in infected = ["I"]'
         return every_equilibrium(self.system)
 
     @property
@@ -98,17 +110,17 @@ class Case:
         """It holds if it does within each period, and if no timed change empties a state."""
         changes = self.model["changes"]
         if leak := self.witness.get("leak"):
-            require(leak["period"] in range(len(self.periods)), "the leak is in one of the periods")
+            require(leak["period"] in self.lasting_periods, "the leak is in a period that lasts")
             system = self.periods[leak["period"]]
             rate = check_leak(system, leak["state"], leak["point"])
             return wording.leak(system, leak, rate=float(rate), changes=changes, rounding=self._rounding(system))
-        if not all(map(stays_positive, self.periods)):
+        if not all(map(stays_positive, self.lasting_periods.values())):
             raise UndecidedError("some loss was not shown to shrink in proportion as its state empties")
         for before, change in zip(self.periods[:-1], changes, strict=True):
             self._check_change_keeps_states_positive(before, change)
         return wording.positivity(None if changes else self.general, rounding=self._rounding(self.periods[-1]))
 
-    def _check_change_keeps_states_positive(self, before: System, change: Mapping[str, Any]) -> None:
+    def _check_change_keeps_states_positive(self, before: System, change: ChangeData) -> None:
         for name in self.model["equations"]:  # the tallies too
             if name in change["set"] and not is_positive(self._setting(before, change["set"][name])):
                 raise UndecidedError(f"the change at t = {change['at']:g} was not shown to keep {name} positive")
@@ -160,11 +172,10 @@ class Case:
         found = {}
         if "comparison" in witness:
             require(self.is_always_bounded, "solutions are bounded for all values")
-            check_comparison(general, witness["comparison"])
-            found["disease_free"] = wording.comparison(general)
+            found["disease_free"] = wording.comparison(general, check_comparison(general, witness["comparison"]))
         if "volterra" in witness:
             check_volterra(general, witness["volterra"])
-            found["endemic"] = wording.volterra(general)
+            found["endemic"] = wording.volterra(general, witness["volterra"])
         return found
 
     def refutation(self) -> str:
@@ -181,7 +192,7 @@ class Case:
             return ""
         limits = [point for point in points if point.stable or point.is_interior]
         if len(limits) > 1:
-            return wording.two_limits(self.system, *limits[:2])
+            return wording.two_limits(self.system, *sorted(limits, key=lambda point: not point.stable)[:2])
         if limits:  # no other equilibrium could be the attractor
             is_refuted = limits[0].stable is False
         else:

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from hivmodels.core.notation import describe_values, plain, plain_name
+from hivmodels.verifier import formulas
+from hivmodels.verifier.comparison import Compared
 from hivmodels.verifier.equilibria import ExactEquilibrium
 from hivmodels.verifier.ratios import Ratio
 from hivmodels.verifier.results import CertifiedEquilibrium, Theorem
 from hivmodels.verifier.system import System
-
-Data = Mapping[str, Any]
+from hivmodels.verifier.witnesses import ChangeData, Leak, ModelData, Witness
 
 _HERE = "At these parameter values"
 _STATEMENTS = {
@@ -29,7 +29,7 @@ def _scope(general: System | None) -> str:
     fixed = [
         f"{plain_name(name)} = {plain(value)}"
         for name, value in general.equations.parameters.items()
-        if not value.free_symbols and name not in general.free
+        if name not in general.free
     ]
     limits = []
     if general.shares:
@@ -50,7 +50,7 @@ def _holds(name: str, general: System | None, evidence: str) -> Theorem:
 
 def undetermined(name: str, cause: str) -> Theorem:
     statement = f"{_HERE}, {_STATEMENTS[name]}."
-    return Theorem(name, statement, verdict="undetermined", strength="sampled", evidence=f"Not decided: {cause}.")
+    return Theorem(name, statement, verdict="undetermined", strength=None, evidence=f"Not decided: {cause}.")
 
 
 def positivity(general: System | None, rounding: str) -> Theorem:
@@ -58,7 +58,7 @@ def positivity(general: System | None, rounding: str) -> Theorem:
     return _holds("positivity", general, evidence + ("" if general else rounding))
 
 
-def leak(system: System, found: Data, *, rate: float, changes: Sequence[Data], rounding: str) -> Theorem:
+def leak(system: System, found: Leak, *, rate: float, changes: Sequence[ChangeData], rounding: str) -> Theorem:
     when = f"After the change at t = {changes[found['period'] - 1]['at']:g}, at" if found["period"] else "At"
     point = describe_values({name: float(system.convert(value).value) for name, value in found["point"].items()})
     evidence = f"{when} {point}, the rate of change of {plain_name(found['state'])} is {rate:.4g}."
@@ -69,8 +69,8 @@ def boundedness(
     system: System, bounds: Sequence[Ratio], attracting: Sequence[Ratio], general: System | None
 ) -> Theorem:
     sentences = _conserved(system)
-    entered = [_inequality(system, slack) for slack in bounds if slack in attracting]
-    never_left = [_inequality(system, slack) for slack in bounds if slack not in attracting]
+    entered = [formulas.rounded_bound(system, slack) for slack in bounds if slack in attracting]
+    never_left = [formulas.rounded_bound(system, slack) for slack in bounds if slack not in attracting]
     scope = ", at these values" if general else ""
     if entered:
         sentences.append(f"Every solution enters, and stays in, the region {', '.join(entered)}{scope}.")
@@ -91,20 +91,6 @@ def _conserved(system: System) -> list[str]:
         members = ", ".join(plain_name(system.states[i]) for i in system.states_in(total))
         sentences.append(f"A total of {members} is conserved.")
     return sentences
-
-
-def _inequality(system: System, slack: Ratio) -> str:
-    """slack ≥ 0, with the states on the left and a number that is not negative on the right."""
-    constant = float(Ratio.of(system.at_origin(slack.top)).value)
-    sign, relation = (-1, "≤") if constant > 0 else (1, "≥")
-    terms = []
-    for name, slope in zip(system.states, system.slopes(slack), strict=True):
-        weight = f"{sign * float(slope):.6g}"
-        if weight == "1":
-            terms.append(plain_name(name))
-        elif float(weight) != 0:
-            terms.append(f"{weight}·{plain_name(name)}")
-    return f"{' + '.join(terms)} {relation} {abs(constant):g}"
 
 
 def equilibria(system: System, points: Sequence[ExactEquilibrium]) -> Theorem:
@@ -141,22 +127,44 @@ def _caveats(system: System) -> str:
     return (shares if system.groups else "") + _level_caveat(system)
 
 
-def comparison(general: System) -> Theorem:
+def _region(system: System, limits: Sequence[str] = ()) -> str:
+    """Where a function was checked: within these limits, and on the level of every conserved total."""
+    totals = [formulas.limit(system, -total, "=") for total in system.totals]
+    *first, last = f"all {'shares' if system.groups else 'states'} are positive", *limits, *totals
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def comparison(general: System, found: Compared) -> Theorem:
+    if found.conditions is None:  # with no F, there is no R₀
+        hypothesis = "the linearised infection dies out"
+    else:
+        hypothesis = " and ".join(
+            dict.fromkeys([*(formulas.condition(general, x) for x in found.conditions), "R₀ < 1"])
+        )
     statement = (
-        f"{_scope(general)} at which R₀ < 1, the disease-free state attracts every solution that starts with all "
-        "states positive."
+        f"{_scope(general)} at which {hypothesis}, the disease-free state attracts every solution that starts with "
+        "all states positive."
     )
-    evidence = "In the long run the infected obey x′ ≤ (F − V)x, by the signs of the coefficients."
-    return Theorem("global", statement + _caveats(general), verdict="holds", strength="identity", evidence=evidence)
+    limits = [formulas.limit(general, slack, "≤") for slack in found.bounds]
+    limits += [formulas.limit(general, slack, "=") for slack in found.equalities]
+    where = f"Every solution tends to the region {', '.join(limits)}. There the" if limits else "The"
+    evidence = f"{where} infected obey x′ ≤ (F − V)x, by the signs of the coefficients."
+    theorem = Theorem("global", statement + _caveats(general), "holds", "identity", evidence)
+    if not found.weights:
+        return theorem
+    weights = dict(zip(general.infected, found.weights, strict=True))
+    remark = f"If {hypothesis}, then ℒ falls wherever {_region(general, limits)}."
+    return formulas.with_function(theorem, general, weights, found.parts, remark)
 
 
-def volterra(general: System) -> Theorem:
+def volterra(general: System, witness: Mapping[str, str]) -> Theorem:
     statement = (
         f"{_scope(general)} at which there is an equilibrium with every state positive, it attracts every solution "
         "that starts with all states positive."
     )
     evidence = "A Volterra function never rises, by the inequality of the means, and LaSalle's principle does the rest."
-    return Theorem("global", statement + _caveats(general), verdict="holds", strength="identity", evidence=evidence)
+    theorem = Theorem("global", statement + _caveats(general), "holds", "identity", evidence)
+    return formulas.with_volterra_function(theorem, general, witness, f"ℒ never rises wherever {_region(general)}.")
 
 
 def applied(theorem: Theorem, system: System) -> Theorem:
@@ -196,7 +204,9 @@ def refuted(system: System, cause: str) -> Theorem:
     return replace(theorem, verdict="false", statement=theorem.statement + _caveats(system))
 
 
-def notes(model: Data, witness: Data) -> Iterator[str]:
+def notes(model: ModelData, witness: Witness) -> Iterator[str]:
+    if not model["infected"]:
+        yield "No state is named as infected, so “disease-free” has no meaning here."
     if witness["groups"]:
         whole = "the population" if len(witness["groups"]) == 1 else "its own group"
         yield f"The population grows or shrinks in proportion to itself, so each state is a share of {whole}."

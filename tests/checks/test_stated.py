@@ -40,7 +40,7 @@ def check(model, **claims):
         (SIR.set(beta=0.01), {"endemic": {"I": 126}}, "false", "certificate"),
         (SIR, {"bifurcation": "backward"}, "false", "certificate"),
         (FOLDED, {"bifurcation": {"direction": "backward", "parameter": "gamma"}}, "holds", "certificate"),
-        (replace(SIR, infected=()), {"r0": 2}, "undetermined", "sampled"),
+        (replace(SIR, infected=()), {"r0": 2}, "undetermined", None),
     ],
 )
 def test_verdicts(model, claims, verdict, strength):

@@ -12,7 +12,7 @@ import hivmodels
 from hivmodels import ModelError, analyse, load, notebook, plot, proofs
 from hivmodels.checks.ledger import Claim, Finding, remark
 from hivmodels.display import markup
-from hivmodels.display.text import claim_text
+from hivmodels.display.terminal import errata_text
 
 BOOK = Path(__file__).parents[2] / "book"
 
@@ -99,7 +99,8 @@ def test_a_formula_in_a_verdict_is_typeset_on_a_page_and_plain_in_a_terminal():
 def test_a_remark_has_no_strength():
     row = remark("Figure 1", "A diagram.", "Our copy lacks it.")
     assert "Strength" not in markup.findings([(row, row.run())])
-    assert claim_text(row.as_row()).startswith("remark       Figure 1\n")
+    assert ">remark<" in markup.findings([(row, row.run())])
+    assert "remark       Figure 1\n" in errata_text([row.as_row() | {"paper": "smith", "is_remark": True}])
 
 
 @pytest.mark.parametrize("page", sorted(BOOK.glob("*.md")), ids=lambda page: page.stem)

@@ -7,15 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy
+from printed_functions import Printed
 from textbook import CLOSED_SIR, FOLDED, GROWING, ROSS, SEIR, SIR, SIS, TWO_SEXES
 
 from hivmodels import ModelError, analyse, define, load, prove, verify
-from hivmodels.analyses.formulas import next_generation_formula, r0_formula, starred
 from hivmodels.checks.stated import stated_claims
-from hivmodels.core.algebra import vanishes
-from hivmodels.core.expressions import parse
 from hivmodels.prover import proving
-from hivmodels.prover.functions import linear_weights, volterra_weights
 from hivmodels.verifier.theorems import Case
 
 CASES = Path(__file__).parents[1] / "files/cases"
@@ -156,24 +153,14 @@ def test_a_rounded_constant_is_stated():
     assert "exp(−T·k) as 0.135335283237" in prove(load("oguntolu"))["global"].evidence
 
 
-@pytest.mark.parametrize("subject", [SEIR, case("sica"), case("vector-host")])
-def test_the_printed_linear_function_is_a_left_eigenvector(subject):
-    (F, V), weights = next_generation_formula(subject), linear_weights(subject)
-    weights = sympy.Matrix([list(weights[0].values())]).xreplace(weights[1])
-    values = {sympy.Symbol(name): value for name, value in subject.values.items()}
-    r0 = r0_formula(subject).subs(values)
-    weights = weights.subs(values | {sympy.Symbol("R_0"): r0})
-    assert np.allclose(np.array(weights * (F - r0 * V).subs(values), dtype=float), 0)
-
-
-def test_the_printed_volterra_function_has_the_textbook_weights():
-    certificate = prove(SEIR).certificate
-    general = Case(certificate["model"], certificate["witness"]).general
-    weights = volterra_weights(general, certificate["witness"]["general"]["volterra"])
-    at_equilibrium = {starred("S"): parse("(kappa + mu)*(gamma + mu)/(beta*kappa)")}
-    expected = {"S": 1, "E": 1, "I": parse("(kappa + mu)/kappa")}
-    assert all(vanishes(weights[sympy.Symbol(name)].xreplace(at_equilibrium) - x) for name, x in expected.items())
-    assert "Φ(S)" in prove(SEIR)["global"].lyapunov
+def test_the_printed_functions_have_the_textbook_weights():
+    linear, volterra = (Printed(theorem.lyapunov) for theorem in prove(SEIR).for_all_values)
+    mu, beta, kappa, gamma = SEIR.values.values()
+    assert linear.weights(SEIR.values) == pytest.approx(
+        {"E": beta * kappa / ((kappa + mu) * (gamma + mu)), "I": beta / (gamma + mu)}
+    )
+    at_equilibrium = SEIR.values | {"S_star": (kappa + mu) * (gamma + mu) / (beta * kappa)}
+    assert volterra.weights(at_equilibrium) == pytest.approx({"S": 1, "E": 1, "I": (kappa + mu) / kappa})
 
 
 @pytest.mark.parametrize(

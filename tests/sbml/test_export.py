@@ -79,6 +79,7 @@ def test_export_applies_set(command, tmp_path):
 
 def parts(model):
     return {field.name: getattr(model, field.name) for field in fields(model) if field.init} | {
+        "aliases": None,
         "notes": {name: model.note(name) for name in (*model.states, *model.parameters, *model.tables)},
         "order": model.states,
         "claims": repr(model.claims),

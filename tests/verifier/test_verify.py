@@ -179,6 +179,7 @@ def test_a_fixed_total_cannot_be_used_to_inflate_the_linearisation():
     loss = "g*I - 10*I^2*S/(1 + I)"
     equations = {"S": loss, "I": f"-({loss}) - 10*S*(N - S) + 10*S*I"}
     forged = changed(changed(data, ("model", "equations"), equations), ("model", "definitions"), {"N": "S + I"})
+    forged["witness"]["general"]["comparison"]["bounds"] = [["S", "I"]]
     assert "block of the Jacobian" in verify(forged).reason
 
 

@@ -1,0 +1,87 @@
+"""Who is immune or vaccinated at the disease-free state, for the basic reproduction number."""
+
+from contextlib import suppress
+from dataclasses import replace
+from itertools import permutations
+
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.analyses.form import infection_risks, sources_of, susceptible_homes, upstream
+from hivmodels.core.algebra import TooLargeError, factored
+from hivmodels.core.arithmetic import evaluate
+from hivmodels.core.elimination import MAX_TERMS
+from hivmodels.core.model import Model, symbols
+from hivmodels.core.proportions import populations
+
+_MOST_CLASSES = 12
+
+
+def protected_states(model: Model, is_closed: bool) -> dict[str, str | None]:
+    """The uninfected states that hold immune or vaccinated people, each with the state of those who are not.
+
+    Where there are births, the newborn must be susceptible. Otherwise children would count as immune adults.
+    """
+    uninfected = [name for name in model.states if name not in model.infected]
+    if not model.has_susceptibles:
+        return dict.fromkeys(uninfected) if is_closed else {}
+    risks = infection_risks(model)
+    sources = sources_of(model)
+    newborn = {flow.target for flow in model.flows if flow.source is None}
+    shielded = {name: home for name, home in _partly_protected(model).items() if is_closed or home in newborn}
+    homes = {shielded.get(home, home) for home in susceptible_homes(model).values()}
+    relatives = {name: group for group in populations(model) for name in group}
+    linked = {frozenset((flow.source, flow.target)) for flow in model.flows}
+    protected: dict[str, str | None] = dict(shielded)
+    for name in uninfected:
+        candidates = [source for _, source in upstream(name, sources)] + list(relatives[name])
+        if len(homes) == 1 and not any(name in pair for pair in linked):  # a class that only counts in the total
+            candidates += homes
+        home = next((shielded.get(x, x) for x in candidates if shielded.get(x, x) in homes), None)
+        if name in homes or name in shielded or home is None or _breeds(model, name):
+            continue
+        is_immune_or_vaccinated = name not in risks or frozenset((name, home)) in linked
+        if is_closed or (home in newborn and is_immune_or_vaccinated):
+            protected[name] = home
+    return protected
+
+
+def alike_in_risk(model: Model) -> dict[str, dict[str, Expr]]:
+    """For each state, the others that meet the same force of infection, each with its risk relative to this one's."""
+    forces: dict[str, Expr] = {}
+    for flow in model.flows:
+        if flow.source and flow.source not in model.infected and flow.target in model.infected:
+            forces[flow.source] = forces.get(flow.source, 0) + model.inline(flow.rate) / Symbol(flow.source)
+    found: dict[str, dict[str, Expr]] = {}
+    for name, other in permutations(forces, 2) if len(forces) <= _MOST_CLASSES else ():
+        with suppress(TooLargeError, ZeroDivisionError):
+            ratio = factored(forces[other] / forces[name], MAX_TERMS)
+            if not ratio.has(*symbols(model.states)):
+                found.setdefault(name, {})[other] = ratio
+    return found
+
+
+def _partly_protected(model: Model) -> dict[str, str]:
+    """The states that are infected at a share of another's rate, as (1 − ε)λ is of λ, each with that other state.
+
+    Two risk groups, at the rates c₁λ and c₂λ, are no such pair: each has a factor of its own.
+    """
+    found: dict[str, str] = {}
+    risks = infection_risks(model)
+    for home, others in sorted(alike_in_risk(model).items(), key=lambda entry: -risks[entry[0]]):
+        for name, ratio in others.items():
+            if home not in found and sympy.denom(ratio).is_number and evaluate(ratio, model.values) < 1:
+                found.setdefault(name, home)
+    return found
+
+
+def _breeds(model: Model, name: str) -> bool:
+    """Whether a flow into this state needs the state itself, as for a predator or a competitor."""
+    empty = {Symbol(name): sympy.S.Zero}
+    return any(model.inline(flow.rate).xreplace(empty) == 0 for flow in model.flows if flow.target == name)
+
+
+def without_protection(model: Model, protected: dict[str, str | None]) -> Model:
+    """The model in which whoever would enter a protected state enters, or stays in, the susceptible one."""
+    flows = [replace(flow, target=protected.get(flow.target or "") or flow.target) for flow in model.flows]
+    return replace(model, flows=tuple(flow for flow in flows if flow.source != flow.target), counts=None)

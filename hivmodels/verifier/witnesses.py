@@ -1,0 +1,118 @@
+"""The shape of a certificate's `model` and `witness`. Every `str` that is not a name is a formula, as in a model file.
+
+These types say what the prover writes. The verifier trusts none of it: a part of another shape makes a check fail.
+"""
+
+from typing import NotRequired, TypedDict
+
+Formulas = dict[str, str]
+
+
+class ChangeData(TypedDict):
+    at: float
+    set: Formulas
+
+
+class ModelData(TypedDict):
+    name: str
+    infected: list[str]
+    parameters: Formulas
+    definitions: Formulas
+    initial: Formulas
+    equations: Formulas
+    #: In order of time.
+    changes: list[ChangeData]
+
+
+class Leak(TypedDict):
+    """A point at which `state` is empty and falls, after this many of the changes. See region.py."""
+
+    period: int
+    state: str
+    point: Formulas
+
+
+class BoundWitness(TypedDict):
+    """slack′ + decay·slack ≥ gain. See region.py."""
+
+    slack: str
+    decay: str
+    gain: str
+    #: Weights, each with the position of a total or an earlier slack.
+    uses: list[tuple[str, int]]
+    #: Weights, each with the root of a square.
+    squares: list[tuple[str, str]]
+
+
+class LinearPiece(TypedDict):
+    """Three vectors over the infected states. See linear.py."""
+
+    u: list[str]
+    v: list[str]
+    w: list[str]
+
+
+class ComparisonWitness(TypedDict):
+    """See comparison.py, and linear.py for the keys that format 1 lacks."""
+
+    state: Formulas
+    bounds: list[list[str]]
+    F: NotRequired[list[list[str]]]
+    pieces: NotRequired[list[LinearPiece]]
+    #: Abbreviations that the pieces use.
+    parts: NotRequired[Formulas]
+
+
+class General(TypedDict):
+    """The parameters that are left free, and the arguments for all their values."""
+
+    free: list[str]
+    shares: list[str]
+    populations: NotRequired[list[list[str]]]
+    comparison: NotRequired[ComparisonWitness]
+    #: Each state's weight. See volterra.py.
+    volterra: NotRequired[Formulas]
+
+
+class ChartWitness(TypedDict):
+    #: The top and the bottom of each.
+    coordinates: list[tuple[str, str]]
+    clock: str
+    field: list[str]
+    weights: list[str]
+
+
+class Monomial(TypedDict):
+    """Coordinates, by position, above and below the line."""
+
+    above: list[int]
+    below: list[int]
+
+
+class Mean(Monomial):
+    weight: str
+
+
+class Square(Monomial):
+    basis: list[list[int]]
+    rows: list[list[float]]
+
+
+class LyapunovWitness(TypedDict):
+    """See lyapunov.py."""
+
+    equilibrium: int
+    chart: ChartWitness
+    logarithms: list[float]
+    quadratic: list[tuple[int, int, float]]
+    means: list[Mean]
+    squares: list[Square]
+
+
+class Witness(TypedDict):
+    tallies: list[str]
+    groups: list[list[str]]
+    leak: NotRequired[Leak]
+    bounds: NotRequired[list[BoundWitness]]
+    general: NotRequired[General]
+    lyapunov: NotRequired[LyapunovWitness]
