@@ -78,12 +78,12 @@ def _falls_in(run: Trajectory) -> dict[str, Finding]:
 
 
 def _as_claims(findings: Mapping[str, Finding]) -> list[Claim]:
-    """Those that hold come last. The work is already done, so each claim's check only hands back its finding."""
+    """The worst come first. The work is already done, so each claim's check only hands back its finding."""
     by_finding: dict[Finding, list[str]] = {}
     for name, finding in findings.items():
         by_finding.setdefault(finding, []).append(name)
     claims = []
-    for finding in sorted(by_finding, key=lambda finding: finding.verdict == "holds"):
+    for finding in sorted(by_finding, key=lambda finding: (finding.verdict == "holds", finding.verdict != "false")):
         names = ", ".join(map(plain_name, by_finding[finding]))
         claims.append(Claim(names, "cannot go negative.", check=lambda found: found, printed=finding))
     return claims

@@ -228,7 +228,7 @@ class ReportContents:
     def theorems(self) -> Iterator[Block]:
         proof = self.proof
         yield from map(paragraph, proof.notes)
-        yield paragraph("These rest on positivity, which has its own section above.")
+        yield paragraph("Positivity has its own section above. Here it means that a positive state never reaches zero.")
         yield markup.theorems(proof.theorems[1:])
         if proof.also_proved:
             yield paragraph("Also proved, for values that meet its condition:")

@@ -1,3 +1,4 @@
+import re
 from dataclasses import fields
 from decimal import Decimal
 from pathlib import Path
@@ -114,3 +115,23 @@ def test_the_annotation_never_overrides_the_mathematics(saved):
     assert (back.changes, back.infected, back.not_people, back.claims) == ((), ("I",), ("W",), {})
     with pytest.warns(UserWarning, match="cannot be read"):
         assert load(saved(to_sbml(INTERVENTIONS).replace("[initial]", "[other]"))).infected == ()
+
+
+def test_small_and_large_numbers_are_in_e_notation(saved):
+    model = define(initial={"S": 1}, equations={"S": "3e20 - 2.4e-8*S"})
+    text = to_sbml(model)
+    assert re.findall(r'type="e-notation"[^>]*>([^<]*)<sep />([^<]*)<', text) == [("3", "20"), ("2.4", "-8")]
+    assert not re.search(r"<cn[^>]*>[^<]*e", text)
+    assert load(saved(re.sub(r"<annotation>.*</annotation>", "", text, flags=re.DOTALL))).rhs == model.rhs
+
+
+def test_the_identifiers_of_an_export_can_be_shown(saved):
+    model = define(parameters={"β": 2}, initial={"S": 3}, equations={"S": "-β*t*S"})
+    run = simulate(load(saved(to_sbml(model))), [1])
+    assert [run[name][0] for name in ("beta", "population", "flow_1")] == pytest.approx([2, 1, 6 / np.e])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_released_export_keeps_its_annotation():
+    model = load(Path(__file__).parents[1] / "files/export-983f396.xml")
+    assert (model.infected, model.claims) == (("I",), {"r0": 50})

@@ -191,3 +191,9 @@ REFUSED = {
 def test_refused_by_name(cause, saved):
     with pytest.raises(ModelError, match=cause):
         load(saved(sbml(**DECAY | REFUSED[cause])))
+
+
+def test_every_reaction_can_be_shown(saved):
+    reactions = [("A", "B", "k*A"), ("", "A", "k*pi")]
+    run = simulate(load(saved(sbml(species={"A": 0, "B": 0}, parameters={"k": 2}, reactions=reactions))), [1])
+    assert [run["r1"][0], run["r2"][0]] == pytest.approx([2 * np.pi * (1 - np.exp(-2)), 2 * np.pi])

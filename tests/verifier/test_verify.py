@@ -142,7 +142,7 @@ def test_a_certificate_of_format_1_stays_valid_and_needs_no_optimiser():
     )
     paths = sorted(FILES.glob("certificate-1-*.json"))
     run = subprocess.run([sys.executable, "-c", script, *paths], capture_output=True, text=True, check=True)
-    assert (len(paths), run.stdout) == (2, "[]\n")
+    assert (len(paths), run.stdout) == (5, "[]\n")
 
 
 @pytest.mark.parametrize("seed", range(6))
