@@ -4,6 +4,8 @@ import argparse
 import json
 import math
 import os
+import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -32,6 +34,7 @@ def _models(arguments: argparse.Namespace, is_analysed: bool = False) -> tuple["
     """The model as its file gives it, and with the --set values."""
     from hivmodels.catalogue import is_sbml, load
     from hivmodels.core.definition import locating_errors
+    from hivmodels.core.notation import plain_name
 
     values = _settings(arguments)
     model = load(arguments.model, arguments.infected)
@@ -39,6 +42,10 @@ def _models(arguments: argparse.Namespace, is_analysed: bool = False) -> tuple["
     # Part of a report can do without infected states, so a model file that names none gets that part.
     if is_analysed and not model.infected and (arguments.run is not run_report or is_sbml(arguments.model)):
         raise ModelError(_question(model))
+    printed: dict[str, str] = {}
+    for name in (*model.states, *model.parameters) if is_analysed else ():
+        if (twin := printed.setdefault(plain_name(name), name)) != name:
+            warnings.warn(f"{twin} and {name} are different, but formulas print them alike; rename one", stacklevel=2)
     with locating_errors("--set"):
         return model, model.set(**values)
 
@@ -141,8 +148,9 @@ def run_verify(arguments: argparse.Namespace) -> int:
 def run_simulate(arguments: argparse.Namespace) -> None:
     import numpy as np
 
+    from hivmodels.catalogue import is_sbml
     from hivmodels.core.expressions import plain_characters
-    from hivmodels.solvers.outputs import output_formula
+    from hivmodels.solvers.outputs import output_formula, output_names
     from hivmodels.solvers.simulation import simulate
 
     until, step = arguments.until, arguments.step or arguments.until / 100
@@ -151,6 +159,10 @@ def run_simulate(arguments: argparse.Namespace) -> None:
     model, count = _models(arguments)[1], max(1, math.ceil(until / step - 1e-9))
     shown = [name for name in dict.fromkeys(map(plain_characters, arguments.show)) if name not in model.states]
     summed = list(dict.fromkeys(map(plain_characters, arguments.cumulative)))
+    if not {*shown, *summed} <= {*output_names(model)} and is_sbml(arguments.model):
+        from hivmodels.sbml.reading import read_sbml
+
+        model = replace(model, definitions={**model.definitions, **read_sbml(Path(arguments.model)).aliases})
     for name in (*shown, *summed):
         output_formula(model, name)  # a misspelt name should not wait for the solver
     header = [*model.states, *shown, *(f"cumulative {name}" for name in summed)]

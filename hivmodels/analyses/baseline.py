@@ -175,11 +175,6 @@ def _on_its_scale(model: Model) -> Model:
     return in_proportions(model, groups) if groups else model
 
 
-def settled_form(model: Model) -> Model:
-    """The model on the scale where it has equilibria, for symbolic work that needs no numbers."""
-    return _on_its_scale(_analysable(model))
-
-
 @structural
 def _infected_rates(model: Model) -> tuple[Expr, ...]:
     """The new infections into each infected state, and then each one's whole rate of change."""

@@ -5,6 +5,7 @@ the numerical disease-free state is taken. The formulas for that state and for R
 they are returned.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
@@ -21,6 +22,7 @@ from hivmodels.core.elimination import MAX_TERMS, bounded, size, solve_linear, s
 from hivmodels.core.model import Model, structural, symbols
 from hivmodels.core.proportions import Groups, populations, reduced
 from hivmodels.core.slopes import NoFormulaError, slope_formulas, values_at
+from hivmodels.errors import ModelError
 
 MAX_INFECTED = 24
 #: The most uninfected states in equations that are not linear, or that leave the state open.
@@ -165,7 +167,7 @@ def next_generation_formula(model: Model | Baseline) -> tuple[Matrix, Matrix]:
 
 def matrices_at(model: Model, state: Mapping[str, Expr]) -> tuple[Matrix, Matrix]:
     incidence = [model.inline(rate) for rate in model.incidence.values()]
-    others = [new - model.rhs[name] for name, new in zip(model.infected, incidence, strict=True)]
+    others = [new - model.rhs_by_flow[name] for name, new in zip(model.infected, incidence, strict=True)]
     return linearised(model, incidence, state), linearised(model, others, state)
 
 
@@ -185,6 +187,20 @@ def _r0_at(baseline: Baseline, state: Mapping[str, Expr]) -> Expr | None:
     values = present_values(baseline)
     is_right = abs(evaluate(formula, values) - baseline.r0) <= 1e-7 * baseline.r0
     return with_positive_factors(formula, values) if is_right else None
+
+
+def pinned_parameters(baseline: Baseline, formula: Expr) -> list[str]:
+    """The inputs whose very values R₀'s formula rests on: immigration that is 0, say, or births that equal deaths."""
+
+    def still_holds(names: Sequence[str]) -> bool:
+        values = baseline.model.values
+        with suppress(ModelError):
+            near = baseline.set(**{x: (values[x] or 0.01) * (1 - 0.01 / n) for n, x in enumerate(names, 1)})
+            return math.isclose(evaluate(formula, present_values(near)), near.r0, rel_tol=1e-7)
+        return False
+
+    inputs = [name for name in baseline.model.inputs if name in baseline.given.names_used]
+    return [] if still_holds(inputs) else [name for name in inputs if not still_holds([name])]
 
 
 def present_values(baseline: Baseline) -> dict[str, float]:

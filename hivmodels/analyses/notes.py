@@ -59,7 +59,7 @@ def on_form(model: Model, baseline: Baseline) -> Iterator[str]:
         )
     dropped = [name for name in model.states if name not in (*form.states, *form.parameters)]
     if dropped:
-        yield f"Running totals never settle, and are left out: {', '.join(dropped)}."
+        yield f"Running totals need not settle, and are left out: {', '.join(dropped)}."
     if baseline.is_closed:
         yield (
             "The disease-free state is not unique, as in any closed population. This is the one that the start settles "
@@ -132,6 +132,8 @@ def on_thresholds(readings: Readings, thresholds: Mapping[str, float]) -> Iterat
 
 
 def on_stability(baseline: Baseline, points: Sequence[Equilibrium]) -> Iterator[str]:
+    if math.isclose(baseline.r0, 1, rel_tol=1e-12):
+        yield "R₀ is 1, so the linearisation does not decide. The disease-free state may still attract."
     if len(faces(baseline)) >= most_faces(baseline):
         yield f"Only {most_faces(baseline)} combinations of strains and groups were searched for equilibria."
     endemic = [point for point in points if is_endemic(baseline, point)]

@@ -46,12 +46,18 @@ def protected_states(model: Model, is_closed: bool) -> dict[str, str | None]:
     return protected
 
 
-def alike_in_risk(model: Model) -> dict[str, dict[str, Expr]]:
-    """For each state, the others that meet the same force of infection, each with its risk relative to this one's."""
+def _forces(model: Model) -> dict[str, Expr]:
+    """The rate of infection per head, in each state that is at risk."""
     forces: dict[str, Expr] = {}
     for flow in model.flows:
         if flow.source and flow.source not in model.infected and flow.target in model.infected:
             forces[flow.source] = forces.get(flow.source, 0) + model.inline(flow.rate) / Symbol(flow.source)
+    return forces
+
+
+def alike_in_risk(model: Model) -> dict[str, dict[str, Expr]]:
+    """For each state, the others that meet the same force of infection, each with its risk relative to this one's."""
+    forces = _forces(model)
     found: dict[str, dict[str, Expr]] = {}
     for name, other in permutations(forces, 2) if len(forces) <= _MOST_CLASSES else ():
         with suppress(TooLargeError, ZeroDivisionError):
@@ -64,13 +70,15 @@ def alike_in_risk(model: Model) -> dict[str, dict[str, Expr]]:
 def _partly_protected(model: Model) -> dict[str, str]:
     """The states that are infected at a share of another's rate, as (1 − ε)λ is of λ, each with that other state.
 
-    Two risk groups, at the rates c₁λ and c₂λ, are no such pair: each has a factor of its own.
+    Two risk groups are no such pair. At the rates c₁λ and c₂λ, each has a factor of its own. At λ and cλ, the activity
+    c also stands in λ, since those with fewer partners infect fewer too.
     """
     found: dict[str, str] = {}
-    risks = infection_risks(model)
+    risks, forces = infection_risks(model), _forces(model)
     for home, others in sorted(alike_in_risk(model).items(), key=lambda entry: -risks[entry[0]]):
         for name, ratio in others.items():
-            if home not in found and sympy.denom(ratio).is_number and evaluate(ratio, model.values) < 1:
+            is_share = sympy.denom(ratio).is_number and not forces[home].has(*ratio.free_symbols)
+            if home not in found and is_share and evaluate(ratio, model.values) < 1:
                 found.setdefault(name, home)
     return found
 

@@ -119,14 +119,26 @@ class Readings:
 
     @cached_property
     def _other_rests(self) -> list[dict[str, Expr]]:
-        """The formulas of the other disease-free states, such as the one without a predator, or without a vaccine."""
+        """The formulas of the other disease-free states, such as the one without a predator."""
         others = [point.vector for point in other_equilibria(self.baseline, infected=False) if point.vector.any()]
         formulas = [rest_formula(replace(self.baseline, rest=state)) for state in others]
-        if self.protected and not self.baseline.is_closed:  # if the protected die at another rate, the size differs too
-            with suppress(ModelError):
-                unprotected = without_protection(self.model, self.protected)
-                formulas.append(rest_formula(Baseline.in_form(self.baseline.given, unprotected)))
         return [formula for formula in formulas if formula]
+
+    @cached_property
+    def _unprotected(self) -> dict[str, Expr] | None:
+        """The disease-free state if nobody were ever protected. Even its size differs, if they die at another rate."""
+        with suppress(ModelError):
+            if not self.baseline.is_closed and any(self.baseline.state[name] for name in self.protected):
+                return rest_formula(
+                    Baseline.in_form(self.baseline.given, without_protection(self.model, self.protected))
+                )
+        return None
+
+    def _own_formula(self, where: Where) -> dict[str, Expr] | None:
+        """The state, if it is not made from the usual one by moving people."""
+        if isinstance(where, int):
+            return self._other_rests[where]
+        return self._unprotected if where == "basic" else None
 
     @cached_property
     def _alike(self) -> dict[str, dict[str, Expr]]:
@@ -223,7 +235,7 @@ class Readings:
         """The model's own new infections, then the gains, then the infected states' rates of change."""
         model = self.model
         written = (*model.incidence.values(), *(gain.rate for gain in self.gains))
-        return (*map(model.inline, written), *(model.rhs[name] for name in model.infected))
+        return (*map(model.inline, written), *(model.rhs_by_flow[name] for name in model.infected))
 
     @cached_property
     def _growth(self) -> list[Expr]:
@@ -279,8 +291,8 @@ class Readings:
         return moves
 
     def state(self, reading: Reading, at: Baseline) -> dict[str, float]:
-        if isinstance(reading.where, int):
-            state = {name: evaluate(value, at.model.values) for name, value in self._other_rests[reading.where].items()}
+        if formulas := self._own_formula(reading.where):
+            state = {name: evaluate(value, at.model.values) for name, value in formulas.items()}
             return {name: value if value >= 0 else np.nan for name, value in state.items()}
         return self._state_at(reading.where, at.state, at.given.initial_values)
 
@@ -308,8 +320,8 @@ class Readings:
         return rest_formula(self.baseline)
 
     def state_formula(self, reading: Reading) -> dict[Symbol, Expr] | None:
-        if isinstance(reading.where, int):
-            return {Symbol(name): value for name, value in self._other_rests[reading.where].items()}
+        if formulas := self._own_formula(reading.where):
+            return {Symbol(name): value for name, value in formulas.items()}
         if self._rest is None:
             return None
         start = {name: self.model.inline(value) for name, value in self.baseline.given.initial.items()}

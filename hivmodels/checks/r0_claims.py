@@ -38,6 +38,8 @@ def _may_mean(readings: Readings, reading: Reading) -> str:
 
 def _stability_remark(reading: Reading, file: Baseline) -> str:
     """Which number decides stability, if the claim is right about another."""
+    if reading.only:
+        return f" The disease-free state's stability turns on the largest such number, {file.r0:.6g}."
     return "" if reading == OWN else f" The disease-free state's stability turns on another number, {file.r0:.6g}."
 
 

@@ -68,7 +68,7 @@ class StateClaim:
 
     def _equations(self, model: Model) -> dict[str, Expr]:
         """What must be zero at an equilibrium of the claimed kind and of the population's size, each in words."""
-        equations = {f"{plain_name(name)}′": rate for name, rate in model.rhs.items()}
+        equations = {f"{plain_name(name)}′": rate for name, rate in model.rhs_by_flow.items()}
         for group in conserved_groups(model, with_infection=self.endemic):
             size = model.inline(sympy.Add(*(model.initial[name] for name in group)))
             total = " + ".join(map(plain_name, group))

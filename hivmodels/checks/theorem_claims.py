@@ -26,10 +26,9 @@ def check_global_stability(model: Model, kind: str) -> Finding:
         if point.endemic != is_endemic and (point.stable or min(point.state.values()) > 0):
             return Finding("false", "certificate", f"Some positive solutions end at {describe_values(point.state)}.")
     of_this_kind = [point for point in proof.equilibria if point.endemic == is_endemic]
-    # Solutions can also end where a rate is 0/0, and such a point is on no list.
-    may_be_unlisted = proof["equilibria"].verdict != "holds" or (
-        (is_endemic or not of_this_kind) and case_of(model).system.divisors
-    )
+    # If a rate is 0/0 without infection, solutions can end at a point that is on no list.
+    has_no_rest = all(point.endemic for point in proof.equilibria)
+    may_be_unlisted = proof["equilibria"].verdict != "holds" or (has_no_rest and case_of(model).system.divisors)
     if not may_be_unlisted and all(point.stable is False for point in of_this_kind):
         return Finding("false", "certificate", f"At the file's values, no {KINDS[kind]} equilibrium is stable.")
 

@@ -74,6 +74,7 @@ def solve_in_parts(
     equations: Sequence[Expr], unknowns: Sequence[Symbol], point: Mapping[str, float]
 ) -> dict[Symbol, Expr]:
     """As `solve_near`, but each sum that holds no unknown is kept whole, as papers do with k = γ + μ."""
+    equations = [sympy.collect(x, unknowns) for x in equations]
     sums = [node for node in nodes(*equations) if node.is_Add and not node.has(*unknowns)]
     names = {node: Symbol(f"part {number}") for number, node in enumerate(sums)}
     values = {name.name: evaluate(node, point) for node, name in names.items()}

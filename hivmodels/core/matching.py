@@ -4,16 +4,21 @@ This is a heuristic. It only picks which of the typed gains come from which stat
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 
 import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.core.flows import Flow
+from hivmodels.core.lumps import LumpedExits
 from hivmodels.core.terms import Terms, add_terms, collected, gains_and_losses
 
 
 def matched_gains(
-    equations: Mapping[str, Expr], inline: Callable[[Expr], Expr], infected: Collection[str]
+    equations: Mapping[str, Expr],
+    inline: Callable[[Expr], Expr],
+    infected: Collection[str],
+    not_people: Collection[str],
 ) -> list[Flow]:
     """Every gain, with its source if it has one. Through `inline`, a term matches whether or not it has a name."""
     states = {Symbol(name) for name in equations}
@@ -24,6 +29,9 @@ def matched_gains(
     # Cells and virus can both be lost at the rate kTV. It is the uninfected party that is infected, so it comes first.
     in_turn = sorted(equations, key=lambda name: name in infected)
     rest = {name: collected(inline(-sympy.Add(*sides[name][1]))) for name in in_turn}
+    people_only = {name: terms for name, terms in rest.items() if name not in not_people}
+    #: For each state, those that can feed it. Virus that is used up does not turn into cells.
+    feeding = {name: rest if name in not_people else people_only for name in equations}
     flows, waiting = [], []
     for name, (gains, _) in sides.items():
         for term in gains:
@@ -41,7 +49,7 @@ def matched_gains(
     while True:
         unmatched = []
         for target, term in waiting:
-            source, share = _source(target, inline(term), rest, losses)
+            source, share = _source(target, inline(term), feeding[target], losses)
             if source:
                 flows.append(Flow(source, target, share * term))
                 add_terms(rest[source], collected(inline(term)), share)
@@ -50,7 +58,14 @@ def matched_gains(
         if unmatched == waiting:
             break
         waiting = unmatched
-    return flows + [Flow(_shared_loss(target, inline(term), rest, states), target, term) for target, term in waiting]
+    flows += [Flow(_shared_loss(name, inline(term), feeding[name], states), name, term) for name, term in waiting]
+    lumped = [name for name, own in losses.items() if len(own) == 1 and len(people_only.get(name, ())) == 1]
+    exits = LumpedExits([replace(flow, rate=inline(flow.rate)) for flow in flows], losses, infected)
+    people = people_only.keys() if not_people else exits.evident_people()
+    return [
+        replace(flow, source=source)
+        for flow, source in zip(flows, exits.sources(lumped if infected else (), people), strict=True)
+    ]
 
 
 def _source(

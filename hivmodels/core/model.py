@@ -108,8 +108,6 @@ class Model(Shown):
     typed: Split | None = None
     #: For a model in proportions, the one in counts that it came from.
     counts: "Model | None" = None
-    #: Further names for outputs, such as the reactions of an SBML file that `export` wrote.
-    aliases: Mapping[str, Expr] = field(default_factory=dict)
     _memo: dict[object, Any] = field(default_factory=dict, init=False)
     #: The values of the inputs that this copy shares with its original, which need not be checked again.
     _unchanged: dict[str, float] = field(default_factory=dict, init=False)
@@ -160,10 +158,10 @@ class Model(Shown):
 
     def _checked(self, what: str, expression: Expr, values: Mapping[str, float], note: Note) -> float:
         number = evaluate(expression, values)
-        if number < note.min or number > note.max:  # perhaps by rounding alone, as 1 − 0.9 − 0.1 is
-            number = evaluate(self._exactly(expression, {}, number), {})
         if not math.isfinite(number):
             raise ModelError(f"{what} is not a finite real number")
+        if not note.min <= number <= note.max:  # perhaps by rounding alone, as 1 − 0.9 − 0.1 is
+            number = evaluate(self._exactly(expression, {}, number), {})
         if number < note.min:
             limit = "negative" if note.min == 0 else f"below {note.min:g}"
             raise ModelError(f"{what} is {number:g}, and cannot be {limit}")
@@ -178,7 +176,7 @@ class Model(Shown):
             value = check_numbers(substitute(self.inline(expression), {**clock, **inputs}))
             if len(str(value)) <= _LONGEST_EXACT:
                 return value
-        return exact(rounded)
+        return exact(rounded) if math.isfinite(rounded) else sympy.nan
 
     def exact_value(self, expression: Expr, time: Expr = sympy.S.Zero) -> Expr:
         """The value of a formula in the parameters and t."""
@@ -226,7 +224,7 @@ class Model(Shown):
             equations = {name: rewrite(self.typed.equations[name]) for name in kept}
             fields["typed"] = Split(equations, flows, tuple(map(rewrite, self.typed.differences)))
         infections = {name: rewrite(rate) for name, rate in self.new_infections.items()}
-        return replace(self, flows=flows, new_infections=infections, aliases={}, **fields)
+        return replace(self, flows=flows, new_infections=infections, **fields)
 
     def _without_tables(self, names: Collection[str]) -> "Model":
         """These become parameters, at their first values."""
@@ -327,6 +325,11 @@ class Model(Shown):
         return dict(_rhs(self))
 
     @property
+    def rhs_by_flow(self) -> dict[str, Expr]:
+        """The same functions with a term for each flow, so that taking away the new infections cancels them."""
+        return dict(_rhs_by_flow(self))
+
+    @property
     def incidence(self) -> dict[str, Expr]:
         """New infections into each infected state: as declared, or else all that enters from elsewhere."""
         if self.new_infections:
@@ -417,6 +420,11 @@ def _inliner(model: Model) -> Inliner:
 @structural
 def _rhs(model: Model) -> dict[str, Expr]:
     return {name: model.inline(rate) for name, rate in model.equations.items()}
+
+
+@structural
+def _rhs_by_flow(model: Model) -> dict[str, Expr]:
+    return {name: model.inline(rate) for name, rate in net_rates(model.flows, model.states).items()}
 
 
 @structural

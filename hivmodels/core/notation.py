@@ -64,6 +64,9 @@ def signed_terms(expression: Expr) -> list[Expr]:
 
 
 class _TextPrinter(StrPrinter):
+    def _print_Exp1(self, _: Expr) -> str:
+        return "exp(1)"
+
     def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
         return signed_terms(expr)
 
@@ -123,9 +126,6 @@ def above_zero(expression: Expr) -> str:
 
 
 class _SourcePrinter(_TextPrinter):
-    def _print_Exp1(self, _: Expr) -> str:
-        return "exp(1)"
-
     def _print_Float(self, number: Expr) -> str:
         return repr(float(number))
 

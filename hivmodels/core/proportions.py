@@ -122,7 +122,6 @@ def in_proportions(
     shares = replace(
         model,
         counts=replace(model, changes=()),
-        aliases={},
         initial={renamed[name]: initial[name] for name in model.states},
         infected=tuple(renamed[name] for name in model.infected),
         flows=tuple(flows),

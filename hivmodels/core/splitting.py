@@ -39,16 +39,18 @@ class Splitter:
         self.inline = Inliner(derived | formulas)
         #: Writes out only what can never be set. A definition in t alone can be, once the clock is stopped.
         self.opened = Inliner({x: formulas[x] for x in formulas if Symbol(x) in self.varying or TIME not in uses[x]})
+        self.gains = matched_gains(equations, self.inline, model.infected, model.not_people)
         self.losses = {name: gains_and_losses(rate, self.states)[1] for name, rate in equations.items()}
         size = sum(model.initial_values.values()) / len(equations) or 1.0
         self.point = {TIME.name: 0.0} | model.values | dict.fromkeys(equations, size)
 
     def split(self) -> Split:
-        return self._completed(matched_gains(self.equations, self.inline, self.model.infected))
+        return self._completed(self.gains)
 
     def drawn(self) -> tuple[Flow, ...]:
-        """The flows for a reader. A burst NδI beside a loss δI is no move from I, if it is more than I loses."""
-        gains = matched_gains(self.equations, self.inline, self.model.infected)
+        """The flows for a reader. A burst NδI beside a loss δI is no move, if it is not of people or is too large."""
+        virus = self.model.not_people
+        gains = [replace(x, source=None) if x.target in virus and x.source not in virus else x for x in self.gains]
         for name, losses in self.losses.items():
             spare = sum(map(self._value, losses)) * (1 + 1e-9)
             moves = [gain for gain in gains if gain.source == name]

@@ -26,7 +26,7 @@ from hivmodels.core.expressions import plain_characters
 from hivmodels.core.model import Model, Step, symbols
 from hivmodels.core.notation import describe_values, html_literal, latex, plain, plain_name
 from hivmodels.display import markup
-from hivmodels.display.diagram import flow_diagram
+from hivmodels.display.diagram import flow_diagram, visible_flows
 from hivmodels.display.markup import Html, Maths, paragraph, table
 from hivmodels.display.plots import plot_bifurcation, plot_elasticities, plot_states
 from hivmodels.display.terminal import NO_FORMULA, STARRED, bifurcation_sentences, has_stars, r0_proviso
@@ -133,7 +133,7 @@ class ReportContents:
             yield markup.time_tables(self.model)
 
     def balance(self) -> Iterator[Block]:
-        crossing = [flow for flow in self.model.drawn_flows if not (flow.source and flow.target)]
+        crossing = [flow for flow in visible_flows(self.model) if not (flow.source and flow.target)]
         if not crossing:
             yield paragraph("Nobody enters or leaves: every loss from one state is a gain to another.")
             return
@@ -186,7 +186,7 @@ class ReportContents:
         if parts:
             yield paragraph("Its parts are:")
             yield markup.aligned({latex(name): part for name, part in parts.items()})
-        yield from map(paragraph, r0_proviso(self.baseline))
+        yield from map(paragraph, r0_proviso(self.baseline, formula, parts))
 
     def _matrices(self) -> Iterator[Block]:
         matrices = self.analysis.next_generation

@@ -19,10 +19,12 @@ from matplotlib.path import Path
 from scipy.spatial.distance import cdist
 from sympy import Expr
 
+from hivmodels.core.flows import Flow
 from hivmodels.core.model import Model
 from hivmodels.core.notation import latex, latex_name, plain
 from hivmodels.core.numeric import Array
 from hivmodels.core.switches import Switch
+from hivmodels.core.terms import collected
 from hivmodels.display.plots import BLUE, STYLE, VERMILION
 
 _FONT_SIZE = 12
@@ -183,10 +185,15 @@ def _arrows(graph: pygraphviz.AGraph, labels: Mapping[tuple[str, str], str], box
     return arrows
 
 
+def visible_flows(model: Model) -> list[Flow]:
+    """Without what is left of a loss when its shares are tied so as to sum to 1."""
+    return [flow for flow in model.drawn_flows if not flow.source or collected(model.inline(flow.rate))]
+
+
 def flow_diagram(model: Model) -> Figure:
     """States as boxes, with the infected ones shaded, and flows as arrows."""
     rates: dict[tuple[str, str], Expr] = defaultdict(int)
-    for flow in model.drawn_flows:
+    for flow in visible_flows(model):
         rates[flow.source or _OUTSIDE, flow.target or _OUTSIDE] += flow.rate
     with plt.rc_context(STYLE):
         labels = {ends: _label(model, rate, source=ends[0]) for ends, rate in rates.items()}

@@ -35,7 +35,7 @@ def _model_text(model: ModelData) -> Iterator[str]:
         "Parameters": model["parameters"],
         "Start": model["initial"],
     }
-    changes = [(f"Change at t = {change['at']:.12g}", change["set"]) for change in model["changes"]]
+    changes = [(f"Change {'after' if x.get('after') else 'at'} t = {x['at']:.12g}", x["set"]) for x in model["changes"]]
     for title, table in (*tables.items(), *changes):
         if table:
             yield "\n".join([title, *(printable(f"  {name} = {text}") for name, text in table.items())])

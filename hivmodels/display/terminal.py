@@ -12,11 +12,12 @@ from hivmodels.analyses.analysis import Analysis
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.bifurcation import Bifurcation
 from hivmodels.analyses.continuation import BranchPoint
-from hivmodels.analyses.formulas import starred
-from hivmodels.analyses.parts import r0_in_parts
+from hivmodels.analyses.formulas import pinned_parameters, starred
+from hivmodels.analyses.parts import Parts, r0_in_parts
 from hivmodels.analyses.steady import Equilibrium
 from hivmodels.checks.ledger import VERDICTS
-from hivmodels.core.notation import above_zero, plain
+from hivmodels.core.inlining import Inliner
+from hivmodels.core.notation import above_zero, describe_values, plain
 from hivmodels.core.numeric import Array
 from hivmodels.display.text import claim_text, printable, state_text, wrap
 from hivmodels.proofs.dynamics import r0_conditions
@@ -59,10 +60,12 @@ def _endemic_title(point: Equilibrium) -> str:
     return "Endemic equilibrium" + (f" at prevalence {point.prevalence:.6g}" if point.prevalence <= 1 else "")
 
 
-def r0_proviso(baseline: Baseline) -> list[str]:
+def r0_proviso(baseline: Baseline, formula: Expr, parts: Parts) -> list[str]:
     """A sentence on what the formula needs, if it needs anything."""
-    needs = " and ".join(map(above_zero, r0_conditions(baseline)))
-    return [f"This formula needs {needs}, as here. Elsewhere it is no reproduction number."] if needs else []
+    pinned = pinned_parameters(baseline, Inliner({name.name: part for name, part in parts.items()})(formula))
+    needs = [describe_values({name: baseline.model.values[name]}) for name in pinned]
+    needs += map(above_zero, r0_conditions(baseline))
+    return [f"This formula assumes {' and '.join(needs)}. Elsewhere it need not be R₀."] if needs else []
 
 
 def _r0_text(baseline: Baseline) -> str:
@@ -74,7 +77,7 @@ def _r0_text(baseline: Baseline) -> str:
     lines += [f"{plain(name)} = {plain(part)}" for name, part in parts.items()]
     if has_stars(baseline, formula, *parts.values()):
         lines.append(STARRED)
-    return "\n".join([*lines, *r0_proviso(baseline)])
+    return "\n".join([*lines, *r0_proviso(baseline, formula, parts)])
 
 
 def has_stars(baseline: Baseline, *formulas: Expr) -> bool:

@@ -125,9 +125,10 @@ def r0_conditions(baseline: Baseline) -> list[Expr]:
         for label in {label for label in labels if sum(labels == label) > 1}:  # people move to and fro
             members = np.flatnonzero(labels == label).tolist()
             needed += leading_minors(V.extract(members, members), MAX_TERMS)
-        for quantity in filter(is_rational, needed):
-            for base, power in factored(quantity, MAX_TERMS).as_powers_dict().items():
-                factor = base if evaluate(base, values) >= 0 else -base
+        for product in (factored(quantity, MAX_TERMS) for quantity in needed if is_rational(quantity)):
+            for base, power in product.as_powers_dict().items():
+                # A factor that is zero here must take the sign of the others.
+                factor = base if (evaluate(base, values) or evaluate(product / base, values)) >= 0 else -base
                 if base.is_Add and power % 2 and not is_nonnegative(factor, domain):
                     found[factor] = None
     return list(found)

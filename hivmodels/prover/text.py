@@ -36,7 +36,9 @@ def case_of(model: Model) -> Case:
         "definitions": table(model.definitions),
         "initial": table(model.initial),
         "equations": table(model.equations),
-        "changes": [{"at": step.time, "set": table(settings(step))} for step in model.timeline],
+        "changes": [
+            {"at": step.time, "after": step.change.is_after, "set": table(settings(step))} for step in model.timeline
+        ],
     }
     if difference := first_difference(data, model):
         raise AnalysisError(f"the model could not be written into a certificate: {difference}")

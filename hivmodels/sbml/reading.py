@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -28,11 +28,12 @@ class Imported:
 
     data: Mapping[str, Any]
     remarks: Remarks = field(default_factory=dict)
+    #: Identifiers that the model itself has no use for, such as the reactions of our own export.
     aliases: Mapping[str, Expr] = field(default_factory=dict)
 
     @cached_property
     def model(self) -> Model:
-        return replace(define(**self.data), aliases=self.aliases)
+        return define(**self.data)
 
     def text(self, values: Mapping[str, Value]) -> str:
         """The model file, with other values for these parameters."""

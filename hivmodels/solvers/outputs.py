@@ -1,5 +1,7 @@
 """Any named quantity along a solution: a state, a definition or a parameter."""
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +11,7 @@ from sympy import Expr, Symbol
 from hivmodels.core.expressions import TIME, plain_characters
 from hivmodels.core.flows import Flow
 from hivmodels.core.model import Change, Model, symbols
+from hivmodels.core.notation import excerpt
 from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError, unknown
 from hivmodels.solvers.scenarios import Scenarios
@@ -18,7 +21,7 @@ _CHUNK = 100_000
 
 def output_names(model: Model) -> list[str]:
     """The model's own names; and `incidence` and `prevalence`, unless it gives them another meaning."""
-    declared = [*model.states, *model.definitions, *model.parameters, *model.aliases]
+    declared = [*model.states, *model.definitions, *model.parameters]
     return list(dict.fromkeys([*declared, "incidence", "prevalence"] if model.infected else declared))
 
 
@@ -34,13 +37,22 @@ def output_formula(model: Model, written: str) -> Expr:
         raise ModelError(unknown("state or definition", name, output_names(model)))
     if name in {*model.states, *model.definitions, *model.parameters}:
         return Symbol(name)
-    if name in model.aliases:
-        return model.aliases[name]
     infected = [state for state in model.infected if state in model.people]
     if name == "incidence":
+        _warn_of_unmatched_gains(model, infected)
         return sympy.Add(*(model.incidence[state] for state in infected))
     total = sympy.Add(*map(Symbol, model.people)) if model.has_susceptibles else 1
     return sympy.Add(*map(Symbol, infected)) / total
+
+
+def _warn_of_unmatched_gains(model: Model, infected: Sequence[str]) -> None:
+    """A gain σE with no matching loss counts as new infections. It may as well be progression."""
+    for flow in model.flows if model.typed and model.has_susceptibles and not model.new_infections else ():
+        for term in sympy.Add.make_args(flow.rate) if flow.target in infected and not flow.source else ():
+            used = {symbol.name for symbol in model.inline(term).free_symbols} & {*model.states}
+            if used and used <= {*infected} - {flow.target}:
+                doubt = f"incidence counts {excerpt(term)}, which enters {flow.target} and matches no loss"
+                warnings.warn(f"{doubt}; if that is no new infection, give [new_infections]", stacklevel=2)
 
 
 def outputs(scenarios: Scenarios, name: str, times: Array, values: Array) -> Array:

@@ -19,10 +19,11 @@ SIAM Journal on Applied Mathematics 73 (2013), 1513–1532.
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
+import sympy
 from sympy import Expr
 
 from hivmodels.core.expressions import parse
-from hivmodels.verifier.linear import Matrix, checked_weights, doubtful_pivots, is_cooperative
+from hivmodels.verifier.linear import Matrix, checked_split, checked_weights, is_cooperative
 from hivmodels.verifier.ratios import Ratio, composed, is_nonnegative, is_positive, sign_of, substituted
 from hivmodels.verifier.region import is_at_most_linear
 from hivmodels.verifier.system import System, require
@@ -38,8 +39,9 @@ class Compared(NamedTuple):
     #: The region in which x′ ≤ Jx: slacks that are not negative there, and slacks that are zero.
     bounds: list[Ratio]
     equalities: list[Ratio]
-    #: What must be positive for R₀ to have a meaning; None if the witness has no F.
-    conditions: list[Ratio] | None
+    #: The new infections, if the witness gives them, and what must be positive for R₀ to have a meaning.
+    F: Matrix
+    conditions: list[Ratio]
     #: The linear function's weights, if there is one, and the abbreviations in them.
     weights: list[Expr]
     parts: dict[str, Expr]
@@ -64,12 +66,15 @@ def check_comparison(system: System, witness: ComparisonWitness) -> Compared:
         require(_grows_at_most_linearly(system, J, region), "the infected grow no faster than at the start")
 
     parts = {name: parse(text) for name, text in witness.get("parts", {}).items()}
+    weights = checked_weights(system, J, witness.get("pieces", ()), parts)
+    F, conditions = checked_split(system, J, witness["F"]) if "F" in witness else ([], [])
     return Compared(
         bounds=[slack for first, slack in slacks.items() if first in lasting],
         equalities=[slack for first, slack in slacks.items() if first not in lasting],
-        conditions=doubtful_pivots(system, J, witness["F"]) if "F" in witness else None,
-        weights=checked_weights(system, J, witness.get("pieces", ()), parts),
-        parts=parts,
+        F=F,
+        conditions=conditions,
+        weights=weights,
+        parts={name: part for name, part in parts.items() if sympy.Tuple(*weights).has(sympy.Symbol(name))},
     )
 
 

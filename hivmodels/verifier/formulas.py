@@ -62,6 +62,19 @@ def condition(system: System, pivot: Ratio) -> str:
     return above_zero(factored(sympy.sign(rational(sign)) * cleared * in_names(system, Ratio.of(kept))))
 
 
+def new_infections(system: System, F: Sequence[Sequence[Ratio]]) -> str:
+    x = [system.x[i] for i in system.indices(system.infected)]
+    rows = (system.total(a * b for a, b in zip(row, x, strict=True)) for row in F)
+    entering = zip(system.infected, (_without_minus(factored(in_names(system, row))) for row in rows), strict=True)
+    return ", and ".join(f"{plain(rate)} into {plain_name(name)}" for name, rate in entering if rate != 0) or "zero"
+
+
+def _without_minus(product: Expr) -> Expr:
+    """−a(b − c) as a(c − b)."""
+    mixed = [x for x in product.args if x.is_Add and any(term.could_extract_minus_sign() for term in x.args)]
+    return -product / mixed[0] * -mixed[0] if mixed and product.as_coeff_Mul()[0] < 0 else product
+
+
 def with_volterra_function(theorem: Theorem, system: System, witness: Mapping[str, str], remark: str) -> Theorem:
     """The weights are checked in terms of the flows at the equilibrium, and those are written out here."""
     if not system.equations.declared.isdisjoint(f"{name}_star" for name in system.states):

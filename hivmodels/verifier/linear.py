@@ -24,13 +24,14 @@ References
     models of disease transmission", Mathematical Biosciences 180 (2002).
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from itertools import permutations
 
 import sympy
 from sympy import Expr
 
-from hivmodels.core.expressions import NAME, parse
+from hivmodels.core.expressions import parse
 from hivmodels.core.inlining import Inliner
 from hivmodels.verifier.ratios import Ratio, is_nonnegative, is_positive
 from hivmodels.verifier.system import System, require
@@ -39,9 +40,9 @@ from hivmodels.verifier.witnesses import LinearPiece
 Matrix = list[list[Ratio]]
 
 
-def doubtful_pivots(system: System, J: Matrix, new_infections: Sequence[Sequence[str]]) -> list[Ratio]:
-    """Check the split of J. Returns the pivots of V that were not shown to be positive."""
-    F = [_vector(system, row, Inliner({})) for row in new_infections]
+def checked_split(system: System, J: Matrix, texts: Sequence[Sequence[str]]) -> tuple[Matrix, list[Ratio]]:
+    """F, and the pivots of V that were not shown to be positive."""
+    F = [_vector(system, row, Inliner({})) for row in texts]
     require(all(is_nonnegative(entry) for row in F for entry in row), "F has no negative entry")
     rows = _difference(F, J)
     require(is_cooperative(_difference(J, F)), "V has no positive entry off its diagonal")
@@ -51,13 +52,14 @@ def doubtful_pivots(system: System, J: Matrix, new_infections: Sequence[Sequence
         require(not pivot.is_zero, "V has an inverse")
         pivots.append(pivot)
         rows = [[x - first * y / pivot for x, y in zip(row, top, strict=True)] for first, *row in others]
-    return [pivot for pivot in pivots if not is_positive(pivot)]
+    return F, [pivot for pivot in pivots if not is_positive(pivot)]
 
 
 def checked_weights(system: System, J: Matrix, pieces: Sequence[LinearPiece], parts: Mapping[str, Expr]) -> list[Expr]:
     """Each infected state's weight in the sum of the pieces, in the very words that were checked."""
     is_new = parts.keys().isdisjoint(system.equations.declared)
-    require(is_new and all(map(NAME.fullmatch, parts)), "the parts of ℒ have names of their own")
+    require(is_new and all(re.fullmatch("k+_[0-9]+", name) for name in parts), "the parts of ℒ have names of their own")
+    require(not sympy.Tuple(*parts.values()).has(*map(sympy.Symbol, parts)), "no part of ℒ uses another")
     inline = Inliner(parts)
     for piece in pieces:
         u, v, w = (_vector(system, texts, inline) for texts in (piece["u"], piece["v"], piece["w"]))

@@ -42,6 +42,8 @@ def first_difference(data: ModelData, model: "Model") -> str:
         ("the start of {}", held.start, model.initial),
     ]
     for change, step in zip(data["changes"], model.timeline, strict=True):
+        if change.get("after", step.change.is_after) != step.change.is_after:
+            return f"one of them makes a change at t = {step.time:g}, and the other just after"
         new = {name: parse(text) for name, text in change["set"].items()}
         tables.append((f"{{}} after the change at t = {step.time:g}", new, settings(step)))
 

@@ -59,7 +59,7 @@ def check_volterra(system: System, witness: Mapping[str, str]) -> None:
     sizes = _sizes_at_equilibrium(found)
     in_flows = Converter(flow_names(found), {})
     weights = [substituted(in_flows(text), sizes) for text in witness.values()]
-    require(all(map(is_positive, [*weights, *sizes])), "the weights are positive")
+    require(all(map(is_positive, [*weights, *sizes])) and not in_flows.rounded, "the weights are exact and positive")
 
     rates = _rates_in_z(found, sizes)
     derivative = _derivative(rates, weights)

@@ -10,6 +10,8 @@ Formulas = dict[str, str]
 
 class ChangeData(TypedDict):
     at: float
+    #: Whether it comes just after that time. Format 1 does not say.
+    after: NotRequired[bool]
     set: Formulas
 
 

@@ -60,7 +60,7 @@ def positivity(general: System | None, rounding: str) -> Theorem:
 
 def leak(system: System, found: Leak, *, rate: float, changes: Sequence[ChangeData], rounding: str) -> Theorem:
     when = f"After the change at t = {changes[found['period'] - 1]['at']:g}, at" if found["period"] else "At"
-    point = describe_values({name: float(system.convert(value).value) for name, value in found["point"].items()})
+    point = describe_values({name: float(system.convert(found["point"][name]).value) for name in system.states})
     evidence = f"{when} {point}, the rate of change of {plain_name(found['state'])} is {rate:.4g}."
     return replace(_holds("positivity", None, evidence + rounding), verdict="false")
 
@@ -135,7 +135,7 @@ def _region(system: System, limits: Sequence[str] = ()) -> str:
 
 
 def comparison(general: System, found: Compared) -> Theorem:
-    if found.conditions is None:  # with no F, there is no R₀
+    if not found.F:  # with no F, there is no R₀
         hypothesis = "the linearised infection dies out"
     else:
         hypothesis = " and ".join(
@@ -149,6 +149,8 @@ def comparison(general: System, found: Compared) -> Theorem:
     limits += [formulas.limit(general, slack, "=") for slack in found.equalities]
     where = f"Every solution tends to the region {', '.join(limits)}. There the" if limits else "The"
     evidence = f"{where} infected obey x′ ≤ (F − V)x, by the signs of the coefficients."
+    if found.F:
+        evidence += f" R₀ is the spectral radius of FV⁻¹, and Fx is {formulas.new_infections(general, found.F)}."
     theorem = Theorem("global", statement + _caveats(general), "holds", "identity", evidence)
     if not found.weights:
         return theorem
@@ -211,6 +213,6 @@ def notes(model: ModelData, witness: Witness) -> Iterator[str]:
         whole = "the population" if len(witness["groups"]) == 1 else "its own group"
         yield f"The population grows or shrinks in proportion to itself, so each state is a share of {whole}."
     if witness["tallies"]:
-        yield f"Running totals never settle, so only positivity covers them: {', '.join(witness['tallies'])}."
+        yield f"Running totals need not settle, so only positivity covers them: {', '.join(witness['tallies'])}."
     if model["changes"]:
         yield "Positivity covers the timed changes. The other theorems keep the values from before any change."

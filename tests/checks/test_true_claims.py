@@ -53,7 +53,13 @@ def test_the_basic_number_beside_infected_vaccinees(name, basic):
 
 
 def test_the_basic_number_where_vaccinees_die_sooner():
-    assert verdicts(two_classes("f", "q*f", "(Y + W/2)"), r0=["b*L/(mu*g)", "b*L/g"]) == "holds false"
+    model = two_classes("f", "q*f", "(Y + W/2)")
+    assert analyse(model).thresholds["basic"] == pytest.approx(1 * 2 / (0.1 * 0.4))
+    assert verdicts(model, r0=["b*L/(mu*g)", "b*L/g"]) == "holds false"
+
+
+def test_fewer_partners_are_no_protection():
+    assert verdicts(two_classes("f", "q*f", "(Y + q*W)/(X + V + Y + W)"), r0="b/g") == "undetermined"
 
 
 def test_risk_groups_have_no_basic_number_but_one_group_is_not_false():
@@ -74,6 +80,12 @@ def test_whole_people_are_rounded_and_whole_shares_are_not():
 
 def test_an_empty_list_refutes_nothing_where_a_rate_is_zero_over_zero():
     assert [(x.verdict, x.strength) for x in findings(case("zero-over-zero"))] == [("undetermined", None)]
+
+
+def test_an_empty_list_does_refute_where_the_rates_have_values():
+    equations = {"S": "S*(1 - S) - S*I/(S + I)", "I": "S*I/(S + I) - 2*I"}
+    model = define(infected=["I"], initial={"S": 1, "I": 1}, equations=equations)
+    assert verdicts(model, globally_stable="endemic") == "false"
 
 
 def test_a_long_endemic_formula_is_proved():

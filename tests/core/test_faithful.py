@@ -99,6 +99,44 @@ def test_progression_inside_a_derived_exit_rate_is_no_new_infection():
     assert (reproduction_number(model), ends(model.flows)["E>"]) == (pytest.approx(1.5), parse("k*E - sigma*E"))
 
 
+@pytest.mark.filterwarnings("ignore:incidence counts I·b")
+@pytest.mark.parametrize("k", ["sigma + mu", 0.4, {"times": [0, 1], "values": [0.4, 0.4]}])
+def test_progression_inside_a_lumped_exit_rate_is_no_incidence_but_infected_births_are(k):
+    model = define(
+        infected=["E", "I"],
+        parameters={"beta": 2, "sigma": 0.3, "mu": 0.1, "b": 0.2, "k": k, "g": 1},
+        initial={"S": 1, "E": 2, "I": 3},
+        equations={"S": "b*S - beta*S*I/(S + E + I)", "E": "beta*S*I/(S + E + I) + b*I - k*E", "I": "sigma*E - g*I"},
+    )
+    assert simulate(model.set(k=0.5), [0])["incidence"] == pytest.approx([1 + 0.6])
+    assert ends(model.flows)["E>I"] == parse("sigma*E")
+
+
+def test_incidence_warns_of_a_gain_that_may_be_progression():
+    equations = {"S": "-S*I", "E": "S*I - (sigma + mu)*E", "I": "s*E - mu*I"}
+    parameters = {"sigma": 1, "mu": 1, "s": 0.5}
+    model = define(infected=["E", "I"], parameters=parameters, initial=dict.fromkeys(equations, 1), equations=equations)
+    with pytest.warns(UserWarning, match="incidence counts E·s"):
+        assert simulate(model, [0])["incidence"] == pytest.approx([1.5])
+
+
+def test_virus_neither_turns_into_cells_nor_drains_them():
+    equations = {"T": "1 - T - u*k*T*V", "I": "(1 - e)*k*T*V - d*I", "V": "(1 - p)*n*d*I - V - k*T*V"}
+    model = define(
+        infected=["I", "V"],
+        not_people=["V"],
+        parameters={"u": 0.5, "e": 0.5, "k": 1, "d": 1, "n": 99, "p": 1},
+        initial=dict.fromkeys(equations, 1),
+        equations=equations,
+    )
+    assert ends(model.drawn_flows).keys() == {">T", "T>", ">I", "I>", ">V", "V>"}
+
+
+def test_names_that_print_alike_get_a_warning(command, tmp_path):
+    export(sis(β=1), tmp_path / "model.toml")
+    assert "beta and β are different" in command("analyse", tmp_path / "model.toml")[2]
+
+
 def test_a_difference_turns_round_when_it_is_set_as_when_it_is_typed():
     def model(u):
         equations = {"S": "-(b - u)*S*I", "I": "(b - u)*S*I"}
@@ -135,7 +173,12 @@ def test_a_copy_with_other_flows_follows_them():
         ("sbml.export._applied", None, lambda path: export(sis(), path / "model.xml"), "writing SBML"),
         ("core.writing.formula", lambda *_: "S", lambda path: export(sis(), path / "model.toml"), "model file"),
         ("core.writing.formula", lambda *_: "1", lambda _: hivmodels.prove(sis()), "into a certificate"),
-        ("core.writing.formula", lambda *_: "I", lambda _: load(CASES / "derived-event.xml"), "reading the SBML"),
+        (
+            "sbml.translation.flows_data",
+            lambda *_: [{"from": "I", "rate": "I"}],
+            lambda _: load(CASES / "derived-event.xml"),
+            "reading the SBML",
+        ),
     ],
 )
 def test_a_planted_slip_in_a_rewriting_is_caught(where, slip, rewrite, named, monkeypatch, tmp_path):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from hivmodels import load
-from hivmodels.analyses.baseline import settled_form
+from hivmodels.analyses.baseline import Baseline
 from hivmodels.catalogue import claims, model_files, paper_names
 from hivmodels.checks.ledger import Claim, Finding
 from hivmodels.display import errata
@@ -65,7 +65,7 @@ def test_every_value_says_where_it_comes_from(name):
 
 @pytest.mark.parametrize("name", model_files())
 def test_invariance_and_the_threshold_are_proved_for_all_parameter_values(name):
-    for model in (load(name), settled_form(load(name))):
+    for model in (load(name), Baseline.of(load(name)).model):
         assert all(invariance(model, Domain.of(model)).values())
     vital = ["b"] if model.groups else ["b", "pi", "mu"]
     assert all(threshold_theorem(model, Domain.of(model, vital)).values())

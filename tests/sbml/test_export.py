@@ -80,7 +80,6 @@ def test_export_applies_set(command, tmp_path):
 
 def parts(model):
     return {field.name: getattr(model, field.name) for field in fields(model) if field.init} | {
-        "aliases": None,
         "notes": {name: model.note(name) for name in (*model.states, *model.parameters, *model.tables)},
         "order": model.states,
         "claims": repr(model.claims),
@@ -125,10 +124,10 @@ def test_small_and_large_numbers_are_in_e_notation(saved):
     assert load(saved(re.sub(r"<annotation>.*</annotation>", "", text, flags=re.DOTALL))).rhs == model.rhs
 
 
-def test_the_identifiers_of_an_export_can_be_shown(saved):
-    model = define(parameters={"β": 2}, initial={"S": 3}, equations={"S": "-β*t*S"})
-    run = simulate(load(saved(to_sbml(model))), [1])
-    assert [run[name][0] for name in ("beta", "population", "flow_1")] == pytest.approx([2, 1, 6 / np.e])
+def test_the_identifiers_of_an_export_can_be_shown(saved, command):
+    path = saved(to_sbml(define(parameters={"β": 1}, initial={"S": 3}, equations={"S": "-β*t*S"})))
+    out = command("simulate", path, "--set", "β=2", "--until", 1, "--show", "beta,population,flow_1")[1]
+    assert list(map(float, out.splitlines()[-1].split(",")[2:])) == pytest.approx([2, 1, 6 / np.e])
 
 
 @pytest.mark.filterwarnings("error")

@@ -48,8 +48,8 @@ def test_the_region_is_named_and_is_needed():
 def test_ties_and_conditions_are_in_the_statement(command):
     assert scope(proof("tied")["global"].statement) == ([], {"beta2": "β"}, [])
     assert scope(proof("emigration")["global"].statement) == ([], {}, ["b + γ > h"])
-    assert "needs b + γ > h" in command("analyse", path("emigration"))[1]
-    assert "needs" not in command("analyse", path("tied"))[1]
+    assert "assumes b + γ > h" in command("analyse", path("emigration"))[1]
+    assert "assumes" not in command("analyse", path("tied"))[1]
 
 
 @pytest.mark.parametrize(
@@ -69,6 +69,28 @@ def test_a_forged_function_or_split_is_refused(key, forged, reason):
     witness = data["witness"]["general"]["comparison"]
     (witness if key in witness else witness["pieces"][0])[key] = forged
     assert reason in verify(data).reason
+
+
+def test_a_formula_for_r0_names_a_value_that_it_rests_on(command):
+    assert "assumes" not in command("analyse", path("derived-births"))[1]
+    assert "assumes μ = 0.01 and b = 0.01" in command("analyse", path("derived-births"), "--set", "b=0.01")[1]
+
+
+def test_the_theorem_says_which_infections_r0_counts():
+    assert "Fx is I·Λ·β/μ into I" in proof("start-above-capacity")["global"].evidence
+
+
+def test_nothing_unchecked_reaches_the_text():
+    data = copy.deepcopy(proof("start-above-capacity").certificate)
+    general = data["witness"]["general"]
+    general["comparison"]["parts"]["k_9"] = "12345"
+    assert "12345" not in verify(data).proof["global"].lyapunov
+    general["volterra"]["S"] = "if(sqrt(1 + 1/10^13) > 1, 100, 1)"  # rounded, the root is 1
+    assert "weights are exact" in verify(data).reason
+
+    data = copy.deepcopy(proof("negative-after-change").certificate)
+    data["witness"]["leak"]["point"]["other"] = "0"
+    assert "other" not in verify(data).proof["positivity"].evidence
 
 
 def test_without_f_the_theorem_does_not_speak_of_r0_and_no_function_is_printed():
@@ -131,6 +153,7 @@ def test_verify_shows_its_model_and_compares_it_with_a_file(command, tmp_path):
         ("S = 990", "S = 991", "the start of S"),
         ("mu - 0.01", "mu - 0.02", "mu after the change"),
         ("at = 0", "at = 1", "timed changes"),
+        ("at = 0", "after = 0", "just after"),
     ],
 )
 def test_only_the_mathematics_is_compared(old, new, reason, tmp_path):
