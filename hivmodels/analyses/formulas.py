@@ -22,6 +22,7 @@ from hivmodels.core.elimination import MAX_TERMS, bounded, size, solve_linear, s
 from hivmodels.core.model import Model, structural, symbols
 from hivmodels.core.proportions import Groups, populations, reduced
 from hivmodels.core.slopes import NoFormulaError, slope_formulas, values_at
+from hivmodels.core.terms import multiply_out
 from hivmodels.errors import ModelError
 
 MAX_INFECTED = 24
@@ -168,7 +169,9 @@ def next_generation_formula(model: Model | Baseline) -> tuple[Matrix, Matrix]:
 def matrices_at(model: Model, state: Mapping[str, Expr]) -> tuple[Matrix, Matrix]:
     incidence = [model.inline(rate) for rate in model.incidence.values()]
     others = [new - model.rhs_by_flow[name] for name, new in zip(model.infected, incidence, strict=True)]
-    return linearised(model, incidence, state), linearised(model, others, state)
+    # A loss that moves on in shares, as pγ + (1 − p)γ, is shorter once it is multiplied out.
+    V = linearised(model, others, state).applyfunc(lambda x: min(x, sympy.Add(*multiply_out(x)), key=size))
+    return linearised(model, incidence, state), V
 
 
 def r0_formula(model: Model | Baseline) -> Expr | None:

@@ -1,7 +1,6 @@
 """A model with its clock stopped, so that a roll-out in time can be analysed as it stands at one moment."""
 
 import math
-from collections.abc import Sequence
 
 from sympy import Expr, Symbol
 
@@ -35,10 +34,11 @@ def frozen(model: Model, time: float) -> Model:
             parameters[name] = definitions.pop(name)
             notes.setdefault(name, Note(min=-math.inf) if _is_negative(current, name, time) else Note())
     # The start is still the one that the first values gave.
-    changed = [name for name, value in current.parameters.items() if value != model.parameters[name]]
+    first = {x: model.exact_value(x) for start in model.initial.values() for x in start.free_symbols}
+    first = {x: value for x, value in first.items() if value != current.exact_value(x)}
     result = current.rewritten(
         stopped,
-        initial={name: _at_first(value, model, changed) for name, value in model.initial.items()},
+        initial={name: substitute(value, first) for name, value in model.initial.items()},
         parameters=parameters,
         definitions=definitions,
         notes=notes,
@@ -51,15 +51,6 @@ def frozen(model: Model, time: float) -> Model:
     then = point | {symbol.name: enclose(value, {}) for symbol, value in clock.items()}
     require_same(f"freezing the rates at t = {time:g}", typed_rates(result, point), typed_rates(current, then))
     return result
-
-
-def _at_first(start: Expr, model: Model, changed: Sequence[str]) -> Expr:
-    """A starting value, which no longer follows a parameter that has changed, nor any that is defined from one."""
-    moved = set(changed)
-    for name in dependency_order(model.parameters):
-        if any(symbol.name in moved for symbol in model.parameters[name].free_symbols):
-            moved.add(name)
-    return substitute(start, {x: model.exact_value(x) for x in start.free_symbols if x.name in moved})
 
 
 def _is_negative(model: Model, name: str, time: float) -> bool:

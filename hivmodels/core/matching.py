@@ -30,7 +30,7 @@ def matched_gains(
     in_turn = sorted(equations, key=lambda name: name in infected)
     rest = {name: collected(inline(-sympy.Add(*sides[name][1]))) for name in in_turn}
     people_only = {name: terms for name, terms in rest.items() if name not in not_people}
-    #: For each state, those that can feed it. Virus that is used up does not turn into cells.
+    # For each state, those that can feed it. Virus that is used up does not turn into cells.
     feeding = {name: rest if name in not_people else people_only for name in equations}
     flows, waiting = [], []
     for name, (gains, _) in sides.items():
@@ -59,13 +59,13 @@ def matched_gains(
             break
         waiting = unmatched
     flows += [Flow(_shared_loss(name, inline(term), feeding[name], states), name, term) for name, term in waiting]
+    if not infected:  # nothing then tells people from virus, or progression from births
+        return flows
+
     lumped = [name for name, own in losses.items() if len(own) == 1 and len(people_only.get(name, ())) == 1]
     exits = LumpedExits([replace(flow, rate=inline(flow.rate)) for flow in flows], losses, infected)
-    people = people_only.keys() if not_people else exits.evident_people()
-    return [
-        replace(flow, source=source)
-        for flow, source in zip(flows, exits.sources(lumped if infected else (), people), strict=True)
-    ]
+    sources = exits.sources(lumped, people_only.keys() if not_people else exits.evident_people())
+    return [replace(flow, source=source) for flow, source in zip(flows, sources, strict=True)]
 
 
 def _source(

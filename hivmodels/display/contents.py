@@ -138,8 +138,8 @@ class ReportContents:
             yield paragraph("Nobody enters or leaves: every loss from one state is a gain to another.")
             return
         yield paragraph(
-            "These terms have no partner in another equation. Each should be a birth, a death or a migration. "
-            "Anything else here is probably a mistyped term."
+            "These terms have no partner in another equation. Each should be a birth, a death, a migration or the "
+            "release of virus. Anything else here is probably a mistyped term."
         )
         order = (*self.model.definitions, *self.model.states)
         rows = []
@@ -228,7 +228,10 @@ class ReportContents:
     def theorems(self) -> Iterator[Block]:
         proof = self.proof
         yield from map(paragraph, proof.notes)
-        yield paragraph("Positivity has its own section above. Here it means that a positive state never reaches zero.")
+        yield paragraph(
+            "These are about solutions that start with all states positive. Positivity has its own section above; "
+            "here it must mean that a positive state never reaches zero."
+        )
         yield markup.theorems(proof.theorems[1:])
         if proof.also_proved:
             yield paragraph("Also proved, for values that meet its condition:")

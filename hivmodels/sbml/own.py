@@ -61,8 +61,10 @@ def if_unchanged(model: Model, contents: Contents) -> Model | None:
 
 
 def _net_gains(contents: Contents) -> dict[str, Expr]:
-    reactions = contents.reactions.values()
-    return {name: sympy.Add(*(x.gains.get(name, 0) * x.rate for x in reactions)) for name in contents.species}
+    return {
+        name: sympy.Add(*(x.gains[name] * x.rate for x in contents.reactions.values() if name in x.gains))
+        for name in contents.species
+    }
 
 
 def aliases(model: Model, contents: Contents) -> dict[str, Expr]:
@@ -86,7 +88,11 @@ def _contents_of(text: str) -> Contents:
 def checked_sbml(model: Model) -> str:
     """The model as SBML, once libSBML has read that back with the same rates."""
     text, ids, point = to_sbml(model), identifiers(model), probe(model)
-    contents = _contents_of(text)
+    try:
+        contents = _contents_of(text)
+    except ModelError as error:  # it may be past our own limits on reading, and still serve another program
+        warnings.warn(f"the SBML could not be read back, and so was not checked: {error}", stacklevel=2)
+        return text
     named = {name: x for name, x in contents.starts.items() if name not in contents.species} | contents.rules
     values = named_values(named, {ids.get(name, CLOCK.name): value for name, value in point.items()})
     rates = _net_gains(contents)

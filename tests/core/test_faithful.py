@@ -174,8 +174,8 @@ def test_a_copy_with_other_flows_follows_them():
         ("core.writing.formula", lambda *_: "S", lambda path: export(sis(), path / "model.toml"), "model file"),
         ("core.writing.formula", lambda *_: "1", lambda _: hivmodels.prove(sis()), "into a certificate"),
         (
-            "sbml.translation.flows_data",
-            lambda *_: [{"from": "I", "rate": "I"}],
+            "sbml.translation._Names.put",
+            lambda _, x: 2 * x,
             lambda _: load(CASES / "derived-event.xml"),
             "reading the SBML",
         ),

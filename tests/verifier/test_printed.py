@@ -76,6 +76,13 @@ def test_a_formula_for_r0_names_a_value_that_it_rests_on(command):
     assert "assumes μ = 0.01 and b = 0.01" in command("analyse", path("derived-births"), "--set", "b=0.01")[1]
 
 
+def test_a_rate_of_leaving_is_not_rewritten_in_shares():
+    assert Printed(proof("derived-death").for_all_values[0].lyapunov).named == {
+        "c_1": "N·k·s/(c·d)",
+        "c_2": "k·s/(c·d)",
+    }
+
+
 def test_the_theorem_says_which_infections_r0_counts():
     assert "Fx is I·Λ·β/μ into I" in proof("start-above-capacity")["global"].evidence
 
