@@ -135,14 +135,14 @@ def test_a_weight_in_the_means_must_balance_exactly():
     assert "powers in the means cancel" in verify(changed(data, path, str(weight))).reason
 
 
-def test_a_certificate_of_format_1_stays_valid_and_needs_no_optimiser():
+def test_a_stored_certificate_stays_valid_and_needs_no_optimiser():
     script = (
         "import sys, hivmodels; assert all(hivmodels.verify(path) for path in sys.argv[1:]);"
         "print([x for x in ('clarabel', 'scipy', 'hivmodels.prover', 'hivmodels.analyses') if x in sys.modules])"
     )
-    paths = sorted(FILES.glob("certificate-1-*.json"))
+    paths = sorted(FILES.glob("certificate-*.json"))
     run = subprocess.run([sys.executable, "-c", script, *paths], capture_output=True, text=True, check=True)
-    assert (len(paths), run.stdout) == (5, "[]\n")
+    assert (len(paths), run.stdout) == (6, "[]\n")
 
 
 @pytest.mark.parametrize("seed", range(6))
