@@ -3,11 +3,13 @@
 import os
 import random
 import re
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
 from printed_functions import Printed, scope, value
-from typed_models import UNTIL, random_file, random_settings
+from typed_models import UNTIL, Typed, random_file, random_settings
 
 from hivmodels import ModelError, analyse, export, load, prove, reproduction_number, simulate, sweep, verify
 from hivmodels.core.arithmetic import evaluate
@@ -145,3 +147,16 @@ def test_each_printed_function_falls_in_the_region_that_it_names(seed, loaded, m
     in_shares = bool(proof.certificate["witness"]["groups"])
     counts = [check_function(file, x, loaded, in_shares, rng) for x in proof.for_all_values if x.lyapunov]
     record_property("points", counts)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["two-entries", "spillover", "start-above-capacity", "tied", "emigration", "derived-death", "derived-births"],
+)
+def test_the_functions_of_the_awkward_cases_fall_at_other_values_too(name, loaded):
+    tables = tomllib.loads((Path(__file__).parent / f"files/cases/{name}.toml").read_text())
+    file = Typed(**{key: table for key, table in tables.items() if key != "name"})
+    proof, rng = prove(loaded(file), progress=False), random.Random(0)
+    in_shares = bool(proof.certificate["witness"]["groups"])
+    for theorem in proof.for_all_values:
+        assert any(check_function(file, theorem, loaded, in_shares, rng) for _ in range(10))

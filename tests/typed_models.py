@@ -140,16 +140,18 @@ def random_file(seed, is_timed=True):
                 number(name)
         return name
 
+    is_untidy = is_timed or chance(0.2)  # few theorems hold for all values if shares can sum to over 1
+
     def shares(label, count):
         p, q = (number(f"{name}{label}", 0.1, 0.45) for name in "pq")
         if count == 1:
-            return [rng.choice(["1", "1", p, f"(1 - {p})*{q}"])]
+            return [rng.choice(["1", "1", p, *[f"(1 - {p})*{q}"] * is_untidy])]
         if count == 2 and chance(0.3):
             file.parameters[q] = f"1 - {p}"
             return [p, q]
         if count == 2:
-            return rng.choice([[p, f"(1 - {p})"], ["0.3", "0.7"], [f"{p}*{q}", f"(1 - {p})"]])
-        return rng.choice([[p, f"(1 - {p})*{q}", f"(1 - {p})*(1 - {q})"], [p, q, f"(1 - {p} - {q})"]])
+            return rng.choice([[p, f"(1 - {p})"], ["0.3", "0.7"], *[[f"{p}*{q}", f"(1 - {p})"]] * is_untidy])
+        return rng.choice([[p, f"(1 - {p})*{q}", f"(1 - {p})*(1 - {q})"], *[[p, q, f"(1 - {p} - {q})"]] * is_untidy])
 
     number("mu", 0.05, 0.2)
     stages = ["E", "I", "A"][rng.randrange(2) : rng.randint(2, 3)]
@@ -164,7 +166,7 @@ def random_file(seed, is_timed=True):
         for target, share in zip(targets, shares(source + targets[0], len(targets)), strict=True):
             gains[target].append(f"{share}*{rng.choice([per_head, spelt_out or per_head])}*{source}")
 
-    births = rng.choice(["Lambda", "Lambda", "Lambda", "b", "mu"])
+    births = rng.choice([*["Lambda"] * (3 if is_untidy else 8), "b", "mu"])
     if births == "b":
         file.parameters["b"] = rng.choice(["mu", 0.25])
     inflow = rate("Lambda") if births == "Lambda" else f"{births}*{total}"
@@ -193,7 +195,7 @@ def random_file(seed, is_timed=True):
         move("R", [rng.choice(["S", "I"] if is_timed else ["S"])], rate("omega"))
     if chance(0.2):
         exits["S"].append(number("h", 0.01, 0.04))
-    if chance(0.15):  # infected births
+    if is_untidy and chance(0.15):  # infected births
         gains[stages[0]].append(f"{number('w', 0.01, 0.2)}*mu*I")
     if chance(0.2):
         gains["C"], exits["C"] = [rng.choice(["force*S", "mu*I"])], []

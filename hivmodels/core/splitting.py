@@ -91,9 +91,13 @@ class Splitter:
     def _leaving(self, name: str, moves: Sequence[Flow]) -> list[Expr]:
         """What a state loses beyond its moves to other states: (1 − p)γI, if pγI of the loss γI moves on."""
         shares = dict.fromkeys(self.losses[name], sympy.S.One)
+        opened = {self.opened(loss): loss for loss in shares}
         worded_otherwise = []
         for rate in (move.rate for move in moves if move.source == name):
-            if fitting := shares_of(rate, self.losses[name], self.varying):
+            fitting = shares_of(rate, self.losses[name], self.varying) or {
+                opened[loss]: share for loss, share in shares_of(self.opened(rate), list(opened), self.varying).items()
+            }
+            if fitting:
                 loss = min(fitting, key=lambda loss: len(fitting[loss].free_symbols))
                 shares[loss] -= fitting[loss]
             else:
