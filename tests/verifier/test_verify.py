@@ -67,7 +67,7 @@ def is_inert(path):
     return (
         (path[-1] == "h" and path[1] == "parameters")
         or path[:2] in (("model", "name"), ("model", "initial"))
-        or path[-1] == "at"
+        or path[-1] in ("at", "after")
         or path == ("format",)
     )
 
