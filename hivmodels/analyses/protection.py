@@ -11,7 +11,7 @@ from hivmodels.analyses.form import infection_risks, sources_of, susceptible_hom
 from hivmodels.core.algebra import TooLargeError, factored
 from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.elimination import MAX_TERMS
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.model import Model, structural, symbols
 from hivmodels.core.proportions import populations
 
 _MOST_CLASSES = 12
@@ -46,6 +46,7 @@ def protected_states(model: Model, is_closed: bool) -> dict[str, str | None]:
     return protected
 
 
+@structural
 def _forces(model: Model) -> dict[str, Expr]:
     """The rate of infection per head, in each state that is at risk."""
     forces: dict[str, Expr] = {}
@@ -55,6 +56,7 @@ def _forces(model: Model) -> dict[str, Expr]:
     return forces
 
 
+@structural
 def alike_in_risk(model: Model) -> dict[str, dict[str, Expr]]:
     """For each state, the others that meet the same force of infection, each with its risk relative to this one's."""
     forces = _forces(model)

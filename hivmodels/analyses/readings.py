@@ -140,14 +140,10 @@ class Readings:
             return self._other_rests[where]
         return self._unprotected if where == "basic" else None
 
-    @cached_property
-    def _alike(self) -> dict[str, dict[str, Expr]]:
-        return alike_in_risk(self.model)
-
     def near_misses(self) -> list[Reading]:
         """The usual readings, taken at states that a paper may mean, though nothing in the model says so."""
         places: list[Where] = ["start", "naive"] if self.baseline.is_closed else []
-        places += [(name,) for name in self._alike]
+        places += [(name,) for name in alike_in_risk(self.model)]
         usual = [reading for reading in self.every() if reading.where == "rest" and self.is_usual(reading)]
         return [replace(reading, where=where) for where in places for reading in usual]
 
@@ -274,7 +270,7 @@ class Readings:
         elif where == "naive":
             moves = self._most_susceptible
         elif isinstance(where, tuple):
-            moves = dict.fromkeys(self._alike[where[0]], where[0])
+            moves = dict.fromkeys(alike_in_risk(self.model)[where[0]], where[0])
         for name, home in moves.items():
             if home:
                 state[home] = state[home] + state[name]

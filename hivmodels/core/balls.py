@@ -102,12 +102,17 @@ def _constant(node: Expr) -> arb:
     return arb.pi() if node is sympy.pi else arb.nan()
 
 
+def named_values(named: Mapping[str, Expr], point: Balls) -> dict[str, arb]:
+    """The point, and each name's value there."""
+    values = dict(point)
+    for name in dependency_order(named):
+        values[name] = enclose(named[name], values)
+    return values
+
+
 def parameter_balls(model: "Model") -> dict[str, arb]:
     """Every parameter's exact value, enclosed."""
-    found: dict[str, arb] = {}
-    for name in dependency_order(model.parameters):
-        found[name] = enclose(model.parameters[name], found)
-    return found
+    return named_values(model.parameters, {})
 
 
 def between(low: float, high: float) -> arb:

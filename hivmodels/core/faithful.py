@@ -5,15 +5,12 @@ sample and no proof. It catches a lost or altered term wherever that term acts a
 """
 
 import random
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from flint import arb
-from sympy import Expr
 
-from hivmodels.core.balls import BITS, Balls, enclose, precise
+from hivmodels.core.balls import BITS, Balls, enclose, named_values, precise
 from hivmodels.core.expressions import TIME
-from hivmodels.core.inlining import dependency_order
 from hivmodels.errors import ModelError
 
 if TYPE_CHECKING:
@@ -29,14 +26,6 @@ def probe(model: "Model") -> dict[str, arb]:
     size = sum(map(abs, model.initial_values.values())) / len(model.states) or 1.0
     point = {name: arb(size * generator.uniform(0.2, 1)) for name in model.states}
     return point if model.declares_t else point | {TIME.name: arb(generator.uniform(1, 10))}
-
-
-def named_values(named: Mapping[str, Expr], point: Balls) -> dict[str, arb]:
-    """The point, and each name's value there."""
-    values = dict(point)
-    for name in dependency_order(named):
-        values[name] = enclose(named[name], values)
-    return values
 
 
 def typed_rates(model: "Model", point: Balls) -> dict[str, arb]:

@@ -156,18 +156,21 @@ class ReportContents:
         check_starts(self.model)
         if any(change.moves for change in self.model.changes):
             yield paragraph("This is about the equations. A change that would make a state negative is refused.")
+        # The verifier's theorem is exact, so it stands in for any findings that it outweighs.
+        theorem = None
+        with suppress(ModelError):
+            theorem = prove_positivity(self.model)
+        if theorem and theorem.verdict == "holds":
+            yield markup.theorems([theorem])
+            return
         run = None
         with suppress(ModelError):
             run = self.run[0]
         found = [(claim, claim.run()) for claim in positivity(self.model, run)]
-        with suppress(ModelError):
-            # The verifier's theorem is exact, so it stands in for any findings that it outweighs.
-            theorem = prove_positivity(self.model)
-            verdicts = {finding.verdict for _, finding in found}
-            if theorem.verdict == "holds" or (theorem.verdict == "false" and "false" not in verdicts):
-                yield markup.theorems([theorem])
-                return
-        yield markup.findings(found, unfolded=True)
+        if theorem and all(finding.verdict != "false" for _, finding in found):
+            yield markup.theorems([theorem])
+        else:
+            yield markup.findings(found, unfolded=True)
 
     def threshold(self) -> Iterator[Block]:
         yield from self._r0()
@@ -186,7 +189,7 @@ class ReportContents:
         if parts:
             yield paragraph("Its parts are:")
             yield markup.aligned({latex(name): part for name, part in parts.items()})
-        yield from map(paragraph, r0_proviso(self.baseline, formula, parts))
+        yield from map(paragraph, r0_proviso(self.baseline))
 
     def _matrices(self) -> Iterator[Block]:
         matrices = self.analysis.next_generation

@@ -12,11 +12,10 @@ from hivmodels.analyses.analysis import Analysis
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.bifurcation import Bifurcation
 from hivmodels.analyses.continuation import BranchPoint
-from hivmodels.analyses.formulas import pinned_parameters, starred
-from hivmodels.analyses.parts import Parts, r0_in_parts
+from hivmodels.analyses.formulas import pinned_parameters, r0_formula, starred
+from hivmodels.analyses.parts import r0_in_parts
 from hivmodels.analyses.steady import Equilibrium
 from hivmodels.checks.ledger import VERDICTS
-from hivmodels.core.inlining import Inliner
 from hivmodels.core.notation import above_zero, describe_values, plain
 from hivmodels.core.numeric import Array
 from hivmodels.display.text import claim_text, printable, state_text, wrap
@@ -60,9 +59,9 @@ def _endemic_title(point: Equilibrium) -> str:
     return "Endemic equilibrium" + (f" at prevalence {point.prevalence:.6g}" if point.prevalence <= 1 else "")
 
 
-def r0_proviso(baseline: Baseline, formula: Expr, parts: Parts) -> list[str]:
+def r0_proviso(baseline: Baseline) -> list[str]:
     """A sentence on what the formula needs, if it needs anything."""
-    pinned = pinned_parameters(baseline, Inliner({name.name: part for name, part in parts.items()})(formula))
+    pinned = pinned_parameters(baseline, r0_formula(baseline))
     needs = [describe_values({name: baseline.model.values[name]}) for name in pinned]
     needs += map(above_zero, r0_conditions(baseline))
     return [f"This formula assumes {' and '.join(needs)}. Elsewhere it need not be R₀."] if needs else []
@@ -77,7 +76,7 @@ def _r0_text(baseline: Baseline) -> str:
     lines += [f"{plain(name)} = {plain(part)}" for name, part in parts.items()]
     if has_stars(baseline, formula, *parts.values()):
         lines.append(STARRED)
-    return "\n".join([*lines, *r0_proviso(baseline, formula, parts)])
+    return "\n".join([*lines, *r0_proviso(baseline)])
 
 
 def has_stars(baseline: Baseline, *formulas: Expr) -> bool:

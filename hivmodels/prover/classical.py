@@ -39,21 +39,20 @@ _MOST_FREE = 60
 FAILURES = (InvalidError, ModelError)
 
 
-def free_parameters(model: Model, case: Case) -> General | None:
-    """The parameters to leave free; or None if not even positivity was shown for all their values."""
+def free_parameters(model: Model, case: Case) -> tuple[General, System] | None:
+    """The parameters to leave free, and the system in them; or None if not even positivity was shown."""
     free = _positive_inputs(model)
     witness: General = {"free": free, "shares": [name for name in model.shares if name in free]}
     with suppress(*FAILURES):
-        if 0 < len(free) <= _MOST_FREE and Case(case.model, case.witness | {"general": witness}).general:
-            return witness
+        if 0 < len(free) <= _MOST_FREE and (system := Case(case.model, case.witness | {"general": witness}).general):
+            return witness, system
     return None
 
 
 def general_witness(model: Model, case: Case, populations: Sequence[Sequence[str]]) -> General | None:
-    if (witness := free_parameters(model, case)) is None:
+    if (freed := free_parameters(model, case)) is None:
         return None
-    system = Case(case.model, case.witness | {"general": witness}).general
-    assert system is not None
+    witness, system = freed
     with suppress(*FAILURES):
         if order := _bounded_order(system, case.witness["groups"] or populations):
             witness["populations"] = order

@@ -63,8 +63,8 @@ def prove_positivity(model: Model) -> Theorem:
     case = case_of(model)
     if leak := _leak(model, case):
         case.witness["leak"] = leak
-    elif general := free_parameters(model, case):
-        case.witness["general"] = general
+    elif freed := free_parameters(model, case):
+        case.witness["general"], _ = freed
     return case.positivity()
 
 

@@ -11,10 +11,10 @@ from sympy import Expr, Symbol
 
 from hivmodels.core.algebra import TooLargeError, vanishes
 from hivmodels.core.arithmetic import substitute
-from hivmodels.core.balls import enclose
+from hivmodels.core.balls import enclose, named_values
 from hivmodels.core.definition import define
 from hivmodels.core.expressions import TIME
-from hivmodels.core.faithful import named_values, probe, require_same, typed_rates
+from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.inlining import Inliner
 from hivmodels.core.model import Model
 from hivmodels.core.modelfile import FORMAT, MAX_BYTES

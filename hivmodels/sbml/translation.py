@@ -11,10 +11,10 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from hivmodels.core.arithmetic import evaluate, substitute
-from hivmodels.core.balls import enclose
+from hivmodels.core.balls import enclose, named_values
 from hivmodels.core.definition import define
 from hivmodels.core.expressions import FUNCTIONS, TIME
-from hivmodels.core.faithful import named_values, probe, require_same, typed_rates
+from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.model import Change, Flow, Model, Note
 from hivmodels.core.notation import source
 from hivmodels.core.writing import Remarks, change_data, flows_data, formula, quantity, written

@@ -47,8 +47,11 @@ def output_formula(model: Model, written: str) -> Expr:
 
 def _warn_of_unmatched_gains(model: Model, infected: Sequence[str]) -> None:
     """A gain σE with no matching loss counts as new infections. It may as well be progression."""
-    for flow in model.flows if model.typed and model.has_susceptibles and not model.new_infections else ():
-        for term in sympy.Add.make_args(flow.rate) if flow.target in infected and not flow.source else ():
+    if not model.typed or model.new_infections or not model.has_susceptibles:
+        return
+    entering = [flow for flow in model.flows if flow.target in infected and not flow.source]
+    for flow in entering:
+        for term in sympy.Add.make_args(flow.rate):
             used = {symbol.name for symbol in model.inline(term).free_symbols} & {*model.states}
             if used and used <= {*infected} - {flow.target}:
                 doubt = f"incidence counts {excerpt(term)}, which enters {flow.target} and matches no loss"
