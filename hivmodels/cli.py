@@ -89,8 +89,13 @@ def _parser() -> argparse.ArgumentParser:
     fit = subparsers.add_parser("fit", parents=[model, as_json], help="estimate parameters from data, with intervals")
     fit.add_argument("data", type=Path, metavar="DATA.csv", help="time, then columns named after states or definitions")
     fit.add_argument("--free", **names, required=True, help="the parameters to estimate")
+    kinds = "normal (default), lognormal, poisson, negative-binomial or binomial; a bare kind is for the other columns"
+    fit.add_argument("--noise", action="append", metavar="[OUTPUT=]KIND", help=kinds)
+    fit.add_argument("--time", metavar="HEADING", help="the column that holds the time (default: the first)")
+    fit.add_argument("--column", action="append", metavar="OUTPUT=HEADING", help="fit this column, and ignore others")
+    fit.add_argument("--where", action="append", metavar="HEADING=VALUE", help="use only these rows")
     fit.add_argument(
-        "--noise", default="normal", metavar="KIND", help="normal (default), lognormal, poisson or negative-binomial"
+        "--counts", choices=["during", "ending"], help="is a count for the period that its label names, or up to it?"
     )
     fit.add_argument("--origin", metavar="WHEN", help="the year or date that is time 0")
     fit.add_argument("--starts", type=int, default=8, metavar="N", help="the number of searches (default: 8)")

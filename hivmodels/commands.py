@@ -199,8 +199,9 @@ def run_fit(arguments: argparse.Namespace) -> None:
     from hivmodels.display.fit import fit_text
     from hivmodels.fitting.fitting import fit
 
-    search = {"origin": arguments.origin, "starts": arguments.starts, "seed": arguments.seed}
-    found = fit(_models(arguments)[1], arguments.data, arguments.free, arguments.noise, **search)
+    names = ("noise", "origin", "time", "column", "where", "counts", "starts", "seed")
+    choices = {name: getattr(arguments, name) for name in names}
+    found = fit(_models(arguments)[1], arguments.data, arguments.free, **choices)
     print(json.dumps(found.as_dict(), indent=2) if arguments.json else fit_text(found))
     if arguments.output:
         found.save(arguments.output)

@@ -287,6 +287,11 @@ def _change(entry: Mapping[str, Any], model: Model, names: Collection[str]) -> C
     is_after = "after" in entry and "at" not in entry
     when = "after" if is_after else "at"
     check_keys(entry, [when, "set"], when, "set")
+    if isinstance(entry[when], str) and (states := {*NAME.findall(entry[when])} & {*model.states}):
+        raise ModelError(
+            f"{when!r} is a fixed time, and cannot use the state {min(states)}; for a rate that switches with a state, "
+            f"write if({min(states)} > 100, one, other) in the rate itself"
+        )
     time = as_expression(entry[when], model.parameters)
     if not evaluate(time, model.values) >= 0:
         raise ModelError(f"{when!r} must be a time of 0 or later")

@@ -4,6 +4,7 @@ import math
 import os
 import textwrap
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import sympy
@@ -19,7 +20,7 @@ from hivmodels.display.markup import Html, paragraph, table
 from hivmodels.display.plots import BLACK, BLUE, GREY, VERMILION, OwnAxes, legend_above, literal, panels, time_label
 from hivmodels.display.report import page_html
 from hivmodels.errors import ModelError
-from hivmodels.fitting.noise import KINDS
+from hivmodels.fitting.observations import Series
 from hivmodels.fitting.profiles import CUT
 from hivmodels.fitting.results import Estimate, Fit, Profile
 from hivmodels.solvers.simulation import simulate
@@ -31,12 +32,10 @@ def plot_fit(found: Fit, ax: OwnAxes = None) -> Figure:
     """A row for each column of the data: the fit, and its residuals."""
     label = time_label(found.model) + (f" from {literal(found.origin)}" if found.origin else "")
     with panels(2, len(found.observed), height=2.9, squeeze=False, width_ratios=[3, 2], ax=ax) as (figure, grid):
-        for (left, right), title in zip(grid, found.observed, strict=True):
-            times, curve = _curve(found, title)
-            low, high = KINDS[found.noise].band(curve, found.dispersion.get(title, 1.0))
-            left.plot(found.times, found.observed[title], "o", color=BLACK, markersize=3.5, zorder=3, label="data")
-            left.plot(times, curve, "-", color=BLUE, label="model")
-            left.fill_between(times, low, high, color=BLUE, alpha=0.18, linewidth=0, label="95% of the noise")
+        for (left, right), series in zip(grid, found._series, strict=True):
+            title = series.title
+            _draw_data(left, series)
+            _draw_model(left, found, series)
             right.axhline(0, color=GREY, linewidth=1)
             right.plot(found.times, found.residuals[title], "o", color=BLACK, markersize=3.5)
             reach = max(3.0, 1.1 * np.nanmax(np.abs(found.residuals[title])))
@@ -46,12 +45,35 @@ def plot_fit(found: Fit, ax: OwnAxes = None) -> Figure:
     return figure
 
 
-def _curve(found: Fit, title: str) -> tuple[np.ndarray, np.ndarray]:
-    """A rise belongs to the data's own times. Anything else can be drawn between them."""
-    if title.startswith("new "):
-        return found.times, found.expected[title]
-    times = np.union1d(np.linspace(found.times[0], found.times[-1], 300), found.times)
-    return times, simulate(found.model, times)[title]
+def _draw_data(axes: Axes, series: Series) -> None:
+    times, noise = series.times[series.rows], series.noise
+    for side, marker, label in ((0, "o", "data"), (-1, "v", "below a limit"), (1, "^", "above a limit")):
+        if (rows := noise.sides == side).any():
+            style: dict[str, Any] = {
+                "color": BLACK,
+                "markersize": 5 if side else 3.5,
+                "mfc": "white" if side else BLACK,
+                "zorder": 3,
+            }
+            axes.plot(times[rows], (noise.observed / noise.tested)[rows], marker, label=label, **style)
+    if noise.name == "lognormal" and noise.observed.max() > 100 * noise.observed.min():
+        axes.set_yscale("log")
+
+
+def _draw_model(axes: Axes, found: Fit, series: Series) -> None:
+    """A count belongs to the data's own spans, and a survey's band to its own size. The rest is drawn between them."""
+    expected, size = found.expected[series.title], found.dispersion.get(series.title, 1.0)
+    times, curve = found.times[np.isfinite(expected)], expected[np.isfinite(expected)]
+    if not series.meaning.is_count:
+        times = np.union1d(np.linspace(found.times[0], found.times[-1], 300), times)
+        curve = simulate(found.model, times)[series.title.split()[-1]]
+    axes.plot(times, curve, "-", color=BLUE, label="model")
+    shade: dict[str, Any] = {"color": BLUE, "alpha": 0.18, "label": "95% of the noise"}
+    if series.noise.name == "binomial":
+        rows = np.isfinite(found.observed[series.title])
+        axes.vlines(found.times[rows], *series.noise.band(expected[rows], size), linewidth=6, **shade)
+    else:
+        axes.fill_between(times, *series.noise.band(curve, size), linewidth=0, **shade)
 
 
 def plot_profiles(found: Fit, ax: OwnAxes = None) -> Figure:
@@ -103,12 +125,12 @@ def _header(found: Fit) -> list[str]:
 
 
 def _sentences(found: Fit) -> list[str]:
-    count = sum(int(np.isfinite(values).sum()) for values in found.observed.values())
-    noise = found.noise.replace("poisson", "Poisson")
-    summary = f"The log-likelihood is {found.log_likelihood:.2f}, for {count} values with {noise} noise."
-    for title, size in found.dispersion.items():
-        summary += f" For {title}, the {KINDS[found.noise].dispersion_name} is {size:.3g}."
-    return [summary, *found.notes]
+    lines = [f"The log-likelihood is {found.log_likelihood:.2f}."]
+    for series in found._series:
+        title, noise = series.title, series.noise
+        scatter = f" The {noise.dispersion_name} is {found.dispersion[title]:.3g}" if title in found.dispersion else ""
+        lines.append(f"{title}: {series.reading}{scatter}{scatter and (', as stated.' if noise.stated else '.')}")
+    return [*lines, *found.notes]
 
 
 def fit_table(found: Fit) -> Html:

@@ -88,7 +88,10 @@ def read_numbers(cells: Sequence[Cell], table_marks: set[str], percent: bool, no
             continue
         options = readings(cell.text, percent)
         if not options:
-            raise cell.error("is not a number; write one number, or leave the cell empty")
+            raise cell.error(
+                "is not a number; write one number, or a limit such as <50, or leave the cell empty if nothing was "
+                "measured"
+            )
         if len(set(options.values())) == 1:
             value = next(iter(options.values()))
         elif len(marks) == 1:

@@ -1,61 +1,135 @@
-"""How observations scatter about the model's values.
+"""How a column's observations scatter about the model's values.
 
 Each kind gives *deviance residuals*: half the sum of their squares is the fall in log-likelihood from a perfect fit.
-So at a fixed dispersion, least squares on them is maximum likelihood.
+So at a fixed dispersion, least squares on them is maximum likelihood. A censored value, such as <50, has the
+probability of lying on its side of the limit, and a perfect fit makes that 1.
+
+Nothing is floored. An observation that the model makes impossible has the log-likelihood −∞ and an infinite residual.
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import betaln, gammaln, xlog1py, xlogy
+from scipy.special import betaln, gammaln, log_ndtr, xlog1py, xlogy
 
 from hivmodels.core.numeric import Array
-from hivmodels.errors import ModelError, unknown
 
 #: As a share of the data's size, the least scatter that is not lost in the solver's own error.
 FINEST = 1e-6
+#: A mean or a share may leave its range by this much through rounding alone.
+_ROUNDING = 1e-9
 _BAND = np.array([[0.025], [0.975]])
 _Z = np.array([[-1.959964], [1.959964]])
 
 
+@dataclass(frozen=True, eq=False)
 class Noise(ABC):
-    name: str
+    """`expected`, in each method, ends in an axis with one entry an observation."""
+
+    observed: Array
+    #: "<", "≤", ">" or "≥" where `observed` is a limit, and otherwise "".
+    signs: Array
+    #: For a survey, the number tested, and otherwise 1.
+    tested: Array
+    #: The dispersion, if the user states it.
+    stated: float | None = None
+
+    name = ""
     #: What the dispersion is called, if there is one.
     dispersion_name = ""
 
-    def why_impossible(self, value: float) -> str:
+    @cached_property
+    def sides(self) -> Array:
+        """−1 where the value lies below the limit, 1 where it lies above, and otherwise 0."""
+        return np.asarray(np.isin(self.signs, [">", "≥"]).astype(int) - np.isin(self.signs, ["<", "≤"]))
+
+    @property
+    def is_estimated(self) -> bool:
+        """Whether there is a dispersion to estimate."""
+        return bool(self.dispersion_name) and self.stated is None
+
+    @property
+    def title(self) -> str:
+        return self.name.replace("poisson", "Poisson")
+
+    def is_exact(self, dispersion: float) -> bool:
+        """Whether the model passes through the observations, which then say nothing of their scatter."""
+        return isinstance(self, Normal) and self.is_estimated and dispersion < 1.01 * self.dispersions[0]
+
+    def log_likelihoods(self, expected: Array, dispersion: float) -> Array:
+        terms = self._log_densities(expected, dispersion)
+        if self.sides.any():
+            terms = np.where(self.sides, self._log_tails(expected, dispersion), terms)
+        return np.where(np.isnan(terms), -np.inf, terms)
+
+    def residuals(self, expected: Array, dispersion: float) -> Array:
+        """NaN only where `expected` is."""
+        found = self._residuals(expected, dispersion)
+        if self.sides.any():
+            found = np.where(self.sides, self.sides * np.sqrt(-2 * self._log_tails(expected, dispersion)), found)
+        return np.where(np.isnan(found) & ~np.isnan(expected), np.inf, found)
+
+    def best_dispersion(self, expected: Array) -> float:
+        return self._estimate(expected) if self.is_estimated else self.stated or 1.0
+
+    def _estimate(self, expected: Array) -> float:
+        found = minimize_scalar(
+            lambda log_size: -self.log_likelihoods(expected, np.exp(log_size)).sum(), bounds=np.log(self.dispersions)
+        )
+        return float(np.exp(found.x))
+
+    @property
+    def dispersions(self) -> tuple[float, float]:
+        """The least and the most that are considered."""
+        return 1e-3, 1e8
+
+    @classmethod
+    def why_impossible(cls, value: float, tested: float) -> str:
         return ""
-
-    @abstractmethod
-    def residuals(self, observed: Array, expected: Array, dispersion: float) -> Array: ...
-
-    @abstractmethod
-    def log_likelihood(self, observed: Array, expected: Array, dispersion: float) -> float: ...
-
-    @abstractmethod
-    def best_dispersion(self, observed: Array, expected: Array) -> float: ...
 
     @abstractmethod
     def band(self, expected: Array, dispersion: float) -> Array:
         """The two values between which 95% of observations fall."""
 
+    @abstractmethod
+    def _residuals(self, expected: Array, dispersion: float) -> Array: ...
+
+    @abstractmethod
+    def _log_densities(self, expected: Array, dispersion: float) -> Array: ...
+
+    @abstractmethod
+    def _log_tails(self, expected: Array, dispersion: float) -> Array: ...
+
 
 class Normal(Noise):
     name, dispersion_name = "normal", "standard deviation"
 
-    def residuals(self, observed: Array, expected: Array, dispersion: float) -> Array:
-        return (observed - expected) / dispersion
-
-    def log_likelihood(self, observed: Array, expected: Array, dispersion: float) -> float:
-        squares = np.sum(self.residuals(observed, expected, dispersion) ** 2)
-        return float(-squares / 2 - len(observed) * np.log(dispersion * np.sqrt(2 * np.pi)))
-
-    def best_dispersion(self, observed: Array, expected: Array) -> float:
-        return float(max(np.sqrt(np.mean((observed - expected) ** 2)), FINEST * (np.abs(observed).max() or 1.0)))
+    @property
+    def dispersions(self) -> tuple[float, float]:
+        size = np.abs(self.observed).max() or 1.0
+        return FINEST * size, size / FINEST
 
     def band(self, expected: Array, dispersion: float) -> Array:
         return np.asarray(expected + _Z * dispersion)
+
+    def _residuals(self, expected: Array, dispersion: float) -> Array:
+        return (self.observed - expected) / dispersion
+
+    def _log_densities(self, expected: Array, dispersion: float) -> Array:
+        return np.asarray(-(self._residuals(expected, dispersion) ** 2) / 2 - np.log(dispersion * np.sqrt(2 * np.pi)))
+
+    def _log_tails(self, expected: Array, dispersion: float) -> Array:
+        return np.asarray(log_ndtr(-self.sides * self._residuals(expected, dispersion)))
+
+    def _estimate(self, expected: Array) -> float:
+        if self.sides.any():
+            return super()._estimate(expected)
+        return float(max(np.sqrt(np.mean(self._residuals(expected, 1.0) ** 2)), self.dispersions[0]))
 
 
 class Lognormal(Normal):
@@ -63,89 +137,123 @@ class Lognormal(Normal):
 
     name, dispersion_name = "lognormal", "standard deviation of the logarithm"
 
-    def why_impossible(self, value: float) -> str:
-        return "lognormal noise needs values above zero; for counts, try poisson" if value <= 0 else ""
+    @property
+    def dispersions(self) -> tuple[float, float]:
+        return FINEST, 1e3
 
-    def residuals(self, observed: Array, expected: Array, dispersion: float) -> Array:
-        return np.asarray((np.log(observed) - np.log(np.maximum(expected, 1e-300))) / dispersion)
-
-    def log_likelihood(self, observed: Array, expected: Array, dispersion: float) -> float:
-        return super().log_likelihood(observed, expected, dispersion) - float(np.log(observed).sum())
-
-    def best_dispersion(self, observed: Array, expected: Array) -> float:
-        return float(max(np.sqrt(np.mean(self.residuals(observed, expected, 1.0) ** 2)), FINEST))
+    @classmethod
+    def why_impossible(cls, value: float, tested: float) -> str:
+        mend = "for counts, try poisson; for a value that was not detected, write the limit, as in <50"
+        return f"lognormal noise needs values above zero; {mend}" if value <= 0 else ""
 
     def band(self, expected: Array, dispersion: float) -> Array:
         return np.asarray(expected * np.exp(_Z * dispersion))
 
+    def _residuals(self, expected: Array, dispersion: float) -> Array:
+        return np.asarray((np.log(self.observed) - np.log(_within(expected))) / dispersion)
 
-class Poisson(Noise):
-    name = "poisson"
+    def _log_densities(self, expected: Array, dispersion: float) -> Array:
+        return np.asarray(super()._log_densities(expected, dispersion) - np.log(self.observed))
 
-    def why_impossible(self, value: float) -> str:
-        return f"{self.name} noise is for counts, which cannot be negative" if value < 0 else ""
 
-    def residuals(self, observed: Array, expected: Array, dispersion: float) -> Array:
-        mean = _positive(expected)
-        half_deviance = np.maximum(self._half_deviance(observed, mean, dispersion), 0)
-        return np.asarray(np.sign(observed - mean) * np.sqrt(2 * half_deviance))
+class Counts(Noise):
+    """The kinds for whole numbers."""
 
-    def _half_deviance(self, observed: Array, mean: Array, dispersion: float) -> Array:
-        return np.asarray(_log_ratio_term(observed, mean) - (observed - mean))
-
-    def log_likelihood(self, observed: Array, expected: Array, dispersion: float) -> float:
-        mean = _positive(expected)
-        return float(np.sum(xlogy(observed, mean) - mean - gammaln(observed + 1)))
-
-    def best_dispersion(self, observed: Array, expected: Array) -> float:
-        return 1.0
+    @classmethod
+    def why_impossible(cls, value: float, tested: float) -> str:
+        return f"{cls.name} noise is for counts, which cannot be negative" if value < 0 else ""
 
     def band(self, expected: Array, dispersion: float) -> Array:
-        from scipy.stats import poisson  # slow to import
+        law, arguments = self._law(expected, dispersion)
+        return np.asarray(_scipy_law(law).ppf(_BAND, *arguments))
 
-        return np.asarray(poisson.ppf(_BAND, _positive(expected)))
+    def _log_tails(self, expected: Array, dispersion: float) -> Array:
+        name, arguments = self._law(expected, dispersion)
+        law = _scipy_law(name)
+        # Each limit parts the counts up to `last` from those beyond it.
+        last = np.where(np.isin(self.signs, ["<", "≥"]), np.ceil(self.observed) - 1, np.floor(self.observed))
+        tails = np.where(self.sides < 0, law.logcdf(last, *arguments), law.logsf(last, *arguments))
+        # A tail that underflows is nearly all in its first term.
+        return np.asarray(np.maximum(tails, law.logpmf(last + (self.sides > 0), *arguments)))
+
+    @abstractmethod
+    def _law(self, expected: Array, dispersion: float) -> tuple[str, tuple[Any, ...]]:
+        """The distribution's name in SciPy, and its arguments."""
 
 
-class NegativeBinomial(Poisson):
+class Poisson(Counts):
+    name = "poisson"
+
+    def _law(self, expected: Array, dispersion: float) -> tuple[str, tuple[Any, ...]]:
+        return "poisson", (_within(expected),)
+
+    def _residuals(self, expected: Array, dispersion: float) -> Array:
+        y, mean = self.observed, _within(expected)
+        return _signed_root(y - mean, _log_ratio_term(y, mean) - (y - mean))
+
+    def _log_densities(self, expected: Array, dispersion: float) -> Array:
+        y, mean = self.observed, _within(expected)
+        return np.asarray(xlogy(y, mean) - mean - gammaln(y + 1))
+
+
+class NegativeBinomial(Counts):
     """A count with mean m has the variance m + m²/k. As the size k grows, this becomes Poisson noise."""
 
     name, dispersion_name = "negative-binomial", "size k"
-    SIZES = (1e-3, 1e8)
 
-    def _half_deviance(self, observed: Array, mean: Array, dispersion: float) -> Array:
-        return np.asarray(_log_ratio_term(observed, mean) - _log_ratio_term(observed + dispersion, mean + dispersion))
+    def _law(self, expected: Array, dispersion: float) -> tuple[str, tuple[Any, ...]]:
+        return "nbinom", (dispersion, dispersion / (dispersion + _within(expected)))
 
-    def log_likelihood(self, observed: Array, expected: Array, dispersion: float) -> float:
-        mean, k = _positive(expected), dispersion
-        ways = -betaln(k, observed + 1) - np.log(k + observed)
-        return float(np.sum(ways - k * np.log1p(mean / k) + xlogy(observed, mean / (mean + k))))
+    def _residuals(self, expected: Array, dispersion: float) -> Array:
+        y, mean, k = self.observed, _within(expected), dispersion
+        return _signed_root(y - mean, _log_ratio_term(y, mean) - _log_ratio_term(y + k, mean + k))
 
-    def best_dispersion(self, observed: Array, expected: Array) -> float:
-        found = minimize_scalar(
-            lambda log_size: -self.log_likelihood(observed, expected, np.exp(log_size)), bounds=np.log(self.SIZES)
-        )
-        return float(np.exp(found.x))
+    def _log_densities(self, expected: Array, dispersion: float) -> Array:
+        y, mean, k = self.observed, _within(expected), dispersion
+        ways = -betaln(k, y + 1) - np.log(k + y)
+        return np.asarray(ways - k * np.log1p(mean / k) + xlogy(y, mean / (mean + k)))
+
+
+class Binomial(Counts):
+    """The model gives a share, and the data the number found positive among those tested."""
+
+    name = "binomial"
+
+    @classmethod
+    def why_impossible(cls, value: float, tested: float) -> str:
+        return "more cannot be positive than were tested" if value > tested else ""
 
     def band(self, expected: Array, dispersion: float) -> Array:
-        from scipy.stats import nbinom
+        return np.asarray(super().band(expected, dispersion) / self.tested)
 
-        return np.asarray(nbinom.ppf(_BAND, dispersion, dispersion / (dispersion + _positive(expected))))
+    def _law(self, expected: Array, dispersion: float) -> tuple[str, tuple[Any, ...]]:
+        return "binom", (self.tested, _within(expected, 1))
+
+    def _residuals(self, expected: Array, dispersion: float) -> Array:
+        y, n, share = self.observed, self.tested, _within(expected, 1)
+        return _signed_root(y - n * share, _log_ratio_term(y, n * share) + _log_ratio_term(n - y, n * (1 - share)))
+
+    def _log_densities(self, expected: Array, dispersion: float) -> Array:
+        y, n, share = self.observed, self.tested, _within(expected, 1)
+        return np.asarray(-betaln(y + 1, n - y + 1) - np.log(n + 1) + xlogy(y, share) + xlog1py(n - y, -share))
 
 
-def _positive(expected: Array) -> Array:
-    """A count where the model has none is then very unlikely, and not impossible, so the search can still move."""
-    return np.asarray(np.maximum(expected, 1e-100))
+def _scipy_law(name: str) -> Any:
+    return getattr(import_module("scipy.stats"), name)  # slow to import, and most fits never need it
+
+
+def _within(expected: Array, most: float = np.inf) -> Array:
+    """NaN for a mean below 0 or a share above 1, with which nothing can be observed."""
+    return np.where((expected > -_ROUNDING) & (expected < most + _ROUNDING), np.clip(expected, 0, most), np.nan)
+
+
+def _signed_root(difference: Array, half_deviance: Array) -> Array:
+    return np.asarray(np.sign(difference) * np.sqrt(2 * np.maximum(half_deviance, 0)))
 
 
 def _log_ratio_term(x: Array, y: Array) -> Array:
-    """x·log(x/y), without losing digits where x is near y."""
-    return np.where(x > y / 2, xlog1py(x, (x - y) / y), xlogy(x, x / y))
+    """x·log(x/y), without losing digits where x is near y. It is 0 where x is."""
+    return np.where(x == 0, 0 * y, np.where(x > y / 2, xlog1py(x, (x - y) / y), xlogy(x, x / y)))
 
 
-KINDS = {kind.name: kind for kind in (Normal(), Lognormal(), Poisson(), NegativeBinomial())}
-
-
-def noise_named(name: str) -> Noise:
-    if name not in KINDS:
-        raise ModelError(unknown("kind of noise", str(name), KINDS))
-    return KINDS[name]
+KINDS: dict[str, type[Noise]] = {kind.name: kind for kind in (Normal, Lognormal, Poisson, NegativeBinomial, Binomial)}

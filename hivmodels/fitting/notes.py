@@ -1,19 +1,21 @@
 """What a reader must be told beside the estimates, in plain words."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from hivmodels.core.numeric import Array
-from hivmodels.fitting.noise import FINEST, Poisson
-from hivmodels.fitting.problem import REACH, Problem, first_rise_is_known
+from hivmodels.fitting.noise import FINEST, Counts
+from hivmodels.fitting.problem import REACH, Problem
 from hivmodels.fitting.results import Estimate
 from hivmodels.fitting.search import Summit
 
 #: With the Jacobian's columns scaled to length 1, a singular value that its finite differences cannot tell from zero.
 _SINGULAR = 3e-5
 _FEW_POINTS = 20
+#: A residual that chance gives about once in a million times.
+_WILD = 5
 
 
 def listed(names: Sequence[str]) -> str:
@@ -21,12 +23,8 @@ def listed(names: Sequence[str]) -> str:
 
 
 def on_data(problem: Problem) -> Iterator[str]:
-    data = problem.data
-    yield from data.notes
-    for title, values in data.columns.items():
-        if title.startswith("new ") and np.isfinite(values[0]) and not first_rise_is_known(data.times):
-            yield f"The first value of {title} is left out, because no row before it says when its rise began."
-    if isinstance(problem.noise, Poisson) and any((column.observed % 1).any() for column in problem.columns):
+    yield from problem.observations.notes
+    if any(isinstance(one.noise, Counts) and (one.noise.observed % 1).any() for one in problem.series):
         yield "Some values are not whole numbers. With this kind of noise, the intervals are right for counts only."
 
 
@@ -52,25 +50,56 @@ def on_search(problem: Problem, best: Summit, summits: Sequence[Summit]) -> Iter
                 )
 
 
-def on_scatter(problem: Problem, residuals: Mapping[str, Array]) -> Iterator[str]:
-    count = sum(len(column.observed) for column in problem.columns)
-    if count < _FEW_POINTS and problem.noise.dispersion_name:
-        yield f"With only {count} values the scatter is poorly known, and the intervals are too narrow."
-    for column in problem.columns:
-        used = residuals[column.title][column.rows]
-        mean_square = float(np.mean(used**2))
-        if problem.noise.name in ("normal", "lognormal") and mean_square < 0.99:
-            yield f"The model meets {column.title} to within the solver's error, so the scatter is taken as {FINEST:g}."
-        elif problem.noise.name == "poisson" and mean_square > 1 + 4 * np.sqrt(2 / len(used)):
+def on_scatter(problem: Problem, best: Summit) -> Iterator[str]:
+    count = sum(len(series.rows) for series in problem.series)
+    for series, size in zip(problem.series, best.dispersions, strict=True):
+        if series.noise.is_estimated and (count < _FEW_POINTS or len(series.rows) < _FEW_POINTS / 2):
             yield (
-                f"The values of {column.title} have {mean_square:.1f} times the variance that Poisson noise allows, so "
-                "the intervals are too narrow. Try negative-binomial, or look for a pattern in the residuals."
+                f"With only {len(series.rows)} values of {series.title}, their scatter is poorly known, and the "
+                "intervals are too narrow."
+            )
+        if series.noise.is_exact(size):
+            yield f"The model meets {series.title} to within the solver's error, so the scatter is taken as {FINEST:g}."
+
+
+def on_misfit(problem: Problem, best: Summit) -> Iterator[str]:
+    """The signs of a plainly poor fit. The search is made wider before any of them is told."""
+    for series, (expected,), size in zip(
+        problem.series, problem.expected(best.point[None]), best.dispersions, strict=True
+    ):
+        noise, title = series.noise, series.title
+        if noise.is_exact(size):
+            continue
+        residuals = noise.residuals(expected, size)
+        worst = int(np.argmax(np.abs(residuals)))
+        if abs(residuals[worst]) > _WILD:
+            yield (
+                f"The fit makes {series.cells[worst].text} ({series.cells[worst].where}) all but impossible, since it "
+                f"expects {expected[worst]:.3g}. Such a value pulls hard on the estimates."
+            )
+        used = residuals[noise.sides == 0]
+        mean_square = float(np.mean(used**2)) if used.size else 0.0
+        if not noise.is_estimated and mean_square > 1 + 4 * np.sqrt(2 / len(residuals)):
+            mend = "Try negative-binomial, or look" if noise.name == "poisson" else "Look"
+            yield (
+                f"The values of {title} have {mean_square:.1f} times the variance that {noise.title} noise allows, so "
+                f"the intervals are too narrow. {mend} for a pattern in the residuals."
             )
         elif len(used) > 2 and np.sum(used[1:] * used[:-1]) > 3 * np.sqrt(len(used)) * max(mean_square, 0.1):
             yield (
-                f"The residuals of {column.title} run in long stretches of one sign. The model misses a trend, or the "
-                "errors are not independent, as in a cumulative count. The intervals are then too narrow."
+                f"The residuals of {title} run in long stretches of one sign. The search may have missed a better fit, "
+                "or the model a trend; or the errors are not independent, as in a cumulative count. The intervals are "
+                "then too narrow."
             )
+
+
+def is_plainly_poor(problem: Problem, best: Summit) -> bool:
+    """Whether it shows a sign of misfit, or explains less than half of what a constant leaves unexplained."""
+    for series, (expected,) in zip(problem.series, problem.expected(best.point[None]), strict=True):
+        observed = series.noise.observed / series.noise.tested
+        if np.mean((observed - expected) ** 2) > np.var(observed) / 2 > 0:
+            return True
+    return any(on_misfit(problem, best))
 
 
 def on_confounding(problem: Problem, jacobian: Array, open_sided: Sequence[str]) -> Iterator[str]:

@@ -1,14 +1,15 @@
 """What a fit found."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from importlib import import_module
 from typing import Any
 
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.core.shown import Shown
+from hivmodels.fitting.observations import Series
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Fit(Shown):
     """`model` has the estimates as its values. Read the `notes` before you trust them."""
 
     model: Model
+    #: The kind of noise; or if the columns differ, a list such as "I=poisson, share=binomial".
     noise: str
     estimates: Mapping[str, Estimate]
     log_likelihood: float
@@ -49,6 +51,9 @@ class Fit(Shown):
     profiles: Mapping[str, Profile]
     #: The year or date that is time 0, if one was given.
     origin: str = ""
+    #: The other numbers that a paper may call R₀, as `analyse` gives them.
+    thresholds: Mapping[str, float] = field(default_factory=dict)
+    _series: Sequence[Series] = ()
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model.name!r}: {', '.join(self.estimates)}>"
@@ -58,6 +63,11 @@ class Fit(Shown):
         """R₀ at the estimates, or None if it has no meaning for the model."""
         return None if self.r0_estimate is None else self.r0_estimate.value
 
+    @property
+    def read_as(self) -> dict[str, str]:
+        """By column, how it was read."""
+        return {series.title: series.reading for series in self._series}
+
     def as_dict(self) -> dict[str, Any]:
         """Plain data, as `hivmodels fit --json` prints it."""
         r0 = self.r0_estimate
@@ -66,6 +76,8 @@ class Fit(Shown):
             "log_likelihood": self.log_likelihood,
             "r0": self.r0,
             "r0_interval": None if r0 is None else {"lower": r0.lower, "upper": r0.upper},
+            "thresholds": dict(self.thresholds),
+            "read_as": self.read_as,
             "noise": self.noise,
             "dispersion": dict(self.dispersion),
             "converged": self.converged,

@@ -24,6 +24,8 @@ _DAMPING = 1e-4
 _NEGLIGIBLE = 1e-5
 #: Starts are drawn up to this far from the model's values, a factor of 30, and this many are tried for each one kept.
 _SPREAD, _DRAWS = 3.4, 16
+#: The powers of ten by which a far start may differ from the model's value.
+_FAR_POWERS = np.arange(-10, 5.1, 0.25)
 
 #: More residuals, one row a point, which hold some quantity near a chosen value.
 Restraint = Callable[[Array], Array]
@@ -62,11 +64,10 @@ def climb(problem: Problem, start: Array, restraint: Restraint | None = None) ->
     summit = Summit(point, *problem.scores(point[None])[0])
     for _ in range(_MOST_ROUNDS):
         if not np.isfinite(summit.log_likelihood):
-            return replace(summit, is_cut_short=problem.is_quick)
+            return replace(summit, is_cut_short=problem.is_quick and not summit.dispersions)
         dispersions, summit = summit.dispersions, _least_squares(problem, summit, restraint)
         expected = [values[0] for values in problem.expected(summit.point[None])]
-        pairs = zip(problem.columns, expected, dispersions, strict=True)
-        at_old_dispersions = sum(problem.noise.log_likelihood(column.observed, x, size) for column, x, size in pairs)
+        at_old_dispersions = problem.log_likelihood(expected, dispersions)
         log_likelihood, dispersions = problem.score(expected)
         summit = replace(summit, log_likelihood=log_likelihood, dispersions=dispersions)
         if log_likelihood - at_old_dispersions < 10 * _NEGLIGIBLE or not summit.has_converged:
@@ -89,8 +90,8 @@ def _least_squares(problem: Problem, start: Summit, restraint: Restraint | None)
         value, jacobian = slopes_at(batch, origin + offset, problem)
         jacobian[:, _is_saturated(problem, origin + offset, value, jacobian)] = 0
         jacobians[offset.tobytes()] = np.vstack([jacobian, _DAMPING * np.eye(len(offset))])
-        tried.append((float(np.nan_to_num(value @ value, nan=np.inf, posinf=np.inf)), origin + offset))
-        if problem.is_quick and sum(cost == np.inf for cost, _ in tried) > _MOST_FAILURES:
+        tried.append((float(value @ value), origin + offset))  # NaN if it could not be solved
+        if problem.is_quick and sum(np.isnan(cost) for cost, _ in tried) > _MOST_FAILURES:
             raise _StiffError
         return np.concatenate([value, np.zeros(len(offset))])
 
@@ -107,7 +108,8 @@ def _least_squares(problem: Problem, start: Summit, restraint: Restraint | None)
             max_nfev=MOST_STEPS,
         )
     except _StiffError:
-        return replace(start, point=min(tried, key=lambda trial: trial[0])[1], has_converged=False, is_cut_short=True)
+        _, point = min(tried, key=lambda trial: np.nan_to_num(trial[0], nan=np.inf))
+        return replace(start, point=point, has_converged=False, is_cut_short=True)
     except (ValueError, np.linalg.LinAlgError):  # the residuals are not finite at the start
         return replace(start, has_converged=False)
     return replace(start, point=origin + found.x, has_converged=bool(found.success))
@@ -123,7 +125,7 @@ def _is_saturated(problem: Problem, point: Array, residuals: Array, jacobian: Ar
 
 
 def starting_points(problem: Problem, count: int, seed: int) -> list[Array]:
-    """The model's own values; then, from many seeded draws, the best few and some of lower rank for variety."""
+    """The model's own values, and then the most promising of many seeded draws."""
     space = problem.space
     is_boxed = np.isfinite(space.least) & np.isfinite(space.most)
     centre = np.where(space.start == 0, space.point(np.where(space.least < 0, 0, space.sizes / 10)), space.start)
@@ -135,9 +137,23 @@ def starting_points(problem: Problem, count: int, seed: int) -> list[Array]:
     draws[::2] = np.where(is_boxed, whole, draws)[::2]
     if not len(draws):
         return [space.start]
+    return [space.start, *_promising(problem, draws, count - 1)]
+
+
+def far_points(problem: Problem, count: int, seed: int) -> list[Array]:
+    """Starts many powers of ten away, as a value in the wrong unit needs: for each parameter alone, and for all."""
+    space = problem.space
+    alone = np.kron(np.eye(len(space.names)), _FAR_POWERS[:, None])
+    together = np.random.default_rng(seed).choice(_FAR_POWERS, (_DRAWS * count, len(space.names))) / 2
+    values = np.where(space.start < 0, -space.sizes, space.sizes) * 10 ** np.vstack([alone, together])
+    return list(_promising(problem, np.clip(space.point(values), space.lower, space.upper), count))
+
+
+def _promising(problem: Problem, draws: Array, count: int) -> Array:
+    """The best few, and some of lower rank for variety."""
     best_first = np.argsort([-score for score, _ in problem.scores(draws)], kind="stable")
-    ranks = np.arange(count - 1) + np.geomspace(1, len(draws) / 3, count - 1).astype(int) - 1
-    return [space.start, *draws[best_first[ranks]]]
+    ranks = np.arange(count) + np.geomspace(1, len(draws) / 3, count).astype(int) - 1
+    return np.asarray(draws[best_first[ranks]])
 
 
 def onto_bounds(problem: Problem, summit: Summit) -> Summit:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,13 +15,18 @@ MAX_BYTES = 2_000_000
 MAX_ROWS = 10_000
 MAX_COLUMNS = 100
 MAX_TITLE_ROWS = 100
+#: A file from which rows are chosen may be this many times as large.
+LONG = 20
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     heading: Cell
     cells: list[Cell]
+
+    def rows(self, positions: Iterable[int]) -> "Column":
+        return Column(self.heading, [self.cells[row] for row in positions])
 
 
 @dataclass(frozen=True)
@@ -51,9 +56,11 @@ class _Row:
         return is_time(self.first) or (self.first[0].isdigit() and self.has_numbers)
 
 
-def read_table(path: Path, is_known: Callable[[str], bool], notes: list[str]) -> tuple[list[Column], str]:
-    """The columns and the separator. `is_known` says whether a heading names something in the model."""
-    lines = _lines(path, notes)
+def read_table(
+    path: Path, is_known: Callable[[str], bool], notes: list[str], allowance: int
+) -> tuple[list[Column], str]:
+    """The columns and the separator. `is_known` says whether a heading names something that is wanted."""
+    lines = _lines(path, notes, allowance)
     separators = "\t;,|"
     declared = re.fullmatch(r'"?sep=(.)"?[;,\t ]*', lines[0], re.IGNORECASE)
     if declared and declared[1] != '"':
@@ -62,7 +69,7 @@ def read_table(path: Path, is_known: Callable[[str], bool], notes: list[str]) ->
     found = _find_header(lines, separators, is_known) or _find_header(lines, " ", is_known)
     if not found:
         raise ModelError(
-            "found no header with data under it; the file needs a row that names the columns, with time first, "
+            "found no header with data under it; the file needs a row that names the columns, one of which is time, "
             "and cells separated by commas, semicolons or tabs"
         )
     separator, header = found
@@ -71,7 +78,7 @@ def read_table(path: Path, is_known: Callable[[str], bool], notes: list[str]) ->
         if row.line < header.line and is_time(row.first) and row.has_numbers:
             raise row.cell(0).error(f"starts a row of data above the header on line {header.line}")
     body = _without_footnotes([row for row in rows if row.line > header.line and row.texts != header.texts], notes)
-    check_size(len(body), len(header.texts))
+    check_size(len(body), len(header.texts), allowance)
     if body and not any(map(is_time, body[0].texts)) and not body[0].is_data:
         header = _with_units(header, body.pop(0))
     _check_alignment(header, body, separator)
@@ -82,9 +89,12 @@ def read_table(path: Path, is_known: Callable[[str], bool], notes: list[str]) ->
     return columns, separator
 
 
-def check_size(rows: int, columns: int) -> None:
-    if rows > MAX_ROWS or columns > MAX_COLUMNS:
-        raise ModelError(f"the table is larger than the limit of {MAX_ROWS:,} rows and {MAX_COLUMNS} columns")
+def check_size(rows: int, columns: int, allowance: int = 1) -> None:
+    if rows > allowance * MAX_ROWS or columns > MAX_COLUMNS:
+        raise ModelError(
+            f"the table is larger than the limit of {allowance * MAX_ROWS:,} rows and {MAX_COLUMNS} columns"
+            + ("; choose rows with --where" if allowance == 1 and rows > MAX_ROWS else "")
+        )
 
 
 def _with_units(header: _Row, units: _Row) -> _Row:
@@ -113,13 +123,13 @@ def _check_alignment(header: _Row, body: list[_Row], separator: str) -> None:
             )
 
 
-def _lines(path: Path, notes: list[str]) -> list[str]:
-    content = read_bytes(path, MAX_BYTES)
+def _lines(path: Path, notes: list[str], allowance: int) -> list[str]:
+    content = read_bytes(path, allowance * MAX_BYTES)
     if content.startswith(_WORKBOOKS):
         raise ModelError("this is a spreadsheet or an archive, not text; save the sheet as CSV")
     text = decode(content, "the data file", lambda message: notes.append(f"{message[0].upper()}{message[1:]}."))
     lines = split_lines(text.rstrip("\0"))
-    check_size(sum(map(bool, lines)) // 3, 0)  # early and loosely, before the work of parsing
+    check_size(sum(map(bool, lines)) // 3, 0, allowance)  # early and loosely, before the work of parsing
     if any(re.search(r"[\x00-\x08\x0e-\x1b]", line) for line in lines):
         raise ModelError("this is a binary file, not text; save the table as CSV")
     if not text.strip():
@@ -163,7 +173,7 @@ def _find_header(lines: list[str], separators: str, is_known: Callable[[str], bo
             if row.is_comment and (best or not known or not below[0].is_data):
                 continue
             score = (known, below[0].is_data, any(len(other.texts) == len(row.texts) for other in below))
-            if (known or below[0].is_data) and score > best_score:
+            if (known or below[0].is_data or below[0].has_numbers) and score > best_score:
                 best, best_score = (separator, row), score
     return best
 
@@ -175,7 +185,9 @@ def _without_footnotes(rows: list[_Row], notes: list[str]) -> list[_Row]:
         row = rows[end - 1]
         is_total = re.match(r"(grand )?(totals?|sum|mean|average)\b", row.first, re.IGNORECASE)
         is_words = re.search(r"[^\W\d]{3}|^[-=_*]{3}", " ".join(row.texts)) and not row.has_numbers
-        if is_time(row.first) or not (is_total or is_words):
+        # In a long file the first column is words too, and "Total" can be one of them.
+        is_like_others = len(row.texts) > 2 and not rows[0].is_data and any(map(is_time, row.texts[1:-1]))
+        if is_time(row.first) or is_like_others or not (is_total or is_words):
             break
         end -= 1
     if end < len(rows):

@@ -88,14 +88,13 @@ def _changed(entries: Scenarios, change: Change, clock: Array) -> Scenarios:
     return entries.set(dict(zip(change.values, np.where(is_past, after, before), strict=True)))
 
 
-def with_tally(model: Model, name: str) -> Model:
-    """The model with one more state, its last, which adds up the named quantity from time 0."""
+def with_tally(model: Model, rate: Expr) -> Model:
+    """The model with one more state, its last, which adds up the rate from time 0."""
     if model.groups:
         raise ModelError("a running total needs the model in counts, and this one is in proportions")
     tally = "tally"
     while tally in {*model.states, *model.definitions, *model.parameters, TIME.name}:
         tally += "_"
-    rate = output_formula(model, name)
     flows = (*model.flows, Flow(None, tally, rate))
     return replace(
         model,

@@ -28,7 +28,7 @@ from hivmodels.core.numeric import (
 from hivmodels.core.shown import Shown
 from hivmodels.errors import AccuracyWarning, IntegrationError, ModelError, NegativeStateWarning
 from hivmodels.solvers.lsoda import Rates, TroughError, integrate
-from hivmodels.solvers.outputs import check_output, outputs, with_tally
+from hivmodels.solvers.outputs import check_output, output_formula, outputs, with_tally
 from hivmodels.solvers.pieces import Stretch, moved, pieces
 from hivmodels.solvers.scenarios import Scenarios
 from hivmodels.solvers.troughs import solve_in_logarithms
@@ -56,7 +56,7 @@ class Trajectory(Shown):
 
     def cumulative(self, name: str) -> Array:
         """The integral of a rate, such as "incidence", from time 0. The model is solved again, with a tally."""
-        return solve(with_tally(self.model, name), self.times)[0][:, -1]
+        return solve(with_tally(self.model, output_formula(self.model, name)), self.times)[0][:, -1]
 
     def to_dataframe(self, *outputs: str) -> Any:
         """A pandas table indexed by time, with a column for each state and for each of the `outputs` named."""

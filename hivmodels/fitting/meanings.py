@@ -1,0 +1,99 @@
+"""What a column's heading means in the model: a value at an instant, or a count over a span of time."""
+
+from dataclasses import dataclass, replace
+
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.core.arithmetic import apply
+from hivmodels.core.model import Change, Model, symbols
+from hivmodels.core.notation import excerpt
+from hivmodels.core.terms import collected, with_shortage
+from hivmodels.solvers.outputs import output_formula, with_tally
+
+
+@dataclass(frozen=True)
+class Meaning:
+    words: str
+    #: The value at an instant. A count is the rise in it over the span.
+    level: Expr
+    is_count: bool = False
+    #: How fast the level of a count rises, where that is known.
+    rate: Expr | None = None
+    #: The heading's other natural meaning, if it has one, and the output that asks for it.
+    other: tuple[str, str] | None = None
+
+
+def meaning_of(model: Model, key: str, holds_counts: bool, often_falls: bool) -> tuple[Model, Meaning]:
+    """Also the model, with a tally if the count needs one. The last two arguments describe the column's values."""
+    prefix, _, name = key.rpartition(" ")
+    formula = output_formula(model, name)
+    is_rate = not model.groups and (name == "incidence" or _is_rate(model, formula))
+    if is_rate and (prefix == "new" or (key == "incidence" and holds_counts)):
+        other = None if prefix else ("the rate at each instant", f"current {name}")
+        model = with_tally(model, formula)
+        return model, Meaning(f"{name} added up", Symbol(model.states[-1]), True, formula, other)
+    if prefix in ("", "current"):
+        other = ("a count for each period", f"new {name}") if is_rate and not prefix else None
+        words = f"the rate {name}, per {model.time_unit.removesuffix('s') or 'unit of time'}," if is_rate else name
+        return model, Meaning(words, formula, other=other)
+    weights = _weights(model, formula)
+    rate = sympy.Add(*(weight * model.equations[state] for state, weight in weights.items()))
+    rise = Meaning(f"the rise in {name}", formula, True, rate if weights else None)
+    entering = _entering(model, weights) if prefix == "new" else None
+    if entering is None or not any(term.has(*symbols(weights)) for term in collected(model.inline(rate - entering))):
+        return model, rise  # nobody leaves, so the two meanings agree
+    if often_falls:
+        return model, replace(rise, words=f"the net change in {name}, since the values are often negative,")
+    model = with_tally(model, entering)
+    tally = model.states[-1]
+    model = replace(model, changes=tuple(_counting_moves(change, weights, tally) for change in model.changes))
+    words = f"all who enter {name}, at the rate {excerpt(entering)},"
+    return model, Meaning(words, Symbol(tally), True, entering, (f"the net change in {name}", f"net {name}"))
+
+
+def _is_rate(model: Model, formula: Expr) -> bool:
+    """Whether each term is a flow's rate times parameters, as ρσE is. ρI is not γI times any, but γI times ρ/γ."""
+    rates = [model.inline(term) for flow in model.flows for term in sympy.Add.make_args(flow.rate)]
+    states = symbols(model.states)
+
+    def is_multiple(term: Expr, rate: Expr) -> bool:
+        ratio = term / rate
+        has_parameters = bool(rate.free_symbols - {*states})
+        return has_parameters and not ratio.has(*states) and not (sympy.denom(ratio).free_symbols & rate.free_symbols)
+
+    terms = sympy.Add.make_args(model.inline(formula))
+    return all(term.has(*states) and any(is_multiple(term, rate) for rate in rates) for term in terms)
+
+
+def _weights(model: Model, formula: Expr) -> dict[str, Expr]:
+    """The factor on each state, if the formula is linear in them. Otherwise nothing."""
+    states = symbols(model.states)
+    weights: dict[str, Expr] = {}
+    for term, number in collected(model.inline(formula)).items():
+        factor, rest = term.as_independent(*states, as_Add=False)
+        if rest in states:
+            weights[rest.name] = weights.get(rest.name, 0) + number * factor
+        elif rest != 1:
+            return {}
+    return weights
+
+
+def _entering(model: Model, weights: dict[str, Expr]) -> Expr | None:
+    """The rate of all that flows into these states from elsewhere, where that means something."""
+    if model.groups or any(weight.could_extract_minus_sign() for weight in weights.values()):
+        return None
+    total = sympy.S.Zero
+    for state, weight in weights.items():
+        gains = sympy.Add(*(flow.rate for flow in model.flows if flow.target == state and flow.source not in weights))
+        if model.typed and not model.has_susceptibles:
+            gains = with_shortage(gains, model.typed.equations[state], {*symbols(model.states)})
+        total += weight * gains
+    return None if total == 0 and not any(change.moves for change in model.changes) else total
+
+
+def _counting_moves(change: Change, weights: dict[str, Expr], tally: str) -> Change:
+    """Those whom a campaign moves in have entered too."""
+    gain = sympy.Add(*(weights[x] * (after - Symbol(x)) for x, after in change.moves.items() if x in weights))
+    moves = {tally: Symbol(tally) + apply(sympy.Max, sympy.S.Zero, gain)} if gain != 0 else {}
+    return replace(change, moves={**change.moves, **moves})
