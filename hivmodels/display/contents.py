@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from html import escape
+from typing import Self
 
 import numpy as np
 import sympy
@@ -28,7 +30,7 @@ from hivmodels.core.notation import describe_values, html_literal, latex, plain,
 from hivmodels.display import markup
 from hivmodels.display.diagram import flow_diagram, visible_flows
 from hivmodels.display.markup import Html, Maths, paragraph, table
-from hivmodels.display.plots import plot_bifurcation, plot_elasticities, plot_states
+from hivmodels.display.plots import plot_bifurcation, plot_elasticities, plot_states, png_url
 from hivmodels.display.terminal import NO_FORMULA, STARRED, bifurcation_sentences, has_stars, r0_proviso
 from hivmodels.errors import AnalysisError, ModelError, unknown
 from hivmodels.prover.proving import prove, prove_positivity
@@ -40,13 +42,21 @@ _LARGEST_DIAGRAM = 300
 _MOST_BARS = 20
 
 
-@dataclass(frozen=True)
-class Picture:
-    figure: Figure
-    caption: str
+class Picture(Html):
+    """A figure and its caption, as markup that holds the image itself."""
+
+    def __new__(cls, figure: Figure, caption: str) -> Self:
+        inches = figure.get_figwidth()
+        # A very wide diagram scrolls, since it would be unreadable if shrunk to fit.
+        size = f"width: {96 * inches:.0f}px; " + ("max-width: none" if inches > 12 else "max-width: 100%")
+        return super().__new__(
+            cls,
+            f'<figure><div class="table-scroll"><img alt="{escape(caption)}" style="{size}" src="{png_url(figure)}">'
+            f"</div><figcaption><p>{escape(caption)}</p></figcaption></figure>",
+        )
 
 
-Block = Html | Maths | Picture
+Block = Html | Maths
 
 
 @dataclass(frozen=True)

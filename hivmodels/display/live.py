@@ -3,7 +3,6 @@
 static/live.js solves and draws them. Without that script, as in print, a figure shows instead.
 """
 
-import base64
 import json
 import math
 import warnings
@@ -24,7 +23,7 @@ from hivmodels.core.model import Model
 from hivmodels.core.notation import html_literal, html_text, plain_name
 from hivmodels.core.numeric import Array, infected_mask
 from hivmodels.core.proportions import Groups, populations
-from hivmodels.display.plots import as_percent, legend_above, panels, time_label, to_png
+from hivmodels.display.plots import as_percent, legend_above, panels, png_url, time_label
 from hivmodels.errors import AnalysisError, ModelError, NegativeStateWarning, unknown
 from hivmodels.solvers.simulation import Trajectory, simulate
 
@@ -123,11 +122,10 @@ class Live:
         return figure
 
     def _repr_html_(self) -> str:
-        picture = base64.b64encode(to_png(self.figure())).decode()
         preset = escape(next(iter(self.presets), "defaults"))
         panel = (
             f'<div class="live" data-live="{escape(json.dumps(self.specification()))}"><figure class="live-static">'
-            f'<img alt="Prevalence over time for the first preset." src="data:image/png;base64,{picture}">'
+            f'<img alt="Prevalence over time for the first preset." src="{png_url(self.figure())}">'
             f"<figcaption><p>The preset “{preset}”. The sliders appear on the site, and in a notebook once you run "
             "this cell.</p></figcaption></figure></div>"
         )

@@ -42,8 +42,4 @@ def verdicts(paper: str, *locations: str) -> Html:
 
 def show(contents: "ReportContents", title: str) -> None:
     """One section of a model's report."""
-    from hivmodels.display.contents import Picture
-    from hivmodels.display.report import picture_html
-
-    for block in contents.section(title):
-        display(Html(picture_html(block)) if isinstance(block, Picture) else block)
+    display(*contents.section(title))

@@ -1,5 +1,6 @@
 """One style for every figure, and the plots that any model can have."""
 
+import base64
 import io
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -68,12 +69,12 @@ def panels(
             raise ModelError(f"ax needs one axes for each panel of this figure: {rows * columns}, and not {given.size}")
 
 
-def to_png(figure: Figure) -> bytes:
-    """Render the figure and close it."""
+def png_url(figure: Figure) -> str:
+    """Render the figure as a data URL, and close it."""
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=min(200, 12_000 / figure.get_figwidth()))
     plt.close(figure)
-    return image.getvalue()
+    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
 
 
 def legend_above(figure: Figure, axes: Axes, columns: int = 4, ax: OwnAxes = None) -> None:

@@ -1,6 +1,5 @@
 """A report as one HTML page, with no script and nothing to fetch."""
 
-import base64
 import re
 from collections.abc import Mapping, Sequence
 from html import escape, unescape
@@ -9,9 +8,8 @@ from pathlib import Path
 
 from latex2mathml.converter import convert
 
-from hivmodels.display.contents import SECTIONS, Block, Picture, ReportContents
+from hivmodels.display.contents import SECTIONS, Block, ReportContents
 from hivmodels.display.markup import Maths
-from hivmodels.display.plots import to_png
 
 _INLINE = re.compile(r'<span class="math">\\\((.*?)\\\)</span>')
 _ALIGNED = re.compile(r"\\begin\{aligned\}(.*)\\end\{aligned\}")
@@ -47,8 +45,6 @@ def page_html(heading: str, sections: Mapping[str, Sequence[Block]], footer: str
 
 
 def _html(block: Block) -> str:
-    if isinstance(block, Picture):
-        return picture_html(block)
     if isinstance(block, Maths):
         return f'<div class="table-scroll">{_mathml(block)}</div>'
     return _INLINE.sub(lambda match: convert(unescape(match[1])), block)
@@ -64,15 +60,3 @@ def _mathml(tex: str) -> str:
         cells = "".join(f"<td>{convert(side) if side else ''}</td>" for side in line.split("&", 1))
         rows.append(f"<tr>{cells}</tr>")
     return f'<table class="equations" role="presentation">{"".join(rows)}</table>'
-
-
-def picture_html(picture: Picture) -> str:
-    inches = picture.figure.get_figwidth()
-    caption = escape(picture.caption)
-    source = base64.b64encode(to_png(picture.figure)).decode()
-    # A very wide diagram scrolls, since it would be unreadable if shrunk to fit.
-    size = f"width: {96 * inches:.0f}px; " + ("max-width: none" if inches > 12 else "max-width: 100%")
-    return (
-        f'<figure><div class="table-scroll"><img alt="{caption}" style="{size}" src="data:image/png;base64,{source}">'
-        f"</div><figcaption><p>{caption}</p></figcaption></figure>"
-    )

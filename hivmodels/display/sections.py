@@ -6,9 +6,9 @@ from pathlib import Path
 
 from hivmodels.core.model import Model
 from hivmodels.core.output import write_whole
-from hivmodels.display.contents import SECTIONS, Picture, ReportContents
+from hivmodels.display.contents import SECTIONS, ReportContents
 from hivmodels.display.markup import Html, Maths, displayed
-from hivmodels.display.report import picture_html, report_html
+from hivmodels.display.report import report_html
 from hivmodels.errors import ModelError, unknown
 
 
@@ -26,15 +26,8 @@ class Report:
     def __getitem__(self, title: str) -> Html:
         if title not in SECTIONS:
             raise ModelError(unknown("section", title, SECTIONS))
-        parts = []
-        for block in self._contents.section(title):
-            if isinstance(block, Picture):
-                parts.append(picture_html(block))
-            elif isinstance(block, Maths):
-                parts.append(displayed(block))
-            else:
-                parts.append(block)
-        return Html("".join(parts))
+        blocks = self._contents.section(title)
+        return Html("".join(displayed(block) if isinstance(block, Maths) else block for block in blocks))
 
     def _repr_html_(self) -> str:
         return "".join(f"<h3>{title}</h3>{self[title]}" for title in self.titles)
