@@ -31,7 +31,8 @@ from hivmodels.display import markup
 from hivmodels.display.diagram import flow_diagram, visible_flows
 from hivmodels.display.markup import Html, Maths, paragraph, table
 from hivmodels.display.plots import plot_bifurcation, plot_elasticities, plot_states, png_url
-from hivmodels.display.terminal import NO_FORMULA, STARRED, bifurcation_sentences, has_stars, r0_proviso
+from hivmodels.display.proofs import ALSO_PROVED
+from hivmodels.display.terminal import NO_ENDEMIC, NO_FORMULA, bifurcation_sentences, r0_proviso, star_note
 from hivmodels.errors import AnalysisError, ModelError, unknown
 from hivmodels.prover.proving import prove, prove_positivity
 from hivmodels.solvers.simulation import Trajectory, simulate
@@ -212,8 +213,7 @@ class ReportContents:
                 F, V = (matrix.applyfunc(bounded) for matrix in formulas.next_generation_formula(self.baseline))
                 yield Maths(f"F = {latex(F.applyfunc(_tidy))}")
                 yield Maths(f"V = {latex(V.applyfunc(_tidy))}")
-                if has_stars(self.baseline, F, V):
-                    yield paragraph(STARRED)
+                yield from map(paragraph, star_note(self.baseline, F, V))
         names = symbols(matrices.infected)
         rows = [
             (names[i], names[j], float(matrices.F[i, j]), float(matrices.V[i, j]))
@@ -229,13 +229,12 @@ class ReportContents:
             counted = sorted(bool(point.stable) for point in exact if point.endemic)
             if self.proof["local"].verdict == "holds" and searched != counted:
                 yield paragraph("A floating-point search did not find just these equilibria. This list is exact.")
-                rows = [[sympy.Symbol(name), *(point.state[name] for point in exact)] for name in exact[0].state]
-                kinds = ["Endemic" if point.endemic else "Disease-free" for point in exact]
-                yield table([f"In {found.scale}", *kinds], [*rows, ["locally stable", *(x.stable for x in exact)]])
+                columns = [(point.endemic, point.state, {"locally stable": point.stable}) for point in exact]
+                yield markup.equilibria_side_by_side(found.scale, columns)
                 return
         yield markup.equilibrium_table(found)
         if not found.endemic:
-            yield paragraph("No endemic equilibrium was found.")
+            yield paragraph(NO_ENDEMIC)
         yield paragraph("Equilibria come from a floating-point search, which can miss one.")
 
     def theorems(self) -> Iterator[Block]:
@@ -247,7 +246,7 @@ class ReportContents:
         )
         yield markup.theorems(proof.theorems[1:])
         if proof.also_proved:
-            yield paragraph("Also proved, for values that meet its condition:")
+            yield paragraph(f"{ALSO_PROVED}:")
             yield markup.theorems(proof.also_proved)
 
     def bifurcation(self) -> Iterator[Block]:

@@ -13,6 +13,7 @@ from hivmodels.checks.ledger import Claim, Finding
 from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.model import Model, symbols
 from hivmodels.core.notation import html_literal, html_text, latex, latex_name, plain, signed_terms, with_formulas
+from hivmodels.display.terminal import stability_facts
 from hivmodels.verifier.results import Theorem
 
 _LINE_LENGTH = 58
@@ -140,15 +141,21 @@ def scenario_table(scenario: Model, baseline: Model, r0_name: str = "R_0") -> Ht
 
 
 def equilibrium_table(found: Analysis) -> Html:
-    points = (found.disease_free, *found.other_disease_free, *found.endemic)
-    rows: list[list[object]] = [[sympy.Symbol(x), *(p.state[x] for p in points)] for x in found.model.states]
-    rows.append(["prevalence", *(p.prevalence for p in points)])
-    rows.append(["largest real part of an eigenvalue", *(p.abscissa for p in points)])
-    rows.append(["locally stable", *(p.stable for p in points)])
-    for strain in dict.fromkeys(strain for point in points for strain in point.invasion):
-        rows.append([f"invasion number of {strain}", *(p.invasion.get(strain, "") for p in points)])
-    kinds = ["Disease-free"] * (len(points) - len(found.endemic)) + ["Endemic"] * len(found.endemic)
-    return table((f"In {found.scale}", *kinds), rows)
+    columns = [
+        (point in found.endemic, point.state, {"prevalence": point.prevalence} | stability_facts(point))
+        for point in (found.disease_free, *found.other_disease_free, *found.endemic)
+    ]
+    return equilibria_side_by_side(found.scale, columns)
+
+
+def equilibria_side_by_side(
+    scale: str, points: Sequence[tuple[bool, Mapping[str, float], Mapping[str, object]]]
+) -> Html:
+    """A column for each point, which is given as whether it is endemic, its state, and other facts by label."""
+    kinds = ["Endemic" if is_endemic else "Disease-free" for is_endemic, _, _ in points]
+    columns = [{sympy.Symbol(name): x for name, x in state.items()} | dict(facts) for _, state, facts in points]
+    labels = dict.fromkeys(label for column in columns for label in column)
+    return table((f"In {scale}", *kinds), [[label, *(column.get(label, "") for column in columns)] for label in labels])
 
 
 def steps_table(steps: Mapping[str, bool]) -> Html:

@@ -6,6 +6,7 @@ from hivmodels.display.text import claim_text, printable, state_text, wrap
 from hivmodels.verifier.results import Proof, Theorem
 from hivmodels.verifier.witnesses import ModelData
 
+ALSO_PROVED = "Also proved, for values that meet its condition"
 _STABILITY = {True: "stable", False: "unstable", None: "stability not decided"}
 
 
@@ -23,7 +24,7 @@ def proof_text(proof: Proof, with_model: bool = False) -> str:
         kind = "endemic" if point.endemic else "disease-free"
         parts.append(f"  {kind}, {_STABILITY[point.stable]}\n{state_text(point.state, indent=4)}")
     if proof.also_proved:
-        parts += ["Also proved, for values that meet its condition", *map(_theorem_text, proof.also_proved)]
+        parts += [ALSO_PROVED, *map(_theorem_text, proof.also_proved)]
     return "\n\n".join(parts)
 
 

@@ -1,4 +1,4 @@
-"""Results as text for a terminal."""
+"""Results as text for a terminal, and the sentences and labels that pages share with it."""
 
 import math
 from collections import Counter
@@ -22,7 +22,7 @@ from hivmodels.display.text import claim_text, printable, state_text, wrap
 from hivmodels.proofs.dynamics import r0_conditions
 
 _LARGEST_GRID = 10
-STARRED = "A starred state stands for its disease-free value."
+NO_ENDEMIC = "No endemic equilibrium was found."
 NO_FORMULA = "R₀ has no closed form of a useful size here; the number is the spectral radius of FV⁻¹."
 
 
@@ -49,7 +49,7 @@ def analysis_text(analysis: Analysis, baseline: Baseline) -> str:
         *(_equilibrium(_endemic_title(point), point) for point in analysis.endemic),
     ]
     if not analysis.endemic:
-        parts.append("No endemic equilibrium was found.")
+        parts.append(NO_ENDEMIC)
     if analysis.bifurcation:
         parts.append("\n".join(map(wrap, bifurcation_sentences(analysis.bifurcation))))
     return "\n\n".join(parts)
@@ -74,13 +74,13 @@ def _r0_text(baseline: Baseline) -> str:
     formula, parts = found
     lines = [f"= {plain(formula)}{', where' if parts else ''}"]
     lines += [f"{plain(name)} = {plain(part)}" for name, part in parts.items()]
-    if has_stars(baseline, formula, *parts.values()):
-        lines.append(STARRED)
-    return "\n".join([*lines, *r0_proviso(baseline)])
+    return "\n".join([*lines, *star_note(baseline, formula, *parts.values()), *r0_proviso(baseline)])
 
 
-def has_stars(baseline: Baseline, *formulas: Expr) -> bool:
-    return any(formula.has(*map(starred, baseline.model.states)) for formula in formulas)
+def star_note(baseline: Baseline, *formulas: Expr) -> list[str]:
+    """A sentence on starred states, if the formulas have any."""
+    has_stars = any(formula.has(*map(starred, baseline.model.states)) for formula in formulas)
+    return ["A starred state stands for its disease-free value."] if has_stars else []
 
 
 def _matrix(matrix: Array, names: Sequence[str]) -> str:
@@ -95,11 +95,17 @@ def _matrix(matrix: Array, names: Sequence[str]) -> str:
     return "\n".join("".join(map(str.rjust, line, widths)) for line in grid)
 
 
+def stability_facts(point: Equilibrium) -> dict[str, float]:
+    """What is said of an equilibrium's stability, by its label."""
+    invasion = {f"invasion number of {strain}": number for strain, number in point.invasion.items()}
+    return {"largest real part of an eigenvalue": point.abscissa, "locally stable": point.stable, **invasion}
+
+
 def _equilibrium(title: str, point: Equilibrium) -> str:
-    lines = [f"{title}: {'stable' if point.stable else 'not stable'}", state_text(point.state, indent=2)]
-    lines.append(f"  largest real part of an eigenvalue: {point.abscissa:.6g}")
-    lines += [wrap(f"invasion number of {strain}: {number:.6g}", 2) for strain, number in point.invasion.items()]
-    return "\n".join(lines)
+    facts = stability_facts(point)
+    heading = f"{title}: {'stable' if facts.pop('locally stable') else 'not stable'}"
+    numbers = [wrap(f"{label}: {number:.6g}", 2) for label, number in facts.items()]
+    return "\n".join([heading, state_text(point.state, indent=2), *numbers])
 
 
 def bifurcation_sentences(found: Bifurcation) -> list[str]:
