@@ -98,10 +98,10 @@ def _quantity_table(model: Model, values: Mapping[str, float], titles: tuple[str
         source = "assumed here" if note.source == "assumed" else note.source
         rows.append((sympy.Symbol(name), _literal(note.meaning), value, _literal(note.unit), _literal(source)))
     header = (titles[0], "Meaning", titles[1], "Unit", "Source")
-    return _table_without_blank_columns(header, rows)
+    return table_without_blank_columns(header, rows)
 
 
-def _table_without_blank_columns(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Html:
+def table_without_blank_columns(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Html:
     blank_column = [""] * len(rows)
     is_used = [list(column) != blank_column for column in zip(*rows, strict=True)]
     return table(list(compress(header, is_used)), [list(compress(row, is_used)) for row in rows])

@@ -61,17 +61,13 @@ def _sweep_html(runs: Sweep) -> str:
 
 @as_html.register
 def _sensitivity_html(found: Sensitivity) -> str:
-    header = ["Parameter", "PRCC", "First order", "Total"]
-    if found.elasticity:
-        header.insert(1, "Elasticity")
     rows = []
     for name in found.leaders():
-        row = [sympy.Symbol(name)]
-        if found.elasticity:
-            row.append(round(found.elasticity.get(name, np.nan), 3))
+        elasticity = round(found.elasticity.get(name, np.nan), 3) if found.elasticity else ""
         estimates = (found.prcc[name], found.first_order[name], found.total[name])
-        rows.append([*row, *(f"{x.value:.3f} ± {x.margin:.3f}".replace("-", "−") for x in estimates)])
-    return table(header, rows)
+        intervals = [f"{x.value:.3f} ± {x.margin:.3f}".replace("-", "−") for x in estimates]
+        rows.append([sympy.Symbol(name), elasticity, *intervals])
+    return markup.table_without_blank_columns(["Parameter", "Elasticity", "PRCC", "First order", "Total"], rows)
 
 
 @as_html.register
