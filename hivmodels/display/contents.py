@@ -102,8 +102,7 @@ class ReportContents:
     def run(self) -> tuple[Trajectory, list[str]]:
         """The simulation, and the warnings that it gave."""
         times = np.linspace(0, self.until or self._horizon(), 801)
-        with warnings.catch_warnings(record=True) as raised:
-            warnings.simplefilter("always", UserWarning)
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as raised:
             run = simulate(self.model, times)
         return run, [str(warning.message) for warning in raised]
 
@@ -281,10 +280,9 @@ class ReportContents:
             time_infected = float(np.linalg.inv(matrices.V).sum(axis=0).max())
             time_to_grow = 15 / (abs(matrices.growth_rate) or 1e-300)
             span = float(np.clip(time_to_grow, 5 * time_infected, 60 * time_infected))
-        for step in self.model.timeline:
-            span = max(span, 1.5 * step.time)
-        for time_table in self.model.tables.values():
-            span = max(span, 1.5 * float(time_table.times[-1]))
+        changes = [step.time for step in self.model.timeline]
+        changes += [float(time_table.times[-1]) for time_table in self.model.tables.values()]
+        span = max(span, 1.5 * max(changes, default=0.0))
         unit = 10.0 ** math.floor(math.log10(span))
         return math.ceil(span / unit) * unit  # rounded up to one significant figure
 

@@ -170,9 +170,8 @@ def aligned(sides: Mapping[str, Expr | sympy.Matrix], last: Sequence[str] = ()) 
 
 def _wrapped(expression: Expr, last: Sequence[str]) -> str:
     """A long sum, broken between its terms."""
-    if not getattr(expression, "is_Add", False):  # it may be a matrix
-        return latex(expression, last)
-    if len(expression.args) <= 12 and all(term.is_Symbol for term in expression.args):
+    is_sum = getattr(expression, "is_Add", False)  # it may be a matrix
+    if not is_sum or (len(expression.args) <= 12 and all(term.is_Symbol for term in expression.args)):
         return latex(expression, last)
     text = ""
     line_length = 0

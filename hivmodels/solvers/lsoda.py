@@ -100,8 +100,7 @@ def lsoda(
 
     # The clock starts from zero, since LSODA refuses a first output that is within rounding of the start.
     elapsed = times - times[0]
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("error", ODEintWarning)
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="error", category=ODEintWarning):
         try:
             solution = odeint(
                 guarded,
