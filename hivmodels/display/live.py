@@ -53,9 +53,9 @@ class Live:
     def specification(self) -> dict[str, Any]:
         """Everything that live.js needs, as plain data."""
         model = self.model
-        systems = [{"label": self.label, **self._system(model), "r0": self._code(*_r0(model))}]
+        systems = [self._system(self.label, model)]
         if self.printed:
-            systems.append(self._printed_system(self.printed))
+            systems.append(self._system(self.printed.label, self.printed.model, self.printed.r0))
         return {
             "inputs": list(model.inputs),
             "defaults": {name: model.values[name] for name in model.inputs} | {"until": self.until},
@@ -84,19 +84,19 @@ class Live:
             "max": self.longest,
         }
 
-    def _printed_system(self, printed: Printed) -> dict[str, Any]:
-        if printed.model is None:
-            return {"label": printed.label, "r0": self._code(printed.r0)}
-        threshold = _r0(printed.model) if printed.r0 is None else [printed.r0]
-        return {"label": printed.label, **self._system(printed.model), "r0": self._code(*threshold)}
-
-    def _system(self, model: Model) -> dict[str, Any]:
+    def _system(self, label: str, model: Model | None, r0: Expr | None = None) -> dict[str, Any]:
+        """Equations, a formula for R₀, or both. Without a formula, that of the equations is used."""
+        if model is None:
+            return {"label": label, "r0": self._code(r0)}
+        threshold = _r0(model) if r0 is None else [r0]
         return {
+            "label": label,
             "rates": self._code(*model.rhs.values(), states=model.states),
             "initial": self._code(*map(model.inline, model.initial.values())),
             "infected": [model.states.index(name) for name in model.infected],
             "groups": [list(map(model.states.index, group)) for group in _groups(model)],
             "shares": bool(model.groups),
+            "r0": self._code(*threshold),
         }
 
     def _code(self, *expressions: Expr, states: tuple[str, ...] = ()) -> str:
@@ -141,12 +141,8 @@ class Live:
 def _groups(model: Model) -> Groups:
     if model.groups:
         return model.groups
-    groups = []
-    for population in populations(model):
-        people = tuple(name for name in population if name in model.people)
-        if people:
-            groups.append(people)
-    return tuple(groups)
+    groups = [tuple(name for name in population if name in model.people) for population in populations(model)]
+    return tuple(group for group in groups if group)
 
 
 def _mean_prevalence(run: Trajectory) -> Array:
