@@ -11,6 +11,7 @@ import numpy as np
 import pygraphviz
 import sympy
 from matplotlib.axes import Axes
+from matplotlib.bezier import BezierSegment
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
@@ -56,11 +57,7 @@ def _extent(text: str) -> tuple[float, float]:
 
 def _twins(states: Sequence[str]) -> dict[str, tuple[str, str]]:
     """The states of parallel chains, such as I_u and I_c, each with its stage and its chain."""
-    parts = {}
-    for name in states:
-        match = _STAGE_AND_CHAIN.fullmatch(name)
-        if match:
-            parts[name] = (match[1], match[2])
+    parts = {name: match.groups() for name in states if (match := _STAGE_AND_CHAIN.fullmatch(name))}
     stages = Counter(stage for stage, _ in parts.values())
     chains = Counter(chain for _, chain in parts.values())
     return {name: (stage, chain) for name, (stage, chain) in parts.items() if stages[stage] > 1 and chains[chain] > 1}
@@ -100,9 +97,8 @@ def _points(text: str) -> Array:
 
 def _along_curve(curve: Array) -> Array:
     """Points along a chain of cubic Bézier curves."""
-    t = np.linspace(0, 1, 21)[:, None]
-    weights = np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
-    return np.vstack([weights @ curve[start : start + 4] for start in range(0, len(curve) - 1, 3)])
+    segments = [BezierSegment(curve[start : start + 4]) for start in range(0, len(curve) - 1, 3)]
+    return np.vstack([segment(np.linspace(0, 1, 21)) for segment in segments])
 
 
 def _filled_box(centre: Array, size: Array | Sequence[float]) -> Array:
