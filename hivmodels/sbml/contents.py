@@ -13,6 +13,7 @@ from hivmodels.core.definition import MAX_ENTRIES, locating_errors
 from hivmodels.core.switches import as_condition
 from hivmodels.errors import ModelError
 from hivmodels.sbml.document import refuse
+from hivmodels.sbml.export import unused
 from hivmodels.sbml.formulas import Formulas
 
 
@@ -58,12 +59,6 @@ class Contents:
     rate_rules: dict[str, Expr] = field(default_factory=dict)
     reactions: dict[str, Reaction] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
-
-
-def unused(wanted: str, taken: Collection[str]) -> str:
-    while wanted in taken:
-        wanted += "_"
-    return wanted
 
 
 def read_contents(model: Any) -> Contents:
@@ -174,9 +169,8 @@ class _Reader:
         """A local parameter becomes global. It takes its reaction's identifier too, if its own is not unique."""
         name = parameter.getId()
         if name in self.scope or self.local_uses[name] > 1:
-            name = f"{name}_{reaction.getId()}"
-            while name in self.scope or name in self.local_uses or name in self.contents.names:
-                name += "_"
+            taken = ChainMap[str, Any](self.scope, self.local_uses, self.contents.names)
+            name = unused(f"{name}_{reaction.getId()}", taken)
         self.contents.names[name] = parameter.getName() if parameter.getName() != parameter.getId() else ""
         if parameter.isSetValue() and math.isfinite(parameter.getValue()):
             self.contents.starts[name] = exact(parameter.getValue())

@@ -62,12 +62,12 @@ def identifiers(model: Model) -> dict[str, str]:
     for name in names:
         if name not in found:
             letters = unicodedata.normalize("NFKD", spelled_out(name)).encode("ascii", "ignore").decode()
-            found[name] = _unused(re.sub(r"^(?=\d|$)", "x", re.sub(r"\W", "_", letters)), found)
+            found[name] = unused(re.sub(r"^(?=\d|$)", "x", re.sub(r"\W", "_", letters)), found.values())
     return found
 
 
-def _unused(wanted: str, ids: Mapping[str, str]) -> str:
-    while wanted in ids.values():
+def unused(wanted: str, taken: Collection[str]) -> str:
+    while wanted in taken:
         wanted += "_"
     return wanted
 
@@ -76,11 +76,11 @@ def to_sbml(model: Model) -> str:
     ids = identifiers(model)
     root = Element("sbml", {"xmlns": _CORE, "xmlns:sbml": _CORE, "level": "3", "version": "2"})
     units = dict.fromkeys(("substanceUnits", "timeUnits", "extentUnits"), _NO_UNIT)
-    body = SubElement(root, "model", units, id=_unused("model", ids), name=_NOT_XML.sub(" ", model.name))
+    body = SubElement(root, "model", units, id=unused("model", ids.values()), name=_NOT_XML.sub(" ", model.name))
     # libSBML would take "&lt;" in a note for an entity, so no & is left in the text.
     own_file = file_text(model_data(model)).replace("&", r"\u0026")
     SubElement(body, "annotation").append(_leaf("modelFile", f"\n{own_file}", xmlns=NAMESPACE))
-    compartment = _unused("population", ids)
+    compartment = unused("population", ids.values())
     size = {"size": "1", "spatialDimensions": "3", "units": _NO_UNIT, "constant": "true"}
     SubElement(SubElement(body, "listOfCompartments"), "compartment", size, id=compartment)
     species = SubElement(body, "listOfSpecies")
@@ -115,7 +115,10 @@ def _add_quantities(body: Element, model: Model, ids: dict[str, str]) -> list[st
     values = dict(model.values)
     for name in latched:
         for helper in _latch(name):
-            ids[helper], values[helper] = _unused(helper.replace(name, ids[name], 1).replace(" ", "_"), ids), 0.0
+            ids[helper], values[helper] = (
+                unused(helper.replace(name, ids[name], 1).replace(" ", "_"), ids.values()),
+                0.0,
+            )
             assigned.add(helper)
         flag, stored = map(Symbol, _latch(name))
         rules[name] = If(Greater(flag, 0), stored, model.parameters[name])
@@ -141,7 +144,7 @@ def _latch(name: str) -> tuple[str, str]:
 
 def _add_reactions(parent: Element, model: Model, ids: Mapping[str, str]) -> None:
     for number, flow in enumerate(model.drawn_flows, 1):
-        reaction = SubElement(parent, "reaction", id=_unused(f"flow_{number}", ids), reversible="false")
+        reaction = SubElement(parent, "reaction", id=unused(f"flow_{number}", ids.values()), reversible="false")
         for tag, state in (("listOfReactants", flow.source), ("listOfProducts", flow.target)):
             if state:
                 reference = {"species": ids[state], "stoichiometry": "1", "constant": "true"}
@@ -156,7 +159,9 @@ def _add_reactions(parent: Element, model: Model, ids: Mapping[str, str]) -> Non
 def _add_events(parent: Element, model: Model, ids: Mapping[str, str], latched: Collection[str]) -> None:
     """Changes at one time apply in the order given, each to the result of the last. Priorities say that."""
     for number, change in enumerate(model.changes, 1):
-        event = SubElement(parent, "event", id=_unused(f"change_{number}", ids), useValuesFromTriggerTime="false")
+        event = SubElement(
+            parent, "event", id=unused(f"change_{number}", ids.values()), useValuesFromTriggerTime="false"
+        )
         trigger = SubElement(event, "trigger", initialValue="false", persistent="true")
         _math(trigger).append(_applied("gt" if change.is_after else "geq", _time(), _mathml(change.at, ids)))
         if len(model.changes) > 1:

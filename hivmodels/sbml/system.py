@@ -19,9 +19,10 @@ from hivmodels.core.inlining import Inliner, dependency_order
 from hivmodels.core.model import Change, Flow
 from hivmodels.core.switches import Switch
 from hivmodels.errors import ModelError
-from hivmodels.sbml.contents import Contents, unused
+from hivmodels.sbml.contents import Contents
 from hivmodels.sbml.document import refuse
 from hivmodels.sbml.events import Schedule
+from hivmodels.sbml.export import unused
 from hivmodels.sbml.formulas import CLOCK, PI, RATE_OF
 
 

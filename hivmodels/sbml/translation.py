@@ -18,7 +18,8 @@ from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.model import Change, Flow, Model, Note
 from hivmodels.core.notation import source
 from hivmodels.core.writing import Remarks, change_data, flows_data, formula, quantity, written
-from hivmodels.sbml.contents import Contents, unused
+from hivmodels.sbml.contents import Contents
+from hivmodels.sbml.export import unused
 from hivmodels.sbml.formulas import CLOCK, PI
 from hivmodels.sbml.system import System
 
