@@ -19,6 +19,7 @@ from hivmodels.core.switches import (
     AtLeast,
     AtMost,
     Condition,
+    Connective,
     Equal,
     Greater,
     If,
@@ -47,9 +48,16 @@ _OPERATORS = {
     sympy.Abs: "abs",
     sympy.Min: "min",
     sympy.Max: "max",
+    Less: "lt",
+    AtMost: "leq",
+    Greater: "gt",
+    AtLeast: "geq",
+    Equal: "eq",
+    Unequal: "neq",
+    And: "and",
+    Or: "or",
+    Not: "not",
 }
-_COMPARISONS = {Less: "lt", AtMost: "leq", Greater: "gt", AtLeast: "geq", Equal: "eq", Unequal: "neq"}
-_CONNECTIVES = {And: "and", Or: "or", Not: "not"}
 # A model's units are free text, which SBML cannot check, so every quantity is exported as a pure number.
 _NO_UNIT = "dimensionless"
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -232,6 +240,5 @@ def _truth(expression: Expr, ids: Mapping[str, str]) -> Element:
     condition = as_condition(expression)
     if condition.is_Number:
         return Element("true" if condition else "false")
-    if condition.func in _CONNECTIVES:
-        return _applied(_CONNECTIVES[condition.func], *(_truth(part, ids) for part in condition.args))
-    return _applied(_COMPARISONS[condition.func], *(_mathml(part, ids) for part in condition.args))
+    operand = _truth if isinstance(condition, Connective) else _mathml
+    return _applied(_OPERATORS[condition.func], *(operand(part, ids) for part in condition.args))

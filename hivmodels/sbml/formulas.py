@@ -91,6 +91,7 @@ _OF_ONE: dict[int, Callable[[Expr], Expr]] = _types(
         "arccoth": lambda x: sympy.log((x + 1) / (x - 1)) / 2,
     },
 )
+_OF_ONE |= {libsbml.AST_MINUS: lambda x: -x, libsbml.AST_LOGICAL_NOT: lambda x: Not(as_condition(x))}
 _OF_TWO: dict[int, Callable[[Expr, Expr], Expr]] = {
     libsbml.AST_MINUS: lambda x, y: x - y,
     libsbml.AST_DIVIDE: lambda x, y: x / y,
@@ -225,10 +226,6 @@ def _operation(node: Any, args: list[Expr]) -> Expr:
 
 def _unary(node: Any, argument: Expr) -> Expr:
     kind = node.getType()
-    if kind == libsbml.AST_MINUS:
-        return -argument
-    if kind == libsbml.AST_LOGICAL_NOT:
-        return Not(as_condition(argument))
     if kind in _OF_ONE:
         return _OF_ONE[kind](argument)
     if kind == libsbml.AST_FUNCTION_RATE_OF and argument.is_Symbol and " " not in argument.name:
