@@ -1,7 +1,7 @@
 """Decide a condition from the signs of the differences that it compares."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise, product
 from math import prod
 from typing import Any
@@ -33,13 +33,12 @@ def holds(condition: Expr, differences: Mapping[Expr, Any]) -> bool:
     return bool(condition != 0)
 
 
-def one_always_holds(conditions: Iterable[Expr], time: Expr) -> bool:
+def one_always_holds(conditions: Sequence[Expr], time: Expr) -> bool:
     """True only if the conditions leave no case out.
 
     Each comparison sets some quantity against a number. Those numbers cut the quantity's range into points and
     intervals on which no comparison changes, and every combination of these is tried.
     """
-    conditions = list(conditions)
     cuts: dict[Expr, set[Expr]] = defaultdict(set)
     forms = {}
     for comparison in (found for condition in conditions for found in comparisons(condition)):

@@ -28,19 +28,17 @@ from hivmodels.sbml.formulas import CLOCK
 def exported_model(annotation: str) -> Model | None:
     if not annotation:
         return None
-    try:
+    with suppress(ValueError, TypeError, ArithmeticError, RecursionError):
         data = tomllib.loads(annotation, parse_float=Decimal) if len(annotation) <= 2 * MAX_BYTES else {}
         if data.pop("format", None) == FORMAT:
             return define(**data)
-    except (ValueError, TypeError, ArithmeticError, RecursionError):
-        pass
     warnings.warn("the hivmodels annotation in the SBML cannot be read, and is ignored", stacklevel=2)
     return None
 
 
 def if_unchanged(model: Model, contents: Contents) -> Model | None:
     """The annotation's model, with the file's numbers, if exporting that gives exactly the file's mathematics."""
-    ids, own = identifiers(model), _exported_contents(model)
+    ids, own = identifiers(model), _contents_of(to_sbml(model))
     edited = {name: x for name, x in contents.starts.items() if x.is_Number and x != own.starts.get(name)}
     if edited:
         try:
@@ -48,7 +46,7 @@ def if_unchanged(model: Model, contents: Contents) -> Model | None:
             model = model.start(**{name: edited[ids[name]] for name in model.states if ids[name] in edited})
         except ModelError:
             return None
-        own = _exported_contents(model)
+        own = _contents_of(to_sbml(model))
     # The reactions are only a view of the equations, which another version may draw otherwise.
     if replace(own, names={}, reactions={}) != replace(contents, names={}, reactions={}):
         return None
@@ -74,10 +72,6 @@ def aliases(model: Model, contents: Contents) -> dict[str, Expr]:
     meanings |= {name: reaction.rate for name, reaction in contents.reactions.items()}
     own = {*model.states, *model.parameters, *model.definitions}
     return {name: substitute(formula, names) for name, formula in meanings.items() if name not in own}
-
-
-def _exported_contents(model: Model) -> Contents:
-    return _contents_of(to_sbml(model))
 
 
 def _contents_of(text: str) -> Contents:

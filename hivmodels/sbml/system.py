@@ -7,7 +7,6 @@ And an initial assignment is computed once, while our parameters follow those th
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from copy import copy
 from dataclasses import replace
 
 import sympy
@@ -225,14 +224,7 @@ def _with_values(contents: Contents, known: Mapping[Symbol, Expr]) -> Contents:
     def each(table: Mapping[str, Expr]) -> dict[str, Expr]:
         return {name: put(value) for name, value in table.items() if Symbol(name) not in known}
 
-    result = copy(contents)
-    result.names = {name: text for name, text in contents.names.items() if Symbol(name) not in known}
-    result.starts, result.rules, result.rate_rules = map(each, (contents.starts, contents.rules, contents.rate_rules))
-    result.species = {name: replace(x, volume=put(x.volume)) for name, x in contents.species.items()}
-    result.reactions = {
-        name: replace(x, rate=put(x.rate), gains=each(x.gains)) for name, x in contents.reactions.items()
-    }
-    result.events = [
+    events = [
         replace(
             event,
             trigger=put(event.trigger),
@@ -242,4 +234,13 @@ def _with_values(contents: Contents, known: Mapping[Symbol, Expr]) -> Contents:
         )
         for event in contents.events
     ]
-    return result
+    return replace(
+        contents,
+        names={name: text for name, text in contents.names.items() if Symbol(name) not in known},
+        starts=each(contents.starts),
+        rules=each(contents.rules),
+        rate_rules=each(contents.rate_rules),
+        species={name: replace(x, volume=put(x.volume)) for name, x in contents.species.items()},
+        reactions={name: replace(x, rate=put(x.rate), gains=each(x.gains)) for name, x in contents.reactions.items()},
+        events=events,
+    )
