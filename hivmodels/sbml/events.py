@@ -12,7 +12,7 @@ from itertools import groupby, permutations
 
 from sympy import Expr, S
 
-from hivmodels.core.arithmetic import evaluate
+from hivmodels.core.arithmetic import evaluate, nodes, substitute
 from hivmodels.core.definition import locating_errors
 from hivmodels.errors import ModelError
 from hivmodels.sbml.conditions import comparisons, difference, holds
@@ -148,15 +148,8 @@ def _disagree(first: Firing, second: Firing, reads: Collection[str]) -> bool:
 
 def _line(expression: Expr) -> tuple[Expr, Expr]:
     """The slope and offset of an expression that is linear in time."""
-    if not expression.has(CLOCK):
-        return S.Zero, expression
-    if expression == CLOCK:
-        return S.One, S.Zero
-    if expression.is_Add:
-        slopes, offsets = zip(*map(_line, expression.args), strict=True)
-        return sum(slopes), sum(offsets)
-    factor, rest = expression.as_independent(CLOCK, as_Add=False)
-    if not expression.is_Mul or rest.is_Mul:
-        refuse("a trigger that is not linear in time")
-    slope, offset = _line(rest)
-    return factor * slope, factor * offset
+    for node in nodes(expression):
+        timed = [part for part in node.args if part.has(CLOCK)]
+        if timed and not (node.is_Add or (node.is_Mul and len(timed) == 1)):
+            refuse("a trigger that is not linear in time")
+    return expression.diff(CLOCK), substitute(expression, {CLOCK: S.Zero})
