@@ -8,7 +8,6 @@ known spacing. Any other could cross zero twice unseen, so the kernel then keeps
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -29,23 +28,6 @@ class _Difference(sympy.Function):
 
     def _pythoncode(self, printer: Any) -> str:
         return " - ".join(f"({printer._print(side)})" for side in self.args)
-
-
-@dataclass(frozen=True)
-class Gaps:
-    formulas: tuple[Expr, ...] = ()
-    #: Of each sine wave, in radians per unit time.
-    frequencies: tuple[Expr, ...] = ()
-    #: Whether some gap may have zeros that lie close together.
-    is_irregular: bool = False
-
-
-def find_gaps(rates: Sequence[Expr], states: Collection[Symbol], time: Symbol) -> Gaps:
-    finder = _Finder(states, time)
-    for node in nodes(*rates):
-        if node.args and node.has(time, *states):
-            finder.visit(node)
-    return Gaps(tuple(finder.formulas), tuple(finder.frequencies), finder.is_irregular)
 
 
 def degree(node: Expr, time: Symbol) -> float:
@@ -69,12 +51,19 @@ def is_straight(node: Expr, time: Symbol) -> bool:
     return degree(node, time) <= 1 and not any(x.has(time) for x in node.atoms(Switch, *_CORNERS))
 
 
-class _Finder:
-    def __init__(self, states: Collection[Symbol], time: Symbol) -> None:
+class Gaps:
+    """The gaps of some rates."""
+
+    def __init__(self, rates: Sequence[Expr], states: Collection[Symbol], time: Symbol) -> None:
         self.states, self.time = states, time
         self.formulas: dict[Expr, None] = {}  # dictionaries keep their order, so the source is always the same
+        #: Of each sine wave, in radians per unit time.
         self.frequencies: dict[Expr, None] = {}
+        #: Whether some gap may have zeros that lie close together.
         self.is_irregular = False
+        for node in nodes(*rates):
+            if node.args and node.has(time, *states):
+                self.visit(node)
 
     def visit(self, node: Expr) -> None:
         if isinstance(node, Comparison):

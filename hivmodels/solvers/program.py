@@ -18,7 +18,7 @@ from hivmodels.core.expressions import TIME
 from hivmodels.core.model import Model, structural, symbols
 from hivmodels.core.numeric import Array, Compiled, compile_written_out
 from hivmodels.core.switches import AtMost, If, Less, cases, inside_absolute
-from hivmodels.solvers.gaps import Gaps, find_gaps, is_straight
+from hivmodels.solvers.gaps import Gaps, is_straight
 from hivmodels.solvers.source import replaced, write_rates
 
 #: With more gaps than this, compiling would take longer than most sweeps do by LSODA.
@@ -86,17 +86,17 @@ def _program(
         names += [f"{part} {number}" for part in ("start", "level", "slope")]
         start, level, slope = symbols(names[-3:])
         lines[table] = level + slope * (time - start)
-    rows, gaps = replaced(rates, lines), Gaps()
+    rows = replaced(rates, lines)
+    gaps = Gaps(() if transfers is None else rows, variables, time)
+    if len(gaps.formulas) > _MAX_GAPS:
+        return None
     if transfers is not None:
-        gaps = find_gaps(rows, variables, time)
-        if len(gaps.formulas) > _MAX_GAPS:
-            return None
         rows += [apply(sympy.Min, sympy.S.One, *replaced(transfers, lines)), *gaps.formulas]
     return Program(
         source=write_rates(rows, variables, symbols(names), time),
         watched=len(rows) - len(rates),
         tables=tuple(_lines(table, inputs) for table in tables),
-        frequencies=compile_written_out((), tuple(names), gaps.frequencies),
+        frequencies=compile_written_out((), tuple(names), tuple(gaps.frequencies)),
         is_irregular=gaps.is_irregular,
     )
 
