@@ -97,19 +97,17 @@ def _polynomial(node: Expr, model: Model) -> Polynomial | None:
     return result
 
 
-def longest_step(model: Model, start: float, end: float) -> float:
-    """A rate that follows the clock can do something brief that a long step would miss. Zero means no limit."""
-    return (end - start) / 2000 if model.depends_on_time and _can_be_brief(model) else 0.0
-
-
 @structural
-def _can_be_brief(model: Model) -> bool:
-    """False if t is only added, multiplied and compared with parameters, since each break is then known."""
+def can_be_brief(model: Model) -> bool:
+    """Whether a rate that follows the clock can do something brief that a long step would miss.
+
+    It cannot if t is only added, multiplied and compared with parameters, since each break is then known.
+    """
     states = symbols(model.states)
-    for node in _nodes_with_time(model):
+
+    def is_foreseen(node: Expr) -> bool:
         if isinstance(node, Comparison):
-            if node.has(*states):
-                return True
-        elif not (node.is_Symbol or node.is_Add or node.is_Mul or isinstance(node, Switch)):
-            return True
-    return False
+            return not node.has(*states)
+        return node.is_Symbol or node.is_Add or node.is_Mul or isinstance(node, Switch)
+
+    return model.depends_on_time and not all(map(is_foreseen, _nodes_with_time(model)))

@@ -14,6 +14,7 @@ from hivmodels.core.model import Change, Model, symbols
 from hivmodels.core.numeric import Array, Compiled, call
 from hivmodels.solvers.layout import LOST, NEAR
 from hivmodels.solvers.machine import advance, machine_code
+from hivmodels.solvers.pieces import ROUNDING
 from hivmodels.solvers.program import Program, program_of
 from hivmodels.solvers.scenarios import Scenarios
 
@@ -24,8 +25,6 @@ _SPARE_STEPS, _DRIVEN_SPARE_STEPS, _STEPS_PER_RADIAN = 5000, 20_000, 200
 _MAX_STEPS = 1e7
 #: The fewest steps in a run, if a pulse could lie anywhere. The stages then look as often as `simulate` does.
 _IRREGULAR_STEPS = 1000
-#: As a share of the population, what taking away all of a state may leave through rounding.
-_ROUNDING = 1e-12
 
 
 def prepare(model: Model) -> None:
@@ -117,7 +116,7 @@ class _Run:
 
     def _move(self, change: Change, times: Array) -> None:
         moved = self.scenarios.evaluate(list(change.moves.values()), self.states.T, times).T
-        moved[(moved < 0) & (moved >= -_ROUNDING * self.states.max(axis=1, keepdims=True))] = 0.0
+        moved[(moved < 0) & (moved >= -ROUNDING * self.states.max(axis=1, keepdims=True))] = 0.0
         is_due = times < self.grid[-1] if change.is_after else times <= self.grid[-1]
         self.given_up |= is_due & (~self._are_allowed(moved, tuple(change.moves)) | self._has_sunk())
         self.states[np.ix_(is_due, [self.scenarios.model.position(name) for name in change.moves])] = moved[is_due]

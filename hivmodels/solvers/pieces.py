@@ -9,11 +9,11 @@ import numpy as np
 from hivmodels.core.model import Model, Step
 from hivmodels.core.numeric import Array, call, compile_expressions, input_vector
 from hivmodels.errors import ModelError
-from hivmodels.solvers.breakpoints import breakpoints, longest_step
+from hivmodels.solvers.breakpoints import breakpoints, can_be_brief
 from hivmodels.solvers.lsoda import Rates
 
 #: As a share of the largest state, what taking away all of a state may leave through rounding.
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def _stretches(model: Model, start: float, end: float, until: float) -> Iterator
         for first, last in pairwise([start, *breakpoints(model, start, end), end]):
             # The many short stretches of a table do not each need as many steps as a whole run.
             span = max(last - first, min(100 * (last - first), until / 10))
-            yield Stretch(first, last, model, longest_step(model, 0.0, span))
+            yield Stretch(first, last, model, longest_step=span / 2000 if can_be_brief(model) else 0.0)
 
 
 def moved(step: Step, state: Array) -> Array:
@@ -70,6 +70,6 @@ def checked_move(step: Step, name: str, value: float, size: float) -> float:
     least, when = step.before.note(name).min, f"the change at t = {step.time:g}"
     if not np.isfinite(value):
         raise ModelError(f"{when} gives {name} no finite value")
-    if value < least - _ROUNDING * size:
+    if value < least - ROUNDING * size:
         raise ModelError(f"{when} would leave {name} at {value:.6g}; use min(…) to take no more than there is")
     return max(value, least)
