@@ -23,6 +23,7 @@ References
 
 import math
 import shutil
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -433,10 +434,15 @@ def compile_rates(source: str) -> Any:
     return _compile(namespace["rates"], _RATES, path, **_OPTIONS)
 
 
+remembered_rates = lru_cache(maxsize=32)(compile_rates)
+
+
+@cache
 def compile_mind_gaps() -> Any:
     return _compile(_mind_gaps, _MIND_GAPS, store.source_file("# gaps"), error_model="numpy")
 
 
+@cache
 def compile_advance() -> Any:
     functions = [types.ExternalFunctionPointer(signature, get_pointer=int) for signature in (_RATES, _MIND_GAPS)]
     numbers = [types.int64, types.float64, *[types.int64] * 4]

@@ -2,8 +2,6 @@
 
 import ctypes
 import threading
-from functools import cache, lru_cache
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,6 @@ from hivmodels.solvers.layout import CLOCK_ROWS, LANES, PLAN_ROWS, STAGES, STATE
 _ADVANCE = ctypes.CFUNCTYPE(
     None, *[ctypes.c_void_p] * 2, ctypes.c_int64, ctypes.c_double, *[ctypes.c_int64] * 4, *[ctypes.c_void_p] * 10
 )
-_KERNEL = "hivmodels.solvers.kernel"
 _COMPILING = threading.Lock()
 #: Vector instructions are fastest on rows that start at a multiple of this many bytes.
 _ALIGNMENT = 64
@@ -24,18 +21,9 @@ _ALIGNMENT = 64
 def machine_code(source: str, watched: int) -> tuple[Any, Any, Any]:
     """The kernel, the rates, and the judge of gaps if there are any. One thread compiles, while any others wait."""
     with _COMPILING:
-        return _part("compile_advance"), _rates(source), _part("compile_mind_gaps") if watched > 1 else None
+        from hivmodels.solvers.kernel import compile_advance, compile_mind_gaps, remembered_rates
 
-
-@cache
-def _part(compiler: str) -> Any:
-    """What this function of kernel.py compiles."""
-    return getattr(import_module(_KERNEL), compiler)()
-
-
-@lru_cache(maxsize=32)
-def _rates(source: str) -> Any:
-    return import_module(_KERNEL).compile_rates(source)
+        return compile_advance(), remembered_rates(source), compile_mind_gaps() if watched > 1 else None
 
 
 def advance(
