@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
-from functools import reduce
+from functools import cache, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -123,16 +123,16 @@ class Formulas:
 
     def __init__(self, model: Any) -> None:
         self.functions = {function.getId(): function for function in model.getListOfFunctionDefinitions()}
-        self.calls: list[str] = []
         self.steps = 0
-        self.extents: dict[Expr, tuple[int, int]] = {}
+        self.extent = cache(self._extent)
 
     def __call__(self, tree: Any, names: Mapping[str, Expr]) -> Expr:
         if tree is None:
             raise ModelError("the formula is missing")
-        return check_numbers(self.read(tree, names, 0))
+        return check_numbers(self.read(tree, names, depth=0, callers=()))
 
-    def read(self, node: Any, names: Mapping[str, Expr], depth: int) -> Expr:
+    def read(self, node: Any, names: Mapping[str, Expr], depth: int, callers: tuple[str, ...]) -> Expr:
+        """`callers` are the functions whose bodies are being written out."""
         self.steps += 1
         if self.steps > _MAX_STEPS or depth > _MAX_NESTING:
             raise ModelError("with their function definitions written out, the formulas are too large or too deep")
@@ -147,19 +147,21 @@ class Formulas:
             return names[node.getName()]
         if kind == libsbml.AST_FUNCTION_DELAY:
             refuse("the function delay")
-        args = [self.read(child, names, depth + 1) for child in _operands(node)]
-        result = self.call(node.getName(), args, depth) if kind == libsbml.AST_FUNCTION else _operation(node, args)
+        args = [self.read(child, names, depth + 1, callers) for child in _operands(node)]
+        result = (
+            self.call(node.getName(), args, depth, callers) if kind == libsbml.AST_FUNCTION else _operation(node, args)
+        )
         size, levels = self.extent(result)
         if size > MAX_NODES or levels > MAX_DEPTH:
             raise ModelError(f"a formula passes the limit of {MAX_NODES:,} parts or {MAX_DEPTH} levels")
         self.steps += size // 20  # the price of checking it
         return check_numbers(result)
 
-    def call(self, name: str, args: list[Expr], depth: int) -> Expr:
+    def call(self, name: str, args: list[Expr], depth: int, callers: tuple[str, ...]) -> Expr:
         function = self.functions.get(name)
         if function is None or function.getBody() is None:
             raise ModelError(f"the function {name!r} is not defined")
-        if name in self.calls:
+        if name in callers:
             refuse(f"the recursive function {name}")
         variables = [function.getArgument(number).getName() for number in range(function.getNumArguments())]
         if len(variables) != len(args):
@@ -167,17 +169,12 @@ class Formulas:
         # COPASI writes a random draw or a derivative so, with a stand-in for the body.
         if re.search(r"sbml\.org/annotations/(distribution|symbols)", function.getAnnotationString()):
             refuse(f"the function {name}, which only an annotation defines,")
-        self.calls.append(name)
-        result = self.read(function.getBody(), dict(zip(variables, args, strict=True)), depth + 1)
-        self.calls.pop()
-        return result
+        return self.read(function.getBody(), dict(zip(variables, args, strict=True)), depth + 1, (*callers, name))
 
-    def extent(self, expression: Expr) -> tuple[int, int]:
+    def _extent(self, expression: Expr) -> tuple[int, int]:
         """Its size and depth, counting a shared part each time that it is used."""
-        if expression not in self.extents:
-            parts = [self.extent(part) for part in expression.args] or [(0, 0)]
-            self.extents[expression] = 1 + sum(size for size, _ in parts), 1 + max(depth for _, depth in parts)
-        return self.extents[expression]
+        parts = [self.extent(part) for part in expression.args] or [(0, 0)]
+        return 1 + sum(size for size, _ in parts), 1 + max(depth for _, depth in parts)
 
 
 def _operands(node: Any) -> list[Any]:
