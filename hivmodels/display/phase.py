@@ -12,7 +12,7 @@ from hivmodels.analyses.analysis import analyse
 from hivmodels.analyses.formulas import conserved_groups
 from hivmodels.core.model import Model, symbols
 from hivmodels.core.notation import latex_name
-from hivmodels.core.numeric import call, compile_expressions, input_vector
+from hivmodels.core.numeric import call, compile_written_out, input_vector
 from hivmodels.display.plots import BLACK, BLUE, legend_above, panels
 from hivmodels.errors import AnalysisError, ModelError, unknown
 from hivmodels.solvers.simulation import simulate
@@ -72,10 +72,8 @@ def _draw_flow(axes: Axes, model: Model, x: str, y: str) -> None:
     left, right = axes.get_xlim()
     bottom, top = axes.get_ylim()
     across, up = np.meshgrid(np.linspace(max(left, 0), right, 60), np.linspace(max(bottom, 0), top, 60))
-    states = np.zeros((len(model.states), across.size))
-    states[model.position(x)] = across.ravel()
-    states[model.position(y)] = up.ravel()
-    values = call(compile_expressions(model, [*rates, *fixed.values()]), states, input_vector(model))
+    function = compile_written_out((x, y), model.inputs, (*rates, *fixed.values()))
+    values = call(function, np.array([across, up]), input_vector(model))
     values[:, (values[2:] < 0).any(axis=0)] = np.nan  # outside the region
-    u, v = (np.ma.masked_invalid(row.reshape(across.shape)) for row in values[:2])
+    u, v = np.ma.masked_invalid(values[:2])
     axes.streamplot(across, up, u, v, color="#c4c4c4", linewidth=0.7, density=0.9, arrowsize=0.8, zorder=1)
