@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from hivmodels.analyses.steady import Equilibrium, SteadyStates
+from hivmodels.analyses.steady import Equilibrium, SteadyStates, newton
 from hivmodels.core.derivatives import NotSmoothError, complex_step, value_and_slopes
 from hivmodels.core.numeric import Array, infected_mask
 
@@ -101,22 +101,15 @@ class Branch:
         """The Jacobian, made square by one more row."""
         return np.vstack([complex_step(self._residual, point), row])
 
-    @np.errstate(all="ignore")
     def _correct(self, guess: Array, normal: Array) -> Array | None:
         """Newton's method on the plane through `guess` at right angles to `normal`."""
-        point = guess.copy()
-        for _ in range(10):
+
+        def step_at(point: Array) -> Array:
             residual, jacobian = value_and_slopes(self._residual, point)
-            try:
-                step = np.linalg.solve(np.vstack([jacobian, normal]), np.append(residual, 0.0))
-            except np.linalg.LinAlgError:
-                return None
-            point -= step
-            if not np.isfinite(point).all() or abs(point[-1]) > 100:
-                return None
-            if np.abs(step).max() < 1e-9:
-                return point
-        return None
+            return np.linalg.solve(np.vstack([jacobian, normal]), np.append(residual, 0.0))
+
+        point, converged = newton(step_at, guess, 10, tolerance=1e-9)
+        return point if converged and abs(point[-1]) <= 100 else None
 
     def _tangent(self, point: Array, heading: Array) -> Array | None:
         """The unit tangent that points the same way as `heading`, or None where there is none."""

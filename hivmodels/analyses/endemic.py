@@ -17,6 +17,7 @@ References
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import sympy
@@ -26,7 +27,7 @@ from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.continuation import Branch
 from hivmodels.analyses.critical import null_vectors
 from hivmodels.analyses.faces import face_of, faces
-from hivmodels.analyses.steady import Equilibrium, SteadyStates
+from hivmodels.analyses.steady import Equilibrium, SteadyStates, newton
 from hivmodels.analyses.threshold import NextGeneration
 from hivmodels.core.derivatives import NotSmoothError, complex_step, jacobian_at, value_and_slopes
 from hivmodels.core.model import Model
@@ -85,8 +86,8 @@ def is_same(first: Array, second: Array, sizes: Array) -> bool:
 @np.errstate(all="ignore")
 def polished(equations: SteadyStates, guess: Array) -> Array | None:
     """The isolated equilibrium, inside the face, that Newton's method reaches from a guess; or None."""
-    shares = _newton(equations, equations.shares(guess))
-    if shares is None:
+    shares, converged = newton(partial(_regular_step, equations), equations.shares(guess), 12, tolerance=1e-11)
+    if not converged:
         return None
     state = equations.states(np.where(np.abs(shares) < 1e-14, 0.0, shares))
     infected = infected_mask(equations.model)
@@ -96,20 +97,12 @@ def polished(equations: SteadyStates, guess: Array) -> Array | None:
     return state
 
 
-def _newton(equations: SteadyStates, shares: Array) -> Array | None:
-    """None unless it converges within 12 steps."""
-    if not shares.size:
-        return shares
-    for _ in range(12):
-        residual, jacobian = value_and_slopes(equations.residual, shares)
-        # A singular Jacobian means a double root or a whole curve of them: neither is an isolated equilibrium.
-        if not np.isfinite(jacobian).all() or not np.isfinite(residual).all() or _condition(jacobian) > 1e12:
-            return None
-        step = np.linalg.solve(jacobian, residual)
-        shares = shares - step
-        if np.abs(step).max() < 1e-11:
-            return shares
-    return None
+def _regular_step(equations: SteadyStates, shares: Array) -> Array:
+    """A singular Jacobian means a double root or a whole curve of them: neither is an isolated equilibrium."""
+    residual, jacobian = value_and_slopes(equations.residual, shares)
+    if not np.isfinite(jacobian).all() or _condition(jacobian) > 1e12:
+        raise np.linalg.LinAlgError
+    return np.linalg.solve(jacobian, residual)
 
 
 def _condition(matrix: Array) -> float:

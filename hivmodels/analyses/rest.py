@@ -13,11 +13,13 @@ References
     models of disease transmission", Mathematical Biosciences 180 (2002).
 """
 
+from functools import partial
+
 import numpy as np
 import sympy
 from scipy.linalg import pinv
 
-from hivmodels.analyses.steady import SteadyStates, conserved_totals
+from hivmodels.analyses.steady import SteadyStates, conserved_totals, newton
 from hivmodels.core.arithmetic import substitute
 from hivmodels.core.derivatives import complex_step, float_balls, why_undefined
 from hivmodels.core.model import Model, structural, symbols
@@ -127,9 +129,9 @@ def _polished(model: Model, state: Array) -> Array:
     sizes = population_sizes(model, np.maximum(state, initial_vector(model)))
     state[np.abs(state) < 1e-12 * sizes] = 0.0
     equations = SteadyStates(model, conserved_totals(model), sizes, present=state != 0)
-    shares = equations.shares(state)
-    if shares.size:
-        shares = _two_newton_steps(equations, shares)
+    units = np.full(equations.present.sum(), fastest_rate(model))
+    units[equations.replaced] = 1.0  # a total is not a rate
+    shares, _ = newton(partial(_least_squares_step, equations, units), equations.shares(state), 2, tolerance=0.0)
     state = equations.states(np.where(np.abs(shares) < 1e-12, 0.0, shares))
     if (state < 0).any():
         name = model.states[int(state.argmin())]
@@ -139,15 +141,12 @@ def _polished(model: Model, state: Array) -> Array:
     return state
 
 
-def _two_newton_steps(equations: SteadyStates, shares: Array) -> Array:
-    """By least squares, because the state need not be isolated."""
-    units = np.full(len(shares), fastest_rate(equations.model))
-    units[equations.replaced] = 1.0  # a total is not a rate
-    for _ in range(2):
-        jacobian = complex_step(equations.residual, shares) / units[:, None]
-        if np.isfinite(jacobian).all():
-            shares = shares - pinv(jacobian, atol=_NEGLIGIBLE) @ (equations.residual(shares) / units)
-    return shares
+def _least_squares_step(equations: SteadyStates, units: Array, shares: Array) -> Array:
+    """The state need not be isolated, so the Jacobian may be singular. `units` holds one for each equation."""
+    jacobian = complex_step(equations.residual, shares) / units[:, None]
+    if not np.isfinite(jacobian).all():
+        raise np.linalg.LinAlgError
+    return np.asarray(pinv(jacobian, atol=_NEGLIGIBLE) @ (equations.residual(shares) / units))
 
 
 def is_isolated(model: Model, state: Array) -> bool:

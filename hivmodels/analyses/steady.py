@@ -4,6 +4,8 @@ If c·f(x) = 0 at every state, then c·x never changes, one equation follows fro
 everywhere. Putting c·(x − start) = 0 in place of that equation lets Newton's method work, and fixes the total.
 """
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -156,6 +158,25 @@ class SteadyStates:
             eigenvalues=eigenvalues,
             stable=bool((eigenvalues.real < -rounding_level(eigenvalues)).all()),
         )
+
+
+@np.errstate(all="ignore")
+def newton(step_at: Callable[[Array], Array], point: Array, most_steps: int, tolerance: float) -> tuple[Array, bool]:
+    """Newton's method: the last finite point that it reaches, and whether the step to it was below the tolerance.
+
+    `step_at` solves the linearised equations at a point. It raises `LinAlgError` if they are singular.
+    """
+    if not point.size:
+        return point, True
+    with suppress(np.linalg.LinAlgError):
+        for _ in range(most_steps):
+            step = step_at(point)
+            if not np.isfinite(step).all():
+                break
+            point = point - step
+            if np.abs(step).max() < tolerance:
+                return point, True
+    return point, False
 
 
 def rounding_level(values: Array) -> float:
