@@ -107,21 +107,13 @@ def _settle(model: Model, start: Array) -> Array:
 
 def fastest_rate(model: Model) -> float:
     """The fastest rate per head at a typical state. Beside it, births that cancel deaths to rounding count as none."""
-    inputs = input_vector(model)
-    slopes = complex_step(lambda columns: call(compiled_rhs(model), columns, inputs), sample_states(model, 1)[:, 0])
+    slopes = _slopes(model, sample_states(model, 1)[:, 0])
     return float(np.nan_to_num(np.abs(np.diag(slopes)), posinf=0.0).max() or 1.0)
 
 
-def _uninfected_jacobian(model: Model, state: Array) -> Array:
-    uninfected = ~infected_mask(model)
-    inputs = input_vector(model)
-
-    def rates(columns: Array) -> Array:
-        states = np.zeros((len(state), columns.shape[1]), dtype=complex)
-        states[uninfected] = columns
-        return np.asarray(call(compiled_rhs(model), states, inputs)[uninfected])
-
-    return complex_step(rates, state[uninfected])
+def _slopes(model: Model, state: Array) -> Array:
+    """The Jacobian by complex steps alone: unlike `jacobian_at`, it does not object to a corner."""
+    return complex_step(lambda columns: call(compiled_rhs(model), columns, input_vector(model)), state)
 
 
 def _polished(model: Model, state: Array) -> Array:
@@ -152,9 +144,8 @@ def _least_squares_step(equations: SteadyStates, units: Array, shares: Array) ->
 def is_isolated(model: Model, state: Array) -> bool:
     """Whether the equations alone fix this disease-free state. They do not in a closed population, of any size."""
     uninfected = ~infected_mask(model)
-    if not uninfected.any():
-        return True
     sizes = population_sizes(model, state)[uninfected]
-    jacobian = np.nan_to_num(_uninfected_jacobian(model, state)) * sizes / sizes[:, None] / fastest_rate(model)
+    slopes = _slopes(model, state)[np.ix_(uninfected, uninfected)]
+    jacobian = np.nan_to_num(slopes) * sizes / sizes[:, None] / fastest_rate(model)
     totals = [np.isin(model.states, group)[uninfected] for group in model.groups]
     return bool(np.linalg.matrix_rank(np.vstack([jacobian, *totals]), tol=_NEGLIGIBLE) == uninfected.sum())
