@@ -120,18 +120,14 @@ class SteadyStates:
     @cached_property
     def _total_rows(self) -> Array:
         """The totals that involve a state in use, as orthonormal rows that act on shares."""
-        if not len(self.totals) or not self.present.any():
-            return np.zeros((0, len(self.sizes)))
         used, strengths, _ = np.linalg.svd(self.totals[:, self.present], full_matrices=False)
         involved = used[:, strengths > 1e-9].T @ self.totals
-        return np.asarray(orth((involved * self.sizes).T).T) if len(involved) else involved
+        return np.asarray(orth((involved * self.sizes).T).T)
 
     @cached_property
     def replaced(self) -> Array:
         """The equations that give way to totals. Infected states keep theirs, to stay accurate at a tiny prevalence."""
         weighted = (self._total_rows * np.where(infected_mask(self.model), 1e-3, 1.0))[:, self.present]
-        if not len(weighted):
-            return np.zeros(0, dtype=int)
         _, pivots = qr(weighted, pivoting=True, mode="r")  # the states that weigh most in the totals come first
         return np.asarray(pivots[: len(weighted)], dtype=int)
 
@@ -143,8 +139,6 @@ class SteadyStates:
     @cached_property
     def _free_directions(self) -> Array:
         """As orthonormal columns, the ways in which the shares can move without changing a total."""
-        if not len(self.totals):
-            return np.eye(len(self.sizes))
         return np.asarray(null_space(self.totals * self.sizes))
 
     def equilibrium(self, state: Array, value: float | None = None) -> Equilibrium:
