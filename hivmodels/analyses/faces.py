@@ -15,10 +15,9 @@ References
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import shortest_path
 
 from hivmodels.analyses.baseline import Baseline
+from hivmodels.analyses.threshold import reachable
 from hivmodels.core.model import Model, structural
 from hivmodels.core.numeric import Array, call, compiled_flows, compiled_rhs, input_vector, sample_states
 
@@ -69,8 +68,7 @@ def _with_filled_states(model: Model, present: Array) -> Array:
     if len(present) > _MANY_STATES:  # a chain would take a step for each stage, so jump along it
         one_at_a_time = (sample[:, 0] * present.all(axis=1))[:, None] + np.diag(sample[:, 0])
         feeds = np.nan_to_num(call(compiled_rhs(model), one_at_a_time, inputs)) != 0
-        reaches = np.isfinite(shortest_path(csr_array(feeds), unweighted=True, method="D"))
-        present = reaches.astype(float) @ present > 0
+        present = reachable(feeds).astype(float) @ present > 0
     while True:
         rates = np.nan_to_num(call(compiled_rhs(model), sample * present, inputs))
         filled = present | (rates != 0)

@@ -11,11 +11,10 @@ from contextlib import suppress
 
 import numpy as np
 import sympy
-from scipy.sparse.csgraph import connected_components
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.analyses.baseline import Baseline
-from hivmodels.analyses.threshold import period_and_depths
+from hivmodels.analyses.threshold import components, period_and_depths
 from hivmodels.core.algebra import TooLargeError, as_quotient, factored, vanishes
 from hivmodels.core.arithmetic import evaluate, substitute
 from hivmodels.core.elimination import MAX_TERMS, bounded, size, solve_linear, solve_near
@@ -263,12 +262,8 @@ def radius_formula(F: Matrix, V: Matrix) -> Expr:
 def _spectral_radius(K: Matrix) -> Expr:
     """Parts that do not infect each other both ways, such as strains, each have their own. The largest wins."""
     graph = np.array([entry != 0 for entry in K], dtype=bool).reshape(K.shape)
-    count, labels = connected_components(graph, connection="strong")
-    parts = [np.flatnonzero(labels == label).tolist() for label in range(count)]
-    radii = {_radius_of_part(K.extract(part, part), graph[np.ix_(part, part)]) for part in parts} - {0}
-    if len(radii) > 1:
-        return sympy.Max(*radii, evaluate=False)
-    return radii.pop() if radii else sympy.S.Zero
+    radii = {_radius_of_part(K.extract(part, part), graph[np.ix_(part, part)]) for part in components(graph)} - {0}
+    return sympy.Max(*radii, evaluate=False) if radii else sympy.S.Zero
 
 
 def _radius_of_part(K: Matrix, graph: np.ndarray) -> Expr:

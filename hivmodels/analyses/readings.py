@@ -15,7 +15,6 @@ from typing import Any, Literal
 import numpy as np
 import sympy
 from flint import arb, arb_mat
-from scipy.sparse.csgraph import connected_components
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.analyses.baseline import Baseline
@@ -23,7 +22,7 @@ from hivmodels.analyses.endemic import other_equilibria
 from hivmodels.analyses.form import infection_risks
 from hivmodels.analyses.formulas import MAX_INFECTED, NO_FORMULA, linearised, radius_formula, rest_formula
 from hivmodels.analyses.protection import alike_in_risk, protected_states, without_protection
-from hivmodels.analyses.threshold import NextGeneration
+from hivmodels.analyses.threshold import NextGeneration, reachable
 from hivmodels.core.arithmetic import evaluate, substitute
 from hivmodels.core.balls import BITS, enclose, parameter_balls, precise
 from hivmodels.core.derivatives import enclosed_slopes, slopes_at
@@ -113,7 +112,7 @@ class Readings:
 
     def _strains(self) -> list[tuple[str, ...]]:
         """Each strain or disease by itself and, if they are few, each set of them but the whole."""
-        parts = self.baseline.next_generation.self_sustaining()
+        parts = sorted(part.infected for part in self.baseline.next_generation.strains("strong"))
         sizes = range(1, len(parts) if len(parts) <= _FEW_STRAINS else 2)
         return [sum(chosen, ()) for size in sizes for chosen in combinations(parts, size)]
 
@@ -195,12 +194,8 @@ class Readings:
         graph = np.zeros((len(self.model.infected),) * 2, dtype=bool)
         for index in left_out:
             graph[rows[index]] |= slopes[index] != 0
-        _, labels = connected_components(graph, connection="strong")
-        for index in left_out:
-            is_in_a_cycle = labels[rows[index]] in labels[slopes[index] != 0]
-            if self.gains[index].transmits and is_in_a_cycle:
-                return True
-        return False
+        reaches = reachable(graph)  # a gain is in a cycle if its target leads back to a state that drives it
+        return any(self.gains[i].transmits and reaches[slopes[i] != 0, rows[i]].any() for i in left_out)
 
     def describe(self, reading: Reading) -> str:
         """The choices that set a reading apart from the model's own, in words."""

@@ -15,8 +15,8 @@ References
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress
 from math import gcd
+from typing import Literal
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -76,36 +76,35 @@ class NextGeneration:
 
         It is the greatest common divisor of the lengths of the cycles in the graph of FV⁻¹.
         """
-        reaches = np.isfinite(shortest_path(csr_array(self.V != 0), unweighted=True, method="D"))
-        graph = (self.F > 0).astype(float) @ reaches > 0
-        _, labels = connected_components(graph, connection="strong")
-        periods = []
-        for label in np.unique(labels):
-            members = labels == label
-            period, _ = period_and_depths(graph[np.ix_(members, members)])
-            periods.append(period)
+        graph = (self.F > 0).astype(float) @ reachable(self.V != 0) > 0
+        periods = [period_and_depths(graph[np.ix_(part, part)])[0] for part in components(graph)]
         return gcd(*periods) or 1
 
-    def self_sustaining(self) -> list[tuple[str, ...]]:
-        """The sets of states round which infection can go. One may feed another, as a strain does its mutants."""
-        count, labels = connected_components((self.F != 0) | (self.V != 0), connection="strong")
-        sets = [labels == label for label in range(count)]
-        return sorted(tuple(compress(self.infected, x)) for x in sets if self.F[np.ix_(x, x)].any())
+    def strains(self, connection: Literal["weak", "strong"] = "weak") -> list["NextGeneration"]:
+        """The parts that can spread, and that do not feed each other.
 
-    def strains(self) -> list["NextGeneration"]:
-        """The parts that do not feed each other, and that can spread."""
-        count, labels = connected_components((self.F != 0) | (self.V != 0), directed=False)
+        With a "strong" connection, one part may feed another, as a strain does its mutants, if it is not fed back.
+        """
         parts = []
-        for label in range(count):
-            members = labels == label
-            names = tuple(np.array(self.infected)[members].tolist())
+        for members in components((self.F != 0) | (self.V != 0), connection):
             block = np.ix_(members, members)
-            parts.append(NextGeneration(names, self.F[block], self.V[block]))
+            parts.append(NextGeneration(tuple(self.infected[i] for i in members), self.F[block], self.V[block]))
         return [part for part in parts if part.F.any()]
 
 
 def spectral_radius(matrix: Array) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+
+
+def components(graph: Array, connection: Literal["weak", "strong"] = "strong") -> list[list[int]]:
+    """The nodes of each connected part of a directed graph."""
+    count, labels = connected_components(graph, connection=connection)
+    return [np.flatnonzero(labels == label).tolist() for label in range(count)]
+
+
+def reachable(graph: Array) -> Array:
+    """Whether a path, perhaps of no steps, leads from node i to node j."""
+    return np.asarray(np.isfinite(shortest_path(csr_array(graph), unweighted=True, method="D")))
 
 
 def period_and_depths(graph: Array) -> tuple[int, Array]:

@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
 import sympy
-from scipy.sparse.csgraph import connected_components
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.formulas import NO_FORMULA, disease_free_formula, next_generation_formula, present_values
 from hivmodels.analyses.stability import hurwitz_determinants
+from hivmodels.analyses.threshold import components
 from hivmodels.core.algebra import factored, is_rational, vanishes
 from hivmodels.core.arithmetic import evaluate, nodes
 from hivmodels.core.elimination import MAX_TERMS
@@ -121,10 +120,9 @@ def r0_conditions(baseline: Baseline) -> list[Expr]:
     with suppress(*NO_FORMULA):
         F, V = next_generation_formula(baseline)
         needed = [*disease_free_formula(baseline).values(), *F, *V.diagonal()]
-        _, labels = connected_components(baseline.next_generation.V != 0, connection="strong")
-        for label in {label for label in labels if sum(labels == label) > 1}:  # people move to and fro
-            members = np.flatnonzero(labels == label).tolist()
-            needed += leading_minors(V.extract(members, members), MAX_TERMS)
+        for members in components(baseline.next_generation.V != 0):
+            if len(members) > 1:  # people move to and fro
+                needed += leading_minors(V.extract(members, members), MAX_TERMS)
         for product in (factored(quantity, MAX_TERMS) for quantity in needed if is_rational(quantity)):
             for base, power in product.as_powers_dict().items():
                 # A factor that is zero here must take the sign of the others.
