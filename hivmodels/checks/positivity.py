@@ -9,11 +9,13 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
+from hivmodels.analyses.threshold import reachable
 from hivmodels.checks.ledger import Claim, Finding
 from hivmodels.core.algebra import TooLargeError, as_quotient, factored
 from hivmodels.core.arithmetic import exact, substitute
@@ -53,16 +55,12 @@ Period = tuple[float, float, Model]
 def positivity(model: Model, run: Trajectory | None = None) -> list[Claim]:
     """One claim for each set of states with the same finding. A simulation, if given, can only count against them."""
     periods = list(model.periods(math.inf))
-    findings = {name: _PROVED for name in model.states if _is_proved(model, name, periods)}
+    decided = {name: _PROVED for name in model.states if _is_proved(model, name, periods)}
     for period in periods:
-        undecided = [name for name in model.states if name not in findings]
-        findings |= _leaks(period, undecided)
-    for name in model.states:
-        findings.setdefault(name, _SAMPLED)
+        decided |= _leaks(period, [name for name in model.states if name not in decided])
+    findings = dict.fromkeys(model.states, _SAMPLED) | decided
     if run is not None:
-        for name, finding in _falls_in(run).items():
-            if findings[name].verdict != "false":
-                findings[name] = finding
+        findings |= {name: fall for name, fall in _falls_in(run).items() if findings[name].verdict != "false"}
     return _as_claims(_with_dependence(model, findings))
 
 
@@ -106,24 +104,17 @@ def _is_proved(model: Model, name: str, periods: Sequence[Period]) -> bool:
 
 def _with_dependence(model: Model, findings: Mapping[str, Finding]) -> dict[str, Finding]:
     """Each argument takes the other states not to be negative, so it is no stronger than theirs."""
-    result = {name: findings[name] for name in model.states}
-    if all(finding == _PROVED for finding in result.values()):
-        return result
-    needs = {}
+    needs = []
     for name, rate in model.rhs.items():
         used = sympy.Tuple(rate.xreplace({Symbol(name): sympy.S.Zero}), *divisors(rate)).free_symbols
-        needs[name] = [other for other in model.states if Symbol(other) in used and other != name]
-    for _ in model.states:  # a doubt travels at least one state further in each pass
-        before = dict(result)
-        for name in model.states:
-            if result[name].verdict != "holds":
-                continue
-            if any(result[other].verdict != "holds" for other in needs[name]):
-                result[name] = _DEPENDENT
-            elif any(result[other] == _SAMPLED for other in needs[name]):
-                result[name] = _SAMPLED
-        if result == before:
-            break
+        needs.append(np.isin(model.states, [symbol.name for symbol in used]))
+    result = dict(findings)
+    for name, is_needed in zip(model.states, reachable(np.array(needs)), strict=True):
+        relied_on = [findings[other] for other in compress(model.states, is_needed)]
+        if findings[name].verdict == "holds" and any(finding.verdict != "holds" for finding in relied_on):
+            result[name] = _DEPENDENT
+        elif findings[name] == _PROVED and _SAMPLED in relied_on:
+            result[name] = _SAMPLED
     return result
 
 
