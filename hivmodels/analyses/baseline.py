@@ -4,9 +4,11 @@ The scale, the size, the conserved totals, the disease-free state, F and V are d
 handed the result, so R₀, the equilibria, the thresholds and the folds all describe one population.
 """
 
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from sympy import Expr
@@ -25,7 +27,10 @@ from hivmodels.core.derivatives import NotSmoothError, jacobian_at, slopes_at
 from hivmodels.core.model import Model, Value, structural
 from hivmodels.core.numeric import Array, infected_mask, input_vector
 from hivmodels.core.proportions import NotScalingError, in_proportions, population_sizes, populations
-from hivmodels.errors import AnalysisError
+from hivmodels.errors import AnalysisError, ModelError
+
+X = TypeVar("X")
+Y = TypeVar("Y")
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +194,13 @@ def next_generation_at(model: Model, state: Array, inputs: Array | None = None) 
         raise AnalysisError(f"R₀ is undefined: at the disease-free state, {error}") from None
     F, jacobian = np.vsplit(slopes[:, infected_mask(model)], 2)
     return NextGeneration.split(model.infected, jacobian, F)
+
+
+def where_defined(function: Callable[[X], Y], arguments: Iterable[X]) -> Iterator[tuple[X, Y]]:
+    """Each argument with its result, one at a time. Those at which the model has no such result are left out."""
+    for argument in arguments:
+        with suppress(ModelError):
+            yield argument, function(argument)
 
 
 def reproduction_number(model: Model) -> float:

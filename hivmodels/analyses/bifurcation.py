@@ -20,12 +20,12 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 from flint import arb
 
-from hivmodels.analyses.baseline import Baseline
+from hivmodels.analyses.baseline import Baseline, where_defined
 from hivmodels.analyses.continuation import Branch, BranchPoint
 from hivmodels.analyses.critical import limits, null_vectors, search_limits, thresholds
 from hivmodels.analyses.endemic import RANDOM_STARTS, is_endemic, is_same, other_equilibria
@@ -151,17 +151,13 @@ def curvature(critical: Baseline) -> tuple[float, str]:
 def _growth_rate_slope(critical: Baseline, parameter: str) -> float:
     """b is the slope of the leading eigenvalue, which takes in any move of the disease-free state itself."""
     value = critical.model.values[parameter]
-    rates: dict[float, float] = {}
     # A central difference or, if one side is not allowed, a one-sided one.
-    for step in 1e-5 * (abs(value) or 1.0) * np.array([-1, 1, 0]):
-        with suppress(ModelError):
-            rates[step] = critical.set(**{parameter: value + step}).next_generation.growth_rate
-        if len(rates) == 2:
-            break
-    if len(rates) < 2:
+    steps = 1e-5 * (abs(value) or 1.0) * np.array([-1, 1, 0])
+    ends = list(islice(where_defined(lambda step: critical.set(**{parameter: value + step}), steps), 2))
+    if len(ends) < 2:
         return math.nan
-    (low, before), (high, after) = rates.items()
-    return float((after - before) / (high - low))
+    (low, before), (high, after) = ends
+    return float((after.next_generation.growth_rate - before.next_generation.growth_rate) / (high - low))
 
 
 def bifurcate(model: Model | Baseline, parameter: str) -> Bifurcation:

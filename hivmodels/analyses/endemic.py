@@ -15,7 +15,6 @@ References
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -23,13 +22,13 @@ import numpy as np
 import sympy
 from scipy.optimize import root
 
-from hivmodels.analyses.baseline import Baseline
+from hivmodels.analyses.baseline import Baseline, where_defined
 from hivmodels.analyses.continuation import Branch
 from hivmodels.analyses.critical import null_vectors
 from hivmodels.analyses.faces import face_of, faces
 from hivmodels.analyses.steady import Equilibrium, SteadyStates, newton
 from hivmodels.analyses.threshold import NextGeneration
-from hivmodels.core.derivatives import NotSmoothError, complex_step, jacobian_at, value_and_slopes
+from hivmodels.core.derivatives import complex_step, jacobian_at, value_and_slopes
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, infected_mask
 from hivmodels.core.proportions import population_sizes
@@ -67,11 +66,7 @@ def other_equilibria(baseline: Baseline, starts: int = RANDOM_STARTS, infected: 
             if state is not None and is_new(state):
                 found.append(state)
 
-    whole = baseline.steady_states()
-    points = []
-    for state in found[1:]:
-        with suppress(NotSmoothError):
-            points.append(whole.equilibrium(state))
+    points = [point for _, point in where_defined(baseline.steady_states().equilibrium, found[1:])]
     return sorted(points, key=lambda point: (point.prevalence, point.vector.sum()))
 
 

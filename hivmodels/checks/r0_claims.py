@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
+from functools import partial
 from itertools import islice
 
 from flint import arb
 from sympy import Expr
 
-from hivmodels.analyses.baseline import Baseline
+from hivmodels.analyses.baseline import Baseline, where_defined
 from hivmodels.analyses.critical import thresholds
 from hivmodels.analyses.readings import OWN, Reading, Readings
 from hivmodels.analyses.sensitivity import elasticity
@@ -17,7 +17,6 @@ from hivmodels.checks.quantities import TOLERANCE, Quantity, side_by_side
 from hivmodels.checks.settings import Settings
 from hivmodels.core.arithmetic import evaluate, substitute
 from hivmodels.core.balls import enclose
-from hivmodels.errors import ModelError
 from hivmodels.proofs.equality import differ, is_identity
 
 _FEWEST_SAMPLES = 5
@@ -218,14 +217,11 @@ class _Formula:
 
 def _at_threshold(baseline: Baseline) -> Baseline | None:
     """The baseline with one parameter moved until R₀ = 1. Those to which R₀ responds most are tried."""
-    responses = {}
     inputs = baseline.model.inputs
     if len(inputs) > 30:
         inputs = inputs[:20] + inputs[-10:]
-    for name in inputs:
-        with suppress(ModelError):
-            responses[name] = abs(elasticity(baseline, name))
-    for name in sorted(responses, key=lambda name: -responses[name])[:3]:
+    responses = dict(where_defined(partial(elasticity, baseline), inputs))
+    for name in sorted(responses, key=lambda name: -abs(responses[name]))[:3]:
         value = next(thresholds(baseline, name), None)
         if value is not None:
             return baseline.set(**{name: value})
