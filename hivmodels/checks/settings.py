@@ -7,6 +7,7 @@ And a parameter that stands for the population's size moves together with that s
 import math
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
+from itertools import tee
 
 import numpy as np
 import sympy
@@ -42,8 +43,8 @@ class Settings:
             self._keep_closed(mentioned)
             self._tie_sizes()
         self.centre = self._nudged(Baseline.of(self.model) if self.assumptions else file)
-        self._drawn: list[Baseline] = []
-        self._drawing = self._draw()
+        drawn = (self.moved(self.centre, values) for values in self._candidates())
+        self._samples: Iterator[Baseline] = filter(None, drawn)
 
     def tied(self, expression: Expr) -> Expr:
         """The expression with each tied parameter replaced by what it is tied to."""
@@ -78,10 +79,8 @@ class Settings:
 
     def samples(self) -> Iterator[Baseline]:
         """The file's values, then values further and further away. They are drawn only as they are needed."""
-        yield from list(self._drawn)
-        for sample in self._drawing:
-            self._drawn.append(sample)
-            yield sample
+        self._samples, from_the_first = tee(self._samples)  # the copy that is kept remembers what was drawn
+        return from_the_first
 
     def _tie(self, ties: Mapping[Symbol, Expr]) -> None:
         self.ties = {name: substitute(value, ties) for name, value in self.ties.items()} | dict(ties)
@@ -151,12 +150,6 @@ class Settings:
                 if (nudged.r0 > 0) == (baseline.r0 > 0) or has_zeros:
                     return nudged
         return baseline
-
-    def _draw(self) -> Iterator[Baseline]:
-        for values in self._candidates():
-            sample = self.moved(self.centre, values)
-            if sample is not None:
-                yield sample
 
     def _candidates(self) -> Iterator[dict[str, float]]:
         """The file's values; then all the parameters moved at once; then each moved far by itself."""
