@@ -61,9 +61,13 @@ def _check(file: Baseline, claim: ClaimedEquilibrium) -> Finding:
     for r0, meaning in _meanings_of_r0(settings, claim):
         parts = []
         if numbers:
-            parts.append(_at_the_files_values(file, _state_claim(_in_whole_people(file, claim), claim.endemic, r0)))
+            parts.append(
+                _at_the_files_values(file, StateClaim(_in_whole_people(file, claim), claim.endemic).substituted(r0))
+            )
         if has_formulas or not numbers:
-            parts.append(_for_all_values(settings, _state_claim(general, claim.endemic, r0).tied(settings)))
+            parts.append(
+                _for_all_values(settings, StateClaim(general, claim.endemic).substituted(r0).substituted(settings.ties))
+            )
         weakest = min(parts, key=lambda part: (_rank(part), part.strength == "identity"))
         findings.append(replace(weakest, evidence=weakest.evidence + meaning))
         if weakest.verdict == "holds":
@@ -84,11 +88,6 @@ def _in_whole_people(file: Baseline, claim: ClaimedEquilibrium) -> dict[str, Qua
 
 def _rank(finding: Finding) -> int:
     return _WORST_TO_BEST.index(finding.verdict)
-
-
-def _state_claim(states: Mapping[str, Quantity], endemic: bool, r0: Mapping[Symbol, Expr]) -> StateClaim:
-    written_out = {name: replace(x, expression=substitute(x.expression, r0)) for name, x in states.items()}
-    return StateClaim(written_out, endemic)
 
 
 def _meanings_of_r0(settings: Settings, claim: ClaimedEquilibrium) -> Iterator[tuple[dict[Symbol, Expr], str]]:

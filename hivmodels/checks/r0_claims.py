@@ -80,7 +80,7 @@ def _check_number(file: Baseline, claim: Quantity) -> Finding:
 def _check_formula(file: Baseline, claim: Quantity) -> Finding:
     settings = Settings(file, claim.expression.free_symbols)
     readings = Readings(settings.centre)
-    formula = _Formula(settings.tied(claim.expression), readings, settings)
+    formula = _Formula(substitute(claim.expression, settings.ties), readings, settings)
     every = readings.every()
 
     # Try to prove it, under each reading that it agrees with at one typical point.

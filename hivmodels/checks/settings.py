@@ -36,6 +36,7 @@ class Settings:
 
     def __init__(self, file: Baseline, mentioned: Collection[Symbol] = ()) -> None:
         self.file = file
+        #: What each tied parameter is tied to.
         self.ties: dict[Symbol, Expr] = {}
         self.assumptions: list[str] = []
         self.model = file.given
@@ -45,10 +46,6 @@ class Settings:
         self.centre = self._nudged(Baseline.of(self.model) if self.assumptions else file)
         drawn = (self.moved(self.centre, values) for values in self._candidates())
         self._samples: Iterator[Baseline] = filter(None, drawn)
-
-    def tied(self, expression: Expr) -> Expr:
-        """The expression with each tied parameter replaced by what it is tied to."""
-        return substitute(expression, self.ties)
 
     @property
     def proviso(self) -> str:

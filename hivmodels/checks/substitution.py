@@ -42,9 +42,9 @@ class StateClaim:
     endemic: bool
     _found: dict[Baseline, list[Array]] = field(default_factory=dict)
 
-    def tied(self, settings: Settings) -> "StateClaim":
-        tied = {name: replace(x, expression=settings.tied(x.expression)) for name, x in self.states.items()}
-        return StateClaim(tied, self.endemic)
+    def substituted(self, formulas: Mapping[Symbol, Expr]) -> "StateClaim":
+        states = {name: replace(x, expression=substitute(x.expression, formulas)) for name, x in self.states.items()}
+        return StateClaim(states, self.endemic)
 
     def explicit(self, model: Model) -> dict[Symbol, Expr]:
         """The states that the claim gives in parameters alone, once its own values are put into each other."""
