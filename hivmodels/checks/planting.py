@@ -25,36 +25,25 @@ class Trial:
 def plant(expression: Expr, kind: str, symbols: Sequence[Symbol], rng: random.Random) -> Expr | None:
     """The expression with one error of this kind, or None if it has no place for one."""
     alterations = list(_alterations(expression, kind, symbols, rng))
-    if not alterations:
-        return None
-    path, new = rng.choice(alterations)
-    return _rebuilt(expression, path, new)
+    return rng.choice(alterations) if alterations else None
 
 
 def _alterations(
-    node: Expr, kind: str, symbols: Sequence[Symbol], rng: random.Random, path: tuple[int, ...] = ()
-) -> Iterator[tuple[tuple[int, ...], Expr]]:
-    """Each possible error, as the path of argument positions that leads to a part, and what takes that part's place."""
-    if kind == "flipped sign" and not path and not node.is_Add and node != 0:
-        yield path, -node
+    node: Expr, kind: str, symbols: Sequence[Symbol], rng: random.Random, parent: Expr | None = None
+) -> Iterator[Expr]:
+    """The node with each possible error in turn: in the node itself, and then in each of its parts."""
+    is_term = isinstance(parent, sympy.Add) or (parent is None and not node.is_Add and node != 0)
+    if kind == "flipped sign" and is_term:
+        yield -node
+    if kind == "dropped factor" and isinstance(parent, sympy.Mul) and node != -1:
+        yield sympy.S.One
     if kind == "swapped symbol" and node.is_Symbol:
         others = [symbol for symbol in symbols if symbol != node]
         if others:
-            yield path, rng.choice(others)
+            yield rng.choice(others)
     for index, part in enumerate(node.args):
-        if kind == "flipped sign" and node.is_Add:
-            yield (*path, index), -part
-        if kind == "dropped factor" and node.is_Mul and part != -1:
-            yield (*path, index), sympy.S.One
-        yield from _alterations(part, kind, symbols, rng, path=(*path, index))
-
-
-def _rebuilt(node: Expr, path: tuple[int, ...], new: Expr) -> Expr:
-    if not path:
-        return new
-    args = list(node.args)
-    args[path[0]] = _rebuilt(args[path[0]], path[1:], new)
-    return node.func(*args)
+        for altered in _alterations(part, kind, symbols, rng, parent=node):
+            yield node.func(*node.args[:index], altered, *node.args[index + 1 :])
 
 
 def _differ(first: Expr, second: Expr, rng: random.Random) -> bool | None:
