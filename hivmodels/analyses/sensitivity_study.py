@@ -3,26 +3,20 @@
 from dataclasses import dataclass
 from functools import partial
 
-from hivmodels.analyses.global_sensitivity import Estimate, Outcome, Ranges, global_indices, ranges_around
+from hivmodels.analyses.global_sensitivity import Indices, Outcome, Ranges, global_indices, ranges_around
 from hivmodels.analyses.sensitivity import elasticities
 from hivmodels.analyses.sweeps import sweep_r0
 from hivmodels.core.model import Model
-from hivmodels.core.numeric import Array
 from hivmodels.core.shown import Shown
 
 
 @dataclass(frozen=True, eq=False)
-class Sensitivity(Shown):
+class Sensitivity(Indices, Shown):
     """By parameter. In `prcc`, `first_order` and `total`, each has a `value` and the `margin` of its 95% interval."""
 
     ranges: Ranges
     #: The percentage change in R₀ for a rise of 1% in the parameter. Empty for any other outcome.
     elasticity: dict[str, float]
-    prcc: dict[str, Estimate]
-    first_order: dict[str, Estimate]
-    total: dict[str, Estimate]
-    #: The outcome, at points spread evenly over the ranges.
-    outcomes: Array
 
     def leaders(self, most: int | None = None) -> list[str]:
         """The parameters, by decreasing total Sobol index."""
@@ -39,11 +33,4 @@ def sensitivity(
     """
     ranges = ranges_around(model, ranges) if isinstance(ranges, int | float) else dict(ranges)
     found = global_indices(outcome or partial(sweep_r0, model), ranges, samples=samples, seed=seed)
-    return Sensitivity(
-        ranges=ranges,
-        elasticity={} if outcome else elasticities(model),
-        prcc=found.prcc,
-        first_order=found.first_order,
-        total=found.total,
-        outcomes=found.outcomes,
-    )
+    return Sensitivity(**vars(found), ranges=ranges, elasticity={} if outcome else elasticities(model))
