@@ -108,12 +108,8 @@ def sweep(
             checked = solved if len(unsigned) == len(model.states) else solved[:, :, unsigned]
             lowest[rows] = checked.min(axis=(1, 2), initial=0)
             bar.reach(rows.stop)
-    _warn(failures, scenarios.count)
-    for row, cause in list(doubts.items())[:1]:
-        message = (
-            f"{len(doubts)} of {scenarios.count} scenarios may be inaccurate. The first is scenario {row}: {cause}"
-        )
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    _warn(failures, scenarios.count, FailedScenarioWarning)
+    _warn(doubts, scenarios.count, AccuracyWarning)
     if (negative := np.flatnonzero(lowest < 0)).size:
         message = f"a state goes negative in {negative.size} of the scenarios, first in scenario {negative[0]}"
         warnings.warn(message, NegativeStateWarning, stacklevel=2)
@@ -158,11 +154,12 @@ def _in_order(tasks: Iterator[tuple[slice, "Future[Solved]"]], ahead: int) -> It
             future.cancel()
 
 
-def _warn(failures: Mapping[int, str], count: int) -> None:
-    if failures:
-        row, cause = next(iter(failures.items()))
-        message = f"{len(failures)} of {count} scenarios failed, and are NaN. The first is scenario {row}: {cause}"
-        warnings.warn(message, FailedScenarioWarning, stacklevel=3)
+def _warn(causes: Mapping[int, str], count: int, category: type[Warning]) -> None:
+    if causes:
+        row, cause = next(iter(causes.items()))
+        trouble = "failed, and are NaN" if category is FailedScenarioWarning else "may be inaccurate"
+        message = f"{len(causes)} of {count} scenarios {trouble}. The first is scenario {row}: {cause}"
+        warnings.warn(message, category, stacklevel=3)
 
 
 def solve_all(scenarios: Scenarios, grid: Array, values: Array | None = None) -> Solved:
@@ -188,5 +185,5 @@ def sweep_r0(model: Model, parameters: Mapping[str, ArrayLike]) -> Array:
 
     given = Scenarios.of(model, parameters, {})
     found, failures = R0Function(given)(given)
-    _warn(failures, given.count)
+    _warn(failures, given.count, FailedScenarioWarning)
     return found
