@@ -24,7 +24,7 @@ from hivmodels.analyses.formulas import MAX_INFECTED, NO_FORMULA, linearised, ra
 from hivmodels.analyses.protection import alike_in_risk, protected_states, without_protection
 from hivmodels.analyses.threshold import NextGeneration, reachable
 from hivmodels.core.arithmetic import evaluate, substitute
-from hivmodels.core.balls import BITS, enclose, parameter_balls, precise
+from hivmodels.core.balls import BITS, between, enclose, parameter_balls, precise
 from hivmodels.core.derivatives import enclosed_slopes, slopes_at
 from hivmodels.core.notation import excerpt, plain_name
 from hivmodels.core.numeric import Array, call, compile_expressions, infected_mask, input_vector, sample_states
@@ -385,14 +385,16 @@ def enclosed_radius(F: Array, V: Array, estimate: float) -> arb | None:
     ----------
     [1] A. Berman and R. J. Plemmons, "Nonnegative Matrices in the Mathematical Sciences", SIAM (1994), chapter 6.
     """
-
-    def solution(r: float) -> list[arb]:
-        ones = arb_mat([[1]] * len(F))
-        return list(arb_mat((arb(r) * V - F).tolist()).solve(ones, nonstop=True).entries())
-
+    ones = np.ones(len(F))
     for margin in (1e-13, 1e-10, 1e-7):
         low = estimate * (1 - margin)
         high = estimate * (1 + margin) if estimate else margin
-        if all(x > 0 for x in solution(high)) and (low == 0 or any(x < 0 for x in solution(low))):
-            return arb(low).union(arb(high))
+        below, above = (solve_in_balls(arb(r) * V - F, ones) for r in (low, high))
+        if all(x > 0 for x in above) and (low == 0 or any(x < 0 for x in below)):
+            return between(low, high)
     return None
+
+
+def solve_in_balls(matrix: Array, right: Array) -> list[arb]:
+    """NaN if the matrix may be singular."""
+    return list(arb_mat(matrix.tolist()).solve(arb_mat(right[:, None].tolist()), nonstop=True).entries())

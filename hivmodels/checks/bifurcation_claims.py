@@ -4,13 +4,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from flint import arb, arb_mat
+from flint import arb
 
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.bifurcation import curvature, reduced_rate, threshold_value, with_free_parameter
 from hivmodels.analyses.critical import null_vectors
 from hivmodels.analyses.formulas import conserved_groups
-from hivmodels.analyses.readings import OWN, Readings
+from hivmodels.analyses.readings import OWN, Readings, solve_in_balls
 from hivmodels.analyses.sensitivity import transmission_parameter
 from hivmodels.checks.ledger import Finding, Verdict
 from hivmodels.core.balls import BITS, between, enclose, is_nonzero, parameter_balls, precise
@@ -88,18 +88,13 @@ def _enclosed_null_vectors(critical: Baseline, jacobian: Array) -> tuple[Array, 
     block = jacobian[np.ix_(infected, infected)]
     last = np.eye(len(v) + 1)[-1]
     left, right = np.zeros((2, len(infected)), dtype=object)
-    left[infected] = _solved(np.block([[block.T, v[:, None]], [w, 0]]), last)[:-1]
-    right[infected] = _solved(np.block([[block, w[:, None]], [v, 0]]), last)[:-1]
+    left[infected] = solve_in_balls(np.block([[block.T, v[:, None]], [w, 0]]), last)[:-1]
+    right[infected] = solve_in_balls(np.block([[block, w[:, None]], [v, 0]]), last)[:-1]
     regular = jacobian.copy()
     for group in conserved_groups(model):  # one equation of a conserved population gives way to its total
         members = np.isin(model.states, group)
         largest_uninfected = np.argmax(np.where(members & ~infected, 1 + critical.rest, 0))
         regular[largest_uninfected] = members.astype(int).tolist()
     if not infected.all():
-        right[~infected] = _solved(regular[np.ix_(~infected, ~infected)], -(regular @ right)[~infected])
+        right[~infected] = solve_in_balls(regular[np.ix_(~infected, ~infected)], -(regular @ right)[~infected])
     return left, right
-
-
-def _solved(matrix: Array, right: Array) -> list[arb]:
-    """NaN if the matrix may be singular."""
-    return list(arb_mat(matrix.tolist()).solve(arb_mat(right[:, None].tolist()), nonstop=True).entries())
