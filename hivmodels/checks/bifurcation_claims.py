@@ -1,7 +1,6 @@
 """A claimed direction for the bifurcation at R₀ = 1: the sign of the coefficient a, at the file's other values."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 from flint import arb
@@ -23,15 +22,9 @@ from hivmodels.errors import ModelError
 _MOST_STATES = 60
 
 
-@dataclass(frozen=True)
-class ClaimedBifurcation:
-    direction: str
-    #: Empty for the one that drives transmission.
-    parameter: str = ""
-
-
-def check_bifurcation(file: Baseline, claim: ClaimedBifurcation) -> Finding:
-    parameter = claim.parameter or transmission_parameter(file)
+def check_bifurcation(file: Baseline, claimed: str, parameter: str) -> Finding:
+    """If `parameter` is empty, the one that drives transmission is varied."""
+    parameter = parameter or transmission_parameter(file)
     baseline = with_free_parameter(file, parameter)
     threshold = threshold_value(baseline, parameter)
     critical = baseline.set(**{parameter: threshold})
@@ -45,7 +38,7 @@ def check_bifurcation(file: Baseline, claim: ClaimedBifurcation) -> Finding:
     if certain not in (None, direction):
         return Finding("undetermined", "sampled", f"{evidence} in floating point, but not in exact arithmetic.")
     evidence += f": a = {a:.6g}. At other values it may differ."
-    verdict: Verdict = "holds" if direction == claim.direction else "false"
+    verdict: Verdict = "holds" if direction == claimed else "false"
     return Finding(verdict, "certificate" if certain else "sampled", evidence)
 
 

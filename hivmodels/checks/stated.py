@@ -9,7 +9,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from hivmodels.analyses.baseline import Baseline
-from hivmodels.checks.bifurcation_claims import ClaimedBifurcation, check_bifurcation
+from hivmodels.checks.bifurcation_claims import check_bifurcation
 from hivmodels.checks.equilibrium_claims import R0_NAMES, ClaimedEquilibrium, check_equilibrium
 from hivmodels.checks.ledger import Claim, Finding
 from hivmodels.checks.quantities import Quantity
@@ -94,8 +94,8 @@ def _read_bifurcation(model: Model, entry: object) -> _Stated:
         raise ModelError(unknown("direction", direction, ["forward", "backward"]))
     if parameter and parameter not in model.parameters:
         raise ModelError(unknown("parameter", parameter, model.parameters))
-    claimed = ClaimedBifurcation(direction, parameter)
-    return _Stated(f"The bifurcation at R₀ = 1 is {direction}.", check_bifurcation, claimed)
+    check = partial(check_bifurcation, parameter=parameter)
+    return _Stated(f"The bifurcation at R₀ = 1 is {direction}.", check, direction)
 
 
 def _read_global(model: Model, entry: object) -> _Stated:
