@@ -81,7 +81,7 @@ def _without_drained_states(model: Model, present: Array) -> Array:
     """Take out each state that has a loss and no gain, until there is none."""
     sample = sample_states(model, 1)
     inputs = input_vector(model)
-    entering, leaving = _flow_ends(model)
+    entering, leaving = flow_ends(model)
     # A flow that can run backwards, such as logistic growth, is a gain at one size and a loss at another.
     sizes = (sample, 1e-6 * sample, 1e3 * sample)
     while True:
@@ -97,7 +97,7 @@ def _without_drained_states(model: Model, present: Array) -> Array:
 
 
 @structural
-def _flow_ends(model: Model) -> tuple[Array, Array]:
+def flow_ends(model: Model) -> tuple[Array, Array]:
     """By state and flow: 1 where the flow enters the state, and 1 where it leaves."""
     states = np.array(model.states)[:, None]
     targets = np.array([flow.target or "" for flow in model.flows])

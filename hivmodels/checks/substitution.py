@@ -13,6 +13,7 @@ from sympy import Expr, Symbol
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.critical import thresholds
 from hivmodels.analyses.endemic import other_equilibria, polished
+from hivmodels.analyses.faces import flow_ends
 from hivmodels.analyses.formulas import NO_FORMULA, at_point, conserved_groups
 from hivmodels.analyses.readings import Reading, Readings
 from hivmodels.analyses.sensitivity import transmission_parameter
@@ -267,8 +268,5 @@ def _is_steady(model: Model, state: Array) -> bool:
     inputs = input_vector(model)
     flows = np.abs(call(compiled_flows(model), state, inputs))
     rates = np.abs(call(compiled_rhs(model), state, inputs))
-    for name, rate in zip(model.states, rates, strict=True):
-        touches = [name in (flow.source, flow.target) for flow in model.flows]
-        if not rate <= 1e-7 * flows[touches].sum() + 1e-14 * flows.max():  # the rate may be NaN
-            return False
-    return True
+    entering, leaving = flow_ends(model)
+    return bool((rates <= 1e-7 * (entering + leaving) @ flows + 1e-14 * flows.max()).all())  # a rate may be NaN
