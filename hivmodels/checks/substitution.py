@@ -165,15 +165,12 @@ class StateClaim:
         point = parameter_balls(model)
         for symbol, value in self.explicit(model).items():
             quantity = self.states.get(symbol.name)
-            if quantity is None:
-                ball = enclose(value, point)
-            elif quantity.is_number:
-                ball = quantity.allowed(enclose(value, point))
-            elif self._is_rounded and quantity.expression.has(*symbols(model.states)):
-                ball = enclose(quantity.expression, point)  # so that it inherits the rounding of the states it uses
-            else:
-                ball = enclose(value, point)
-            point[symbol.name] = ball
+            point[symbol.name] = enclose(value, point)
+            if quantity and quantity.is_number:
+                point[symbol.name] = quantity.allowed(point[symbol.name])
+            elif quantity and self._is_rounded and quantity.expression.has(*symbols(model.states)):
+                # As it was written, so that it inherits the rounding of the states that it uses.
+                point[symbol.name] = enclose(quantity.expression, point)
         return point
 
     def _differs(self, state: Balls, parameters: Balls) -> bool:
