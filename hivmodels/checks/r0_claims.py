@@ -200,14 +200,10 @@ class _Formula:
     def _has_the_same_threshold(self, samples: Sequence[Baseline], tolerance: float) -> bool:
         """Whether the claim is 1 at two or more points where R₀ is, and is never seen on the other side of 1."""
         tested = 0
-        for at in samples:
-            if self._is_on_the_wrong_side(at):
+        for critical in filter(None, map(_at_threshold, samples)):
+            if not abs(self.value(OWN, critical) - 1) < tolerance:
                 return False
-            critical = _at_threshold(at)
-            if critical is not None:
-                if not abs(self.value(OWN, critical) - 1) < tolerance:
-                    return False
-                tested += 1
+            tested += 1
         return tested > 1 and not any(self._is_on_the_wrong_side(at) for at in self.settings.samples())
 
     def _is_on_the_wrong_side(self, at: Baseline) -> bool:
