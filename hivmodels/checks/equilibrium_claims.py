@@ -1,7 +1,7 @@
 """A claimed equilibrium. It goes into the equations first, so no verdict rests on what a search happened to find."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 import sympy
@@ -28,29 +28,22 @@ _FEWEST_PEOPLE = 10
 _WORST_TO_BEST = ("false", "undetermined", "holds")
 
 
-@dataclass(frozen=True)
-class ClaimedEquilibrium:
-    states: Mapping[str, Quantity]
-    endemic: bool
-    #: What the same paper says that R₀ is.
-    r0: Sequence[Quantity] = ()
-
-
-def check_equilibrium(file: Baseline, claim: ClaimedEquilibrium) -> Finding:
+def check_equilibrium(file: Baseline, claim: StateClaim, papers_r0: Sequence[Quantity]) -> Finding:
+    """`papers_r0` is what the same paper says that R₀ is."""
     absent = [name for name in claim.states if name not in file.model.states]
     if absent:
         raise AnalysisError(f"{absent[0]} is a running total, and has no equilibrium value")
-    finding = _check(file, claim)
+    finding = _check(file, claim, papers_r0)
     if file.scale == "proportions":
         return replace(finding, evidence=f"{finding.evidence} The model is analysed in proportions.")
     if finding.verdict != "holds" and scaling_groups(file.given):  # then shares obey equations of their own
-        as_shares = _check(Baseline.of(in_proportions(file.given)), claim)
+        as_shares = _check(Baseline.of(in_proportions(file.given)), claim, papers_r0)
         if as_shares.verdict == "holds":
             return replace(as_shares, evidence=f"{as_shares.evidence} This reads the states as shares.")
     return finding
 
 
-def _check(file: Baseline, claim: ClaimedEquilibrium) -> Finding:
+def _check(file: Baseline, claim: StateClaim, papers_r0: Sequence[Quantity]) -> Finding:
     """A number belongs to the file's values, while a formula, and a zero beside one, should hold at all values."""
     numbers = [name for name, quantity in claim.states.items() if quantity.is_number and quantity.expression != 0]
     general = {name: quantity for name, quantity in claim.states.items() if name not in numbers}
@@ -58,7 +51,7 @@ def _check(file: Baseline, claim: ClaimedEquilibrium) -> Finding:
     mentioned = {symbol for quantity in claim.states.values() for symbol in quantity.expression.free_symbols}
     settings = Settings(file, mentioned)
     findings = []
-    for r0, meaning in _meanings_of_r0(settings, claim):
+    for r0, meaning in _meanings_of_r0(settings, claim, papers_r0):
         parts = []
         if numbers:
             parts.append(
@@ -75,7 +68,7 @@ def _check(file: Baseline, claim: ClaimedEquilibrium) -> Finding:
     return max(findings, key=_rank)  # the paper gets the meaning of R0 that suits it best
 
 
-def _in_whole_people(file: Baseline, claim: ClaimedEquilibrium) -> dict[str, Quantity]:
+def _in_whole_people(file: Baseline, claim: StateClaim) -> dict[str, Quantity]:
     """Where the states count people, a whole number is a rounded one, however small. A share of 0 or 1 is exact."""
     if file.scale == "proportions" or max(file.rest.sum(), *file.given.initial_values.values()) < _FEWEST_PEOPLE:
         return dict(claim.states)
@@ -90,7 +83,9 @@ def _rank(finding: Finding) -> int:
     return _WORST_TO_BEST.index(finding.verdict)
 
 
-def _meanings_of_r0(settings: Settings, claim: ClaimedEquilibrium) -> Iterator[tuple[dict[Symbol, Expr], str]]:
+def _meanings_of_r0(
+    settings: Settings, claim: StateClaim, papers_r0: Sequence[Quantity]
+) -> Iterator[tuple[dict[Symbol, Expr], str]]:
     """What the name R0 may stand for: the paper's own formulas or, if it gives none, each usual reading."""
     given = settings.file.given
     taken = {*given.parameters, *given.states, *given.definitions}
@@ -99,13 +94,13 @@ def _meanings_of_r0(settings: Settings, claim: ClaimedEquilibrium) -> Iterator[t
         yield {}, ""
         return
     readings = Readings(settings.centre)
-    printed = [quantity for quantity in claim.r0 if not quantity.is_number]
+    printed = [quantity for quantity in papers_r0 if not quantity.is_number]
     if printed:
         rest = readings.state_formula(OWN) or dict.fromkeys(symbols(given.states), sympy.nan)
         for quantity in printed:
             yield dict.fromkeys(names, substitute(quantity.expression, rest)), f" R0 is the paper's, {quantity.text}."
         return
-    for reading in _likely_readings(readings, settings.file, claim.r0):
+    for reading in _likely_readings(readings, settings.file, papers_r0):
         formula = readings.formula(reading)
         if formula is None:
             raise AnalysisError("the claim uses R0, which has no formula here; add the paper's own, as r0")

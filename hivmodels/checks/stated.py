@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.checks.bifurcation_claims import check_bifurcation
-from hivmodels.checks.equilibrium_claims import R0_NAMES, ClaimedEquilibrium, check_equilibrium
+from hivmodels.checks.equilibrium_claims import R0_NAMES, check_equilibrium
 from hivmodels.checks.ledger import Claim, Finding
 from hivmodels.checks.quantities import Quantity
 from hivmodels.checks.r0_claims import check_r0
+from hivmodels.checks.substitution import StateClaim
 from hivmodels.checks.theorem_claims import KINDS, check_endemic_count, check_global_stability
 from hivmodels.core.definition import check_keys, locating_errors
 from hivmodels.core.expressions import plain_characters
@@ -82,7 +83,7 @@ def _read_equilibrium(model: Model, entry: object, endemic: bool) -> _Stated:
         r0 = [Quantity.read(model, value) for key, value in _entries(model) if key == "r0"]
     listed = ", ".join(f"{plain_name(name)} = {quantity.text}" for name, quantity in states.items())
     kind = "An endemic equilibrium" if endemic else "The disease-free state"
-    return _Stated(f"{kind} has {listed}.", check_equilibrium, ClaimedEquilibrium(states, endemic, r0))
+    return _Stated(f"{kind} has {listed}.", partial(check_equilibrium, papers_r0=r0), StateClaim(states, endemic))
 
 
 def _read_bifurcation(model: Model, entry: object) -> _Stated:
