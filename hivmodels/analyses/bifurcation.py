@@ -173,7 +173,7 @@ def bifurcate(model: Model | Baseline, parameter: str) -> Bifurcation:
         a, direction = curvature(critical)
         b = _growth_rate_slope(critical, parameter)
     diagram = _Diagram(baseline, parameter, crossings)
-    points = [point for branch in diagram.points for point in branch]
+    points = [point for branch in diagram.branches.values() for point in branch]
     folds = [Fold(p.value, diagram.r0_at(p.value), p.equilibrium.prevalence) for p in points if p.is_fold]
     hopf = [Hopf(p.value, p.period, p.equilibrium.prevalence) for p in points if p.period]
     return Bifurcation(
@@ -186,7 +186,7 @@ def bifurcate(model: Model | Baseline, parameter: str) -> Bifurcation:
         branch=diagram.branch_from_threshold(),
         folds=tuple(folds),
         hopf=tuple(sorted(hopf, key=lambda point: point.value)),
-        branches=tuple(diagram.points),
+        branches=tuple(diagram.branches.values()),
         crossings=tuple(sorted(crossings)),
         disease_free=tuple(diagram.disease_free()),
     )
@@ -204,9 +204,8 @@ class _Diagram:
         self.limits = limits(baseline, parameter, _REACH * max(magnitudes))
         self.unit = min(magnitudes) / 10
         self.most_branches = max(4, 400 // len(baseline.rest))
-        self.branches: list[Branch] = []
-        #: The points of each of `branches`.
-        self.points: list[tuple[BranchPoint, ...]] = []
+        #: Each branch, with its points.
+        self.branches: dict[Branch, tuple[BranchPoint, ...]] = {}
         self._find_branches(present, typical=present or magnitudes[0])
 
     def _find_branches(self, present: float, typical: float) -> None:
@@ -222,10 +221,8 @@ class _Diagram:
             self._add_through(value, _PROBE_STARTS)
 
     def branch_from_threshold(self) -> tuple[BranchPoint, ...]:
-        """The first branch, if it starts where R₀ = 1. Otherwise there is none that does."""
-        if self.branches and self.branches[0].origin is not None:
-            return self.points[0]
-        return ()
+        """The first branch that starts where R₀ = 1, if any does."""
+        return next((points for branch, points in self.branches.items() if branch.origin is not None), ())
 
     def _at(self, value: float) -> Baseline | None:
         """The baseline at this value, or None if that is out of range, has no R₀, or is on another scale."""
@@ -245,8 +242,7 @@ class _Diagram:
     def _add(self, branch: Branch) -> None:
         points = branch.points()
         if len(points) > 1:
-            self.branches.append(branch)
-            self.points.append(points)
+            self.branches[branch] = points
 
     def _add_from_threshold(self, value: float) -> None:
         there = self._at(value)
@@ -261,7 +257,7 @@ class _Diagram:
 
     def _has_branch_ending_at(self, threshold: float) -> bool:
         """A branch that leaves one threshold may come down to another."""
-        ends = [end for points in self.points for end in (points[0], points[-1])]
+        ends = [end for points in self.branches.values() for end in (points[0], points[-1])]
         return any(
             math.isclose(end.value, threshold, rel_tol=1e-5) and end.equilibrium.prevalence < 1e-5 for end in ends
         )
@@ -283,7 +279,7 @@ class _Diagram:
 
     def _beside_invasions(self) -> Iterator[float]:
         """Values on each side of the points at which a branch on the boundary gains or loses one unstable direction."""
-        for points in self.points:
+        for points in self.branches.values():
             for before, after in pairwise(points):
                 change = after.equilibrium.unstable_directions - before.equilibrium.unstable_directions
                 is_on_boundary = not after.equilibrium.vector.all()
