@@ -24,13 +24,8 @@ def other_thresholds(readings: Readings) -> dict[str, float]:
         growth = readings.growth_rates(OWN, baseline)
         if math.isclose(min(growth), max(growth), rel_tol=1e-9):  # else no one number is a threshold for counts
             candidates["counts"] = Reading(in_counts=True)
-    found = {}
-    for name, reading in candidates.items():
-        if reading == OWN:
-            continue
-        value = readings.value(reading, baseline)
-        if _differs(value, baseline.r0):
-            found[name] = value
+    values = {name: readings.value(reading, baseline) for name, reading in candidates.items() if reading != OWN}
+    found = {name: value for name, value in values.items() if _differs(value, baseline.r0)}
     if "counts" in found:
         found["proportions"] = baseline.r0
     return found
