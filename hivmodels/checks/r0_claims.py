@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import islice
 
-from flint import arb
 from sympy import Expr
 
 from hivmodels.analyses.baseline import Baseline, where_defined
@@ -161,18 +160,14 @@ class _Formula:
         if not defined or not all(self.gap(reading, at) > 1e-13 for reading in defined):
             return None
         for reading in defined:
-            ours, theirs = self.readings.enclosure(reading, at), self._enclosure(reading, at)
-            if ours is None or theirs is None:
+            ours, point = self.readings.enclosure(reading, at), self.readings.point(reading, at)
+            if ours is None or point is None:
                 strength = "sampled"
                 if self.gap(reading, at) < 1e-4:
                     return None
-            elif not differ(ours, theirs):
+            elif not differ(ours, enclose(self.expression, point)):
                 return None
         return strength
-
-    def _enclosure(self, reading: Reading, at: Baseline) -> arb | None:
-        point = self.readings.point(reading, at)
-        return None if point is None else enclose(self.expression, point)
 
     def counterexample(self, at: Baseline) -> str:
         theirs, ours = side_by_side(self.value(OWN, at), at.r0)
