@@ -30,7 +30,7 @@ from hivmodels.proofs.equality import is_identity
 from hivmodels.proofs.signs import is_positive
 from hivmodels.prover.text import case_of
 from hivmodels.verifier.ratios import Converter
-from hivmodels.verifier.solving import Ideal, NotFiniteError
+from hivmodels.verifier.solving import Ideal
 
 _MOST_UNKNOWNS = 30
 
@@ -215,10 +215,9 @@ class StateClaim:
             if not convert.rounded:
                 return cause if Ideal([*equations, *claimed], nonzero).is_inconsistent else None
             # With a rounded constant, exact algebra would refute a right claim. So compare with each solution in balls.
-            with suppress(NotFiniteError):
-                states = [point.enclose(point.coordinates) for point in Ideal(equations, nonzero).real_points()]
-                named = [dict(zip(model.states, state, strict=True)) for state in states]
-                return cause if named and all(self._differs(state, parameter_balls(model)) for state in named) else None
+            states = [point.enclose(point.coordinates) for point in Ideal(equations, nonzero).real_points()]
+            named = [dict(zip(model.states, state, strict=True)) for state in states]
+            return cause if named and all(self._differs(state, parameter_balls(model)) for state in named) else None
         return None
 
     # For all values
