@@ -72,13 +72,9 @@ class Baseline:
         note = model.note(name)
         if name not in model.inputs or name in self._names_that_move_the_rest or not note.min <= value <= note.max:
             return self.set(**{name: value}).r0
-        inputs = self._inputs.copy()
+        inputs = input_vector(model)
         inputs[model.inputs.index(name)] = value
         return next_generation_at(model, self.rest, inputs).r0
-
-    @cached_property
-    def _inputs(self) -> Array:
-        return input_vector(self.model)
 
     @cached_property
     def _names_that_move_the_rest(self) -> frozenset[str]:
