@@ -177,7 +177,7 @@ def _on_its_scale(model: Model) -> Model:
 
 
 @structural
-def _infected_rates(model: Model) -> tuple[Expr, ...]:
+def infected_rates(model: Model) -> tuple[Expr, ...]:
     """The new infections into each infected state, and then each one's whole rate of change."""
     return (*map(model.inline, model.incidence.values()), *(model.rhs[name] for name in model.infected))
 
@@ -185,7 +185,7 @@ def _infected_rates(model: Model) -> tuple[Expr, ...]:
 def next_generation_at(model: Model, state: Array, inputs: Array | None = None) -> NextGeneration:
     """F and V at a state with nobody infected. `inputs`, if given, replace the model's parameter values."""
     try:
-        slopes = slopes_at(model, _infected_rates(model), state, inputs)
+        slopes = slopes_at(model, infected_rates(model), state, inputs)
     except NotSmoothError as error:
         raise AnalysisError(f"R₀ is undefined: at the disease-free state, {error}") from None
     F, jacobian = np.vsplit(slopes[:, infected_mask(model)], 2)

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
+from hivmodels.analyses.baseline import infected_rates
 from hivmodels.analyses.formulas import at_point
 from hivmodels.analyses.threshold import NextGeneration
 from hivmodels.core.model import Model, symbols
@@ -30,8 +31,7 @@ def effective_reproduction_number(run: Trajectory) -> Array:
     model, size = run.model, len(run.model.infected)
     if model.groups or not size:
         raise AnalysisError("R(t) needs a model in counts, with its infected states named")
-    rates = [*map(model.inline, model.incidence.values()), *(model.rhs[name] for name in model.infected)]
-    entries = [_per_case(model, rate, state) for rate in rates for state in symbols(model.infected)]
+    entries = [_per_case(model, rate, state) for rate in infected_rates(model) for state in symbols(model.infected)]
     found = values_along(Scenarios(model, {}, {}, 1), entries, run.times, run.values[None])
     matrices = found.T.reshape(-1, 2, size, size)
     return np.array(

@@ -24,7 +24,7 @@ from hivmodels.core.model import Model, symbols
 from hivmodels.core.notation import describe_values, plain_name
 from hivmodels.core.numeric import call, compiled_rhs, input_vector, sample_states
 from hivmodels.errors import ModelError
-from hivmodels.proofs.dynamics import points_inward
+from hivmodels.proofs.dynamics import exact_values, points_inward
 from hivmodels.proofs.leaks import SAMPLES, find_leak
 from hivmodels.proofs.signs import Domain, divisors, is_positive
 from hivmodels.solvers.simulation import Trajectory
@@ -176,7 +176,7 @@ def _leak_at_a_corner(model: Model, name: str) -> Finding | None:
 def _limit_at(model: Model, corner: Sequence[Symbol], rate: Expr) -> Expr:
     """The rate as the corner's states shrink to zero, in terms of their shares. The others keep their typical sizes."""
     small = sympy.Dummy()
-    values = {Symbol(name): model.parameters[name] for name in model.inputs}
+    values = exact_values(model)
     values |= {state: exact(model.initial_values[state.name] or 1.0) for state in symbols(model.states)}
     values |= {state: small * state for state in corner}
     limit = factored(substitute(rate, values), _LIMIT).xreplace({small: sympy.S.Zero})
