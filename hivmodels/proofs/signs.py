@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from math import comb
+from math import comb, prod
 
 import sympy
 from flint import fmpq, fmpq_mpoly
@@ -159,12 +159,8 @@ def _factorings(quotient: Quotient) -> Iterable[list[tuple[fmpq_mpoly, int]]]:
 
 def _product_sign(parts: list[tuple[fmpq_mpoly, int]], simplices: list[list[int]], above_zero: set[int] | None) -> int:
     """The sign of a product, as `_sign` gives it. A square is not negative, but it may be zero."""
-    sign = 1
-    for polynomial, power in parts:
-        can_be_ignored = above_zero is None and power % 2 == 0
-        if not can_be_ignored:
-            sign *= _sign(polynomial, simplices, above_zero) ** int(power)
-    return sign
+    deciding = [(polynomial, int(power)) for polynomial, power in parts if power % 2 or above_zero is not None]
+    return prod(_sign(polynomial, simplices, above_zero) ** power for polynomial, power in deciding)
 
 
 def _sign(polynomial: fmpq_mpoly, simplices: list[list[int]], above_zero: set[int] | None) -> int:
@@ -197,7 +193,5 @@ def _homogenised(polynomial: fmpq_mpoly, simplex: list[int]) -> tuple[fmpq_mpoly
         by_degree[int(sum(powers[i] for i in simplex))][powers] = coefficient
     highest = max(by_degree, default=0)
     one = sum((context.gen(i) for i in simplex), context.constant(0))
-    homogeneous = context.constant(0)
-    for degree, terms in by_degree.items():
-        homogeneous += context.from_dict(terms) * one ** (highest - degree)
-    return homogeneous, highest
+    raised = (context.from_dict(terms) * one ** (highest - degree) for degree, terms in by_degree.items())
+    return sum(raised, context.constant(0)), highest
