@@ -43,10 +43,8 @@ def points_inward(model: Model, name: str, domain: Domain) -> bool:
     # A term that is never negative may be left out. That helps if its divisor can vanish, unless it offsets a loss.
     terms = list(sympy.Add.make_args(rate))
     gains = [term for term in terms if divisors(term) & vanishing and is_nonnegative(term, domain)]
-    attempts = [[term for term in terms if term not in gains]]
-    if gains:
-        attempts.append(terms)
-    is_bounded = any(_loses_in_proportion(kept, name, domain, vanishing=vanishing) for kept in attempts)
+    others = [term for term in terms if term not in gains]
+    is_bounded = any(_loses_in_proportion(kept, name, domain, vanishing=vanishing) for kept in (others, terms))
     return is_bounded and _is_smooth(rate, model)
 
 
