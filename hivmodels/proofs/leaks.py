@@ -45,9 +45,7 @@ def _states_to_try(model: Model, rng: np.random.Generator, empty: str) -> Array:
     rates = call(compiled_rhs(model), states, input_vector(model))
     if np.nanmax(np.abs(rates.sum(axis=0)), initial=0.0) <= 1e-12 * np.nanmax(np.abs(rates), initial=0.0):
         return states  # the total is fixed
-    doublings = 0
-    while doublings < 10 and _can_grow(model, 2**doublings * states):
-        doublings += 1
+    doublings = next((n for n in range(10) if not _can_grow(model, 2**n * states)), 10)
     states[:, 1::4] *= 10 ** rng.uniform(-6, 0, SAMPLES // 4)
     states[:, 3::4] *= 2 ** rng.uniform(0, doublings, SAMPLES // 4)
     return states
