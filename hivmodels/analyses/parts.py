@@ -1,9 +1,10 @@
 """A long formula for R₀, shown as papers show it: through named parts."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import count
 
 import sympy
@@ -55,11 +56,9 @@ def _effort_to_read(option: tuple[Expr, Parts]) -> int:
 def name_exits(V: Matrix, model: Model) -> Parts:
     """Replace each sum on V's diagonal by a name, in place, and return what the names stand for."""
     names = _fresh_names("k", model)
-    exits = {}
+    exits: dict[Expr, Symbol] = defaultdict(partial(next, names))  # equal sums share a name
     for i in range(V.rows):
         if V[i, i].is_Add:
-            if V[i, i] not in exits:
-                exits[V[i, i]] = next(names)
             V[i, i] = exits[V[i, i]]
     return {name: rate for rate, name in exits.items()}
 
