@@ -7,7 +7,6 @@ a maximum is compared term by term. No step squares both sides, which would lose
 import random
 from collections import defaultdict
 from math import lcm
-from typing import NamedTuple
 
 import sympy
 from flint import arb
@@ -21,14 +20,6 @@ from hivmodels.proofs.signs import ORTHANT, Domain, is_nonnegative
 _LIMIT = 200_000
 _MAX_ROOT = 24
 _POINTS = 40
-
-
-class _Piece(NamedTuple):
-    """The factor base^(number·rest) of a power. The number is rational, and the rest is 1 or holds symbols."""
-
-    base: Expr
-    number: Expr
-    rest: Expr
 
 
 def is_identity(left: Expr, right: Expr, domain: Domain | None = ORTHANT) -> bool | None:
@@ -123,8 +114,11 @@ def _with_low_powers(polynomial: Expr, z: Expr, order: int, base: Expr) -> Expr:
     return polynomial.xreplace(replacements)
 
 
-def _pieces(power: Expr, domain: Domain) -> list[_Piece]:
-    """A power as a product of base^(number·rest). The factors whose sign is unknown stay together."""
+def _pieces(power: Expr, domain: Domain) -> list[tuple[Expr, Expr, Expr]]:
+    """A power as a product of base^(number·rest), with the base, the number and the rest of each factor.
+
+    The number is rational, and the rest is 1 or holds symbols. The factors whose sign is unknown stay together.
+    """
     bases = []
     unknown = sympy.S.One
     for factor in sympy.Mul.make_args(factored(power.base, _LIMIT)):
@@ -141,7 +135,7 @@ def _pieces(power: Expr, domain: Domain) -> list[_Piece]:
             unknown *= factor
     if unknown != 1:
         bases.append((unknown, sympy.S.One))
-    return [_Piece(base, number * count, rest) for base, count in bases for number, rest in terms_of(power.exp)]
+    return [(base, number * count, rest) for base, count in bases for number, rest in terms_of(power.exp)]
 
 
 @precise(BITS)
