@@ -1,6 +1,8 @@
 """The parameter values at which R₀ = 1, and the direction in which equilibria leave the disease-free state there."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -33,16 +35,14 @@ def thresholds(baseline: Baseline, parameter: str) -> Iterator[float]:
     Steps of growing length go up and down in turn. Where R₀ − 1 changes sign within a step, `brentq` finds the root.
     Two crossings within one step cancel, and are missed.
     """
-    known = {baseline.model.values[parameter]: baseline.r0 - 1}
 
+    @cache
     def excess(value: float) -> float:
         """R₀ − 1, or NaN where R₀ has no meaning."""
-        if value not in known:
-            try:
-                known[value] = baseline.set(**{parameter: value}).r0 - 1
-            except ModelError:
-                known[value] = np.nan
-        return known[value]
+        with suppress(ModelError):
+            there = baseline if value == baseline.model.values[parameter] else baseline.set(**{parameter: value})
+            return there.r0 - 1
+        return np.nan
 
     found = set()
     for near, far in _outward_steps(baseline, parameter):
