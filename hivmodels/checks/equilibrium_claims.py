@@ -54,13 +54,11 @@ def _check(file: Baseline, claim: StateClaim, papers_r0: Sequence[Quantity]) -> 
     for r0, meaning in _meanings_of_r0(settings, claim, papers_r0):
         parts = []
         if numbers:
-            parts.append(
-                _at_the_files_values(file, StateClaim(_in_whole_people(file, claim), claim.endemic).substituted(r0))
-            )
+            rounded = StateClaim(_in_whole_people(file, claim), claim.endemic).substituted(r0)
+            parts.append(_at_the_files_values(file, rounded))
         if has_formulas or not numbers:
-            parts.append(
-                _for_all_values(settings, StateClaim(general, claim.endemic).substituted(r0).substituted(settings.ties))
-            )
+            formulas = StateClaim(general, claim.endemic).substituted(r0).substituted(settings.ties)
+            parts.append(_for_all_values(settings, formulas))
         weakest = min(parts, key=lambda part: (_rank(part), part.strength == "identity"))
         findings.append(replace(weakest, evidence=weakest.evidence + meaning))
         if weakest.verdict == "holds":
