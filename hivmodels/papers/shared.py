@@ -1,14 +1,16 @@
-"""What every paper's folder needs: its abbreviations written out or evaluated, and a record of an equilibrium."""
+"""What every paper's folder needs: its abbreviations written out or evaluated, and its equilibria certified."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy
-from sympy import Expr, MatrixBase, Symbol
+from flint import arb
+from sympy import Expr, Matrix, MatrixBase, Symbol
 
 from hivmodels.core.inlining import Inliner
 from hivmodels.core.model import Model
 from hivmodels.proofs.dynamics import exact_values
+from hivmodels.proofs.roots import is_stable_at, real_roots, sign, value_at
 
 
 class Notation:
@@ -61,3 +63,26 @@ class CertifiedEquilibrium:
     @property
     def stability(self) -> str:
         return "stable" if self.stable else "unstable"
+
+
+def feasible_roots(
+    function: Expr, variable: Symbol, positive: Sequence[Expr], nonnegative: Sequence[Expr] = ()
+) -> list[arb]:
+    """The real zeros of a rational function at which other such functions have these signs, for certain."""
+    return [
+        root
+        for root in real_roots(function, variable)
+        if all(sign(value_at(quantity, variable, root)) > 0 for quantity in positive)
+        and all(sign(value_at(quantity, variable, root)) >= 0 for quantity in nonnegative)
+    ]
+
+
+def equilibria_at(
+    roots: Iterable[arb], variable: Symbol, jacobian: Matrix, **fields: Expr
+) -> list[CertifiedEquilibrium]:
+    """The equilibrium at each root, by increasing prevalence. The Jacobian and each field are functions of the root."""
+    found = []
+    for root in roots:
+        numbers = {name: float(value_at(formula, variable, root)) for name, formula in fields.items()}
+        found.append(CertifiedEquilibrium(stable=is_stable_at(jacobian, variable, root), **numbers))
+    return sorted(found, key=lambda point: point.prevalence)

@@ -21,9 +21,9 @@ from hivmodels.core.model import Model, symbols
 from hivmodels.errors import AnalysisError
 from hivmodels.papers.abdulrahman import derived
 from hivmodels.papers.abdulrahman.system import ABBREVIATIONS, DOMAIN, SHARES, expand
-from hivmodels.papers.shared import CertifiedEquilibrium
+from hivmodels.papers.shared import CertifiedEquilibrium, equilibria_at, feasible_roots
 from hivmodels.proofs.dynamics import Steps, exact_values
-from hivmodels.proofs.roots import is_stable_at, real_roots, sign, value_at
+from hivmodels.proofs.roots import value_at
 from hivmodels.proofs.signs import is_nonnegative
 
 d = Symbol("d")
@@ -120,11 +120,7 @@ def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
     state = _branch_at(values)
     jacobian = derived.general_jacobian().xreplace(values).xreplace(state)
     prevalence = sympy.Add(*(state[symbol] for symbol in symbols(SHARES.infected)))
-    found = [
-        CertifiedEquilibrium(prevalence=float(value_at(prevalence, d, root)), stable=is_stable_at(jacobian, d, root))
-        for root in _feasible_roots(equilibrium_polynomial(model), state)
-    ]
-    return sorted(found, key=lambda equilibrium: equilibrium.prevalence)
+    return equilibria_at(_roots_in_region(equilibrium_polynomial(model), state), d, jacobian, prevalence=prevalence)
 
 
 def equilibrium_polynomial(model: Model) -> Expr:
@@ -139,18 +135,12 @@ def certified_folds(model: Model) -> list[float]:
     state = _branch_at(values)
     contact = _in_lowest_terms(branch_contact_rate().xreplace(values))
     relative = contact / contact.xreplace({d: values[Symbol("b")]})
-    return sorted(float(value_at(relative, d, root)) for root in _feasible_roots(contact.diff(d), state))
+    return sorted(float(value_at(relative, d, root)) for root in _roots_in_region(contact.diff(d), state))
 
 
-def _feasible_roots(function: Expr, state: dict[Symbol, Expr]) -> list[arb]:
+def _roots_in_region(function: Expr, state: dict[Symbol, Expr]) -> list[arb]:
     """The zeros at which the branch lies in Ω and has infected adults."""
-
-    def is_feasible(root: arb) -> bool:
-        if not (root > 0 and sign(value_at(state[Symbol("i_F")], d, root)) > 0):
-            return False
-        return all(sign(value_at(share, d, root)) >= 0 for share in state.values())
-
-    return [root for root in real_roots(function, d) if is_feasible(root)]
+    return feasible_roots(function, d, positive=[d, state[Symbol("i_F")]], nonnegative=list(state.values()))
 
 
 def _require_regular(values: dict[Symbol, Expr]) -> None:

@@ -13,9 +13,8 @@ from hivmodels.core.model import Model
 from hivmodels.core.proportions import reduced
 from hivmodels.errors import AnalysisError
 from hivmodels.papers.oguntolu.system import SHARES, STATES, abbreviate, at
-from hivmodels.papers.shared import CertifiedEquilibrium
+from hivmodels.papers.shared import CertifiedEquilibrium, equilibria_at, feasible_roots
 from hivmodels.proofs.dynamics import Steps
-from hivmodels.proofs.roots import is_stable_at, real_roots, sign, value_at
 from hivmodels.proofs.signs import Domain, is_positive
 
 x, y, z = STATES
@@ -65,13 +64,5 @@ def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
     shares = [on_curve(share) for share in (1 - y - z, y, z)]
     jacobian = on_curve(_RATES.jacobian([y, z]))
     growth = on_curve(parse("b - mu - alpha_0*y - alpha*z"))
-    found = []
-    for root in real_roots(on_curve(_RATES[0] / y), _S):
-        if all(sign(value_at(share, _S, root)) > 0 for share in shares):
-            point = CertifiedEquilibrium(
-                prevalence=float(value_at(1 - shares[0], _S, root)),
-                stable=is_stable_at(jacobian, _S, root),
-                growth=float(value_at(growth, _S, root)),
-            )
-            found.append(point)
-    return sorted(found, key=lambda point: point.prevalence)
+    roots = feasible_roots(on_curve(_RATES[0] / y), _S, shares)
+    return equilibria_at(roots, _S, jacobian, prevalence=1 - shares[0], growth=growth)

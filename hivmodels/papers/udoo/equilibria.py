@@ -6,8 +6,6 @@ d_f. Their resultant is zero at every common root, so its real roots hold every 
 decides which lie in Ω, and which are stable. Reference: book/udoo.md derives the reduction.
 """
 
-from operator import attrgetter
-
 import sympy
 from sympy import Expr, Poly, Symbol
 
@@ -15,11 +13,10 @@ from hivmodels.core.algebra import as_quotient, vanishes
 from hivmodels.core.expressions import parse
 from hivmodels.core.model import Model, symbols
 from hivmodels.errors import AnalysisError
-from hivmodels.papers.shared import CertifiedEquilibrium
+from hivmodels.papers.shared import CertifiedEquilibrium, equilibria_at, feasible_roots
 from hivmodels.papers.udoo.bounds import jacobian
 from hivmodels.papers.udoo.system import NOTATION, SEXES, SHARES, abbreviate
 from hivmodels.proofs.dynamics import Steps
-from hivmodels.proofs.roots import is_stable_at, real_roots, sign, value_at
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
 
 #: One sex at rest, given its dilution rate d = b − α₀i − αr. B is the force of infection that holds it there.
@@ -93,16 +90,9 @@ def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
 
     matrix = jacobian(SHARES).xreplace(values | state)
     positive_inside = [d_m, b - d_m, state[Symbol("s_m")], female_dilution, b - female_dilution, state[Symbol("s_f")]]
-    found = []
-    for root in real_roots(resultant.as_expr(), d_m):
-        if all(sign(value_at(quantity, d_m, root)) > 0 for quantity in positive_inside):
-            males = float(value_at(parse("i_m + r_m").xreplace(state), d_m, root))
-            females = float(value_at(parse("i_f + r_f").xreplace(state), d_m, root))
-            stable = is_stable_at(matrix, d_m, root)
-            found.append(
-                CertifiedEquilibrium(prevalence=(males + females) / 2, stable=stable, males=males, females=females)
-            )
-    return sorted(found, key=attrgetter("males"))
+    roots = feasible_roots(resultant.as_expr(), d_m, positive_inside)
+    males, females = (parse(f"i_{sex} + r_{sex}").xreplace(state) for sex in "mf")
+    return equilibria_at(roots, d_m, matrix, prevalence=(males + females) / 2, males=males, females=females)
 
 
 def verify_gain_slope(formula: Expr = GAIN_SLOPE) -> Steps:
