@@ -14,7 +14,7 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from hivmodels.core.algebra import as_quotient, vanishes
+from hivmodels.core.algebra import as_quotient, factored, vanishes
 from hivmodels.core.expressions import parse
 from hivmodels.core.inlining import Inliner
 from hivmodels.core.model import Model, symbols
@@ -103,15 +103,10 @@ def backward_criterion() -> Expr:
     return (contact.diff(d) / contact).xreplace({d: Symbol("b")})
 
 
-def _in_lowest_terms(function: Expr) -> Expr:
-    """Once numbers are put in, the branch's nested fractions cancel to a far shorter function of d."""
-    quotient = as_quotient(function)
-    return quotient.expression(quotient.numerator) / quotient.expression(quotient.denominator)
-
-
 def _branch_at(values: dict[Symbol, Expr]) -> dict[Symbol, Expr]:
+    """Once numbers are put in, the branch's nested fractions cancel to far shorter functions of d."""
     _require_regular(values)
-    return {Symbol(name): _in_lowest_terms(share.xreplace(values)) for name, share in branch_state().items()}
+    return {Symbol(name): factored(share.xreplace(values)) for name, share in branch_state().items()}
 
 
 def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
@@ -133,7 +128,7 @@ def certified_folds(model: Model) -> list[float]:
     """R_C at every fold of the endemic branch, as the contact rate varies."""
     values = exact_values(model)
     state = _branch_at(values)
-    contact = _in_lowest_terms(branch_contact_rate().xreplace(values))
+    contact = factored(branch_contact_rate().xreplace(values))
     relative = contact / contact.xreplace({d: values[Symbol("b")]})
     return sorted(float(value_at(relative, d, root)) for root in _roots_in_region(contact.diff(d), state))
 

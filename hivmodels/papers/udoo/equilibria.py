@@ -9,7 +9,7 @@ decides which lie in Ω, and which are stable. Reference: book/udoo.md derives t
 import sympy
 from sympy import Expr, Poly, Symbol
 
-from hivmodels.core.algebra import as_quotient, vanishes
+from hivmodels.core.algebra import as_quotient, factored, vanishes
 from hivmodels.core.expressions import parse
 from hivmodels.core.model import Model, symbols
 from hivmodels.errors import AnalysisError
@@ -100,8 +100,7 @@ def verify_gain_slope(formula: Expr = GAIN_SLOPE) -> Steps:
     d = Symbol("d_m")
     slope = formula.xreplace(_MEANS)
     gain = parse("(a_f*i_m + a_f_star*r_m)/i_m*s_m/(d_m + alpha_0 + sigma_m)").xreplace(branch())
-    quotient = as_quotient(gain)  # i_m cancels, so that d = b can be substituted
-    gain = quotient.expression(quotient.numerator) / quotient.expression(quotient.denominator)
+    gain = factored(gain)  # i_m cancels, so that d = b can be substituted
     derived = (-gain.diff(d) / gain).xreplace({d: Symbol("b")})
     domain = Domain(positive=("b", "alpha_0", "a", "rho"), at_most_one=("rho",))
     milder = {Symbol("alpha"): parse("rho*alpha_0")}
