@@ -9,6 +9,7 @@ from hivmodels.checks.ledger import Forms, read
 from hivmodels.core.algebra import factored
 from hivmodels.core.elimination import solve_linear
 from hivmodels.core.expressions import parse
+from hivmodels.core.inlining import Inliner
 from hivmodels.papers.oguntolu import printed
 from hivmodels.papers.oguntolu.system import RATES, STATES
 
@@ -21,10 +22,8 @@ x, y, z = STATES
 
 
 def write_out(expression: Expr, named: Forms) -> Expr:
-    """Replace names by their forms. A form may use the names before it."""
-    for name, form in reversed(list(named.items())):
-        expression = expression.xreplace({Symbol(name): read(form)})
-    return expression
+    """Replace names by their forms. One form may use the name of another."""
+    return Inliner({name: read(form) for name, form in named.items()})(expression)
 
 
 def at_state(expression: Expr, state: Forms) -> Expr:

@@ -11,6 +11,7 @@ from sympy import Expr, Poly, Symbol
 
 from hivmodels.core.algebra import as_quotient, factored, vanishes
 from hivmodels.core.expressions import parse
+from hivmodels.core.inlining import Inliner
 from hivmodels.core.model import Model, symbols
 from hivmodels.errors import AnalysisError
 from hivmodels.papers.shared import CertifiedEquilibrium, equilibria_at, feasible_roots
@@ -44,11 +45,8 @@ def _for_sex(expression: Expr, sex: str, other: str) -> Expr:
 
 def branch() -> dict[Symbol, Expr]:
     """Every share and both forces of infection, as functions of d_m and d_f."""
-    solved: dict[Symbol, Expr] = {}
-    for sex, other in SEXES:
-        for name, step in REDUCTION.items():
-            solved[Symbol(f"{name}_{sex}")] = _for_sex(step, sex, other).xreplace(solved)
-    return solved
+    steps = {f"{name}_{x}": _for_sex(step, x, y) for x, y in SEXES for name, step in REDUCTION.items()}
+    return Inliner(steps).written_out
 
 
 def verify_reduction() -> Steps:
