@@ -7,6 +7,8 @@ import sympy
 from flint import arb
 from sympy import Expr, Matrix, MatrixBase, Symbol
 
+from hivmodels.checks.ledger import Forms, read
+from hivmodels.core.algebra import factored
 from hivmodels.core.inlining import Inliner
 from hivmodels.core.model import Model
 from hivmodels.proofs.dynamics import exact_values
@@ -45,6 +47,16 @@ def _replaced(expression: Expr, replacements: Mapping[Symbol, Expr]) -> Expr:
     if not isinstance(expression, MatrixBase):
         expression = sympy.S(expression)  # it may be a plain number
     return expression.xreplace(replacements)
+
+
+def at_state(expression: Expr, state: Forms) -> Expr:
+    """An expression or a matrix, with each of these names replaced by its form."""
+    return expression.xreplace({Symbol(name): read(value) for name, value in state.items()})
+
+
+def linear_root(linear: Expr, unknown: Symbol) -> Expr:
+    """The zero of an expression that is linear in the unknown."""
+    return factored(-linear.xreplace({unknown: 0}) / linear.diff(unknown))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,6 +14,7 @@ from hivmodels.core.proportions import reduced
 from hivmodels.papers.abdulrahman import printed
 from hivmodels.papers.abdulrahman.system import CONTROLS, SHARES, expand
 from hivmodels.papers.abdulrahman.system import at as at  # readers' notebooks call it from here
+from hivmodels.papers.shared import linear_root
 
 INFECTED = Matrix(symbols(SHARES.infected))
 p = Symbol("p")
@@ -109,9 +110,7 @@ def uninfected_system() -> dict[str, Expr]:
 
 @cache
 def _critical_k_3n() -> Expr:
-    k_3n = Symbol("K_3n")
-    determinant = factored(abbreviated_jacobian().det(method="berkowitz"))
-    return factored(k_3n - determinant / determinant.diff(k_3n))  # the determinant is linear in it
+    return linear_root(factored(abbreviated_jacobian().det(method="berkowitz")), Symbol("K_3n"))
 
 
 def at_threshold(expression: Expr) -> Expr:

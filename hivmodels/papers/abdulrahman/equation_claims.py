@@ -8,6 +8,7 @@ from hivmodels.core.algebra import vanishes
 from hivmodels.core.proportions import reduced
 from hivmodels.papers.abdulrahman import derived, printed
 from hivmodels.papers.abdulrahman.system import COUNTS, SHARES, at, expand
+from hivmodels.papers.shared import at_state
 from hivmodels.proofs.signs import Domain, is_nonnegative
 
 _BRACKET = f"(1 + eta*({printed.ADULT_ROUTE} + {printed.CHILD_ROUTE})/({printed.DENOMINATOR}))"
@@ -30,12 +31,8 @@ def _in_counts(expression: Expr) -> Expr:
     return COUNTS.inline(expand(expression))
 
 
-def _substituted(expression: Expr, named: Forms) -> Expr:
-    return expression.xreplace({Symbol(name): read(value) for name, value in named.items()})
-
-
 def _with_null_vectors(expression: Expr) -> Expr:
-    return derived.at_threshold(_substituted(expression, derived.null_vectors()))
+    return derived.at_threshold(at_state(expression, derived.null_vectors()))
 
 
 def _effect_of_the_bracket() -> str:
@@ -166,7 +163,7 @@ ROW_REDUCTION = Claim(
     "Row reduction of the Jacobian gives the entries m_1 to m_5.",
     check=Comparison(
         derived.row_reduction,
-        expand=lambda x: _substituted(x, derived.row_reduction()),
+        expand=lambda x: at_state(x, derived.row_reduction()),
         repairs=_CORRECTED_ROWS,
         effect="The printed m_3 and m_4 divide by m_1 where elimination gives −m_2, and m_5 has other "
         "terms altogether. Theorem 1 does not need them.",

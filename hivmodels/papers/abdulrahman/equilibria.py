@@ -21,7 +21,7 @@ from hivmodels.core.model import Model, symbols
 from hivmodels.errors import AnalysisError
 from hivmodels.papers.abdulrahman import derived
 from hivmodels.papers.abdulrahman.system import ABBREVIATIONS, DOMAIN, SHARES, expand
-from hivmodels.papers.shared import CertifiedEquilibrium, equilibria_at, feasible_roots
+from hivmodels.papers.shared import CertifiedEquilibrium, at_state, equilibria_at, feasible_roots
 from hivmodels.proofs.dynamics import Steps, exact_values
 from hivmodels.proofs.roots import value_at
 from hivmodels.proofs.signs import is_nonnegative
@@ -76,10 +76,10 @@ def branch_contact_rate() -> Expr:
 @cache
 def verify_reduction() -> Steps:
     """Substitute the branch into (3.4), for all parameter values."""
-    state = {Symbol(name): value for name, value in branch_state().items()}
     contact = {Symbol("p"): branch_contact_rate() / expand(parse("alpha_I/p"))}
     return {
-        f"{name}′ = 0 on the branch": vanishes(f.xreplace(contact).xreplace(state)) for name, f in SHARES.rhs.items()
+        f"{name}′ = 0 on the branch": vanishes(at_state(f.xreplace(contact), branch_state()))
+        for name, f in SHARES.rhs.items()
     }
 
 

@@ -12,6 +12,7 @@ from hivmodels.core.notation import marked, plain_name
 from hivmodels.papers.akinyemi import derivatives, printed
 from hivmodels.papers.akinyemi.equilibria import r0
 from hivmodels.papers.akinyemi.system import ABBREVIATIONS, at, expand
+from hivmodels.papers.shared import at_state
 
 STATE_SYMBOLS = symbols(printed.STATES)
 
@@ -67,7 +68,7 @@ def _parameter_list(listed: Sequence[str]) -> Finding:
 
 
 def _effect_of_the_late_exits() -> str:
-    swapped = r0().xreplace({Symbol(name): read(form) for name, form in printed.LATE_EXITS.items()})
+    swapped = at_state(r0(), printed.LATE_EXITS)
     return (
         f"At the assumed values that gives R_0 = {float(at(swapped)):.3f} in place of {float(at(r0())):.3f}. "
         "Existence is not affected."

@@ -22,6 +22,7 @@ from hivmodels.core.model import Model, symbols
 from hivmodels.errors import AnalysisError
 from hivmodels.papers.akinyemi.derivatives import frozen, jacobian
 from hivmodels.papers.akinyemi.system import DOMAIN, EXITS, MODEL, WEIGHTS, at, expand
+from hivmodels.papers.shared import at_state
 from hivmodels.proofs.dynamics import Steps, along_solutions
 from hivmodels.proofs.signs import is_nonnegative, is_positive
 
@@ -116,7 +117,7 @@ def exact_endemic_state(model: Model = MODEL) -> dict[str, Expr]:
 
 def endemic_jacobian(model: Model = MODEL) -> Matrix:
     """A matrix of exact fractions."""
-    return at(jacobian(), model).xreplace({Symbol(name): x for name, x in exact_endemic_state(model).items()})
+    return at_state(at(jacobian(), model), exact_endemic_state(model))
 
 
 def endemic_is_stable(model: Model = MODEL) -> bool:

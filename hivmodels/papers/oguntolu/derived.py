@@ -7,11 +7,12 @@ from sympy import Expr, Matrix, Symbol
 
 from hivmodels.checks.ledger import Forms, read
 from hivmodels.core.algebra import factored
-from hivmodels.core.elimination import solve_linear
 from hivmodels.core.expressions import parse
 from hivmodels.core.inlining import Inliner
 from hivmodels.papers.oguntolu import printed
 from hivmodels.papers.oguntolu.system import RATES, STATES
+from hivmodels.papers.shared import at_state as at_state  # readers' notebooks call it from here
+from hivmodels.papers.shared import linear_root
 
 #: The thresholds of (16)–(18), of prevalence in (1)–(3), and of the number infected in (1)–(3).
 R_0 = parse("b/mu*(alpha_1 + alpha_2*sigma/n)/m")
@@ -26,22 +27,14 @@ def write_out(expression: Expr, named: Forms) -> Expr:
     return Inliner({name: read(form) for name, form in named.items()})(expression)
 
 
-def at_state(expression: Expr, state: Forms) -> Expr:
-    return expression.xreplace({Symbol(name): read(value) for name, value in state.items()})
-
-
-def _root(linear: Expr, unknown: Symbol) -> Expr:
-    return factored(solve_linear(Matrix([linear.diff(unknown)]), Matrix([-linear.xreplace({unknown: 0})]))[0])
-
-
 @cache
 def equilibria() -> tuple[dict[str, Expr], dict[str, Expr]]:
     """P₁ and P₂. There is no other: z′ = 0 fixes z/y, and then y′ is y times a linear function of x."""
-    treated = {z: _root(RATES["z"], z)}
-    susceptible = _root(factored(RATES["y"].xreplace(treated) / y), x)
-    infected = _root(RATES["x"].xreplace(treated | {x: susceptible}), y)
+    treated = {z: linear_root(RATES["z"], z)}
+    susceptible = linear_root(factored(RATES["y"].xreplace(treated) / y), x)
+    infected = linear_root(RATES["x"].xreplace(treated | {x: susceptible}), y)
     return (
-        {"x": _root(RATES["x"].xreplace({y: 0, z: 0}), x), "y": sympy.S.Zero, "z": sympy.S.Zero},
+        {"x": linear_root(RATES["x"].xreplace({y: 0, z: 0}), x), "y": sympy.S.Zero, "z": sympy.S.Zero},
         {"x": susceptible, "y": infected, "z": treated[z].xreplace({y: infected})},
     )
 

@@ -13,6 +13,7 @@ from hivmodels.core.expressions import TIME, parse
 from hivmodels.core.notation import marked
 from hivmodels.papers.oguntolu import derived, printed, series
 from hivmodels.papers.oguntolu.system import COUNTS, RATES, READ_AS_REDUCED, REDUCED, SHARES, abbreviate, at, expand
+from hivmodels.papers.shared import at_state
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
 
 CORRECTED_CUBIC = {
@@ -66,7 +67,7 @@ def _nobody_is_lost(rates: Forms) -> Finding:
 def _definitions_elsewhere() -> Forms:
     """N and α as the prose of §1 has them, and B as (17) uses it, with the shares (15) written out."""
     force = read(printed.REDUCED["y"]).diff(Symbol("x"))
-    return {"N": "S + I + R", "alpha": printed.DEATH_RATE, "B": derived.at_state(force, {"y": "I/N", "z": "R/N"})}
+    return {"N": "S + I + R", "alpha": printed.DEATH_RATE, "B": at_state(force, {"y": "I/N", "z": "R/N"})}
 
 
 def _total(form: str) -> Finding:
@@ -90,12 +91,12 @@ def _steady_state_claim(location: str, name: str, state: Forms) -> Claim:
 
 def _steady(state: Forms) -> Finding:
     in_counts = dict(zip(COUNTS.states, state.values(), strict=True))
-    drift = float(at(derived.at_state(COUNTS.rhs["S"], in_counts), COUNTS))
+    drift = float(at(at_state(COUNTS.rhs["S"], in_counts), COUNTS))
     evidence = (
         f"It makes every rate of (16)–(18) zero. Of (1)–(3) it is not true: at this chapter's values, S′ = {drift:.4g} "
         "there. The paper takes the two systems for one, and we count that slip once, at (16)–(18)."
     )
-    steps = {f"{name}′ = 0": vanishes(expand(derived.at_state(rate, state))) for name, rate in REDUCED.rhs.items()}
+    steps = {f"{name}′ = 0": vanishes(expand(at_state(rate, state))) for name, rate in REDUCED.rhs.items()}
     return proved(steps, "holds", evidence)
 
 
@@ -123,13 +124,13 @@ def _sum_is_one(rates: Forms) -> Finding:
 
 
 def _eigenvalues_at_p_1() -> Forms:
-    jacobian = derived.at_state(derived.jacobian(), derived.equilibria()[0])
+    jacobian = at_state(derived.jacobian(), derived.equilibria()[0])
     block = jacobian[1:, 1:]  # below J[1,1] the first column is 0
     return {"λ_1": jacobian[0, 0], "λ_2 + λ_3": block.trace(), "discriminant": block.trace() ** 2 - 4 * block.det()}
 
 
 def _jacobian_at(number: int) -> Callable[[], Forms]:
-    return lambda: entries("J", derived.at_state(derived.jacobian(), derived.equilibria()[number - 1]).tolist())
+    return lambda: entries("J", at_state(derived.jacobian(), derived.equilibria()[number - 1]).tolist())
 
 
 def _hurwitz() -> Forms:

@@ -14,8 +14,9 @@ from hivmodels.analyses.stability import hurwitz_determinants
 from hivmodels.checks.ledger import read
 from hivmodels.core.algebra import vanishes
 from hivmodels.core.expressions import parse
-from hivmodels.papers.oguntolu.derived import R_0, above_threshold, at_state, cubic, equilibria, jacobian, write_out_r
+from hivmodels.papers.oguntolu.derived import R_0, above_threshold, cubic, equilibria, jacobian, write_out_r
 from hivmodels.papers.oguntolu.system import RATES
+from hivmodels.papers.shared import at_state
 from hivmodels.proofs.dynamics import Steps, along_solutions
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
 

@@ -22,8 +22,9 @@ from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, initial_vector
 from hivmodels.errors import ModelError
 from hivmodels.papers.oguntolu import printed
-from hivmodels.papers.oguntolu.derived import at_state, write_out
+from hivmodels.papers.oguntolu.derived import write_out
 from hivmodels.papers.oguntolu.system import ABBREVIATIONS, RATES
+from hivmodels.papers.shared import at_state
 from hivmodels.solvers.lsoda import integrate
 from hivmodels.solvers.simulation import checked_times, simulate
 

@@ -14,6 +14,7 @@ from hivmodels.core.notation import describe_values, marked, plain_name
 from hivmodels.papers.oguntolu import derived, lyapunov, plane, printed
 from hivmodels.papers.oguntolu.equation_claims import bookkeeping
 from hivmodels.papers.oguntolu.system import BISTABLE, COUNTS, READ_AS_REDUCED, REDUCED, at, expand
+from hivmodels.papers.shared import at_state
 from hivmodels.proofs.dynamics import Steps
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
 
@@ -108,7 +109,7 @@ def _characteristic_equation(form: str) -> Finding:
 def _first_eigenvalue(claimed: tuple[str, Forms]) -> Finding:
     form, restriction = claimed
     value = derived.write_out(parse("L^3 + A_1*L^2 + A_2*L + A_3"), derived.endemic_cubic() | {"L": form})
-    if vanishes(derived.at_state(derived.write_out_r(value), restriction)):
+    if vanishes(at_state(derived.write_out_r(value), restriction)):
         return Finding("holds", "identity", "It is a root of the characteristic polynomial.")
     evidence = (
         "It is not a root of the characteristic polynomial, which takes the value "
@@ -158,7 +159,7 @@ def _theorem_3(cubic: Forms) -> Finding:
 
 def _theorem_4(state: Forms) -> Finding:
     centre = {f"phi_{number}": form for number, form in enumerate(state.values(), 1)}
-    function = derived.at_state(parse(lyapunov.ENDEMIC), centre)
+    function = at_state(parse(lyapunov.ENDEMIC), centre)
     evidence = (
         "The proof shows local stability only. A Lyapunov function centred on the printed P_2 "
         "gives global stability, "
