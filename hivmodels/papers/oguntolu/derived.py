@@ -5,6 +5,7 @@ from functools import cache
 import sympy
 from sympy import Expr, Matrix, Symbol
 
+from hivmodels.analyses.stability import characteristic_coefficients
 from hivmodels.checks.ledger import Forms, read
 from hivmodels.core.algebra import factored
 from hivmodels.core.expressions import parse
@@ -58,24 +59,6 @@ def write_out_r(expression: Expr) -> Expr:
     return write_out(expression, coordinates | printed.R)
 
 
-def cubic(matrix: Matrix) -> dict[str, Expr]:
-    """The coefficients of det(λI − matrix) = λ³ + A₁λ² + A₂λ + A₃."""
-    pairs = ([0, 1], [0, 2], [1, 2])
-    return {
-        "A_1": -matrix.trace(),
-        "A_2": sympy.Add(*(_determinant(matrix.extract(pair, pair)) for pair in pairs)),
-        "A_3": -_determinant(matrix),
-    }
-
-
-def _determinant(matrix: Matrix) -> Expr:
-    """By cofactors along the first row, with no simplifying."""
-    if matrix.rows == 1:
-        return matrix[0, 0]
-    cofactors = ((-1) ** j * _determinant(matrix.minor_submatrix(0, j)) for j in range(matrix.cols))
-    return sympy.Add(*(entry * cofactor for entry, cofactor in zip(matrix.row(0), cofactors, strict=True)))
-
-
 def endemic_jacobian() -> Matrix:
     """The Jacobian at P₂ in the paper's r₁, …, r₅: (24), with −n in its corner."""
     return Matrix(3, 3, [read(entry) for entry in (printed.JACOBIAN_AT_P_2 | {"J[3,3]": "-n"}).values()])
@@ -83,5 +66,6 @@ def endemic_jacobian() -> Matrix:
 
 @cache
 def endemic_cubic() -> dict[str, Expr]:
-    """The coefficients of its characteristic polynomial."""
-    return {name: sympy.expand(value) for name, value in cubic(endemic_jacobian()).items()}
+    """The coefficients of its characteristic polynomial, λ³ + A₁λ² + A₂λ + A₃."""
+    _, *coefficients = characteristic_coefficients(endemic_jacobian())
+    return {f"A_{number}": coefficient for number, coefficient in enumerate(coefficients, 1)}
