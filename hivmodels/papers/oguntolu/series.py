@@ -6,8 +6,9 @@ c·tᵖ·exp(−rt), so is u, by integration by parts. Reference: §4 of the pap
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
+from itertools import product
 
 import numpy as np
 import sympy
@@ -28,8 +29,8 @@ from hivmodels.papers.shared import at_state
 from hivmodels.solvers.lsoda import integrate
 from hivmodels.solvers.simulation import checked_times, simulate
 
-#: A sum of terms c·tᵖ·exp(−rt), as {(r, p): c}. Sums, products and our linear equations keep this form.
-Terms = Mapping[tuple[Expr, int], Expr]
+#: A term c·tᵖ·exp(−rt), as (c, p, r). Products and our linear equations turn sums of these into sums of these.
+Term = tuple[Expr, int, Expr]
 _SMALL = Symbol("alpha_1")
 #: Where a denominator of (34)–(39) can vanish: the relation between the rates, and parameter values that give it.
 RESONANCES: dict[str, tuple[Forms, dict[str, float]]] = {
@@ -53,18 +54,10 @@ def hierarchy(order: int) -> dict[str, Expr]:
     return {f"{name}_{j}": rate.coeff(_SMALL, j) for j in range(order + 1) for name, rate in rates.items()}
 
 
-def _product(left: Terms, right: Terms) -> Terms:
-    terms: dict[tuple[Expr, int], Expr] = defaultdict(int)
-    for (left_rate, left_power), left_size in left.items():
-        for (right_rate, right_power), right_size in right.items():
-            terms[left_rate + right_rate, left_power + right_power] += left_size * right_size
-    return terms
-
-
-def _solve(decay: Expr, forcing: Terms, start: Expr) -> Terms:
+def _solve(decay: Expr, forcing: Iterable[Term], start: Expr) -> list[Term]:
     """The solution of u′ = −decay·u + forcing with u(0) = start."""
-    terms: dict[tuple[Expr, int], Expr] = defaultdict(int)
-    for (rate, power), size in forcing.items():
+    terms: dict[tuple[Expr, int], Expr] = defaultdict(int)  # c, by r and p
+    for size, power, rate in forcing:
         if rate == decay:  # resonance: the power of t goes up, and nothing is divided by zero
             terms[rate, power + 1] += size / (power + 1)
             continue
@@ -73,32 +66,27 @@ def _solve(decay: Expr, forcing: Terms, start: Expr) -> Terms:
             terms[rate, lower] += size
             size *= -lower
     terms[decay, 0] = start - sum(size for (_, power), size in terms.items() if power == 0)
-    return {key: factored(size) for key, size in terms.items()}
+    return [(factored(size), power, rate) for (rate, power), size in terms.items()]
 
 
-def _forcing(rate: Expr, unknown: Symbol, solved: Mapping[Symbol, Terms]) -> Terms:
-    """The part of an expanded rate that lacks its own unknown, with the earlier solutions put in."""
-    forcing: dict[tuple[Expr, int], Expr] = defaultdict(int)
-    for monomial in sympy.Add.make_args(rate.xreplace({unknown: sympy.S.Zero})):
+def _forcing(rate: Expr, unknown: Symbol, solved: Mapping[Symbol, list[Term]]) -> Iterator[Term]:
+    """The part of an expanded rate that lacks its own unknown, with the earlier solutions put in and multiplied out."""
+    for monomial in sympy.Add.make_args(rate):
         size, functions = monomial.as_independent(*solved, unknown, as_Add=False)
-        if size == 0:
-            continue
-        terms: Terms = {(sympy.S.Zero, 0): size}
-        for function in functions.free_symbols:  # none is squared
-            terms = _product(terms, solved[function])
-        for key, part in terms.items():
-            forcing[key] += part
-    return forcing
+        if not functions.has(unknown):
+            for factors in product(*(solved[function] for function in functions.free_symbols)):  # none is squared
+                sizes, powers, rates = zip((size, 0, 0), *factors, strict=True)
+                yield sympy.Mul(*sizes), sum(powers), sympy.Add(*rates)
 
 
-def _as_expression(terms: Terms) -> Expr:
-    return sympy.Add(*(size * TIME**power * sympy.exp(-rate * TIME) for (rate, power), size in terms.items()))
+def _as_expression(terms: Iterable[Term]) -> Expr:
+    return sympy.Add(*(size * TIME**power * sympy.exp(-rate * TIME) for size, power, rate in terms))
 
 
 def exact_terms(order: int, values: Forms | None = None) -> dict[str, Expr]:
     """x₀(t), y₀(t), z₀(t), x₁(t), … from the start (X, Y, Z). `values` may impose a resonance, as {"m": "n"}."""
     values = values or {}
-    solved: dict[Symbol, Terms] = {}
+    solved: dict[Symbol, list[Term]] = {}
     for name, general_rate in hierarchy(order).items():
         unknown = Symbol(name)
         rate = sympy.expand(at_state(general_rate, values))
