@@ -76,12 +76,8 @@ def abbreviated_jacobian() -> Matrix:
 @cache
 def row_reduction() -> dict[str, Expr]:
     """The entries that (3.14) calls m1 to m5."""
-    upper = abbreviated_jacobian()
-    for pivot in range(upper.rows):
-        for row in range(pivot + 1, upper.rows):
-            if upper[row, pivot] != 0:
-                multiple = upper[row, pivot] / upper[pivot, pivot]
-                upper[row, :] = (upper[row, :] - multiple * upper[pivot, :]).applyfunc(factored)
+    _, upper, _ = abbreviated_jacobian().LUdecomposition()
+    upper = upper.applyfunc(factored)
     return {
         "m_1": upper[3, 4],
         "m_2": upper[4, 4],
