@@ -5,7 +5,13 @@ from functools import cache
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.analyses.formulas import disease_free_formula, next_generation_formula, r0_formula
+from hivmodels.analyses.formulas import (
+    disease_free_formula,
+    next_generation_formula,
+    r0_formula,
+    radius_formula,
+    uninfected_rates,
+)
 from hivmodels.core.algebra import factored
 from hivmodels.core.elimination import solve_linear
 from hivmodels.core.expressions import parse
@@ -47,8 +53,7 @@ def r_counts() -> Expr:
     """
     F, V = next_generation()
     undiluted = V - (Symbol("b") - Symbol("mu")) * sympy.eye(V.rows)
-    adult = SHARES.infected.index("i_F")
-    return (F[adult, :] * solve_linear(undiluted, sympy.eye(V.rows)[:, adult]))[0]
+    return radius_formula(F, undiluted)
 
 
 def rates() -> Matrix:
@@ -100,8 +105,7 @@ def g_hat() -> dict[str, Expr]:
 
 
 def uninfected_system() -> dict[str, Expr]:
-    absent = dict.fromkeys(INFECTED, sympy.S.Zero)
-    return {name: SHARES.rhs[name].xreplace(absent) for name in ("s_U", "s_F")}
+    return {state.name: rate for state, rate in uninfected_rates(SHARES).items()}
 
 
 @cache

@@ -11,9 +11,8 @@ from dataclasses import replace
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.analyses.formulas import next_generation_formula
+from hivmodels.analyses.formulas import r0_formula
 from hivmodels.core.algebra import vanishes
-from hivmodels.core.elimination import solve_linear
 from hivmodels.core.expressions import parse
 from hivmodels.core.model import Model
 from hivmodels.papers.udoo.system import DOMAIN, SEXES, SHARES, abbreviate, at
@@ -47,13 +46,9 @@ def value(formula: Expr, model: Model) -> float:
 
 
 def is_r0(formula: Expr, model: Model) -> bool:
-    """Infection alternates between the sexes, so FV⁻¹ has the eigenvalues ±R₀, and its square the trace 2R₀²."""
-    F, V = next_generation_formula(model)
-    rows = [i for i in range(F.rows) if any(F.row(i))]
-    K = (F * solve_linear(V, sympy.eye(V.rows)))[rows, rows]
-    if K.shape != (2, 2) or not all(map(vanishes, K.diagonal())):
-        return False
-    return vanishes(abbreviate(K[0, 1] * K[1, 0]) - formula**2)
+    """Infection alternates between the sexes, so R₀ is a square root, and it is the squares that are compared."""
+    derived = r0_formula(model)
+    return derived is not None and vanishes(abbreviate(derived**2) - formula**2)
 
 
 def verify_lyapunov_function(template: str = LYAPUNOV) -> Steps:
