@@ -14,6 +14,9 @@ from hivmodels.core.model import Model
 from hivmodels.proofs.dynamics import exact_values
 from hivmodels.proofs.roots import is_stable_at, real_roots, sign, value_at
 
+#: The fill of a region that a figure draws attention to.
+SHADE = "#fbe3b8"
+
 
 class Notation:
     """A paper's abbreviations for its model. One may use another, in any order.

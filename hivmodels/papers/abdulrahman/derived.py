@@ -23,6 +23,10 @@ from hivmodels.papers.abdulrahman.system import at as at  # readers' notebooks c
 from hivmodels.papers.shared import linear_root
 
 INFECTED = Matrix(symbols(SHARES.infected))
+#: The place among them of the untreated adults, whom every new infection joins.
+ADULT = SHARES.infected.index("i_F")
+#: The rate of death from AIDS in each infected class.
+AIDS_DEATHS = Matrix([0, 0, 0, 0, Symbol("delta"), Symbol("delta")])
 p = Symbol("p")
 
 

@@ -15,13 +15,10 @@ from hivmodels.core.elimination import solve_linear
 from hivmodels.core.expressions import parse
 from hivmodels.core.model import Model
 from hivmodels.papers.abdulrahman import derived
-from hivmodels.papers.abdulrahman.derived import INFECTED
+from hivmodels.papers.abdulrahman.derived import ADULT, AIDS_DEATHS, INFECTED
 from hivmodels.papers.abdulrahman.system import DOMAIN, SHARES, at, expand
 from hivmodels.proofs.dynamics import Steps, along_solutions, leading_minors
 from hivmodels.proofs.signs import is_nonnegative
-
-_AIDS_DEATHS = Matrix([0, 0, 0, 0, Symbol("delta"), Symbol("delta")])
-_ADULT = SHARES.infected.index("i_F")
 
 
 @cache
@@ -38,9 +35,9 @@ def verify_lyapunov_function() -> Steps:
     missed = expand(parse("(alpha_I*i_F + alpha_T*t_F)*(1 - s_F)"))  # contacts that meet no susceptible adult
     # Written for any weights: v·Mx becomes the infected total, and u·Mx the AIDS deaths, for ours.
     decay = v.dot(_worst_case() * INFECTED)
-    deaths = _AIDS_DEATHS.dot(INFECTED)
+    deaths = AIDS_DEATHS.dot(INFECTED)
     surplus = u.dot(_worst_case() * INFECTED) - deaths
-    claimed = -(decay + v[_ADULT] * missed) / room - load * (u[_ADULT] * missed + surplus) / room**2
+    claimed = -(decay + v[ADULT] * missed) / room - load * (u[ADULT] * missed + surplus) / room**2
     return {
         "the formula for L′": vanishes(along_solutions(load / room, SHARES.rhs) - claimed),
         "the missed contacts are not negative": is_nonnegative(missed, DOMAIN),
@@ -55,7 +52,7 @@ def largest_death_weight(model: Model) -> Expr | None:
     M = at(_worst_case(), model)
     if not all(minor > 0 for minor in leading_minors(M)):
         return None
-    return max(solve_linear(M.T, at(_AIDS_DEATHS, model)))
+    return max(solve_linear(M.T, at(AIDS_DEATHS, model)))
 
 
 def dies_out_from_every_start(model: Model) -> bool:

@@ -35,10 +35,9 @@ from hivmodels.papers.abdulrahman.system import (
     at,
     with_infected,
 )
+from hivmodels.papers.shared import SHADE
 from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import simulate
-
-_SHADE = "#fbe3b8"
 
 
 def describe_controls(controls: Mapping[str, float]) -> str:
@@ -90,7 +89,7 @@ def two_thresholds() -> Figure:
         left.plot(levels, shares, label="$R_C$: proportions")
         left.plot(levels, counts, label="$R_N$: counts")
         between = levels[(shares < 1) & (counts > 1)]
-        left.axvspan(between[0], between[-1], color=_SHADE, linewidth=0, zorder=0)
+        left.axvspan(between[0], between[-1], color=SHADE, linewidth=0, zorder=0)
         left.axhline(1, color=GREY, linewidth=1)
         left.set(xlabel="level of all five controls", ylabel="threshold quantity", ylim=(0, None))
         left.legend(handlelength=1.6, borderaxespad=0)
@@ -129,7 +128,7 @@ def direction_map() -> Figure:
         for axes, (name, (low, high, meaning)) in zip(both, planes.items(), strict=True):
             x, y = np.meshgrid(np.geomspace(0.02, 2, 160), np.geomspace(low, high, 160))
             slope = on_grid(criterion, model, sigma_F=x, **{name: y})
-            axes.contourf(x, y, slope, [0, np.inf], colors=[_SHADE], hatches=["/"])
+            axes.contourf(x, y, slope, [0, np.inf], colors=[SHADE], hatches=["/"])
             axes.contour(x, y, slope, [0], colors=BLACK, linewidths=1.2)
             axes.plot(BISTABLE["sigma_F"], BISTABLE[name], "s", color=BLACK, mfc="white", label="counterexample")
             axes.set(xscale="log", xlabel="progression " + parameter_label(model, "sigma_F"))
@@ -138,7 +137,7 @@ def direction_map() -> Figure:
                 axis.set_major_formatter("{x:g}")
         both[0].plot(COUNTS.values["sigma_F"], COUNTS.values["eta"], "o", color=BLACK, label="Table 3.1")
         regions = [
-            Patch(fc=_SHADE, ec=BLACK, hatch="/", label="backward"),
+            Patch(fc=SHADE, ec=BLACK, hatch="/", label="backward"),
             Patch(fc="white", ec=BLACK, label="forward"),
         ]
         figure.legend(handles=[*regions, *both[0].get_legend_handles_labels()[0]], loc="outside upper center", ncols=4)

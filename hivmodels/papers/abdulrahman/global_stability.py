@@ -20,14 +20,12 @@ from hivmodels.core.elimination import solve_linear
 from hivmodels.core.expressions import parse
 from hivmodels.core.model import Model
 from hivmodels.papers.abdulrahman import derived
-from hivmodels.papers.abdulrahman.derived import INFECTED
+from hivmodels.papers.abdulrahman.derived import ADULT, AIDS_DEATHS, INFECTED
 from hivmodels.papers.abdulrahman.system import DOMAIN, SHARES, at, expand
 from hivmodels.proofs.dynamics import Steps, along_solutions
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
 
-_ADULT = SHARES.infected.index("i_F")
 _CONTACTS = expand(Matrix([0, Symbol("alpha_I"), 0, Symbol("alpha_T"), 0, 0]))
-_DEATHS = Matrix([0, 0, 0, 0, Symbol("delta"), Symbol("delta")])
 _FORCE = _CONTACTS.dot(INFECTED)
 _PREVALENCE = sum(INFECTED)
 #: Up to this η, R_C < 1 is enough. No control appears in it.
@@ -38,7 +36,7 @@ ETA_LIMIT = parse("b*(1 - theta*phi)/(sigma_F + b)")
 def weights() -> tuple[Matrix, Matrix]:
     """r and u, for all parameter values."""
     _, V = derived.next_generation()
-    return solve_linear(V.T, _CONTACTS), solve_linear(V.T, _DEATHS)
+    return solve_linear(V.T, _CONTACTS), solve_linear(V.T, AIDS_DEATHS)
 
 
 def verify_adult_share() -> Steps:
@@ -62,11 +60,11 @@ def verify_derivative() -> Steps:
     load = r.dot(INFECTED)
     room = 1 - u.dot(INFECTED)
     infections = _FORCE * Symbol("s_F")
-    deaths = _DEATHS.dot(INFECTED)
+    deaths = AIDS_DEATHS.dot(INFECTED)
     L = load / room
     surplus = u.dot(V * INFECTED) - deaths  # zero for our u
-    claimed_load = infections * r[_ADULT] - r.dot(V * INFECTED) + deaths * load
-    claimed_L = (infections * (r[_ADULT] + u[_ADULT] * L) - r.dot(V * INFECTED) - L * surplus) / room
+    claimed_load = infections * r[ADULT] - r.dot(V * INFECTED) + deaths * load
+    claimed_L = (infections * (r[ADULT] + u[ADULT] * L) - r.dot(V * INFECTED) - L * surplus) / room
 
     # Scaled so that max r = 1. The bound on (1 − y)·L is a sum of products of factors that are not negative.
     unit_weights = Domain(at_most_one=tuple(weight.name for weight in (*r, *u)))
@@ -92,11 +90,11 @@ def verify_weights() -> Steps:
     eta_within_limit = {Symbol("eta"): slack * ETA_LIMIT}
     up_to_one = replace(DOMAIN, at_most_one=(*DOMAIN.at_most_one, slack.name))
     return {
-        "R_C = s_F*·r_2": vanishes(derived.r_c() - expand(Symbol("s_F_star")) * weights()[0][_ADULT]),
+        "R_C = s_F*·r_2": vanishes(derived.r_c() - expand(Symbol("s_F_star")) * weights()[0][ADULT]),
         "no weight is negative": all(is_nonnegative(weight, DOMAIN) for weight in (*r, *u)),
         "every u is below 1 if θ < 1": all(is_positive(1 - x.xreplace(theta_below_one), DOMAIN) for x in u),
         "r_2 is the largest r if η is within its limit": all(
-            is_nonnegative((r[_ADULT] - x).xreplace(eta_within_limit), up_to_one) for x in r
+            is_nonnegative((r[ADULT] - x).xreplace(eta_within_limit), up_to_one) for x in r
         ),
     }
 
@@ -110,7 +108,7 @@ def verify_proof() -> Steps:
 def large_epidemic_number(model: Model) -> Expr:
     """R_L = s_F*·u₂·max r at the model's values, exactly."""
     r, u = (at(vector, model) for vector in weights())
-    return at(Symbol("s_F_star"), model) * u[_ADULT] * max(r)
+    return at(Symbol("s_F_star"), model) * u[ADULT] * max(r)
 
 
 def _is_admissible(model: Model) -> bool:

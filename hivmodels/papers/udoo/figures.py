@@ -13,12 +13,12 @@ from hivmodels.core.numeric import Array
 from hivmodels.display.markup import Html, table
 from hivmodels.display.plots import BLACK, BLUE, GREY, VERMILION, as_percent, legend_above, panels, time_label
 from hivmodels.errors import NegativeStateWarning
+from hivmodels.papers.shared import SHADE
 from hivmodels.papers.udoo import bounds, elimination, picard, printed
 from hivmodels.papers.udoo.system import PRINTED, SHARES, expand
 from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import Trajectory, simulate
 
-_SHADE = "#fbe3b8"
 _BAND = "#f2b94b"
 _PALE = "#dcecf7"
 _DEEP = "#8fc1e3"
@@ -39,7 +39,7 @@ def sign_error(years: float, **setting: float) -> Figure:
             infected.plot(run.times, run["i_f"] + run["r_f"], label=label)
             total.plot(run.times, run["i_f"] + run["v_f"] + run["r_f"])
         top = max(1.15, total.get_ylim()[1])
-        total.axhspan(1, top, color=_SHADE, linewidth=0, zorder=0)
+        total.axhspan(1, top, color=SHADE, linewidth=0, zorder=0)
         infected.set(xlabel=time_label(SHARES), ylim=(0, None))
         total.set(xlabel=time_label(SHARES), ylim=(0, top))
         as_percent(infected, "infected females, $i_f + r_f$")
@@ -75,7 +75,7 @@ def picard_iteration() -> Figure:
         for n in (1, 4, 7, 10):
             curves.plot(run.times, iterates[n][1](run.times), label=f"$n = {n}$")
         curves.plot(run.times, run["i_f"], color=BLACK, linestyle="-", linewidth=1.1, label="solver")
-        curves.axvspan(0, promise.h, color=_SHADE, linewidth=0)
+        curves.axvspan(0, promise.h, color=SHADE, linewidth=0)
         curves.set(xlabel=time_label(SHARES), ylim=(0, 0.3))
         as_percent(curves, "$i_f$")
         curves.legend(loc="upper left")
