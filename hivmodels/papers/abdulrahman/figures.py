@@ -30,10 +30,10 @@ from hivmodels.papers.abdulrahman.system import (
     BISTABLE,
     CONTROLS,
     COUNTS,
+    SEEDED,
     SHARES,
     all_controls,
     at,
-    with_infected,
 )
 from hivmodels.papers.shared import SHADE
 from hivmodels.solvers.scenarios import on_grid
@@ -64,12 +64,12 @@ def paper_figure(number: int, years: float = 100) -> Figure:
     """One of Figures 1–10, at Table 3.1 and the controls in its caption."""
     runs = {}
     for curve in printed.CAPTIONS[number]:
-        model = COUNTS.set(**curve.controls)
+        model = SEEDED.set(**curve.controls)
         setting = ", ".join(f"${latex_name(name)}$ = {level:g}" for name, level in curve.controls.items())
         if len(curve.controls) in (0, len(CONTROLS)):
             setting = f"all controls {model.values['tau_c']:g}"
         if number in (1, 3):  # these show one setting from two starts
-            scenarios = {f"{n} infected at first": with_infected(model, n) for n in (100, 500)}
+            scenarios = {f"{n} infected at first": model.set(I_0=n) for n in (100, 500)}
         else:
             scenarios = {setting: model}
         for label, scenario in scenarios.items():

@@ -1,8 +1,12 @@
 """The paper's model in counts and in proportions, its abbreviations (3.6), and the settings that it uses."""
 
+from dataclasses import replace
+
+from sympy import Symbol
+
 from hivmodels.catalogue import load
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import Model
+from hivmodels.core.model import Note
 from hivmodels.core.proportions import in_proportions
 from hivmodels.papers.shared import Notation
 from hivmodels.proofs.signs import Domain
@@ -61,8 +65,12 @@ def all_controls(level: float) -> dict[str, float]:
     return dict.fromkeys(CONTROLS, level)
 
 
-def with_infected(model: Model, infected: float) -> Model:
-    """The model with this many of its people infected at the start, split as the model file assumes."""
-    total = sum(model.initial_values.values())
-    share = (total - infected) / (total - model.initial_values["I_F"])
-    return model.start(I_F=infected, **{name: share * model.initial_values[name] for name in ("S_U", "S_F")})
+_INFECTED = Symbol("I_0")
+_START = {name: COUNTS.initial[name] * (10_000 - _INFECTED) / 9900 for name in ("S_U", "S_F")} | {"I_F": _INFECTED}
+#: The model with the number infected at the start as a parameter, so that a figure or a slider can move it.
+SEEDED = replace(
+    COUNTS,
+    parameters={**COUNTS.parameters, _INFECTED.name: COUNTS.initial["I_F"]},
+    initial={**COUNTS.initial, **_START},
+    notes={**COUNTS.notes, _INFECTED.name: Note("infected at the start, of 10,000")},
+)
