@@ -7,6 +7,7 @@ from sympy import Expr, Symbol
 
 from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, compare_names, read, remark
 from hivmodels.core.algebra import vanishes
+from hivmodels.core.flows import Flow, net_rates
 from hivmodels.core.model import symbols
 from hivmodels.core.notation import marked, plain_name
 from hivmodels.papers.akinyemi import derivatives, printed
@@ -27,13 +28,8 @@ def _equations(*numbers: int) -> Forms:
 
 def _from_the_words() -> dict[str, Expr]:
     """The equations that Table 1 and the assumptions describe, built without reading (3)."""
-    rates = dict.fromkeys(printed.STATES, sympy.S.Zero) | {"S": read("pi")}
-    for source, target, per_person in printed.MOVES:
-        flow = read(per_person) * Symbol(source)
-        rates[source] -= flow
-        if target:
-            rates[target] += flow
-    return rates
+    moves = [Flow(source, target, read(per_person) * Symbol(source)) for source, target, per_person in printed.MOVES]
+    return net_rates([Flow(None, "S", read("pi")), *moves], printed.STATES)
 
 
 def _recruitment(forms: Forms) -> Finding:
