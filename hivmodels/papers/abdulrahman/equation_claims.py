@@ -1,5 +1,7 @@
 """The paper's displayed formulas, each compared with the one derived from the model."""
 
+from functools import partial
+
 import sympy
 from sympy import Expr, Symbol
 
@@ -45,11 +47,6 @@ def _effect_of_the_bracket() -> str:
     )
 
 
-def _check_parameter_list(listed: list[str]) -> Finding:
-    doubt = "Our copy may have misread a T as an I. We follow the equations and Table 3.1."
-    return compare_names(listed, COUNTS.parameters, doubt)
-
-
 def _check_bookkeeping(equations: Forms) -> Finding:
     rates = {name: _in_counts(read(form)) for name, form in equations.items()}
     births_less_deaths = _in_counts(read(printed.TOTAL["N′"]))
@@ -82,7 +79,11 @@ MODEL = (
     Claim(
         "§2",
         "The list of parameters matches the equations.",
-        check=_check_parameter_list,
+        check=partial(
+            compare_names,
+            used=COUNTS.parameters,
+            doubt="Our copy may have misread a T as an I. We follow the equations and Table 3.1.",
+        ),
         printed=printed.LISTED_PARAMETERS,
         section="abdulrahman-model",
         otherwise=list(COUNTS.parameters),

@@ -1,6 +1,6 @@
 """The paper's displayed equations and derivatives, each compared with the one derived from the model."""
 
-from collections.abc import Sequence
+from functools import partial
 
 import sympy
 from sympy import Expr, Symbol
@@ -56,11 +56,6 @@ def _who_transmits(forms: Forms) -> Finding:
 def names_in(forms: Forms) -> set[str]:
     """The states and parameters that these use, once the abbreviations are written out."""
     return {symbol.name for form in forms.values() for symbol in expand(read(form)).free_symbols}
-
-
-def _parameter_list(listed: Sequence[str]) -> Finding:
-    used = sorted(names_in(printed.SYSTEM) - set(printed.STATES))
-    return compare_names(listed, used, "Our copy has lost its Greek letters.")
 
 
 def _effect_of_the_late_exits() -> str:
@@ -133,7 +128,11 @@ MODEL = (
     Claim(
         "Table 1",
         "The table and the equations name the same parameters.",
-        check=_parameter_list,
+        check=partial(
+            compare_names,
+            used=sorted(names_in(printed.SYSTEM) - set(printed.STATES)),
+            doubt="Our copy has lost its Greek letters.",
+        ),
         printed=printed.LISTED_PARAMETERS,
         section="akinyemi-symbols",
         otherwise=printed.LISTED_PARAMETERS[1:],

@@ -1,6 +1,7 @@
 """The paper's displayed equations, each compared with the one derived from the model."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import sympy
 from sympy import Expr, Symbol
@@ -41,11 +42,6 @@ def _in_counts(expression: Expr) -> Expr:
 
 def _components(rates: Iterable[Expr]) -> Forms:
     return {f"f_{j}": rate for j, rate in enumerate(rates, 1)}
-
-
-def _parameter_list(listed: list[str]) -> Finding:
-    doubt = "Our copy may have changed a letter's case. We read capital and small letters as one parameter."
-    return compare_names(listed, printed.USED_PARAMETERS, doubt)
 
 
 def _births_minus_deaths(forms: Forms) -> Finding:
@@ -153,7 +149,11 @@ OPENING = (
 PARAMETERS = Claim(
     "§1.2",
     "The list of parameters matches the equations.",
-    check=_parameter_list,
+    check=partial(
+        compare_names,
+        used=printed.USED_PARAMETERS,
+        doubt="Our copy may have changed a letter's case. We read capital and small letters as one parameter.",
+    ),
     printed=printed.LISTED_PARAMETERS,
     section="udoo-model",
     otherwise=printed.USED_PARAMETERS,
