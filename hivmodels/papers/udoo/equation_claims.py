@@ -9,6 +9,7 @@ from sympy import Expr, Symbol
 from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, compare_names, proved, read, remark
 from hivmodels.core.algebra import vanishes
 from hivmodels.core.expressions import parse
+from hivmodels.core.model import symbols
 from hivmodels.core.proportions import populations
 from hivmodels.papers.udoo import printed
 from hivmodels.papers.udoo.system import COUNTS, PRINTED, SEXES, SHARES, VARIABLES, expand, field
@@ -23,17 +24,9 @@ _CORRECTED_EXPANDED = {
 }
 #: By §1.2 an infected person makes c contacts, and a share S/N of them are with susceptibles.
 _DEFINED_FORCES = {f"B_{x}": f"(c_{y}*beta_{y}*I_{y} + c_{y}_star*beta_{y}_star*R_{y})/N_{x}" for x, y in SEXES}
-
-
-def _shares_in_counts() -> dict[Symbol, Expr]:
-    shares: dict[Symbol, Expr] = {}
-    for group in populations(COUNTS):
-        total = sum(map(Symbol, group))
-        shares |= {Symbol(name.lower()): Symbol(name) / total for name in group}
-    return shares
-
-
-_SHARE_OF = _shares_in_counts()
+#: Each sex's total, from the classes that the flows connect. A class's name ends in its sex, as S_m does.
+_TOTALS = {f"N_{group[0][-1]}": sympy.Add(*symbols(group)) for group in populations(COUNTS)}
+_SHARE_OF = {Symbol(state.name.lower()): state / total for total in _TOTALS.values() for state in total.args}
 
 
 def _in_counts(expression: Expr) -> Expr:
@@ -59,15 +52,6 @@ def _births_minus_deaths(forms: Forms) -> Finding:
         "Our model is these equations, so we have nothing independent to compare their single terms with."
     )
     return Finding("holds", "identity", evidence)
-
-
-def _totals() -> Forms:
-    """The classes that the flows connect."""
-    totals = {}
-    for group in populations(COUNTS):
-        sex = group[0][-1]  # the m of S_m
-        totals[f"N_{sex}"] = sympy.Add(*map(Symbol, group))
-    return totals
 
 
 def _forces(forms: Forms) -> Finding:
@@ -171,7 +155,7 @@ MODEL = (
     Claim(
         "(1.9), (1.10)",
         "The total of each sex is the sum of its four classes.",
-        check=Comparison(_totals),
+        check=Comparison(lambda: _TOTALS),
         printed=printed.TOTALS,
         section="udoo-model",
     ),
