@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import sympy
 from flint import arb
 from sympy import Expr, Matrix, MatrixBase, Symbol
@@ -10,7 +11,8 @@ from sympy import Expr, Matrix, MatrixBase, Symbol
 from hivmodels.checks.ledger import Forms, read
 from hivmodels.core.algebra import factored
 from hivmodels.core.inlining import Inliner
-from hivmodels.core.model import Model
+from hivmodels.core.model import Model, symbols
+from hivmodels.core.numeric import Array
 from hivmodels.proofs.dynamics import exact_values
 from hivmodels.proofs.roots import is_stable_at, real_roots, sign, value_at
 
@@ -44,6 +46,12 @@ class Notation:
     def at(self, expression: Expr, model: Model | None = None) -> Expr:
         """An expression or a matrix at a model's parameter values, exactly. The default is the paper's own model."""
         return _replaced(expression, self.values(self._model if model is None else model))
+
+    def values_at(self, forms: Mapping[str, Expr], states: Array, model: Model | None = None) -> dict[str, Array]:
+        """Each expression in floating point, at each row of `states`. The default is the paper's own model."""
+        model = self._model if model is None else model
+        function = sympy.lambdify(symbols(model.states), [self.at(form, model) for form in forms.values()], cse=True)
+        return {name: x + np.zeros(len(states)) for name, x in zip(forms, function(*states.T), strict=True)}
 
 
 def _replaced(expression: Expr, replacements: Mapping[Symbol, Expr]) -> Expr:

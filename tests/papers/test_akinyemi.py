@@ -17,6 +17,7 @@ from hivmodels.papers.akinyemi.system import (
     DOMAIN,
     ELIMINATION,
     MODEL,
+    NOTATION,
     OSCILLATING,
     PRINTED_MODEL,
     SCENARIOS,
@@ -135,7 +136,7 @@ def test_the_corrected_derivatives_are_true_and_match_finite_differences():
     assert Comparison(derivatives.true, expand).wrong(derivatives.corrected()) == []
     x = np.arange(8.0, 0, -1) * 100
     differences = np.transpose([(rates(0, x + step) - rates(0, x - step)) / 0.02 for step in 0.01 * np.eye(8)])
-    found = np.reshape(list(derivatives.values_at(derivatives.corrected(), x[None]).values()), (8, 8))
+    found = np.reshape(list(NOTATION.values_at(derivatives.corrected(), x[None]).values()), (8, 8))
     assert found == pytest.approx(differences, abs=1e-8)
 
 
@@ -209,7 +210,7 @@ def test_a_wrong_endemic_state_is_refused():
 def test_below_the_threshold_the_infected_can_rise_while_the_lyapunov_function_falls():
     model = MODEL.set(**ELIMINATION)
     run = simulate(model, np.linspace(0, 100, 101))
-    values = derivatives.values_at({"L": equilibria.lyapunov_function()}, run.values, model)["L"]
+    values = NOTATION.values_at({"L": equilibria.lyapunov_function()}, run.values, model)["L"]
     assert run.infected[1] > run.infected[0]
     assert (np.diff(values) < 0).all()
 

@@ -13,9 +13,8 @@ from sympy import Expr, Matrix, Symbol
 
 from hivmodels.core.expressions import parse
 from hivmodels.core.model import Model, structural, symbols
-from hivmodels.core.numeric import Array
 from hivmodels.papers.akinyemi import printed
-from hivmodels.papers.akinyemi.system import ABBREVIATIONS, DOMAIN, MODEL, NOTATION, WEIGHTS, at, expand
+from hivmodels.papers.akinyemi.system import ABBREVIATIONS, DOMAIN, MODEL, NOTATION, WEIGHTS, expand
 from hivmodels.proofs.dynamics import Steps
 from hivmodels.proofs.signs import is_nonnegative
 
@@ -127,13 +126,7 @@ def lipschitz_constant(model: Model = MODEL) -> Expr:
     return max(sum(matrix.col(j)) for j in range(8))
 
 
-def values_at(forms: dict[str, Expr], states: Array, model: Model = MODEL) -> dict[str, Array]:
-    """Each expression at each row of `states`."""
-    function = sympy.lambdify(symbols(MODEL.states), [at(form, model) for form in forms.values()], cse=True)
-    return {name: x + np.zeros(len(states)) for name, x in zip(forms, function(*states.T), strict=True)}
-
-
 def largest_sampled(model: Model = MODEL) -> dict[str, float]:
     """The derivatives depend on shares alone. These are drawn near the simplex's edges, where the extremes lie."""
     shares = np.random.default_rng(SEED).dirichlet(np.full(8, 0.2), SAMPLES)
-    return {name: float(np.abs(x).max()) for name, x in values_at(true(), shares, model).items()}
+    return {name: float(np.abs(x).max()) for name, x in NOTATION.values_at(true(), shares, model).items()}

@@ -11,7 +11,7 @@ from hivmodels.core.notation import latex_name
 from hivmodels.display.markup import Html, inline, table
 from hivmodels.display.plots import BLACK, BLUE, GREY, as_percent, legend_above, panels, parameter_label, time_label
 from hivmodels.papers.akinyemi import derivatives, equilibria, printed
-from hivmodels.papers.akinyemi.system import CONTROLS, ELIMINATION, MODEL, SCENARIOS, at, expand
+from hivmodels.papers.akinyemi.system import CONTROLS, ELIMINATION, MODEL, NOTATION, SCENARIOS, at, expand
 from hivmodels.solvers.simulation import simulate
 
 _CELLS = {
@@ -92,7 +92,7 @@ def derivatives_along_a_run(years: float) -> Figure:
         for axes, state in zip(grid, states, strict=True):
             name = printed.partial(2, state)
             forms = {"true": derivatives.true()[name], "printed": read(printed.NONLINEAR[name])}
-            for label, values in derivatives.values_at(forms, run.values).items():
+            for label, values in NOTATION.values_at(forms, run.values).items():
                 axes.plot(run.times, values, label=label)
             axes.set(xlabel=time_label(MODEL), ylabel=rf"$\partial f_2/\partial {latex_name(state)}$ (per year)")
             axes.set_ylim(bottom=0)
@@ -140,7 +140,7 @@ def lyapunov_decay(years: float) -> Figure:
         for share in (0.01, 0.1, 0.5):
             run = simulate(model.start(S=(1 - share) * size, E_u=share * size), times)
             left.semilogy(times, run.infected, label=f"{share:.0%} infected at first")
-            right.semilogy(times, derivatives.values_at({"L": equilibria.lyapunov_function()}, run.values, model)["L"])
+            right.semilogy(times, NOTATION.values_at({"L": equilibria.lyapunov_function()}, run.values, model)["L"])
         left.set(xlabel=time_label(model), ylabel="infected (people)")
         right.set(xlabel=time_label(model), ylabel="$L$ (infections to come)")
         legend_above(figure, left)
@@ -169,7 +169,7 @@ def control_runs(years: float) -> Figure:
         for label, model in SCENARIOS.items():
             run = simulate(model, times)
             left.plot(times, run.prevalence, label=label)
-            deaths = derivatives.values_at({"deaths": read("delta*(A_u + A_c + psi*I_T)")}, run.values, model)
+            deaths = NOTATION.values_at({"deaths": read("delta*(A_u + A_c + psi*I_T)")}, run.values, model)
             right.plot(times, deaths["deaths"])
         left.set(xlabel=time_label(MODEL), ylim=(0, None))
         right.set(xlabel=time_label(MODEL), ylim=(0, None), ylabel="AIDS deaths (per year)")

@@ -16,7 +16,6 @@ from sympy import Expr, Matrix
 
 from hivmodels.checks.ledger import Forms, read
 from hivmodels.core.model import Model, structural, symbols
-from hivmodels.core.numeric import Array
 from hivmodels.papers.udoo.system import DOMAIN, NOTATION, SHARES, VARIABLES, field
 from hivmodels.proofs.signs import Domain, is_nonnegative
 
@@ -87,15 +86,9 @@ def guaranteed(model: Model) -> dict[str, Expr]:
 def sampled(model: Model) -> dict[str, float]:
     """The largest sizes at random points of Ω, drawn to favour its edges. These are lower bounds."""
     generator = np.random.default_rng(SEED)
-    values = NOTATION.values(model)
-    shares: dict[str, Array] = {}
-    for group in model.groups:
-        points = generator.dirichlet(np.full(len(group), 0.3), SAMPLES)
-        shares.update(zip(group, points.T, strict=True))
-    targets = bounded(model)
-    function = sympy.lambdify(X, [target.xreplace(values) for target in targets.values()])
-    sizes = function(*(shares[name] for name in VARIABLES))
-    return {name: float(np.abs(size).max()) for name, size in zip(targets, sizes, strict=True)}
+    # The states of each sex stand together, so the groups side by side are in the model's order.
+    shares = np.hstack([generator.dirichlet(np.full(len(group), 0.3), SAMPLES) for group in model.groups])
+    return {name: float(np.abs(x).max()) for name, x in NOTATION.values_at(bounded(model), shares, model).items()}
 
 
 def evaluated(constants: Forms, model: Model) -> dict[str, Expr]:
