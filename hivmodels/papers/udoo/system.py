@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sympy import Expr, Symbol
+from sympy import Expr
 
 from hivmodels.catalogue import load
 from hivmodels.checks.ledger import read
@@ -52,11 +52,14 @@ BISTABLE = {"alpha_0": 0.2, "k": 0.25} | both(delta=0.001, sigma=0.03, c=1, c_st
 
 def abbreviate(expression: Expr) -> Expr:
     """The reverse of `expand`, for an expression in which each contact rate comes with its probability."""
-    short = {_SURVIVAL: parse("alpha/alpha_0")}
-    for name, product in ABBREVIATIONS.items():
-        contacts = Symbol("c" + name.removeprefix("a"))
-        short[contacts] = Symbol(name) * contacts / product
-    return expression.xreplace(short)
+    inverse = {
+        "c_m": "a_m/beta_f",
+        "c_m_star": "a_m_star/beta_f_star",
+        "c_f": "a_f/beta_m",
+        "c_f_star": "a_f_star/beta_m_star",
+        "exp(-k*T)": "alpha/alpha_0",
+    }
+    return expression.xreplace({parse(old): parse(new) for old, new in inverse.items()})
 
 
 @structural
