@@ -53,17 +53,19 @@ def only(*kept: str, model: Model = MODEL) -> Model:
 
 
 SCENARIOS = {"no control": only(), **{f"{name} alone": only(name) for name in CONTROLS}, "all three": MODEL}
+#: For the last three classes, the printed k less the true one.
+_EXCESS = {
+    state: parse(printed.LATE_EXITS[k.name]) - ABBREVIATIONS[k.name]
+    for state, k in EXITS.items()
+    if k.name in printed.LATE_EXITS
+}
 
 
 def _as_printed(flow: Flow) -> Flow:
     """A death rate becomes whatever the printed k leaves once the onward flows are taken out."""
-    if flow.target or flow.source not in EXITS:
+    if flow.target or flow.source not in _EXCESS:
         return flow
-    k = EXITS[flow.source].name
-    if k not in printed.LATE_EXITS:
-        return flow
-    excess = (parse(printed.LATE_EXITS[k]) - ABBREVIATIONS[k]) * Symbol(flow.source)
-    return replace(flow, rate=sympy.factor(flow.rate + excess))
+    return replace(flow, rate=sympy.factor(flow.rate + _EXCESS[flow.source] * Symbol(flow.source)))
 
 
 #: The same states and parameters as MODEL, so that one set of values serves both. δ has no effect here.
