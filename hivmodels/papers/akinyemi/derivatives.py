@@ -81,8 +81,7 @@ def is_polynomial_in_shares(form: Expr) -> bool:
 def are_bounded(model: Model) -> Steps:
     """For all parameter values, on all non-negative states with N > 0."""
     bound = expand(Symbol("c") * sympy.Add(*WEIGHTS.values()))
-    slopes = jacobian() if model is MODEL else model.jacobian()
-    varying_parts = set(slopes - expand(_linear_part())) - {0}
+    varying_parts = set(model.jacobian() - expand(_linear_part())) - {0}
     is_within = all(is_nonnegative(bound + x, DOMAIN) and is_nonnegative(bound - x, DOMAIN) for x in varying_parts)
     return {"each derivative is within c·Σw of a constant": is_within}
 
