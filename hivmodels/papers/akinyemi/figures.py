@@ -12,6 +12,7 @@ from hivmodels.display.markup import Html, inline, table
 from hivmodels.display.plots import BLACK, BLUE, GREY, as_percent, legend_above, panels, parameter_label, time_label
 from hivmodels.papers.akinyemi import derivatives, equilibria, printed
 from hivmodels.papers.akinyemi.system import CONTROLS, ELIMINATION, MODEL, NOTATION, SCENARIOS, at, expand
+from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import simulate
 
 _CELLS = {
@@ -152,11 +153,9 @@ def control_curves() -> Figure:
     levels = np.linspace(0, 1, 201)
     with panels(3, sharey=True, height=2.8) as (figure, grid):
         for axes, (control, (first, *others)) in zip(grid, CONTROLS.items(), strict=True):
-            level = sympy.Dummy()
-            moved = {sympy.Symbol(n): level * MODEL.parameters[n] / MODEL.parameters[first] for n in (first, *others)}
-            curve = sympy.lambdify(level, at(expand(equilibria.r0()).xreplace(moved)))
-            axes.plot(levels, curve(levels))
-            axes.plot(MODEL.values[first], curve(MODEL.values[first]), "o", color=BLACK)
+            moved = {name: levels * MODEL.values[name] / MODEL.values[first] for name in (first, *others)}
+            axes.plot(levels, on_grid(expand(equilibria.r0()), MODEL, **moved))
+            axes.plot(MODEL.values[first], float(at(equilibria.r0())), "o", color=BLACK)
             axes.axhline(1, color=GREY, linewidth=1, linestyle=":")
             axes.set(xlabel=f"{control}, {parameter_label(MODEL, first)}")
         grid[0].set(ylabel="$R_0$", ylim=(0, None))
