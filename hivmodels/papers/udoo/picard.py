@@ -66,11 +66,8 @@ def errors(model: Model, count: int, until: float) -> Array:
     """Each iterate's largest distance from the solver's solution, at 51 times from 0 to `until`."""
     run = simulate(model, np.linspace(0, until, 51))
     solution = np.array([run[name] for name in VARIABLES])
-    distances = []
-    for iterate in iterates(model, count):
-        approximation = np.array([polynomial(run.times) for polynomial in iterate])
-        distances.append(np.abs(approximation - solution).max())
-    return np.array(distances)
+    approximations = np.array([[x(run.times) for x in iterate] for iterate in iterates(model, count)])
+    return np.asarray(np.abs(approximations - solution).max(axis=(1, 2)))  # over the variables and the times
 
 
 def _composed(rate: Poly, iterate: list[Poly]) -> Poly:
