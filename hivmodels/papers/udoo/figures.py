@@ -26,8 +26,8 @@ _DEEP = "#8fc1e3"
 
 def printed_and_corrected(years: float, **setting: float) -> dict[str, Trajectory]:
     times = np.linspace(0, years, 401)
-    with warnings.catch_warnings():  # negative shares are what the printed system is run to show
-        warnings.simplefilter("ignore", NegativeStateWarning)
+    # Negative shares are what the printed system is run to show.
+    with warnings.catch_warnings(action="ignore", category=NegativeStateWarning):
         wrong = simulate(PRINTED.set(**setting), times)
     return {"corrected": simulate(SHARES.set(**setting), times), "(1.26) as printed": wrong}
 
