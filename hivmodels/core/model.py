@@ -215,9 +215,11 @@ class Model(Shown):
         return any(x in (TIME.name, "pi", "π", *self.timed_definitions) and x not in self.parameters for x in words)
 
     @property
+    @structural
     def timed_definitions(self) -> list[str]:
         """The definitions that follow the clock and no state, which `set` treats as parameters."""
-        return _timed_definitions(self)
+        formulas = {name: self.inline(formula) for name, formula in self.definitions.items() if not self.declares_t}
+        return [name for name, x in formulas.items() if x.has(TIME) and not x.has(*symbols(self.states))]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -351,9 +353,10 @@ class Model(Shown):
         return dict(_rhs(self))
 
     @property
-    def rhs_by_flow(self) -> dict[str, Expr]:
+    @structural
+    def rhs_by_flow(self) -> Mapping[str, Expr]:
         """The same functions with a term for each flow, so that taking away the new infections cancels them."""
-        return dict(_rhs_by_flow(self))
+        return {name: self.inline(rate) for name, rate in net_rates(self.flows, self.states).items()}
 
     @property
     def incidence(self) -> dict[str, Expr]:
@@ -367,9 +370,10 @@ class Model(Shown):
         return gains
 
     @property
+    @structural
     def names_used(self) -> frozenset[str]:
         """The states and input parameters that appear in `rhs`, and t if it does."""
-        return _names_used(self)
+        return frozenset(symbol.name for rate in self.rhs.values() for symbol in rate.free_symbols)
 
     @cached_property
     def running_totals(self) -> tuple[str, ...]:
@@ -389,9 +393,13 @@ class Model(Shown):
         return tuple(name for name in self.states if name not in (*self.running_totals, *self.not_people))
 
     @property
+    @structural
     def has_susceptibles(self) -> bool:
-        """False if they have been eliminated, as in I′ = βI(1 − I) − γI."""
-        return _has_susceptibles(self)
+        """Whether infection drains some uninfected state. False if those are eliminated, as in I′ = βI(1 − I) − γI."""
+        infected = symbols(self.infected)
+        return any(
+            flow.source not in (None, *self.infected) and self.inline(flow.rate).has(*infected) for flow in self.flows
+        )
 
     @cached_property
     def shares(self) -> tuple[str, ...]:
@@ -447,38 +455,13 @@ def _inliner(model: Model) -> Inliner:
 
 
 @structural
-def _timed_definitions(model: Model) -> list[str]:
-    formulas = {name: model.inline(formula) for name, formula in model.definitions.items() if not model.declares_t}
-    return [name for name, formula in formulas.items() if formula.has(TIME) and not formula.has(*symbols(model.states))]
-
-
-@structural
 def _rhs(model: Model) -> dict[str, Expr]:
     return {name: model.inline(rate) for name, rate in model.equations.items()}
 
 
 @structural
-def _rhs_by_flow(model: Model) -> dict[str, Expr]:
-    return {name: model.inline(rate) for name, rate in net_rates(model.flows, model.states).items()}
-
-
-@structural
-def _names_used(model: Model) -> frozenset[str]:
-    return frozenset(symbol.name for rate in model.rhs.values() for symbol in rate.free_symbols)
-
-
-@structural
 def comparisons(model: Model) -> list[Expr]:
     return [node for node in nodes(*model.rhs.values()) if isinstance(node, Comparison)]
-
-
-@structural
-def _has_susceptibles(model: Model) -> bool:
-    """Whether infection drains some uninfected state."""
-    infected = symbols(model.infected)
-    return any(
-        flow.source not in (None, *model.infected) and model.inline(flow.rate).has(*infected) for flow in model.flows
-    )
 
 
 @structural
