@@ -8,11 +8,11 @@ is a slope and a curvature at all. The coefficients are balls, so the same code 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 
 import sympy
 from flint import arb
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from hivmodels.core import balls
 from hivmodels.core.balls import BITS, Balls, enclose, is_nonzero, precise
@@ -131,24 +131,14 @@ def _apply(function: type, args: list[Series]) -> Series:
         return _negated(reduce(_smaller, map(_negated, args)))
     if function is sympy.Abs:
         return _negated(_smaller(args[0], _negated(args[0])))
-    return _taylor(args[0], _derivatives(function, args[0][0]))
+    return _taylor(args[0], [enclose(derivative, {"x": args[0][0]}) for derivative in _derivatives(function)])
 
 
-def _derivatives(function: type, x: arb) -> list[arb]:
-    """A smooth function's value and first four derivatives."""
-    if function is sympy.exp:
-        return [x.exp()] * 5
-    if function is sympy.log:
-        return [x.log(), 1 / x, -1 / x**2, 2 / x**3, -6 / x**4]
-    if function is sympy.sin:
-        return [x.sin(), x.cos(), -x.sin(), -x.cos(), x.sin()]
-    if function is sympy.cos:
-        return [x.cos(), -x.sin(), -x.cos(), x.sin(), x.cos()]
-    if function is sympy.tanh:
-        y = x.tanh()
-        slope = 1 - y * y
-        return [y, slope, -2 * y * slope, slope * (6 * y * y - 2), 8 * y * slope * (2 - 3 * y * y)]
-    return [arb.nan()] * 5
+@cache
+def _derivatives(function: type) -> list[Expr]:
+    """A smooth function of x, and its first four derivatives."""
+    x = Symbol("x")
+    return [function(x).diff(x, order) for order in range(5)]
 
 
 def _taylor(argument: Series, derivatives: Sequence[arb]) -> Series:
