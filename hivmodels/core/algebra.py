@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from math import comb, prod
 
 import sympy
@@ -125,18 +126,11 @@ def is_rational(expression: Expr) -> bool:
     return all(variable.is_Symbol for variable in _variables(expression))
 
 
-def _variables(expression: Expr) -> set[Expr]:
-    found, seen, waiting = set(), set(), [expression]
-    while waiting:
-        node = waiting.pop()
-        if node in seen or node.is_Rational:
-            continue
-        seen.add(node)
-        if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer):
-            waiting.extend(node.args)
-        else:
-            found.add(node)
-    return found
+@lru_cache(maxsize=4096)  # a part can recur many times in one expression
+def _variables(node: Expr) -> frozenset[Expr]:
+    if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer):
+        return frozenset().union(*map(_variables, node.args))
+    return frozenset() if node.is_Rational else frozenset([node])
 
 
 def vanishes(expression: Expr, limit: int = _MAX_PRODUCT_TERMS) -> bool:
