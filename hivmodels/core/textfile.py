@@ -35,11 +35,8 @@ def decode(content: bytes, what: str, warn: Callable[[str], None]) -> str:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-    try:
-        text = content.decode("cp1252")
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
+    text = content.decode("cp1252", errors="replace")
+    if "\0" in text or "\N{REPLACEMENT CHARACTER}" in text:
         raise ModelError(f"line {line} is not text in UTF-8 or UTF-16; save the file as plain text in UTF-8")
     warn(
         f"line {line} of {what} is not UTF-8, so the file was read as Windows-1252; if letters look wrong, "
