@@ -42,18 +42,18 @@ class Condition(Switch):
     def _eval_derivative(self, symbol: Expr) -> Expr:
         return sympy.S.Zero  # away from the switch
 
-    def bare(self, printer: Any) -> str:
-        """As in a model file, without brackets around the whole."""
-        return f" {self.symbol} ".join(self._printed(printer))
+    def _operator(self, printer: Any) -> str:
+        return self.in_latex if printer.printmethod == "_latex" else self.symbol
 
-    def bare_latex(self, printer: Any) -> str:
-        return f" {self.in_latex} ".join(self._printed(printer))
+    def bare(self, printer: Any) -> str:
+        """As in a model file or in LaTeX, without brackets around the whole."""
+        return f" {self._operator(printer)} ".join(self._printed(printer))
 
     def _sympystr(self, printer: Any) -> str:
         return f"({self.bare(printer)})"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return rf"\left[{self.bare_latex(printer)}\right]"  # 0 and 1 are their own powers
+        return rf"\left[{self.bare(printer)}\right]"  # 0 and 1 are their own powers
 
     def _javascript(self, printer: Any) -> str:
         return "Number(" + f" {self.in_javascript} ".join(f"({x})" for x in self._printed(printer)) + ")"
@@ -116,11 +116,7 @@ class Connective(Condition):
 
     def bare(self, printer: Any) -> str:
         parts = [x.bare(printer) if isinstance(x, Comparison) else printer._print(x) for x in self.args]
-        return f" {self.symbol} ".join(parts)
-
-    def bare_latex(self, printer: Any) -> str:
-        parts = [x.bare_latex(printer) if isinstance(x, Comparison) else printer._print(x) for x in self.args]
-        return f" {self.in_latex} ".join(parts)
+        return f" {self._operator(printer)} ".join(parts)
 
 
 class And(Connective):
@@ -141,16 +137,14 @@ class Or(Connective):
 
 class Not(Connective):
     nargs = 1
+    symbol, in_latex = "not", r"\text{not }"
 
     @classmethod
     def value(cls, *args: Any) -> Any:
         return 1 - args[0]
 
     def bare(self, printer: Any) -> str:
-        return f"not {printer._print(self.args[0])}"
-
-    def bare_latex(self, printer: Any) -> str:
-        return rf"\text{{not }} {printer._print(self.args[0])}"
+        return f"{self._operator(printer)} {printer._print(self.args[0])}"
 
     def _javascript(self, printer: Any) -> str:
         return f"(1 - {printer._print(self.args[0])})"
@@ -190,7 +184,7 @@ class If(Switch):
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         rows = []
         for condition, formula in cases(self.args)[:-1]:
-            test = condition.bare_latex(printer) if isinstance(condition, Condition) else printer._print(condition)
+            test = condition.bare(printer) if isinstance(condition, Condition) else printer._print(condition)
             rows.append(rf"{printer._print(formula)} & \text{{if }} {test}")
         rows.append(rf"{printer._print(self.args[-1])} & \text{{otherwise}}")
         text = r"\begin{cases}" + r"\\".join(rows) + r"\end{cases}"
