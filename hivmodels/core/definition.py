@@ -175,10 +175,10 @@ def _state_order(initial: Mapping[str, Any], equations: Mapping[str, Any], flows
     return list(equations or initial)
 
 
-def check_keys(entry: Mapping[str, Any], keys: Sequence[str], *required: str) -> None:
+def check_keys(entry: Collection[str], keys: Collection[str], *required: str, kind: str = "key") -> None:
     for key in entry:
         if key not in keys:
-            raise ModelError(unknown("key", key, keys))
+            raise ModelError(unknown(kind, key, keys))
     for key in required:
         if key not in entry:
             raise ModelError(f"{key!r} is missing")

@@ -8,10 +8,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from hivmodels.core.definition import define, locating_errors
+from hivmodels.core.definition import check_keys, define, locating_errors
 from hivmodels.core.model import Model
 from hivmodels.core.textfile import decode, read_bytes, split_lines
-from hivmodels.errors import ModelError, unknown
+from hivmodels.errors import ModelError
 
 FORMAT = 1
 MAX_BYTES = 500_000
@@ -37,10 +37,7 @@ def read_model(path: Path) -> Model:
         version = data.pop("format", FORMAT)
         if str(version) != str(FORMAT):
             raise ModelError(f"the file has format {version}, and this version of hivmodels reads format {FORMAT}")
-        keys = inspect.signature(define).parameters
-        for key in data:
-            if key not in keys:
-                raise ModelError(unknown("table or key", key, keys))
+        check_keys(data, inspect.signature(define).parameters, kind="table or key")
         if "initial" not in data:
             raise ModelError("there is no [initial] table; add one that gives each state's starting value")
         data.setdefault("name", path.stem)
