@@ -72,8 +72,7 @@ def structural(function: Callable[["Model"], T]) -> Callable[["Model"], T]:
     def remembered(model: "Model") -> T:
         if function not in model._memo:
             model._memo[function] = function(model)
-        result: T = model._memo[function]
-        return result
+        return model._memo[function]
 
     return remembered
 

@@ -34,14 +34,13 @@ def compile_written_out(states: tuple[str, ...], inputs: tuple[str, ...], body: 
     input_symbols = [Symbol(f"input{i}") for i in range(len(inputs))]
     neutral = {TIME: time} | dict(zip(symbols((*states, *inputs)), (*state_symbols, *input_symbols), strict=True))
     steps, results = in_steps(body, neutral)
-    function: Compiled = sympy.lambdify(
+    return sympy.lambdify(
         (time, state_symbols, input_symbols),
         results,
         [{"choose_case": _choose_case}, np],  # given the name "numpy", SymPy would import all its subpackages
         cse=lambda _: (steps, results),
         docstring_limit=0,
     )
-    return function
 
 
 def _choose_case(*args: Any) -> Any:
