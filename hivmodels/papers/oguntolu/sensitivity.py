@@ -7,7 +7,6 @@ Reference: book/oguntolu.md, section `oguntolu-figures`.
 
 from collections.abc import Callable
 from functools import cache
-from itertools import groupby
 
 import numpy as np
 import sympy
@@ -72,13 +71,9 @@ def when_true(sentence: Sentence, model: Model, horizon: float, solver: Solver =
         return "always"
     if not is_true.any():
         return "never"
-    stretches = []
-    for holds, run in groupby(range(len(times)), key=lambda index: is_true[index]):
-        if holds:
-            indices = list(run)
-            start = 0 if indices[0] == 0 else times[indices[0]]
-            stretches.append(f"{start:.3g} to {times[indices[-1]]:.3g}")
-    return ", ".join(stretches)
+    # The places where the truth changes come in pairs: a stretch's first sample, and the one after its last.
+    stretches = np.flatnonzero(np.diff(is_true, prepend=False, append=False)).reshape(-1, 2)
+    return ", ".join(f"{times[first] if first else 0:.3g} to {times[after - 1]:.3g}" for first, after in stretches)
 
 
 @cache
