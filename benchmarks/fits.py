@@ -3,7 +3,9 @@
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -41,17 +43,27 @@ def coverage() -> None:
     )
     times, rng = np.linspace(1.5, 60, 40), np.random.default_rng(0)
     mean = np.diff(hivmodels.simulate(model, times)["R"], prepend=0)
-    draws = {
+    draws: dict[str, Callable[[], Any]] = {
         "normal": lambda: rng.normal(mean, 20),
         "lognormal": lambda: mean * rng.lognormal(0, 0.2, len(mean)),
         "poisson": lambda: rng.poisson(mean),
         "negative-binomial": lambda: rng.negative_binomial(10, 10 / (10 + mean)),
     }
-    for noise, draw in draws.items():
+    share = hivmodels.simulate(model, times)["prevalence"]
+    cases = {noise: ("new R", noise, draw) for noise, draw in draws.items()} | {
+        "binomial, 100 tested": ("prevalence", "binomial", lambda: [f"{x}/100" for x in rng.binomial(100, share)]),
+        "lognormal, below 30 censored": ("new R", "lognormal", lambda: _censored(draws["lognormal"](), 30)),
+        "poisson, below 30 censored": ("new R", "poisson", lambda: _censored(draws["poisson"](), 30)),
+    }
+    for label, (output, noise, draw) in cases.items():
         hits = np.zeros(3)
         for _ in range(_REPEATS):
-            data = {"t": times, "new R": draw()}
+            data = {"t": times, output: draw()}
             found = hivmodels.fit(model.set(beta=0.4, gamma=0.1), data, "beta,gamma", noise, starts=2, progress=False)
             estimates = zip([*found.estimates.values(), found.r0_estimate], (0.5, 0.2, 2.5), strict=True)
             hits += [x is not None and (x.lower or 0) <= true <= (x.upper or np.inf) for x, true in estimates]
-        show(f"{noise}: β, γ and R₀", "  ".join(f"{share:.1%}" for share in hits / _REPEATS))
+        show(f"{label}: β, γ and R₀", "  ".join(f"{rate:.1%}" for rate in hits / _REPEATS))
+
+
+def _censored(values: Iterable[float], limit: float) -> list[float | str]:
+    return [f"<{limit}" if value < limit else value for value in values]

@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from hivmodels.core.notation import latex_name
 from hivmodels.core.output import write_whole
@@ -106,6 +106,8 @@ def _draw_profile(axes: Axes, profile: Profile, top: float, estimate: Estimate) 
         if values.min() < estimate.value / 1000:  # the profile ends at zero, which the axis cannot show
             axes.set_xlim(min(estimate.lower or np.inf, estimate.value / 1000) / 2, 1.5 * values.max())
         axes.xaxis.set_minor_formatter(NullFormatter())
+        if values.max() < 100 * values.min():  # or else there may be only one tick
+            axes.xaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}")
     else:
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.ticklabel_format(axis="x", scilimits=(-3, 5), useOffset=False)

@@ -2,15 +2,23 @@
 
 import datetime
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from hivmodels.errors import ModelError
+from hivmodels.fitting.choices import Choices, as_text
 from hivmodels.fitting.data import read_data
 
 NAMES = ["S", "I", "cases", "prevalence"]
 CLEAN = "t,I,new cases\n0,1234.5,7\n1.5,,-2\n3,2000,0.073\n"
+
+
+def numbers(source, origin=None, time_unit=""):
+    data = read_data(source, NAMES, Choices(as_text(origin)), time_unit)
+    columns = {key: entries.values for key, entries in data.columns.items()}
+    return SimpleNamespace(times=data.clock.times, columns=columns, notes=data.notes)
 
 
 @pytest.fixture
@@ -18,7 +26,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "data.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_data(path, NAMES, **options)
+        return numbers(path, **options)
 
     return read
 
@@ -80,6 +88,11 @@ def test_other_cells_settle_a_separator(read, content, values):
         ("date", ["20200403", "20200410"], "2020-03-27", "weeks", [1, 2]),
         ("month", ["1985-04", "July 1985", "1986 Q1"], 1985, "years", [0.25, 0.5, 1]),
         ("week", ["2020-W01", "2020-W03"], "2019-12-30", "days", [0, 14]),
+        ("year_week", ["2020-02", "2020-53"], "2020-01-01", "days", [5, 362]),
+        ("epiweek", ["202001", "202101"], "2019-12-29", "days", [0, 371]),  # the CDC's 2020 had 53 weeks
+        ("MMWR week", ["2015-01", "2015-2"], "2015-01-01", "days", [3, 10]),
+        ("epiweek", ["1", "2"], None, "days", [7, 14]),
+        ("date", ["2020-02", "2020-03"], "2020-01-01", "days", [31, 60]),
     ],
 )
 def test_times_are_counted_from_the_origin_in_the_models_unit(read, heading, cells, origin, unit, times):
@@ -99,7 +112,7 @@ def test_times_are_counted_from_the_origin_in_the_models_unit(read, heading, cel
         ("t,I\n,per 1000\n0,5\n", {}, "unit"),
         ("t,I\n2003/04,5\n2004/05,6\n", {"origin": 2000}, "span of two years"),
         ("t,I\n2003.01,5\n2003.02,6\n", {"origin": 2000}, "month or a year with decimals"),
-        ("t,I\n0,<5\n", {}, "'<5' is not a number"),
+        ("t,I\n0,5\n1,<LOD\n", {}, "'<LOD' is not a number.*such as <50"),
         ("t,I\n0,12²\n", {}, "not a number"),
         ("t,I\n0,1e999\n", {}, "too large"),
         ("t,I\n0,5%\n1,6\n", {}, "line 3.*no % sign"),
@@ -108,9 +121,9 @@ def test_times_are_counted_from_the_origin_in_the_models_unit(read, heading, cel
         ("t;prevalance (%)\n0;5\n", {}, "did you mean 'prevalence'"),
         ("t,i\n0,5\n", {}, "did you mean 'I'"),
         ("t,I,I\n0,5,6\n", {}, "second column"),
-        ("S,I\n9,5\n", {}, "first column must be time"),
+        ("S,I\n9,5\n", {}, "put time first.*--time"),
         ("0,5\n1,6\n", {}, "no header"),
-        ("t,I\n0,5\n1,6\n0,7\n", {}, "line 4.*repeats the time at line 2"),
+        ("epiweek,I\n202152,5\n202153,6\n", {"origin": 2020}, "line 3.*not a date that exists"),
         ("t,I\n0,5\n1,6\nx2,7\n", {}, "line 4"),
         ("t,I\n0,5\n,6\n", {}, "line 3.*not a time"),
         ('t,I\n0,5\n"1,6\n2,7\n', {}, "line 3.*quotation mark"),
@@ -145,8 +158,8 @@ def test_notes_say_what_was_done_and_a_clean_file_has_none(read):
 def test_a_mapping_keeps_its_floats_and_takes_dates():
     dates = np.array(["2020-01-02", "2020-01-03", "2020-01-05"], dtype="datetime64[ns]")
     source = {"date": dates, "I": [1.234, None, 1 / 3], "S": np.array([1e-300, np.nan, 1e22])}
-    data = read_data(source, NAMES, datetime.datetime(2020, 1, 1), "days")
-    assert (data.times.tolist(), data.origin) == ([1, 2, 4], "2020-01-01")
+    data = numbers(source, datetime.datetime(2020, 1, 1), "days")
+    assert data.times.tolist() == [1, 2, 4]
     np.testing.assert_equal(data.columns, {"I": [1.234, math.nan, 1 / 3], "S": source["S"]})
 
 
@@ -156,4 +169,4 @@ def test_a_mapping_keeps_its_floats_and_takes_dates():
 )
 def test_a_bad_mapping_is_refused(source, message):
     with pytest.raises(ModelError, match=message):
-        read_data(source, NAMES)
+        numbers(source)

@@ -156,7 +156,7 @@ def test_exact_data_give_back_the_values_from_a_poor_start():
         ("bta", "normal", [1, 2, 3], "did you mean 'beta'"),
         ("I", "normal", [1, 2, 3], "I is a state"),
         ("beta", "gauss", [1, 2, 3], "unknown kind of noise"),
-        ("beta", "lognormal", [1, 0, 3], "I is 0 at t = 2"),
+        ("beta", "lognormal", [1, 0, 3], "row 2, column 'I': '0' cannot be fitted"),
         ("beta", "poisson", [1, -2, 3], "cannot be negative"),
         ("beta,gamma", "normal", [1, np.nan, 3], "too few"),
     ],
