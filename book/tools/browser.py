@@ -1,7 +1,9 @@
 """Finds and starts the Chromium that prints the PDF and tests the site."""
 
+import asyncio
 import os
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -53,6 +55,9 @@ def find_chromium() -> str:
 @contextmanager
 def chromium() -> Iterator[Browser]:
     path = find_chromium()
+    if sys.version_info < (3, 14):
+        # On Windows, papermill leaves a policy whose event loops cannot start a process, as Playwright must.
+        asyncio.set_event_loop_policy(None)
     with sync_playwright() as playwright:
         try:
             browser = playwright.chromium.launch(executable_path=path, args=QUIET)

@@ -19,10 +19,9 @@ from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, prevalence
 from hivmodels.core.shown import Shown
 from hivmodels.errors import AccuracyWarning, FailedScenarioWarning, ModelError, NegativeStateWarning
-from hivmodels.solvers.compiled import prepare, solve_compiled
+from hivmodels.solvers.compiled import is_compiled, solve_compiled
 from hivmodels.solvers.layout import LANES
 from hivmodels.solvers.outputs import check_output, outputs
-from hivmodels.solvers.program import program_of
 from hivmodels.solvers.scenarios import Scenarios
 from hivmodels.solvers.simulation import checked_times, new_array, solve
 
@@ -88,7 +87,7 @@ def sweep(
     size = int(np.clip(_TASK_NUMBERS // (len(grid) * len(model.states)), 1, _TASK_SCENARIOS))
     size = min(LANES * math.ceil(size / LANES), _TASK_SCENARIOS)  # so that no lane of the kernel stands idle
     if executor is None:
-        prepare(scenarios.model)
+        is_compiled(scenarios.model)  # once now, and not in each thread
     unsigned = [i for i, name in enumerate(model.states) if model.note(name).min >= 0]
     cores, lowest = os.cpu_count() or 1, np.zeros(scenarios.count)
     with (
@@ -167,7 +166,7 @@ def solve_all(scenarios: Scenarios, grid: Array, values: Array | None = None) ->
     if values is None:
         values = np.empty((scenarios.count, len(grid), len(scenarios.model.states)))
     given_up = np.ones(len(values), dtype=bool)
-    if program_of(scenarios.model):
+    if is_compiled(scenarios.model):
         given_up = solve_compiled(scenarios, grid, values)
     failures, doubts = {}, {}
     for row in np.flatnonzero(given_up).tolist():

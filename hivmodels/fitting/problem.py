@@ -11,7 +11,7 @@ from hivmodels.analyses.sweeps import solve_all
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.fitting.observations import Observations, Series
-from hivmodels.solvers.compiled import solve_compiled
+from hivmodels.solvers.compiled import is_compiled, solve_compiled
 from hivmodels.solvers.outputs import values_along
 from hivmodels.solvers.scenarios import Scenarios
 from hivmodels.solvers.stacked import solve_stacked
@@ -69,7 +69,7 @@ class Problem:
         #: Why the latest setting that could not be solved failed.
         self.failure = ""
         #: Whether to pass over the settings that the compiled solver gives up on, which take 100 times as long.
-        self.is_quick = True
+        self.is_quick = is_compiled(self.model)
 
     def settings(self, points: Array) -> dict[str, Array]:
         return dict(zip(self.space.names, self.space.values(points).T, strict=True))

@@ -23,6 +23,13 @@ from hivmodels.proofs.signs import Domain, divisors, is_bounded_below, is_nonneg
 Steps = dict[str, bool]
 
 
+class CheckedSteps(Steps):
+    """True only if every step was verified, so that asserting it can fail."""
+
+    def __bool__(self) -> bool:
+        return all(self.values())
+
+
 def inflows_on_faces(model: Model) -> dict[str, Expr]:
     """Each state's rate of change when that state is empty."""
     return {name: factored(rate.xreplace({Symbol(name): sympy.S.Zero})) for name, rate in model.rhs.items()}
@@ -77,7 +84,7 @@ def _is_smooth(rate: Expr, model: Model) -> bool:
     return all(map(is_allowed, nodes(rate)))
 
 
-def invariance(model: Model, domain: Domain) -> Steps:
+def invariance(model: Model, domain: Domain) -> CheckedSteps:
     """No solution leaves the non-negative orthant or, in proportions, the simplex of each group."""
     steps = {
         f"{plain_name(name)}′ ≥ 0 where {plain_name(name)} = 0": points_inward(model, name, domain)
@@ -86,7 +93,7 @@ def invariance(model: Model, domain: Domain) -> Steps:
     for group in model.groups:
         total = sympy.Add(*(model.rhs[name] for name in group))
         steps[f"{' + '.join(map(plain_name, group))} stays at 1"] = is_zero(total, domain)
-    return steps
+    return CheckedSteps(steps)
 
 
 def leading_minors(matrix: Matrix, limit: int = 50_000_000) -> list[Expr]:
@@ -130,7 +137,7 @@ def r0_conditions(baseline: Baseline) -> list[Expr]:
     return list(found)
 
 
-def threshold_theorem(model: Model, domain: Domain) -> Steps:
+def threshold_theorem(model: Model, domain: Domain) -> CheckedSteps:
     """The disease-free state is linearly stable exactly when R₀ < 1, and unstable when R₀ > 1.
 
     The Jacobian there is block triangular. One block is stable, and the other is F − V with F ≥ 0 and V a
@@ -152,7 +159,7 @@ def threshold_theorem(model: Model, domain: Domain) -> Steps:
     F, V = next_generation_formula(baseline)
     characteristic = block(uninfected, uninfected).charpoly(sympy.Dummy()).all_coeffs()
     off_diagonal = [V[i, j] for i in range(V.rows) for j in range(V.rows) if i != j]
-    return {
+    steps = {
         "the disease-free state is an equilibrium": all(vanishes(f.xreplace(rest)) for f in model.rhs.values()),
         "the Jacobian there is block triangular": all(map(vanishes, block(model.infected, uninfected))),
         "the uninfected block is stable": all(is_positive(d, domain) for d in hurwitz_determinants(characteristic)),
@@ -161,6 +168,7 @@ def threshold_theorem(model: Model, domain: Domain) -> Steps:
         "V has no positive entry off its diagonal": all(is_nonnegative(-x, domain) for x in off_diagonal),
         "every leading minor of V is positive": all(is_positive(minor, domain) for minor in leading_minors(V)),
     }
+    return CheckedSteps(steps)
 
 
 def along_solutions(function: Expr, rates: Mapping[str, Expr]) -> Expr:

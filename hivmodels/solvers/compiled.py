@@ -4,6 +4,7 @@ This follows `simulate`, with an array in place of each number. It raises nothin
 up, and `simulate` then solves it or says what is wrong.
 """
 
+import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -13,7 +14,7 @@ from hivmodels.core.arithmetic import nodes
 from hivmodels.core.model import Change, Model, symbols
 from hivmodels.core.numeric import Array, Compiled, call
 from hivmodels.solvers.layout import LOST, NEAR
-from hivmodels.solvers.machine import advance, machine_code
+from hivmodels.solvers.machine import advance, why_no_machine_code
 from hivmodels.solvers.pieces import ROUNDING
 from hivmodels.solvers.program import Program, program_of
 from hivmodels.solvers.scenarios import Scenarios
@@ -27,10 +28,13 @@ _MAX_STEPS = 1e7
 _IRREGULAR_STEPS = 1000
 
 
-def prepare(model: Model) -> None:
-    """Compile now, so that several threads do not each do it."""
-    if program := program_of(model):
-        machine_code(program.source, program.watched)
+def is_compiled(model: Model) -> bool:
+    """Whether the kernel can solve the model. This compiles it, and warns if Numba is the reason why not."""
+    program = program_of(model)
+    if program and (cause := why_no_machine_code(program.source, program.watched)):
+        warnings.warn(f"the compiled solver is not available ({cause}); using LSODA, which is slower", stacklevel=1)
+        return False
+    return program is not None
 
 
 def solve_compiled(scenarios: Scenarios, grid: Array, values: Array) -> Array:
@@ -79,7 +83,7 @@ class _Run:
         if not is_moving.any():
             return
         model = self.scenarios.model
-        if (program := program_of(model)) is None:
+        if not is_compiled(model) or (program := program_of(model)) is None:
             self.given_up |= is_moving
             return
         if not program.watched:  # or else the kernel looks at every step

@@ -453,8 +453,10 @@ def compile_advance() -> Any:
 
 def _compile(function: Any, signature: Any, beside: Path | None, **options: Any) -> Any:
     """Through Numba's cache, in the folder of the file `beside`, if there is one."""
+    settings: Any = numba.config
+    if settings.DISABLE_JIT:
+        raise RuntimeError("NUMBA_DISABLE_JIT is set")
     if beside:
-        settings: Any = numba.config
         usual, settings.CACHE_DIR = settings.CACHE_DIR, str(beside.parent)
         try:
             return numba.cfunc(signature, cache=True, **options)(function)

@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,16 @@ def machine_code(source: str, watched: int) -> tuple[Any, Any, Any]:
         from hivmodels.solvers.kernel import compile_advance, compile_mind_gaps, remembered_rates
 
         return compile_advance(), remembered_rates(source), compile_mind_gaps() if watched > 1 else None
+
+
+@lru_cache(maxsize=32)
+def why_no_machine_code(source: str, watched: int) -> str:
+    """Nothing if there is some. It remembers, so that a failure is not tried again for each batch."""
+    try:
+        machine_code(source, watched)
+    except Exception as error:  # Numba may be missing, disabled or broken, and can then raise anything
+        return f"{type(error).__name__}: {error}".splitlines()[0]
+    return ""
 
 
 def advance(
