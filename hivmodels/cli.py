@@ -95,7 +95,9 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument("--column", action="append", metavar="OUTPUT=HEADING", help="fit this column, and ignore others")
     fit.add_argument("--where", action="append", metavar="HEADING=VALUE", help="use only these rows")
     fit.add_argument(
-        "--counts", choices=["during", "ending"], help="is a count for the period that its label names, or up to it?"
+        "--counts",
+        choices=["during", "ending", "through"],
+        help="a count is for its label's period, up to it, or through that day",
     )
     fit.add_argument("--origin", metavar="WHEN", help="the year or date that is time 0")
     fit.add_argument("--starts", type=int, default=8, metavar="N", help="the number of searches (default: 8)")

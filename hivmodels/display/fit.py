@@ -153,7 +153,8 @@ def fit_text(found: Fit) -> str:
 def save_page(found: Fit, path: str | os.PathLike[str]) -> None:
     fit_caption = (
         "The data and the fitted model. The band is the noise alone, without the doubt in the parameters. Residuals "
-        "should scatter about 0 with no pattern, mostly between −2 and 2."
+        "should scatter about 0 with no pattern, mostly between −2 and 2. An open triangle is a limit, and points to "
+        "the side on which the value lies."
     )
     profile_caption = (
         "How much worse the best fit becomes when one quantity is held and the rest are fitted again. The 95% interval "

@@ -6,6 +6,7 @@ which mark the table uses. That settles the cells such as 1,234 that allow two. 
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -52,7 +53,7 @@ class Cell:
 
 def tidy(text: str) -> str:
     """With plain spaces and minus signs, and without what makes a spreadsheet keep a cell as text: '12 or ="12"."""
-    text = " ".join(text.translate(_PLAIN).split())
+    text = " ".join(unicodedata.normalize("NFC", text).translate(_PLAIN).split())
     wrapped = re.fullmatch(r"""=?["“](.*)["”]|'(.*?)'?""", text)
     return (wrapped[1] or wrapped[2] or "").strip() if wrapped else text
 
@@ -123,3 +124,12 @@ def _marks_from_padding(cells: Sequence[Cell]) -> set[str]:
         return set()
     padded = (re.fullmatch(r"[1-9]\d{0,2}([.,])\d\d0", cell.text) for cell in cells)
     return {"." if found[1] == "," else "," for found in padded if found}
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    heading: Cell
+    cells: list[Cell]
+
+    def rows(self, positions: Iterable[int]) -> "Column":
+        return Column(self.heading, [self.cells[row] for row in positions])

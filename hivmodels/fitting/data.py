@@ -13,13 +13,15 @@ import numpy as np
 from hivmodels.core.definition import locating_errors
 from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError, unknown
-from hivmodels.fitting.cells import Cell, decimal_marks, read_numbers, tidy
-from hivmodels.fitting.choices import Choices, as_text, chosen_rows, column_headed
-from hivmodels.fitting.table import LONG, Column, check_size, read_table
+from hivmodels.fitting.cells import Cell, Column, decimal_marks, read_numbers, tidy
+from hivmodels.fitting.choices import Choices, as_text, chosen_rows, column_or_pair
+from hivmodels.fitting.table import LONG, check_size, read_table
 from hivmodels.fitting.times import Clock, is_time, is_time_heading, read_times
 
 _HEADING = re.compile(
-    r"(?P<prefix>(?:new|net|current)[ _])?(?P<name>.*?)(?: ?[(\[](?P<unit>[^()\[\]]*)[)\]]|,? ?(?P<sign>%))?", re.I
+    r"(?P<prefix>(?:new|net|current|integrated|entering)[ _])?"
+    r"(?P<name>.*?)(?: ?[(\[](?P<unit>[^()\[\]]*)[)\]]|,? ?(?P<sign>%))?",
+    re.I,
 )
 #: Not the sign in "95% CI".
 _PERCENT = re.compile(r"(?<!\d)(?<!\d )%|\bper ?cent(age)?\b", re.I)
@@ -78,10 +80,13 @@ def _interpret(
     notes: list[str],
 ) -> Data:
     if len(table) < 2 or not table[0].cells:
-        raise ModelError("the data need a column of times, at least one other column, and at least one row")
+        raise ModelError(
+            "the data need a column of times, at least one other column, and at least one row; if the times are a "
+            "DataFrame's index, pass frame.reset_index()"
+        )
     table = chosen_rows(table, choices.where)
     check_size(len(table[0].cells), 0)
-    dated = column_headed(choices.time, table) if choices.time else _time_column(table, names, choices)
+    dated = column_or_pair(choices.time, table, "-") if choices.time else _time_column(table, names, choices)
     others = [column for column in table if column is not dated]
     observed = _chosen_columns(others, names, choices, notes) or _named_columns(others, names, choices, notes)
 
@@ -92,7 +97,7 @@ def _interpret(
         plain = point_is_usual and not any("," in cell.text for cell in column.cells)
         return marks | {"."} if plain else marks
 
-    clock = read_times(dated.heading, dated.cells, marks_for(dated), choices.origin, time_unit, notes)
+    clock = read_times(dated.heading, dated.cells, marks_for(dated), choices, time_unit, notes)
     if np.any(np.diff(clock.times) < 0):
         notes.append("The rows were sorted by time.")
     notes[:0] = _on_repeats(clock, [column for column in others if column not in observed.values()])
@@ -137,21 +142,13 @@ def _chosen_columns(
         key = output_named(output, names)
         if not key or key in columns:
             raise ModelError(f"--column gives {key} twice" if key else f"--column: {_unknown_output(output, names)}")
-        positives, slash, tested = heading.partition("/")
-        headings = {column.heading.text.casefold() for column in table}
-        if slash and heading.casefold() not in headings and tidy(positives).casefold() in headings:
-            columns[key] = _out_of(column_headed(tidy(positives), table), column_headed(tidy(tested), table))
-        else:
-            columns[key] = column_headed(heading, table)
+        column = column_or_pair(heading, table, "/")
+        if _PERCENT.search(output):
+            column = replace(column, heading=replace(column.heading, text="%"))
+        columns[key] = column
         if _SCALED.search(heading):
             notes.append(f"The scale of {heading!r} is not converted, so {key} must be on the same one.")
     return columns
-
-
-def _out_of(positives: Column, tested: Column) -> Column:
-    pairs = zip(positives.cells, tested.cells, strict=True)
-    cells = [top if top.is_missing else replace(top, text=f"{top.text}/{bottom.text}") for top, bottom in pairs]
-    return Column(positives.heading, cells)
 
 
 def _named_columns(
@@ -195,7 +192,7 @@ def _on_repeats(clock: Clock, unused: Sequence[Column]) -> list[str]:
     count = len(set(clock.times))
     if count == len(clock.times):
         return []
-    note = "Some times repeat, and their rows were read as independent replicates."
+    note = "Some times repeat, and their rows were read as independent replicates, and not added up."
     texts = {column.heading.text: [cell.text for cell in column.cells] for column in unused}
     telling = [name for name in texts if len(set(zip(clock.times, texts[name], strict=True))) > count]
     if telling:

@@ -82,8 +82,9 @@ def fit(
         From outputs to headings, as in ``{"new C": "Cases"}``. Other columns are then ignored.
     where : mapping, optional
         From headings to a value or a list of values. Only those rows are used.
-    counts : "during" or "ending", optional
-        Whether a count is for the period that its label names, or for the one that ends there.
+    counts : "during", "ending" or "through", optional
+        Whether a count is for the period that its label names, for the one that ends there, or for the one whose last
+        day it is.
     starts, seed : int
         The number of searches, and the seed that chooses their starts.
     profiles : bool
@@ -109,7 +110,7 @@ def fit(
     start = {name: model.values[name] for name in _free_names(model, free)}
     model = model.set(**{name: value for name, value in start.items() if name not in model.inputs})
     columns, rows = pairs(column, "--column", "'new C=Cases'"), pairs(where, "--where", "Country=Kenya")
-    choices = Choices(as_text(origin), as_text(time), columns, rows)
+    choices = Choices(as_text(origin), as_text(time), counts, columns, rows)
     table = read_data(data, output_names(model), choices, model.time_unit)
     problem = Problem(observe(model, table, pairs(noise, "--noise", "I=poisson", bare=""), counts), start)
     refusals.require_enough(problem)

@@ -8,7 +8,8 @@ from sympy import Expr, Symbol
 from hivmodels.core.arithmetic import apply
 from hivmodels.core.model import Change, Model, symbols
 from hivmodels.core.notation import excerpt
-from hivmodels.core.terms import collected, with_shortage
+from hivmodels.core.terms import collected, multiply_out, with_shortage
+from hivmodels.errors import ModelError
 from hivmodels.solvers.outputs import output_formula, with_tally
 
 
@@ -29,7 +30,7 @@ def meaning_of(model: Model, key: str, holds_counts: bool, often_falls: bool) ->
     prefix, _, name = key.rpartition(" ")
     formula = output_formula(model, name)
     is_rate = not model.groups and (name == "incidence" or _is_rate(model, formula))
-    if is_rate and (prefix == "new" or (key == "incidence" and holds_counts)):
+    if prefix == "integrated" or (is_rate and (prefix == "new" or (not prefix and holds_counts))):
         other = None if prefix else ("the rate at each instant", f"current {name}")
         model = with_tally(model, formula)
         return model, Meaning(f"{name} added up", Symbol(model.states[-1]), True, formula, other)
@@ -40,11 +41,17 @@ def meaning_of(model: Model, key: str, holds_counts: bool, often_falls: bool) ->
     weights = _weights(model, formula)
     rate = sympy.Add(*(weight * model.equations[state] for state, weight in weights.items()))
     rise = Meaning(f"the rise in {name}", formula, True, rate if weights else None)
-    entering = _entering(model, weights) if prefix == "new" else None
+    entering = _entering(model, weights) if prefix != "net" else None
     if entering is None or not any(term.has(*symbols(weights)) for term in collected(model.inline(rate - entering))):
         return model, rise  # nobody leaves, so the two meanings agree
-    if often_falls:
+    if prefix == "new" and often_falls:
         return model, replace(rise, words=f"the net change in {name}, since the values are often negative,")
+    if prefix == "new" and not all(weight.is_Number for weight in weights.values()):
+        raise ModelError(
+            f"{key} is ambiguous. If {name} is a rate, to be added up over each span, head the column 'integrated "
+            f"{name}'. If it is a number of people, head it 'entering {name}' for all who enter, or 'net {name}' for "
+            "the net change. --column takes these too"
+        )
     model = with_tally(model, entering)
     tally = model.states[-1]
     model = replace(model, changes=tuple(_counting_moves(change, weights, tally) for change in model.changes))
@@ -56,6 +63,7 @@ def _is_rate(model: Model, formula: Expr) -> bool:
     """Whether each term is a flow's rate times parameters, as ρσE is. ρI is not γI times any, but γI times ρ/γ."""
     rates = [model.inline(term) for flow in model.flows for term in sympy.Add.make_args(flow.rate)]
     states = symbols(model.states)
+    rates += [term for rate in rates for term in multiply_out(rate)]
 
     def is_multiple(term: Expr, rate: Expr) -> bool:
         ratio = term / rate

@@ -108,7 +108,7 @@ def on_confounding(problem: Problem, jacobian: Array, open_sided: Sequence[str])
     is_idle = lengths <= 1e-9 * lengths.max()
     names = np.array(problem.space.names)
     if is_idle.any():
-        yield f"The data say nothing about {listed(names[is_idle].tolist())}: the fitted values do not depend on it."
+        yield f"Here the data say nothing about {listed(names[is_idle].tolist())}: nothing fitted depends on it."
     names, columns = names[~is_idle], jacobian[:, ~is_idle] / lengths[~is_idle]
     if len(names) < 2:
         return

@@ -20,6 +20,8 @@ from hivmodels.solvers.outputs import output_names
 
 #: A step this many times the usual one is longer by more than a calendar's unevenness.
 _LONG_STEP = 1.5
+#: So many counts seldom all rise by chance.
+_MANY = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,22 +53,19 @@ class Observations:
 
 def observe(model: Model, data: Data, noises: Sequence[tuple[str, str]], counts: str | None) -> Observations:
     """`noises` holds outputs and their kinds of noise, with "" for the other columns."""
-    if counts not in (None, "during", "ending"):
-        raise ModelError(f"counts must be 'during' or 'ending', and not {counts!r}")
+    if counts not in (None, "during", "ending") and (counts, data.clock.kind) != ("through", "date"):
+        raise ModelError(f"counts must be 'during' or 'ending' or, if the labels are days, 'through'; not {counts!r}")
     clock, series, notes = data.clock, [], list(data.notes)
     is_during = counts == "during" if counts else clock.kind == "period"
     kinds, tallied = _kinds(noises, data.columns, output_names(model)), model
     for key, entries in data.columns.items():
         kind, stated = kinds[key]
         values = entries.values[np.isfinite(entries.values)]
-        holds_counts = issubclass(kind, Counts) or bool(counts) or (clock.kind != "plain" and not (values % 1).any())
+        # Without being asked, only incidence is taken for a count, since it alone is often published as one.
+        looks_counted = issubclass(kind, Counts) or (clock.kind != "plain" and not (values % 1).any())
+        holds_counts = bool(counts) or (key == "incidence" and looks_counted)
         tallied, meaning = meaning_of(tallied, key, holds_counts, often_falls=bool(np.mean(values < 0) > 0.1))
-        if meaning.other:
-            words, output = meaning.other
-            notes.append(
-                f"{key} was read as {meaning.words.rstrip(',')}. It could also be {words}: for that, head it "
-                f"'{output}', or give --column '{output}=HEADING'."
-            )
+        notes += _on_meaning(model, clock, key, meaning, values)
         # A running total for a period is taken at its end, as its counts are.
         is_at_end = is_during and (meaning.is_count or key in model.running_totals)
         times = clock.ends if is_at_end else clock.times
@@ -77,6 +76,11 @@ def observe(model: Model, data: Data, noises: Sequence[tuple[str, str]], counts:
                 f"The first value of {key} is left out, because no row before it says when its count began. To use "
                 "it, add that row, with an empty cell."
             )
+        if key == "prevalence" and key not in model.names and np.isnan(entries.tested).all() and np.median(values) > 1:
+            raise ModelError(
+                "prevalence is a share, but most of its values are above 1; for percentages, head the column "
+                "'prevalence (%)', or give --column 'prevalence (%)=HEADING'"
+            )
         used = np.flatnonzero(is_known & np.isfinite(entries.values))
         if used.size:
             noise = _noise(key, kind, stated, entries, used)
@@ -85,6 +89,10 @@ def observe(model: Model, data: Data, noises: Sequence[tuple[str, str]], counts:
             series.append(Series(key, meaning, starts[is_known], times[is_known], rows, cells, noise, line))
     if counted := [one for one in series if one.meaning.is_count]:
         notes += _on_spans(clock, counted[0], counts)
+    elif counts and not data.columns.keys() & model.running_totals:
+        notes.append(
+            "No column was read as a count, so --counts has none to place. Head one 'new X' or 'integrated X'."
+        )
     return Observations(series, tallied, clock.times, notes)
 
 
@@ -145,20 +153,38 @@ def _reading(clock: Clock, meaning: Meaning, starts: Array, times: Array, noise:
     return f"{line}. {count}{censored} with {noise.title} noise."
 
 
+def _on_meaning(model: Model, clock: Clock, key: str, meaning: Meaning, values: Array) -> Iterator[str]:
+    """Where a column could mean something else."""
+    if meaning.other:
+        words, output = meaning.other
+        yield (
+            f"{key} was read as {meaning.words.rstrip(',')}. It could also be {words}: for that, head it '{output}', "
+            f"or give --column '{output}=HEADING'."
+        )
+    if key in model.running_totals:
+        yield f"The errors in a running total add up, so the intervals are too narrow. Fit 'new {key}' to its rises."
+    elif meaning.is_count and len(values) >= _MANY and (np.diff(values) > 0).all():
+        yield f"The values of {key} never fall. If they are a running total, fit their rises."
+    elif not meaning.is_count and clock.kind in ("year", "period"):
+        yield f"{key} was taken on the first day of each period. For the middle, write it, as in 1990.5 or 1990-07-01."
+
+
 def _on_spans(clock: Clock, series: Series, counts: str | None) -> Iterator[str]:
     """Where the labels leave the spans in doubt."""
     starts, ends = series.starts[series.rows], series.times[series.rows]
     if counts is None and clock.kind in ("year", "date", "converted"):
         row = np.searchsorted(clock.times, ends[0])
-        yield (
+        note = (
             f"Each count was taken to end at its label, so the one at {clock.cells[row].text} covers "
             f"{clock.span(starts[0], ends[0])}. If it covers {clock.span(ends[0], clock.ends[row])}, give "
             "--counts during."
         )
+        through = " If it ends with that day itself, as a week ending on it does, give --counts through."
+        yield note + through if clock.kind == "date" else note
     lengths = ends - starts
     for row in np.flatnonzero(lengths > _LONG_STEP * np.median(lengths))[:1]:
         yield (
             f"The rows have a gap. The count at {series.cells[row].where} was taken to cover all the time since the "
-            f"row before, {clock.span(starts[row], ends[row])}, and so were any others after gaps. If rows are missing, "
-            "and it is no longer than the rest, add those rows with empty cells, or give --counts during."
+            f"row before, {clock.span(starts[row], ends[row])}, and so were any others after gaps. If rows are "
+            "missing, and it is no longer than the rest, add those rows with empty cells, or give --counts during."
         )

@@ -37,7 +37,8 @@ def require_likelihood(problem: Problem, best: Summit) -> None:
             raise series.cells[row].error(
                 f"is impossible with {noise.title} noise, since the model gives {expected[row]:.3g} for {series.title} "
                 f"at t = {series.times[series.rows[row]]:g}, and no start of the search mended that. Check the "
-                "model's start and the origin, or leave the cell empty"
+                f"model's start, the origin and the column's meaning, or leave the cell empty. It was read as "
+                f"{series.reading.rstrip('.')}"
             )
     for series, size in zip(problem.series, best.dispersions, strict=True):
         if series.noise.is_exact(size) and np.sum(series.noise.sides == 0) <= len(problem.space.names):

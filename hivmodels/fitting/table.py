@@ -2,13 +2,13 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from hivmodels.core.textfile import decode, read_bytes, split_lines
 from hivmodels.errors import ModelError
-from hivmodels.fitting.cells import Cell, readings, tidy
+from hivmodels.fitting.cells import Cell, Column, readings, tidy
 from hivmodels.fitting.times import is_time, is_time_heading
 
 MAX_BYTES = 2_000_000
@@ -18,15 +18,6 @@ MAX_TITLE_ROWS = 100
 #: A file from which rows are chosen may be this many times as large.
 LONG = 20
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    heading: Cell
-    cells: list[Cell]
-
-    def rows(self, positions: Iterable[int]) -> "Column":
-        return Column(self.heading, [self.cells[row] for row in positions])
 
 
 @dataclass(frozen=True)

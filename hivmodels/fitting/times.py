@@ -13,6 +13,7 @@ import numpy as np
 from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError
 from hivmodels.fitting.cells import Cell, read_numbers, readings
+from hivmodels.fitting.choices import Choices
 from hivmodels.fitting.dates import as_week, date_readings, date_text, days_text, months_later, period_named, read_dates
 
 _DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
@@ -64,9 +65,10 @@ def is_time_heading(text: str) -> bool:
 
 
 def read_times(
-    heading: Cell, cells: Sequence[Cell], marks: set[str], origin: str, time_unit: str, notes: list[str]
+    heading: Cell, cells: Sequence[Cell], marks: set[str], choices: Choices, time_unit: str, notes: list[str]
 ) -> Clock:
     """The rows' times, in their own order."""
+    origin = choices.origin
     start = _read_origin(origin)
     for cell in cells:
         if cell.is_missing:
@@ -82,14 +84,18 @@ def read_times(
         dates = read_dates(cells)
         if start is None or not (isinstance(start, datetime) or _is_year(start)):
             raise cells[0].error(f"is a date; {_GIVE_ORIGIN}, as in --origin {min(dates):%Y-%m-%d}")
-        clock = _calendar_clock(cells, dates, _as_date(start), _model_unit(time_unit))
+        late = timedelta(days=choices.counts == "through")  # each day then stands for its last moment
+        clock = _calendar_clock(cells, [date + late for date in dates], _as_date(start), _model_unit(time_unit))
         notes.append(f"Time 0 is {origin}, and the first date was read as {dates[0]:%Y-%m-%d}.")
     else:
         clock = _number_clock(heading, cells, read_numbers(cells, marks, False, notes), start, time_unit, notes)
     zero = f"time 0 (the origin, {origin})" if origin else "time 0"
     for cell, time in zip(cells, clock.times, strict=True):
         if time < 0:
-            raise cell.error(f"is before {zero}, where the model starts; remove the row, or {_GIVE_ORIGIN}")
+            raise cell.error(
+                f"is before {zero}, where the model starts; choose rows, as by --where year=2000..2010, "
+                f"or {_GIVE_ORIGIN}"
+            )
     return clock
 
 
@@ -190,7 +196,10 @@ def _number_clock(
         else:
             notes.append("The model has no time_unit, so its time was taken to be in years.")
     if isinstance(start, datetime) and not years:
-        notes.append("The times are plain numbers, and were taken to count from the origin already.")
+        notes.append(
+            "The times are plain numbers, and were taken to count from the origin already. If they are weeks or months "
+            "of a year that has its own column, name both, as in --time year/week."
+        )
     if isinstance(start, datetime):
         start = start.year + _from_dates([start], datetime(start.year, 1, 1), "year")[0] if years else 0.0
     are_bare_years = years and on_calendar and all(value.is_integer() and _is_year(value) for value in values)

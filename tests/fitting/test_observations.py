@@ -49,6 +49,8 @@ def inflow(time_unit="days", **more):
         ("year", [1985, 1990], 1985, "years", "during", [(0, 1), (5, 6)]),
         ("date", ["2020-01-01", "2020-02-01"], 2020, "days", "during", [(0, 31), (31, 60)]),
         ("date", ["2020-01-01", "2020-01-08", "2020-01-22"], 2020, "days", "during", [(0, 7), (7, 14), (21, 28)]),
+        ("week ending", ["2020-01-07", "2020-01-14"], 2020, "days", "through", [(0, 7), (7, 14)]),
+        ("date", ["2020-01-31", "2020-02-29"], 2020, "months", "through", [(0, 1), (1, 2)]),
         ("day", [20, 21, 22, 40], None, "days", None, [(20, 21), (21, 22), (22, 40)]),
         ("day", [1, 2, 2, 1], None, "days", None, [(0, 1), (0, 1), (1, 2), (1, 2)]),
     ],
@@ -201,3 +203,29 @@ def test_a_long_files_last_rows_are_data_even_if_they_say_total(tmp_path):
 def test_a_change_that_waits_for_a_state_is_refused_with_the_way_to_write_it():
     with pytest.raises(ModelError, match=r"fixed time, and cannot use the state X.*if\(X"):
         inflow(changes=[{"at": "X > 110", "set": {"idle": 2}}])
+
+
+def test_a_rate_is_added_up_however_its_flow_is_typed_and_a_doubtful_one_is_asked_about():
+    model = define(
+        parameters={"idle": 1, "mu": 0.2, "alpha": 0.3, "h": 0.1},
+        definitions={"deaths": "alpha*I", "admitted": "h*I"},
+        initial={"I": 100},
+        flows=[{"from": "I", "rate": "(mu + alpha)*I"}, {"to": "I", "rate": "50"}],
+    )
+
+    def first(output, **options):
+        return expected(model, {"t": [2], output: [1]}, **options)[1][0]
+
+    assert [first("new deaths"), first("deaths", counts="ending"), first("deaths")] == pytest.approx([60, 60, 30])
+    assert [first(f"{x} admitted") for x in ("integrated", "entering", "net")] == pytest.approx([20, 10, 0], abs=1e-6)
+    with pytest.raises(ModelError, match=r"'integrated admitted'.*'entering admitted'.*'net admitted'"):
+        first("new admitted")
+
+
+def test_years_and_weeks_can_have_a_column_each_and_rows_can_be_chosen_by_range():
+    data = {"MMWR year": [2019, 2020, 2020, 2021], "MMWR week": [9, 52, 53, 1], "value": [7, 10, 20, 30]}
+    options = {"time": "MMWR year/MMWR week", "where": {"MMWR year": "2020..2021"}, "origin": "2020-12-20"} | QUICK
+    found = fit(inflow(), data, "idle", "normal:1", column={"new C (%)": "value"}, **options)
+    assert (found.times.tolist(), found.observed["new C"][1:].tolist()) == ([0, 7, 14, 21], [0.1, 0.2, 0.3])
+    with pytest.raises(ModelError, match=r"most of its values are above 1.*prevalence \(%\)"):
+        fit(inflow(), data, "idle", column={"prevalence": "value"}, **options)

@@ -58,9 +58,9 @@ def test_a_late_first_row_absorbs_nothing_and_a_gap_is_explained():
 
 
 def test_what_has_no_likelihood_is_refused_with_its_cause():
-    with pytest.raises(ModelError, match="sero.*one value cannot set its own scatter"):
+    with pytest.raises(ModelError, match=r"sero.*one value cannot set its own scatter"):
         fitted("survey", "survey", "beta,rho,I0", "lognormal")
-    with pytest.raises(ModelError, match="line 2, column 2: '1' is impossible.*gives 0 for I at t = 0"):
+    with pytest.raises(ModelError, match=r"line 2, column 2: '1' is impossible.*gives 0 for I at t = 0"):
         fitted("seir", "seen-at-start", "beta,gamma", "negative-binomial")
 
 
