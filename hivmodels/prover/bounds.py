@@ -13,9 +13,8 @@ import numpy as np
 from flint import fmpq
 from scipy.optimize import linprog
 
-from hivmodels.core.numeric import Array
 from hivmodels.prover.text import formula, short_fraction
-from hivmodels.verifier.ratios import Ratio, is_nonnegative, is_positive, sign_of
+from hivmodels.verifier.ratios import Ratio, coefficient_table, is_nonnegative, is_positive, sign_of
 from hivmodels.verifier.region import bounds_state
 from hivmodels.verifier.system import System
 from hivmodels.verifier.witnesses import BoundWitness
@@ -174,25 +173,15 @@ def _with_decay(
     return _bound(system, signed + number(limit), decay=str(decay), gain=str(gain), helpers=chosen)
 
 
-def _coefficient_table(terms: Sequence[Ratio], sizes: Sequence[float]) -> Array:
-    """The terms over one denominator: a column for each, and a row for each monomial, at the states' typical sizes."""
-    bottom = terms[0].bottom
-    for term in terms:
-        bottom *= term.bottom / term.bottom.gcd(bottom)
-    columns = [(term.top * (bottom / term.bottom)).to_dict() for term in terms]
-    rows = []
-    for powers in sorted(set().union(*columns)):
-        unit = math.prod(size ** int(n) for size, n in zip(sizes, powers, strict=True))
-        rows.append([float(column.get(powers, 0)) * unit for column in columns])
-    return np.array(rows)
-
-
 def _least(terms: Sequence[Ratio], sizes: Sequence[float], free_first: bool) -> list[float] | None:
     """Weights w ≥ 0, the first as small as can be, such that terms[0] + Σ w·terms[1:] has no negative coefficient.
 
     With `free_first`, the first weight may be negative.
     """
-    table = _coefficient_table(terms, sizes)
+    rows = coefficient_table(terms)
+    # Each monomial is measured at the states' typical sizes.
+    units = [[math.prod(size ** int(n) for size, n in zip(sizes, powers, strict=True))] for powers in rows]
+    table = np.array(list(rows.values()), dtype=float) * units
     scales = np.abs(table).max(axis=0)
     scales[scales == 0] = 1.0
     table /= scales

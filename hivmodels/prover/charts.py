@@ -14,7 +14,7 @@ from sympy import Symbol
 
 from hivmodels.prover.bounds import Bound, bound_on
 from hivmodels.prover.text import formula, short_fraction
-from hivmodels.verifier.ratios import Converter, Ratio, is_positive, relations, substituted
+from hivmodels.verifier.ratios import Converter, Ratio, common_denominator, is_positive, relations, substituted
 from hivmodels.verifier.region import others_follow
 from hivmodels.verifier.system import System
 from hivmodels.verifier.witnesses import ChartWitness
@@ -178,9 +178,7 @@ class _Rewriter:
         totals, slacks = self._zeros_from_totals(), self._zeros_from_slacks()
         for k in range(len(self.sizes)):
             field = _without_inverse(field, len(self.states) + k, slacks=slacks, zero=totals[k])
-        clock = self.convert.number(1)
-        for rate in field:
-            clock *= Ratio.of((rate * clock).bottom)
+        clock = common_denominator(field)
         return clock, [_with_positive_inflow(rate * clock, k, [*totals, *slacks]) for k, rate in enumerate(field)]
 
     def _divisor(self, k: int) -> Ratio:

@@ -293,14 +293,24 @@ def is_nonnegative(ratio: Ratio) -> bool:
     return ratio.is_zero or is_positive(ratio)
 
 
+def common_denominator(ratios: Sequence[Ratio]) -> Ratio:
+    """The least one, with the leading coefficient 1."""
+    common = Ratio.of(ratios[0].bottom)
+    for ratio in ratios:
+        common *= Ratio.of(ratio.bottom / ratio.bottom.gcd(common.top))
+    return common
+
+
+def coefficient_table(ratios: Sequence[Ratio]) -> dict[Powers, list[fmpq]]:
+    """The numerators over the common denominator: a column for each, and a row for each monomial, in order."""
+    common = common_denominator(ratios).top
+    columns = [(ratio.top * (common / ratio.bottom)).to_dict() for ratio in ratios]
+    return {powers: [column.get(powers, fmpq(0)) for column in columns] for powers in sorted(set().union(*columns))}
+
+
 def relations(ratios: Sequence[Ratio]) -> list[list[fmpq]]:
     """A basis of the numbers c with Σ c·ratio = 0."""
-    common = ratios[0].bottom
-    for ratio in ratios:
-        common = Ratio.of(common * (ratio.bottom / ratio.bottom.gcd(common))).top
-    columns = [(ratio.top * (common / ratio.bottom)).to_dict() for ratio in ratios]
-    monomials = sorted({monomial for column in columns for monomial in column}) or [()]
-    return null_space([[column.get(monomial, 0) for column in columns] for monomial in monomials])
+    return null_space(list(coefficient_table(ratios).values()) or [[0] * len(ratios)])
 
 
 def null_space(rows: Sequence[Sequence[fmpq]]) -> list[list[fmpq]]:

@@ -27,6 +27,8 @@ from hivmodels.verifier.ratios import (
     Converter,
     Powers,
     Ratio,
+    coefficient_table,
+    common_denominator,
     divided_by_variable,
     is_positive,
     substituted,
@@ -78,15 +80,12 @@ def flows(system: System, states: Sequence[int]) -> list[Flow]:
 
     Terms with the same monomial in the states, and the same effects, are one flow.
     """
-    denominator = system.convert.number(1)
-    for i in states:
-        denominator *= Ratio.of((system.rates[i] * denominator).bottom)
+    equations = [system.rates[i] for i in states]
+    denominator = common_denominator(equations)
     require(system.is_fixed(denominator) and is_positive(denominator), "the rates are polynomials in the states")
-    numerators = [(system.rates[i] * denominator).top.to_dict() for i in states]
 
     rates: dict[tuple[Powers, tuple[fmpq, ...]], Ratio] = defaultdict(lambda: system.convert.number(0))
-    for powers in sorted(set().union(*numerators)):
-        coefficients = [fmpq(numerator.get(powers, 0)) for numerator in numerators]
+    for powers, coefficients in coefficient_table(equations).items():
         scale = next(abs(c) for c in coefficients if c != 0)
         state_powers = tuple(int(powers[i]) for i in states)
         effects = tuple(c / scale for c in coefficients)
