@@ -315,17 +315,10 @@ def relations(ratios: Sequence[Ratio]) -> list[list[fmpq]]:
 
 def null_space(rows: Sequence[Sequence[fmpq]]) -> list[list[fmpq]]:
     """A basis, from the reduced row echelon form. Each vector ends in a 1, where all the others have 0."""
-    width = len(rows[0])
-    pivot_rows = echelon_rows(rows)
-    basis = []
-    for free in range(width):
-        if free not in pivot_rows:
-            vector = [fmpq(0)] * width
-            vector[free] = fmpq(1)
-            for pivot, row in pivot_rows.items():
-                vector[pivot] = -row[free]
-            basis.append(vector)
-    return basis
+    whole_numbers, _ = fmpq_mat(rows).numer_denom()
+    columns, nullity = whole_numbers.nullspace()
+    basis = columns.transpose().tolist()[:nullity]
+    return [[fmpq(x, vector[max(variables_in(vector))]) for x in vector] for vector in basis]
 
 
 def echelon_rows(rows: Sequence[Sequence[fmpq | int]]) -> dict[int, list[fmpq]]:
