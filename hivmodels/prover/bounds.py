@@ -5,7 +5,6 @@ terms that are not negative have been taken away. For a fixed λ, those coeffici
 of the terms. So a few values of λ are tried, and for each a linear programme finds the least M.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from flint import fmpq
 from scipy.optimize import linprog
 
 from hivmodels.prover.text import formula, short_fraction
-from hivmodels.verifier.ratios import Ratio, coefficient_table, is_nonnegative, is_positive, sign_of
+from hivmodels.verifier.ratios import Ratio, coefficient_table, is_nonnegative, is_positive, monomial_at, sign_of
 from hivmodels.verifier.region import bounds_state
 from hivmodels.verifier.system import System
 from hivmodels.verifier.witnesses import BoundWitness
@@ -179,8 +178,7 @@ def _least(terms: Sequence[Ratio], sizes: Sequence[float], free_first: bool) -> 
     With `free_first`, the first weight may be negative.
     """
     rows = coefficient_table(terms)
-    # Each monomial is measured at the states' typical sizes.
-    units = [[math.prod(size ** int(n) for size, n in zip(sizes, powers, strict=True))] for powers in rows]
+    units = [[monomial_at(powers, sizes)] for powers in rows]  # at the states' typical sizes
     table = np.array(list(rows.values()), dtype=float) * units
     scales = np.abs(table).max(axis=0)
     scales[scales == 0] = 1.0

@@ -7,7 +7,7 @@ polynomial whose coefficients all have one sign has that sign wherever all its v
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import sympy
 from flint import arb, fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx
@@ -73,10 +73,7 @@ class Ratio:
 
     def __pow__(self, exponent: int) -> "Ratio":
         base = self if exponent >= 0 else Ratio.of(self.bottom, self.top)
-        result = Ratio.of(self.top.context().constant(1))
-        for _ in range(abs(exponent)):
-            result *= base
-        return result
+        return prod([base] * abs(exponent), start=Ratio.of(self.top.context().constant(1)))
 
     @property
     def is_zero(self) -> bool:
@@ -268,14 +265,16 @@ def as_formula(ratio: Ratio, variables: Sequence[Expr]) -> Expr:
 
 
 def evaluated(ratio: Ratio, point: Sequence[arb]) -> arb:
-    def value(polynomial: Polynomial) -> arb:
-        return sum((c * monomial_at(powers, point) for powers, c in polynomial.terms()), arb(0))
-
-    return value(ratio.top) / value(ratio.bottom)
+    return polynomial_at(ratio.top, point, arb(0)) / polynomial_at(ratio.bottom, point, arb(0))
 
 
-def monomial_at(powers: Iterable[int], point: Sequence[arb]) -> arb:
-    return prod((x ** int(n) for x, n in zip(point, powers, strict=True) if n), start=arb(1))
+def polynomial_at(polynomial: Polynomial, point: Sequence[Any], zero: Any) -> Any:
+    """Its value in the arithmetic to which the point and `zero` belong: balls, say, or polynomials in one variable."""
+    return sum((coefficient * monomial_at(powers, point) for powers, coefficient in polynomial.terms()), zero)
+
+
+def monomial_at(powers: Iterable[int], point: Sequence[Any]) -> Any:
+    return prod(x ** int(n) for x, n in zip(point, powers, strict=True) if n)
 
 
 def sign_of(polynomial: Polynomial) -> int:

@@ -16,7 +16,7 @@ from flint import arb, arb_poly, fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpq_poly, fmpz
 from hivmodels.core.balls import BITS, precise
 from hivmodels.proofs.roots import UndecidedError
 from hivmodels.verifier.groebner import groebner
-from hivmodels.verifier.ratios import Polynomial, divides, factors_of, sign_of, variables_in
+from hivmodels.verifier.ratios import Polynomial, divides, factors_of, polynomial_at, sign_of, variables_in
 
 MAX_SOLUTIONS = 80
 
@@ -36,10 +36,8 @@ class Point:
 
     def is_zero_of(self, polynomial: Polynomial) -> bool:
         """Exact, since a polynomial in t vanishes at a root of `minimal` only if `minimal` divides it."""
-        total = fmpq_poly(0)
-        for powers, coefficient in polynomial.terms():
-            total += coefficient * prod(x ** int(n) for x, n in zip(self.coordinates, powers, strict=True) if n)
-        return bool((total % self.minimal).is_zero())
+        value = polynomial_at(polynomial, self.coordinates, fmpq_poly(0))
+        return bool((value % self.minimal).is_zero())
 
     def enclose(self, values: Sequence[fmpq_poly]) -> list[arb]:
         """Balls around exact values, each narrow beside its own size. A zero is exact."""
