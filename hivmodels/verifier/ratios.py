@@ -121,9 +121,8 @@ class Converter:
         self.rounded: dict[str, str] = {}
         #: The exponentials that took a spare variable, in the order of those variables.
         self.exponentials: list[Expr] = []
-        # The factors that each negative power divides by; the nodes whose values are needed; and what a node needs
-        # where that is not its arguments, as for a name or an `if`.
-        self._divisions: dict[Expr, list[Polynomial]] = {}
+        # The nodes whose values are needed; and what a node needs where that is not its arguments, as for a name or
+        # an `if`.
         self._evaluated: set[Expr] = set()
         self._needs: dict[Expr, Sequence[Expr]] = {}
 
@@ -140,9 +139,9 @@ class Converter:
         A branch of an `if` that is not taken divides by nothing.
         """
         found: list[Polynomial] = []
-        for node, factors in self._divisions.items():
-            if node in self._evaluated:
-                found += [factor for factor in factors if factor not in found]
+        for node in self.known:
+            if node in self._evaluated and node.is_Pow and self.known[node.exp].value < 0:
+                found += [factor for factor in factors_of(self.known[node.base].top) if factor not in found]
         return found
 
     def _read(self, expression: Expr) -> Ratio:
@@ -151,13 +150,11 @@ class Converter:
                 self.known[node] = self._replaced(self._convert(node, [self.known[part] for part in node.args]))
         return self.known[expression]
 
-    def _mark_as_evaluated(self, expression: Expr) -> None:
-        waiting = [expression]
-        while waiting:
-            node = waiting.pop()
-            if node not in self._evaluated:
-                self._evaluated.add(node)
-                waiting += self._needs.get(node, node.args)
+    def _mark_as_evaluated(self, node: Expr) -> None:
+        if node not in self._evaluated:
+            self._evaluated.add(node)
+            for part in self._needs.get(node, node.args):
+                self._mark_as_evaluated(part)
 
     def number(self, value: fmpq | int) -> Ratio:
         return Ratio.of(self.ring.constant(value))
@@ -182,10 +179,7 @@ class Converter:
             return prod(args[1:], start=args[0])
         constants = [arg.constant for arg in args]
         if node.is_Pow and _is_small_integer(constants[1]):
-            base, exponent = args[0], int(args[1].value.p)
-            if exponent < 0:
-                self._divisions[node] = factors_of(base.top)
-            return base**exponent
+            return args[0] ** int(args[1].value.p)
         if isinstance(node, If) and all(condition is not None for condition in constants[:-1:2]):
             taken = If.value(*(constants[i] if is_condition(i, args) else part for i, part in enumerate(node.args)))
             conditions = node.args[:-1:2]
