@@ -14,7 +14,15 @@ from sympy import Symbol
 
 from hivmodels.prover.bounds import Bound, bound_on
 from hivmodels.prover.text import formula, short_fraction
-from hivmodels.verifier.ratios import Converter, Ratio, common_denominator, is_positive, relations, substituted
+from hivmodels.verifier.ratios import (
+    Converter,
+    Ratio,
+    common_denominator,
+    eliminated,
+    is_positive,
+    relations,
+    substituted,
+)
 from hivmodels.verifier.region import others_follow
 from hivmodels.verifier.system import System
 from hivmodels.verifier.witnesses import ChartWitness
@@ -230,9 +238,8 @@ def _without_inverse(field: list[Ratio], k: int, slacks: Sequence[Ratio], zero: 
     for slack in slacks:
         slope = slack.derivative(k)
         if slope.constant is not None and slope.constant < 0:
-            values = [Ratio.of(x) for x in slack.top.context().gens()]
-            values[k] -= min(slack, slack - zero, key=lambda form: len(form.top)) / slope
-            return [substituted(rate, values) if rate.bottom.degrees()[k] == 0 else rate for rate in field]
+            shortest = min(slack, slack - zero, key=lambda form: len(form.top))
+            return [eliminated(rate, k, shortest) if rate.bottom.degrees()[k] == 0 else rate for rate in field]
     return field
 
 
@@ -243,9 +250,7 @@ def _with_positive_inflow(rate: Ratio, k: int, zeros: Sequence[Ratio]) -> Ratio:
         used = [j for j, degree in enumerate(zero.top.degrees()) if degree > 0]
         if k in used and len(used) == 2 and zero.bottom == 1:
             (other,) = set(used) - {k}
-            values = [Ratio.of(x) for x in rate.top.context().gens()]
-            values[other] -= zero / zero.derivative(other)
-            rate = substituted(rate, values)
+            rate = eliminated(rate, other, zero)
     constant = rate.top.to_dict().get(origin, 0)
     # Each zero that has a constant term can stand in for the rate's own.
     stand_ins = [zero.top for zero in zeros if zero.bottom == 1 and origin in zero.top.monoms()]

@@ -253,6 +253,13 @@ def substituted(ratio: Ratio, values: Sequence[Ratio]) -> Ratio:
     return composed(ratio.top, values) / composed(ratio.bottom, values)
 
 
+def eliminated(ratio: Ratio, index: int, zero: Ratio) -> Ratio:
+    """The same function where the affine form `zero` is 0, written without this variable of that form."""
+    values = [Ratio.of(x) for x in ratio.top.context().gens()]
+    values[index] -= zero / zero.derivative(index)
+    return substituted(ratio, values)
+
+
 def as_formula(ratio: Ratio, variables: Sequence[Expr]) -> Expr:
     quotient = Quotient(ratio.top, ratio.bottom, tuple(variables))
     return quotient.expression(ratio.top) / quotient.expression(ratio.bottom)

@@ -15,7 +15,15 @@ from sympy import Expr, Symbol
 from hivmodels.core.expressions import NAME, TIME, parse
 from hivmodels.core.inlining import Inliner
 from hivmodels.proofs.roots import UndecidedError
-from hivmodels.verifier.ratios import Converter, Polynomial, Ratio, is_nonnegative, is_positive, relations, substituted
+from hivmodels.verifier.ratios import (
+    Converter,
+    Polynomial,
+    Ratio,
+    eliminated,
+    is_nonnegative,
+    is_positive,
+    relations,
+)
 from hivmodels.verifier.witnesses import ModelData
 
 MAX_STATES = 30
@@ -149,8 +157,10 @@ class System:
         self.rates = self._reread([(self.sum_of_states(group), one) for group in groups])
         self.totals = [self.sum_of_states(group) - one for group in groups]
         starting_shares = list(start)
-        for group in groups:
-            growth = self._growth_per_head(group)
+        for group, zero in zip(groups, self.totals, strict=True):
+            # The sum of the group's rates where its states sum to 1. As a polynomial in shares, it is bounded.
+            growth = eliminated(self.total(self.rates[i] for i in group), group[0], zero)
+            require(self.is_polynomial(growth), "a group's growth rate per head is bounded")
             size = self.total(start[i] for i in group)
             for i in group:
                 self.rates[i] -= growth * self.x[i]
@@ -168,15 +178,6 @@ class System:
             euler_sum = self.total(self.x[j] * rate.derivative(j) for j in group)
             expected = rate if i in group else self.convert.number(0)
             require(euler_sum == expected, "the rates depend on shares alone")
-
-    def _growth_per_head(self, group: Sequence[int]) -> Ratio:
-        """The sum of the group's rates where its states sum to 1. As a polynomial in shares, it is bounded."""
-        first, *others = group
-        values = list(self.convert.variables)
-        values[first] = self.convert.number(1) - self.sum_of_states(others)
-        growth = substituted(self.total(self.rates[i] for i in group), values)
-        require(self.is_polynomial(growth), "a group's growth rate per head is bounded")
-        return growth
 
     def _with_births_gathered(self, i: int) -> Ratio:
         """Births μ(S + I + R) − μS may be written μI + μR. Taking away μ times a total, which is 0, restores them.
@@ -245,10 +246,7 @@ class System:
     def on_level(self, ratio: Ratio) -> Ratio:
         """The same function where the totals are zero, written without the last state of each."""
         for total in self.totals:
-            last = max(self.states_in(total))
-            values = list(self.convert.variables)
-            values[last] -= total / total.derivative(last)
-            ratio = substituted(ratio, values)
+            ratio = eliminated(ratio, max(self.states_in(total)), total)
         return ratio
 
     @property
