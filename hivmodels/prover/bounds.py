@@ -129,7 +129,7 @@ def _never_rising(system: System, form: Ratio) -> Bound | None:
     if not is_nonnegative(-system.along(form)):
         return None
     start = [system.convert(system.equations.start[name]) for name in system.states]
-    return _bound(system, system.combined(system.slopes(form), start) - form, decay="0", gain="0")
+    return _bound(system, system.convert.combined(system.slopes(form), start) - form, decay="0", gain="0")
 
 
 def _helpers(system: System, form: Ratio, earlier: Sequence[Bound], sizes: Sequence[float]) -> list[_Helper]:

@@ -208,11 +208,10 @@ class _Rewriter:
 
     def _field(self) -> list[Ratio]:
         """The quotient rule: u = top/bottom changes at (top′ − u·bottom′)/bottom."""
-        number = self.convert.number
         rates = self._rates_of_states()
 
         def along(form: Ratio) -> Ratio:
-            return sum((number(form.derivative(i).value) * rate for i, rate in rates.items()), number(0))
+            return self.convert.combined((form.derivative(i).value for i in rates), rates.values())
 
         field = []
         for k, (top, bottom) in enumerate(self.coordinates):

@@ -166,7 +166,9 @@ def _checked_bounds(system: System, u: Sequence[Ratio], weight_texts: Sequence[s
     """Hypothesis 3: Σ w·u = 1 with positive weights, so each u is at most 1/w."""
     weights = [system.convert(text).value for text in weight_texts]
     one = system.convert.number(1)
-    require(min(weights) > 0 and system.on_level(system.combined(weights, u)) == one, "the coordinates are bounded")
+    require(
+        min(weights) > 0 and system.on_level(system.convert.combined(weights, u)) == one, "the coordinates are bounded"
+    )
     return [arb(1 / weight) for weight in weights]
 
 

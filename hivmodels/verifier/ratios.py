@@ -159,6 +159,10 @@ class Converter:
     def number(self, value: fmpq | int) -> Ratio:
         return Ratio.of(self.ring.constant(value))
 
+    def combined(self, weights: Iterable[fmpq], ratios: Iterable[Ratio]) -> Ratio:
+        """Σ weight·ratio."""
+        return sum((self.number(c) * ratio for c, ratio in zip(weights, ratios, strict=True)), self.number(0))
+
     def _replaced(self, ratio: Ratio) -> Ratio:
         for old, new in self.equal:
             if len(ratio.top) == len(old.top) and ratio.is_multiple_of(old):

@@ -7,7 +7,6 @@ is conserved may be replaced by its value, which changes nothing on the level wh
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from flint import fmpq
 from sympy import Expr, Symbol
@@ -143,7 +142,7 @@ class System:
     def _fix_totals(self, start: list[Ratio]) -> None:
         """If Σ c·x′ is identically zero, then Σ c·x keeps the value that it has at the start."""
         conserved = relations(self.written)
-        equal = [(self.combined(weights, self.x), self.combined(weights, start)) for weights in conserved]
+        equal = [(self.convert.combined(c, self.x), self.convert.combined(c, start)) for c in conserved]
         self.rates = self._reread(equal)
         self.totals = [total - value for total, value in equal]
 
@@ -167,7 +166,7 @@ class System:
                 starting_shares[i] = start[i] / size
         # The shares of each group are among these totals, and there may be more.
         conserved = relations([self.on_level(rate) for rate in self.rates])
-        self.totals = [self.combined(c, self.x) - self.combined(c, starting_shares) for c in conserved]
+        self.totals = [self.convert.combined(c, self.x) - self.convert.combined(c, starting_shares) for c in conserved]
 
     def _require_homogeneous(self, group: Sequence[int]) -> None:
         """Enlarging a group enlarges its own rates alike, and no others.
@@ -225,9 +224,6 @@ class System:
 
     def total(self, ratios: Iterable[Ratio]) -> Ratio:
         return sum(ratios, self.convert.number(0))
-
-    def combined(self, weights: Sequence[Any], ratios: Sequence[Ratio]) -> Ratio:
-        return self.total(self.convert.number(c) * ratio for c, ratio in zip(weights, ratios, strict=True))
 
     def is_fixed(self, ratio: Ratio) -> bool:
         """Whether it holds no state."""

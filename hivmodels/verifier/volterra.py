@@ -127,11 +127,7 @@ def _sizes_at_equilibrium(found: Sequence[Flow]) -> list[Ratio]:
     """Each flow at x*, in terms of one positive variable for the size of each cycle."""
     rays = cycles(found)
     convert = Converter([f"cycle {k}" for k in range(len(rays))], {})
-    sizes = [convert.number(0)] * len(found)
-    for ray, cycle_size in zip(rays, convert.variables, strict=True):
-        for flow, share in enumerate(ray):
-            sizes[flow] += convert.number(share) * cycle_size
-    return sizes
+    return [convert.combined(shares, convert.variables) for shares in zip(*rays, strict=True)]
 
 
 def _add(terms: Terms, powers: Powers, coefficient: Ratio) -> None:
