@@ -4,7 +4,6 @@ The arguments are in verifier/comparison.py and verifier/volterra.py. Here a few
 first that the verifier accepts is kept.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice, product
@@ -26,11 +25,11 @@ from hivmodels.prover.charts import leaders
 from hivmodels.prover.functions import linear_function
 from hivmodels.prover.text import formula
 from hivmodels.verifier.comparison import check_comparison
-from hivmodels.verifier.ratios import Converter, Powers, Ratio, divided_by_variable, evaluated
+from hivmodels.verifier.ratios import Converter, Ratio, evaluated
 from hivmodels.verifier.region import totals_decay
 from hivmodels.verifier.system import InvalidError, System
 from hivmodels.verifier.theorems import Case
-from hivmodels.verifier.volterra import Flow, check_volterra, cycles, flow_names, flows
+from hivmodels.verifier.volterra import check_volterra, cycles, derivative_table, flow_names, flows
 from hivmodels.verifier.witnesses import ComparisonWitness, General
 
 T = TypeVar("T")
@@ -141,7 +140,10 @@ def _volterra_weights(system: System) -> Iterator[dict[str, str]]:
     sizes = rng.uniform(0.5, 1.5, len(rays)) @ (rays / rays.max(axis=1, keepdims=True))
     names = flow_names(found)
     convert = Converter(names, {})
-    rows = sorted(_coefficients(found, convert), key=lambda row: sum(len(entry.top) for entry in row))
+    rows = sorted(
+        derivative_table(found, convert.variables, convert).values(),
+        key=lambda row: sum(len(entry.top) for entry in row),
+    )
     table = np.array([[_value(entry, sizes) for entry in row] for row in rows])
     limits = [(1.0, 1.0)] + [(1e-4, 1e4)] * (count - 1)
     tried = []
@@ -164,17 +166,6 @@ def _independent_tight_rows(table: Array, weights: Array) -> list[int]:
         if np.linalg.matrix_rank(table[[*tight, index], 1:], rtol=1e-9) > len(tight):
             tight.append(index)
     return tight
-
-
-def _coefficients(found: Sequence[Flow], convert: Converter) -> list[list[Ratio]]:
-    """For each monomial of V′ but the constant, what each weight contributes to its coefficient."""
-    count = len(found[0].effects)
-    rows: dict[Powers, list[Ratio]] = defaultdict(lambda: [convert.number(0)] * count)
-    for flow, size in zip(found, convert.variables, strict=True):
-        for j, effect in enumerate(flow.effects):
-            rows[flow.powers][j] += convert.number(effect) * size
-            rows[divided_by_variable(flow.powers, j)][j] -= convert.number(effect) * size
-    return [row for powers, row in rows.items() if any(powers) and not all(entry.is_zero for entry in row)]
 
 
 def _value(ratio: Ratio, point: Sequence[float]) -> float:

@@ -19,6 +19,7 @@ SIAM Journal on Applied Mathematics 73 (2013), 1513–1532.
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import product
+from operator import mul
 from typing import NamedTuple
 
 from flint import fmpq, fmpq_mat
@@ -58,16 +59,20 @@ def check_volterra(system: System, witness: Mapping[str, str]) -> None:
 
     found = flows(system, states)
 
-    sizes = _sizes_at_equilibrium(found)
+    # Each flow at x*, in terms of one positive variable for the size of each cycle.
+    rays = cycles(found)
+    in_cycles = Converter([f"cycle {k}" for k in range(len(rays))], {})
+    sizes = [in_cycles.combined(shares, in_cycles.variables) for shares in zip(*rays, strict=True)]
     in_flows = Converter(flow_names(found), {})
     weights = [substituted(in_flows(text), sizes) for text in witness.values()]
     require(all(map(is_positive, [*weights, *sizes])) and not in_flows.rounded, "the weights are exact and positive")
 
-    rates = _rates_in_z(found, sizes)
-    derivative = _derivative(rates, weights)
-    monomials = [powers for powers, a in derivative.items() if any(powers) and not a.is_zero]
+    table = derivative_table(found, sizes, in_cycles)
+    derivative = {powers: sum(map(mul, weights, row), in_cycles.number(0)) for powers, row in table.items()}
+    monomials = [powers for powers, a in derivative.items() if not a.is_zero]
     require(all(is_positive(-derivative[powers]) for powers in monomials), "V never rises")
 
+    rates = _rates_in_z(found, sizes, in_cycles)
     require(_only_the_equilibrium_stays(monomials, rates), "V′ = 0 holds no whole solution but the equilibrium")
 
 
@@ -123,35 +128,23 @@ def cycles(found: Sequence[Flow]) -> list[list[fmpq]]:
     return rays
 
 
-def _sizes_at_equilibrium(found: Sequence[Flow]) -> list[Ratio]:
-    """Each flow at x*, in terms of one positive variable for the size of each cycle."""
-    rays = cycles(found)
-    convert = Converter([f"cycle {k}" for k in range(len(rays))], {})
-    return [convert.combined(shares, convert.variables) for shares in zip(*rays, strict=True)]
-
-
-def _add(terms: Terms, powers: Powers, coefficient: Ratio) -> None:
-    terms[powers] = terms[powers] + coefficient if powers in terms else coefficient
-
-
-def _rates_in_z(found: Sequence[Flow], sizes: Sequence[Ratio]) -> list[Terms]:
+def _rates_in_z(found: Sequence[Flow], sizes: Sequence[Ratio], convert: Converter) -> list[Terms]:
     """Each state's rate x′. A flow is its size at x*, times its monomial in z."""
-    rates: list[Terms] = [{} for _ in found[0].effects]
+    rates: list[Terms] = [defaultdict(lambda: convert.number(0)) for _ in found[0].effects]
     for flow, size in zip(found, sizes, strict=True):
         for rate, effect in zip(rates, flow.effects, strict=True):
-            _add(rate, flow.powers, Ratio.of(effect * size.top, size.bottom))
+            rate[flow.powers] += convert.number(effect) * size
     return rates
 
 
-def _derivative(rates: Sequence[Terms], weights: Sequence[Ratio]) -> Terms:
-    """V′ = Σ c(1 − 1/z)x′."""
-    derivative: Terms = {}
-    for state, (rate, weight) in enumerate(zip(rates, weights, strict=True)):
-        for powers, coefficient in rate.items():
-            term = weight * coefficient
-            _add(derivative, powers, term)
-            _add(derivative, divided_by_variable(powers, state), -term)
-    return derivative
+def derivative_table(found: Sequence[Flow], sizes: Sequence[Ratio], convert: Converter) -> dict[Powers, list[Ratio]]:
+    """V′ = Σ c(1 − 1/z)x′. For each monomial but the constant, what multiplies each weight c in its coefficient."""
+    rows: dict[Powers, list[Ratio]] = defaultdict(lambda: [convert.number(0)] * len(found[0].effects))
+    for flow, size in zip(found, sizes, strict=True):
+        for state, effect in enumerate(flow.effects):
+            rows[flow.powers][state] += convert.number(effect) * size
+            rows[divided_by_variable(flow.powers, state)][state] -= convert.number(effect) * size
+    return {powers: row for powers, row in rows.items() if any(powers) and not all(x.is_zero for x in row)}
 
 
 def _only_the_equilibrium_stays(monomials: Sequence[Powers], rates: Sequence[Terms]) -> bool:
