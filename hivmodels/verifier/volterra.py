@@ -19,7 +19,7 @@ SIAM Journal on Applied Mathematics 73 (2013), 1513–1532.
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import product
-from operator import mul
+from operator import mul, sub
 from typing import NamedTuple
 
 from flint import fmpq, fmpq_mat
@@ -110,17 +110,11 @@ def cycles(found: Sequence[Flow]) -> list[list[fmpq]]:
     """
     rays = [[fmpq(1 if i == j else 0) for j in range(len(found))] for i in range(len(found))]
     for state in range(len(found[0].effects)):
-        balanced, filling, draining = [], [], []
-        for ray in rays:
-            net = sum(size * flow.effects[state] for size, flow in zip(ray, found, strict=True))
-            if net > 0:
-                filling.append((ray, net))
-            elif net < 0:
-                draining.append((ray, -net))
-            else:
-                balanced.append(ray)
-        for (filler, gain), (drainer, loss) in product(filling, draining):
-            balanced.append([loss * a + gain * b for a, b in zip(filler, drainer, strict=True)])
+        nets = [(ray, sum(size * flow.effects[state] for size, flow in zip(ray, found, strict=True))) for ray in rays]
+        balanced = [ray for ray, net in nets if net == 0]
+        for (filler, gain), (drainer, loss) in product(nets, repeat=2):
+            if gain > 0 > loss:
+                balanced.append([gain * b - loss * a for a, b in zip(filler, drainer, strict=True)])
         by_support = {frozenset(variables_in(ray)): ray for ray in balanced}
         require(len(by_support) <= 5 * _MAX_CYCLES, "the flows have few cycles")
         rays = [ray for support, ray in by_support.items() if not any(other < support for other in by_support)]
@@ -157,10 +151,7 @@ def _only_the_equilibrium_stays(monomials: Sequence[Powers], rates: Sequence[Ter
     for _ in range(count):
         for state, rate in enumerate(rates):
             z = tuple(1 if i == state else 0 for i in range(count))
-            if not _is_one(z, ones):
-                continue
-            monomial = _forced_to_one(rate, ones)
-            if monomial is not None:
+            if _is_one(z, ones) and (monomial := _forced_to_one(rate, ones)):
                 ones.append(monomial)
     return _rank(ones) == count
 
@@ -171,13 +162,9 @@ def _forced_to_one(rate: Terms, ones: Sequence[Powers]) -> Powers | None:
     if not varying:
         return None
     first, *others = varying
-    a = varying[first]
-    for powers in others:
-        quotient = tuple(m - n for m, n in zip(powers, first, strict=True))
-        if not _is_one(quotient, ones):
-            return None
-        a += varying[powers]
-    return first if is_positive(a) or is_positive(-a) else None
+    are_all_equal = all(_is_one(tuple(map(sub, powers, first)), ones) for powers in others)
+    a = sum((varying[powers] for powers in others), varying[first])
+    return first if are_all_equal and (is_positive(a) or is_positive(-a)) else None
 
 
 def _is_one(monomial: Powers, ones: Sequence[Powers]) -> bool:
