@@ -46,7 +46,7 @@ Robustness and Optimization, PhD thesis, California Institute of Technology, 200
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import reduce
 from math import prod
 from typing import Any
 
@@ -60,7 +60,6 @@ from hivmodels.verifier.ratios import (
     Ratio,
     as_factors,
     composed,
-    divided_by_variable,
     echelon_rows,
     evaluated,
     is_positive,
@@ -271,15 +270,10 @@ def _in_steps(chart: Chart, terms: Terms) -> Terms:
     for centre, step in zip(chart.centre, chart.steps, strict=True):
         y = [chart.term(multiple, [j]) for j, multiple in step.items()]
         coordinates.append(added([chart.term(centre), *y]))
-
-    @cache
-    def expanded(powers: Powers) -> Terms:
-        if not any(powers):
-            return chart.term(1)
-        k = min(variables_in(powers))
-        return times(coordinates[k], expanded(divided_by_variable(powers, k)))
-
-    return added(times(chart.term(coefficient), expanded(powers)) for powers, coefficient in terms.items())
+    return added(
+        reduce(times, (coordinates[k] for k in as_factors(powers)), chart.term(coefficient))
+        for powers, coefficient in terms.items()
+    )
 
 
 def _require_margin(chart: Chart, terms: Terms) -> None:
