@@ -126,13 +126,8 @@ def _settles(system: System, states: Sequence[int], rest: Values) -> bool:
         if all(state in reachable[other] and removals[other].is_zero for other in reachable[state]):
             traps.add(min(reachable[state]))
 
-    totals_with_trap = []
-    for trap in traps:
-        total = next((total for total in system.totals if system.uses(total, trap)), None)
-        if total is None or total in totals_with_trap:
-            return False
-        totals_with_trap.append(total)
-    return True
+    holders = [next((total for total in system.totals if system.uses(total, trap)), None) for trap in traps]
+    return None not in holders and len(set(holders)) == len(traps)
 
 
 def _final_slacks(system: System, sets: Sequence[Sequence[int]], rest: Values) -> tuple[dict[int, Ratio], set[int]]:
