@@ -16,7 +16,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from itertools import combinations_with_replacement
+from itertools import chain, combinations_with_replacement
 from math import prod, sqrt
 from threading import current_thread, main_thread
 from typing import Any, NamedTuple
@@ -32,8 +32,8 @@ from hivmodels.verifier.lyapunov import Chart
 from hivmodels.verifier.ratios import as_factors, echelon_rows
 from hivmodels.verifier.witnesses import ChartWitness, LyapunovWitness, Mean, Square
 
-#: A monomial, as the coordinates above the line, in order, and the one below it, if any.
-Monomial = tuple[tuple[int, ...], int | None]
+#: A monomial, as the coordinates above the line, in order, and those below it, of which there is at most one.
+Monomial = tuple[tuple[int, ...], tuple[int, ...]]
 #: A function, by rows of the programme: products of the free y, and monomials with a divisor.
 Column = dict[Any, float]
 
@@ -87,30 +87,27 @@ class Programme:
         """A typical rate per head, which sets the unit of time."""
         per_head = []
         for k in self.free:
-            rate = sum(abs(c) * self._at_centre(_without(above, k)) for c, above in self.rates[k] if k in above)
+            rate = sum(abs(c) * _value(self.centre, _without(above, k)) for c, above in self.rates[k] if k in above)
             if rate:
                 per_head.append(rate)
         return float(np.exp(np.mean(np.log(per_head)))) if per_head else 1.0
 
-    def _at_centre(self, above: Sequence[int], below: int | None = None) -> float:
-        return prod(self.centre[k] for k in above) / (1.0 if below is None else self.centre[below])
-
-    def _expanded(self, above: tuple[int, ...], below: int | None = None, ys: tuple[int, ...] = ()) -> Column:
+    def _expanded(self, above: tuple[int, ...], below: tuple[int, ...] = (), ys: tuple[int, ...] = ()) -> Column:
         """A monomial times some y. A division is its own row, plus its tangent, as in the verifier."""
-        if below in above:
-            return self.expanded(_without(above, below), None, ys)
-        if below is not None and ys:
-            k, *others = ys
-            with_u = self.expanded(tuple(sorted((*above, k))), below, tuple(others))
-            return _combined([(1.0, with_u), (-self.centre[k], self.expanded(above, below, tuple(others)))])
-        if below is not None:
-            centre, beside = self.centre[below], tuple(sorted((*above, below)))
+        if below and below[0] in above:
+            return self.expanded(_without(above, below[0]), (), ys)
+        if below and ys:
+            k, others = ys[0], ys[1:]
+            with_u = self.expanded(tuple(sorted((*above, k))), below, others)
+            return _combined([(1.0, with_u), (-self.centre[k], self.expanded(above, below, others))])
+        if below:
+            centre, beside = self.centre[below[0]], tuple(sorted(above + below))
             tangent = [(2 / centre, self.expanded(above)), (-1 / centre**2, self.expanded(beside))]
-            return _combined([(1.0, {("divided", above, below): 1.0}), *tangent])
+            return _combined([(1.0, {("divided", above, *below): 1.0}), *tangent])
         if not above and not ys:
             return {(): 1.0}
         if ys:
-            return _combined(self._times_y(ys[0], self.expanded(above, None, ys[1:])))
+            return _combined(self._times_y(ys[0], self.expanded(above, (), ys[1:])))
         k = above[0]
         rest = self.expanded(above[1:])
         return _combined([(self.centre[k], rest), *self._times_y(k, rest)])  # u = u* + y
@@ -121,14 +118,17 @@ class Programme:
             product = {tuple(sorted((*row, j))): value for row, value in column.items()}
             yield float(multiple) * self.units[j], product
 
-    def _rate(self, k: int, below: int | None = None, ys: tuple[int, ...] = ()) -> Column:
+    def _rate(self, k: int, below: tuple[int, ...] = (), ys: tuple[int, ...] = ()) -> Column:
         return _combined([(c / self.speed, self.expanded(above, below, ys)) for c, above in self.rates[k]])
 
     def _balanced_monomials(self) -> dict[Monomial, float]:
         """The monomials that can take part in a mean, with weights under which all their powers cancel."""
         plain = {_without(above, k) for k in self.logged for _, above in self.rates[k]}
         plain |= {above for k in self.logged for _, above in self.rates[k]} | {(k,) for k in self.logged}
-        monomials: list[Monomial] = [*((above, None) for above in sorted(plain) if above), *self.divided]
+        monomials: list[Monomial] = [
+            *((above, ()) for above in sorted(plain) if above),
+            *((above, (k,)) for above, k in self.divided),
+        ]
         monomials = [(above, below) for above, below in monomials if not self.chart.has_empty(above)]
         if not monomials:
             return {}
@@ -146,13 +146,7 @@ class Programme:
 
     def _powers(self, monomials: Sequence[Monomial]) -> Array:
         """The power of each coordinate (by row) in each monomial (by column)."""
-        powers = np.zeros((self.chart.size, len(monomials)), dtype=int)
-        for column, (above, below) in enumerate(monomials):
-            for k in above:
-                powers[k, column] += 1
-            if below is not None:
-                powers[below, column] -= 1
-        return powers
+        return np.array([self.chart.monomial(*monomial) for monomial in monomials]).T
 
     def _blocks(self, richness: int) -> Iterator[Block]:
         """The sums of squares on offer, each with the monomial that multiplies it."""
@@ -174,29 +168,26 @@ class Programme:
                 if len(above) <= 1:
                     yield Block(above=above, below=(k,), basis=[(k,), *((j, k) for j in self.free)])
 
-    def _unit(self, entry: tuple[int, ...]) -> float:
-        return (self.units[entry[0]] if entry else 1.0) * prod(self.units[k] for k in entry[1:])
-
-    def _block_unit(self, block: Block) -> float:
-        return prod(self.units[k] for k in block.above) / prod(self.units[k] for k in block.below)
-
     def _block_columns(self, block: Block) -> Iterator[Column]:
         """The upper triangle by columns, with √2 off the diagonal, as Clarabel takes a symmetric matrix."""
-        below = block.below[0] if block.below else None
         for j, second in enumerate(block.basis):
             for i, first in enumerate(block.basis[: j + 1]):
                 above = tuple(sorted((*block.above, *first[1:], *second[1:])))
                 ys = tuple(sorted((*first[:1], *second[:1])))
-                unit = self._block_unit(block) * self._unit(first) * self._unit(second)
+                unit = (
+                    _value(self.units, block.above, block.below)
+                    * _value(self.units, first)
+                    * _value(self.units, second)
+                )
                 factor = 1.0 if i == j else sqrt(2)
-                yield _combined([(factor / unit, self.expanded(above, below, ys))])
+                yield _combined([(factor / unit, self.expanded(above, block.below, ys))])
 
     def _function_columns(self) -> Iterator[Column]:
         """V′ for each of V's coefficients: the logarithms, and then the quadratic."""
         for k in self.logged:
             parts = [(1.0, self._rate(k))]
             if k not in self.chart.empty:
-                parts.append((-self.centre[k], self._rate(k, below=k)))
+                parts.append((-self.centre[k], self._rate(k, below=(k,))))
             yield _combined([(factor * self._log_unit(k), column) for factor, column in parts])
         for i, j in combinations_with_replacement(self.free, 2):
             factor = 1 / (self.units[i] * self.units[j])
@@ -206,14 +197,12 @@ class Programme:
         return (self.centre[k] or 1.0) / self.units[k] ** 2
 
     def _mean_unit(self, monomial: Monomial) -> float:
-        above, below = monomial
-        coordinates = above if below is None else (*above, below)
-        return min(self.centre[k] / self.units[k] for k in coordinates) ** 2
+        return min(self.centre[k] / self.units[k] for k in chain(*monomial)) ** 2
 
     def _nonnegative_columns(self) -> Iterator[Column]:
         """The weights that need only not be negative: the means, and what is left over of each division."""
         for monomial in self.means:
-            yield _combined([(self._mean_unit(monomial) / self._at_centre(*monomial), self.expanded(*monomial))])
+            yield _combined([(self._mean_unit(monomial) / _value(self.centre, *monomial), self.expanded(*monomial))])
         for above, k in self.divided:
             yield {("divided", above, k): self._division_unit(above, k)}
 
@@ -316,7 +305,8 @@ class Programme:
         matrix = np.zeros((size, size))
         matrix[np.tril_indices(size)] = entries
         values, vectors = np.linalg.eigh(np.where(np.eye(size), matrix, matrix / sqrt(2)))
-        scale = np.array([1 / self._unit(entry) for entry in block.basis]) / sqrt(self._block_unit(block))
+        scale = np.array([1 / _value(self.units, entry) for entry in block.basis])
+        scale /= sqrt(_value(self.units, block.above, block.below))
         rows = []
         for value, vector in zip(values, vectors.T, strict=True):
             if value > 1e-14:
@@ -342,10 +332,7 @@ class Programme:
             if min(exact) >= 0:
                 break
         chosen = ((monomials[index], weight) for index, weight in zip(order, exact, strict=True) if weight != 0)
-        return [
-            {"above": [*above], "below": [] if below is None else [below], "weight": str(weight)}
-            for (above, below), weight in chosen
-        ]
+        return [{"above": [*above], "below": [*below], "weight": str(weight)} for (above, below), weight in chosen]
 
 
 def _maximise_first_unknown(
@@ -392,7 +379,12 @@ def _deferred_interrupt() -> Iterator[list[int]]:
         raise KeyboardInterrupt
 
 
-def _without(above: tuple[int, ...], k: int | None) -> tuple[int, ...]:
+def _value(point: Sequence[float], above: Sequence[int], below: Sequence[int] = ()) -> float:
+    """A monomial's value."""
+    return prod(point[k] for k in above) / prod(point[k] for k in below)
+
+
+def _without(above: tuple[int, ...], k: int) -> tuple[int, ...]:
     """The monomial with one factor k less, if it has one."""
     if k not in above:
         return above
