@@ -307,11 +307,8 @@ class Programme:
         values, vectors = np.linalg.eigh(np.where(np.eye(size), matrix, matrix / sqrt(2)))
         scale = np.array([1 / _value(self.units, entry) for entry in block.basis])
         scale /= sqrt(_value(self.units, block.above, block.below))
-        rows = []
-        for value, vector in zip(values, vectors.T, strict=True):
-            if value > 1e-14:
-                rows.append([_rounded(x) for x in sqrt(value) * vector * scale])
-        return rows
+        roots = (vectors * np.sqrt(values.clip(0))).T * scale
+        return [list(map(_rounded, root)) for root in roots[values > 1e-14]]
 
     def _exact_means(self, weights: Array) -> list[Mean]:
         """Weights whose powers cancel exactly. The largest ones take up the rounding of the others.
