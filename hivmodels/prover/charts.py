@@ -19,6 +19,7 @@ from hivmodels.verifier.ratios import (
     Ratio,
     common_denominator,
     eliminated,
+    is_nonnegative,
     is_positive,
     relations,
     substituted,
@@ -52,12 +53,9 @@ def charts(
         totals = _dividing_totals(system, populations, states)
         attempts = [bound_on(system, total, region, sizes, upper=False) for total in totals]
         lower = [bound for bound in attempts if bound is not None]
-        if totals and len(lower) == len(totals):
-            chart = _chart(system, states, region=region + lower, totals=totals)
-            if chart is not None:
-                yield region + lower, chart
-        chart = _chart(system, states, region=region, totals={})
-        if chart is not None:
+        if totals and len(lower) == len(totals) and (chart := _chart(system, states, region + lower, totals)):
+            yield region + lower, chart
+        if chart := _chart(system, states, region, totals={}):
             yield region, chart
 
 
@@ -80,13 +78,8 @@ def _dividing_totals(
     found: dict[Ratio, list[int]] = {}
     for divisor in map(Ratio.of, system.divisors):
         is_sum = system.is_affine(divisor) and len(divisor.top) > 1 and system.at_origin(divisor.top).is_zero()
-        if not is_sum:
-            continue
-        members: list[int] = []
-        for population in populations:
-            if any(system.uses(divisor, i) for i in population):
-                members += population
-        if all(set(members).isdisjoint(others) for others in found.values()):
+        members = [i for group in populations if any(system.uses(divisor, j) for j in group) for i in group]
+        if is_sum and all(set(members).isdisjoint(others) for others in found.values()):
             found[divisor] = [i for i in members if i in states]
     return found
 
@@ -114,11 +107,8 @@ def _chart(
     if found is None:
         return None
     scales, weights = found
-    coordinates = [
-        _Coordinate(top, bottom * system.convert.number(scale))
-        for (top, bottom), scale in zip(unscaled, scales, strict=True)
-    ]
-    clock, field = _Rewriter(system, states, coordinates, scales=scales, totals=list(totals)).polynomial_field()
+    coordinates = [(top, bottom * system.convert.number(x)) for (top, bottom), x in zip(unscaled, scales, strict=True)]
+    clock, field = _Rewriter(system, states, unscaled, scales=scales, totals=list(totals)).polynomial_field()
     if not is_positive(clock):
         return None
     names = [f"u{k}" for k in range(len(coordinates))]
@@ -175,10 +165,12 @@ class _Rewriter:
         self.unscaled = [u * scale for u, scale in zip(self.convert.variables, self.scales, strict=True)]
         #: Each dividing total N, in the coordinates.
         self.sizes = {total: self.unscaled[len(states) + k] ** -1 for k, total in enumerate(totals)}
+        #: The total that each coordinate is divided by, or 1.
+        self.divisors = [self.sizes.get(bottom, self.convert.number(1)) for _, bottom in coordinates]
         #: Each state, in the coordinates. One that is left out of the chart is 0.
         self.x = [self.convert.number(0)] * system.size
         for k, i in enumerate(states):
-            self.x[i] = self.unscaled[k] * self._divisor(k)
+            self.x[i] = self.unscaled[k] * self.divisors[k]
 
     def polynomial_field(self) -> tuple[Ratio, list[Ratio]]:
         """The clock's speed, and each coordinate's rate times that speed."""
@@ -188,13 +180,6 @@ class _Rewriter:
             field = _without_inverse(field, len(self.states) + k, slacks=slacks, zero=totals[k])
         clock = common_denominator(field)
         return clock, [_with_positive_inflow(rate * clock, k, [*totals, *slacks]) for k, rate in enumerate(field)]
-
-    def _divisor(self, k: int) -> Ratio:
-        """The total that coordinate k is divided by, or 1."""
-        for total, size in self.sizes.items():
-            if self.coordinates[k].bottom.is_multiple_of(total):
-                return size
-        return self.convert.number(1)
 
     def _rates_of_states(self) -> dict[int, Ratio]:
         system, convert = self.system, self.convert
@@ -213,11 +198,10 @@ class _Rewriter:
         def along(form: Ratio) -> Ratio:
             return self.convert.combined((form.derivative(i).value for i in rates), rates.values())
 
-        field = []
-        for k, (top, bottom) in enumerate(self.coordinates):
-            u = self.convert.variables[k]
-            field.append((along(top) - u * along(bottom)) / (self._divisor(k) * self.scales[k]))
-        return field
+        return [
+            (along(top) - self.unscaled[k] * along(bottom)) / (self.divisors[k] * self.scales[k])
+            for k, (top, bottom) in enumerate(self.coordinates)
+        ]
 
     def _zeros_from_totals(self) -> list[Ratio]:
         """The shares of each dividing total, less 1; or, if there is none, each conserved total less its value."""
@@ -229,7 +213,7 @@ class _Rewriter:
     def _zeros_from_slacks(self) -> list[Ratio]:
         """Each slack's coordinate, less what it stands for."""
         slacks = range(len(self.states) + len(self.sizes), len(self.coordinates))
-        return [self.unscaled[k] - substituted(self.coordinates[k].top, self.x) / self._divisor(k) for k in slacks]
+        return [self.unscaled[k] - substituted(self.coordinates[k].top, self.x) / self.divisors[k] for k in slacks]
 
 
 def _without_inverse(field: list[Ratio], k: int, slacks: Sequence[Ratio], zero: Ratio) -> list[Ratio]:
@@ -254,8 +238,5 @@ def _with_positive_inflow(rate: Ratio, k: int, zeros: Sequence[Ratio]) -> Ratio:
     # Each zero that has a constant term can stand in for the rate's own.
     stand_ins = [zero.top for zero in zeros if zero.bottom == 1 and origin in zero.top.monoms()]
     forms = [rate.top, *(rate.top - zero * constant / zero.to_dict()[origin] for zero in stand_ins)]
-    for form in forms:
-        inflow = form.subs({k: 0})
-        if all(coefficient >= 0 for coefficient in inflow.coeffs()):
-            return Ratio.of(form)
-    return Ratio.of(rate.top)
+    with_positive_inflow = (form for form in forms if is_nonnegative(Ratio.of(form.subs({k: 0}))))
+    return Ratio.of(next(with_positive_inflow, rate.top))
