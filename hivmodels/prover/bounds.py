@@ -112,10 +112,8 @@ def _as_a_share(system: System, form: Ratio) -> Bound | None:
     slack = system.convert.number(short_fraction(1 + _EASE)) - form
     decay = -system.along(form).derivative(system.states_in(form)[0])
     remainder = system.along(slack) + decay * slack
-    if not (is_positive(decay) and is_positive(remainder) and remainder.bottom == 1):
-        return None
     gain = _constant(system, remainder)
-    if gain == 0:
+    if not (is_positive(decay) and is_positive(remainder) and remainder.bottom == 1 and gain > 0):
         return None
     return _bound(system, slack, decay=formula(decay, system.states), gain=str(gain))
 
@@ -217,11 +215,8 @@ def _weighted_bound(
         weights = solution[1 : 1 + len(states)]
         form = least + system.total(number(short_fraction(w, 9)) * x[i] for w, i in zip(weights, states, strict=True))
         form /= form.derivative(states[0])
-        bound = None
-        if decay != 0:
-            bound = _with_decay(system, -form, decay=decay, earlier=earlier, sizes=sizes)
-        if bound is None:
-            bound = _never_rising(system, form)
-        if bound is not None:
+        if bound := _with_decay(system, -form, decay=decay, earlier=earlier, sizes=sizes) or _never_rising(
+            system, form
+        ):
             return bound
     return None
