@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from tqdm import tqdm
@@ -29,7 +30,7 @@ from hivmodels.verifier.lyapunov import Chart, check_lyapunov
 from hivmodels.verifier.region import check_bounds, stays_positive
 from hivmodels.verifier.results import Proof, Theorem
 from hivmodels.verifier.theorems import Case
-from hivmodels.verifier.witnesses import BoundWitness, ChartWitness, Leak, LyapunovWitness
+from hivmodels.verifier.witnesses import BoundWitness, ChartWitness, Leak
 
 #: The most unknowns in a semidefinite programme, for a quick search and for a thorough one.
 _QUICK = 1500
@@ -140,21 +141,23 @@ class _Search:
         solved = 0
         too_large = False
         found = list(self._charts(bounds, state))
-        for richness in (1, 2):
-            for region_witness, data, chart in found:
-                for balance in (0.5, 0.0):
-                    programme = Programme(chart, richness=richness, balance=balance)
-                    if programme.unknowns > self.most_unknowns:
-                        too_large = True
-                        break
-                    solved += 1
-                    margin, proof = programme.solve(
-                        stable[0], data, lambda: self._step("Searching for a Lyapunov function")
-                    )
-                    if margin > 0 and self._is_accepted(region_witness, proof, state):
+        for richness, (region_witness, data, chart) in product((1, 2), found):
+            for balance in (0.5, 0.0):
+                programme = Programme(chart, richness=richness, balance=balance)
+                if programme.unknowns > self.most_unknowns:
+                    too_large = True
+                    break
+                solved += 1
+                margin, proof = programme.solve(
+                    stable[0], data, lambda: self._step("Searching for a Lyapunov function")
+                )
+                if margin > 0:
+                    with suppress(*FAILURES):
+                        check_lyapunov(self.system, check_bounds(self.system, region_witness), proof, state)
+                        self.case.witness |= {"bounds": region_witness, "lyapunov": proof}
                         return ""
-                    if margin < 1e-8:  # other units would not help
-                        break
+                if margin < 1e-8:  # other units would not help
+                    break
         tried = f"Tried: the classical constructions, and {solved} searches for a Volterra function plus a quadratic."
         if too_large and self.most_unknowns == _QUICK:
             return f"{tried} hivmodels prove, or report --search, looks further."
@@ -172,15 +175,6 @@ class _Search:
                 if len(data["coordinates"]) <= _MOST_COORDINATES:
                     with suppress(*FAILURES):
                         yield witness, data, Chart(self.system, check_bounds(self.system, witness), data, state)
-
-    def _is_accepted(self, bounds: list[BoundWitness], proof: LyapunovWitness, state: Sequence[Any]) -> bool:
-        """Whether the verifier accepts the function. If so, it joins the witness."""
-        try:
-            check_lyapunov(self.system, check_bounds(self.system, bounds), proof, state)
-        except FAILURES:
-            return False
-        self.case.witness |= {"bounds": bounds, "lyapunov": proof}
-        return True
 
 
 def _for_readers(proof: Proof, model: Model, case: Case, tried: str) -> Proof:
