@@ -84,15 +84,12 @@ def _first_valid(candidates: Iterable[T], system: System, check: Callable[[Syste
 def _bounded_order(system: System, populations: Sequence[Sequence[str]]) -> list[list[str]] | None:
     """The populations in an order in which each is bounded by the earlier ones: hosts before the virus they shed."""
     order = sorted(map(list, populations), key=lambda population: set(population) <= set(system.infected))
-    if totals_decay(system, order):
-        return order
+    candidates = [order]
     # A burst of virus from each dying cell can look like a flow within one population, so try each state apart.
     for virus in system.infected:
         hosts = [[name for name in population if name != virus] for population in order]
-        candidate = [*filter(None, hosts), [virus]]
-        if totals_decay(system, candidate):
-            return candidate
-    return None
+        candidates.append([*filter(None, hosts), [virus]])
+    return next((candidate for candidate in candidates if totals_decay(system, candidate)), None)
 
 
 def _with_function(bare: ComparisonWitness, baseline: Baseline, system: System) -> ComparisonWitness:
@@ -117,11 +114,8 @@ def _comparisons(baseline: Baseline, populations: Sequence[Sequence[str]]) -> It
         whole = [*inhabited, *(name for name in population if name not in inhabited)]
         if inhabited:
             options.append([[], [[name] for name in inhabited], [whole]])
-        else:
-            options.append([[]])
-    # These come first, and then a few mixtures.
-    same_choice = [[choices[min(k, len(choices) - 1)] for choices in options] for k in range(3)]
-    for choice in [*same_choice, *islice(product(*options), 9)]:
+    # The same choice for every population comes first, and then a few mixtures.
+    for choice in [*zip(*options, strict=True), *islice(product(*options), 9)]:
         bounds = [bound for bounds in choice for bound in bounds]
         yield {"state": {name: source(value) for name, value in state.items()}, "bounds": bounds}
 
