@@ -23,16 +23,6 @@ _EASE = 1e-3
 _MARGIN = 1e-6
 
 
-class Bound(NamedTuple):
-    slack: Ratio
-    witness: BoundWitness
-
-    @property
-    def attracts(self) -> bool:
-        """Whether every solution makes the slack positive. If not, the slack just never falls."""
-        return bool(self.witness["decay"] != "0")
-
-
 class _Helper(NamedTuple):
     """A term that is not negative: one that the verifier knows by its `position`, or else the square of `root`."""
 
@@ -43,24 +33,28 @@ class _Helper(NamedTuple):
 
 def _bound(
     system: System, slack: Ratio, *, decay: str, gain: str, helpers: Sequence[tuple[fmpq, _Helper]] = ()
-) -> Bound:
-    witness: BoundWitness = {
+) -> BoundWitness:
+    return {
         "slack": formula(slack, system.states),
         "decay": decay,
         "gain": gain,
         "uses": [(str(weight), helper.position) for weight, helper in helpers if helper.position is not None],
         "squares": [(str(weight), helper.root) for weight, helper in helpers if helper.root is not None],
     }
-    return Bound(slack, witness)
 
 
-def region(system: System, populations: Sequence[Sequence[int]], sizes: Sequence[float]) -> list[Bound] | None:
+def attracting(system: System, bounds: Sequence[BoundWitness]) -> list[Ratio]:
+    """The slacks that every solution makes positive. The others just never fall."""
+    return [system.convert(bound["slack"]) for bound in bounds if bound["decay"] != "0"]
+
+
+def region(system: System, populations: Sequence[Sequence[int]], sizes: Sequence[float]) -> list[BoundWitness] | None:
     """An upper bound on each population that is not conserved, in an order in which each can use the earlier ones."""
     conserved = set()
     for slopes in map(system.slopes, system.totals):
         conserved |= {i for i in range(system.size) if bounds_state(slopes, i)}
     waiting = [population for population in populations if not set(population) <= conserved]
-    found: list[Bound] = []
+    found: list[BoundWitness] = []
     while waiting:
         for population in waiting:
             if bound := bound_on(system, system.sum_of_states(population), found, sizes):
@@ -90,24 +84,24 @@ def _decays(system: System, form: Ratio) -> list[fmpq]:
 
 
 def bound_on(
-    system: System, form: Ratio, earlier: Sequence[Bound], sizes: Sequence[float], upper: bool = True
-) -> Bound | None:
+    system: System, form: Ratio, earlier: Sequence[BoundWitness], sizes: Sequence[float], upper: bool = True
+) -> BoundWitness | None:
     """The tightest bound found on an affine form, from above or from below."""
     signed = -form if upper else form
     found = []
     for decay in _decays(system, form):
         bound = _with_decay(system, signed, decay=decay, earlier=earlier, sizes=sizes)
         # A lower bound says nothing unless it is above zero.
-        if bound and (upper or _constant(system, bound.slack) < 0):
+        if bound and (upper or _constant(system, system.convert(bound["slack"])) < 0):
             found.append(bound)
     if found:
-        return min(found, key=lambda bound: _constant(system, bound.slack))
+        return min(found, key=lambda bound: _constant(system, system.convert(bound["slack"])))
     if not upper:
         return None
     return _never_rising(system, form) or _as_a_share(system, form)
 
 
-def _as_a_share(system: System, form: Ratio) -> Bound | None:
+def _as_a_share(system: System, form: Ratio) -> BoundWitness | None:
     """A share whose complement was eliminated, as in x′ = βy(1 − x) − γx, ends below 1."""
     slack = system.convert.number(short_fraction(1 + _EASE)) - form
     decay = -system.along(form).derivative(system.states_in(form)[0])
@@ -122,7 +116,7 @@ def _constant(system: System, form: Ratio) -> fmpq:
     return Ratio.of(system.at_origin(form.top)).value
 
 
-def _never_rising(system: System, form: Ratio) -> Bound | None:
+def _never_rising(system: System, form: Ratio) -> BoundWitness | None:
     """A form that never rises is bounded by its value at the start."""
     if not is_nonnegative(-system.along(form)):
         return None
@@ -130,10 +124,9 @@ def _never_rising(system: System, form: Ratio) -> Bound | None:
     return _bound(system, system.convert.combined(system.slopes(form), start) - form, decay="0", gain="0")
 
 
-def _helpers(system: System, form: Ratio, earlier: Sequence[Bound], sizes: Sequence[float]) -> list[_Helper]:
+def _helpers(system: System, form: Ratio, earlier: Sequence[BoundWitness], sizes: Sequence[float]) -> list[_Helper]:
     """The totals and earlier slacks, in the verifier's order; and squares, as tangents to any logistic growth."""
-    attracting = [bound.slack for bound in earlier if bound.attracts]
-    known = [*system.totals, *(-total for total in system.totals), *attracting]
+    known = [*system.totals, *(-total for total in system.totals), *attracting(system, earlier)]
     helpers = [_Helper(term, position=position) for position, term in enumerate(known)]
 
     rate = system.along(form)
@@ -149,8 +142,8 @@ def _helpers(system: System, form: Ratio, earlier: Sequence[Bound], sizes: Seque
 
 
 def _with_decay(
-    system: System, signed: Ratio, *, decay: fmpq, earlier: Sequence[Bound], sizes: Sequence[float]
-) -> Bound | None:
+    system: System, signed: Ratio, *, decay: fmpq, earlier: Sequence[BoundWitness], sizes: Sequence[float]
+) -> BoundWitness | None:
     """The least M found with s′ + λs > 0 for s = signed + M."""
     number = system.convert.number
     base = system.along(signed) + number(decay) * signed
@@ -197,8 +190,8 @@ def _least(terms: Sequence[Ratio], sizes: Sequence[float], free_first: bool) -> 
 
 
 def _weighted_bound(
-    system: System, states: list[int], earlier: Sequence[Bound], sizes: Sequence[float]
-) -> Bound | None:
+    system: System, states: list[int], earlier: Sequence[BoundWitness], sizes: Sequence[float]
+) -> BoundWitness | None:
     """Weights for the states, found together with the bound. Each is at least a thousandth of a natural one."""
     number = system.convert.number
     x = system.x

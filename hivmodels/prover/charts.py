@@ -12,7 +12,7 @@ from flint import fmpq, fmpq_mat
 from scipy.optimize import linprog
 from sympy import Symbol
 
-from hivmodels.prover.bounds import Bound, bound_on
+from hivmodels.prover.bounds import attracting, bound_on
 from hivmodels.prover.text import formula, short_fraction
 from hivmodels.verifier.ratios import (
     Converter,
@@ -26,7 +26,7 @@ from hivmodels.verifier.ratios import (
 )
 from hivmodels.verifier.region import others_follow
 from hivmodels.verifier.system import System
-from hivmodels.verifier.witnesses import ChartWitness
+from hivmodels.verifier.witnesses import BoundWitness, ChartWitness
 
 
 class _Coordinate(NamedTuple):
@@ -35,8 +35,8 @@ class _Coordinate(NamedTuple):
 
 
 def charts(
-    system: System, populations: Sequence[Sequence[int]], bounds: list[Bound], sizes: Sequence[float]
-) -> Iterator[tuple[list[Bound], ChartWitness]]:
+    system: System, populations: Sequence[Sequence[int]], bounds: list[BoundWitness], sizes: Sequence[float]
+) -> Iterator[tuple[list[BoundWitness], ChartWitness]]:
     """Each chart to try, with the region that it needs. Those with fewer states come first."""
     choices = [leaders(system)]
     if len(choices[0]) < system.size:
@@ -89,7 +89,7 @@ def _is_within(system: System, form: Ratio, states: Sequence[int]) -> bool:
 
 
 def _chart(
-    system: System, states: Sequence[int], region: Sequence[Bound], totals: dict[Ratio, list[int]]
+    system: System, states: Sequence[int], region: Sequence[BoundWitness], totals: dict[Ratio, list[int]]
 ) -> ChartWitness | None:
     """A chart as a certificate holds it. Its coordinates are the states, then 1/N for each total, then the slacks."""
     one = system.convert.number(1)
@@ -102,7 +102,7 @@ def _chart(
 
     unscaled = [divided(system.x[i]) for i in states]
     unscaled += [_Coordinate(one, total) for total in totals]
-    unscaled += [divided(bound.slack) for bound in region if bound.attracts and _is_within(system, bound.slack, states)]
+    unscaled += [divided(slack) for slack in attracting(system, region) if _is_within(system, slack, states)]
     found = _sizes_and_weights(system, [top / bottom for top, bottom in unscaled])
     if found is None:
         return None

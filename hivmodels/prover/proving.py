@@ -19,7 +19,7 @@ from hivmodels.core.proportions import population_sizes, populations
 from hivmodels.errors import ModelError
 from hivmodels.proofs.leaks import find_leak
 from hivmodels.proofs.roots import UndecidedError
-from hivmodels.prover.bounds import Bound, region
+from hivmodels.prover.bounds import region
 from hivmodels.prover.charts import charts
 from hivmodels.prover.classical import FAILURES, free_parameters, general_witness
 from hivmodels.prover.functions import searched_function
@@ -113,7 +113,7 @@ class _Search:
         self._step("Bounding the region")
         bounds = region(self.system, self.members, self._sizes())
         if bounds is not None:
-            witness["bounds"] = [bound.witness for bound in bounds]
+            witness["bounds"] = bounds
         self._step("Trying the classical constructions")
         if general := general_witness(self.model, self.case, self.populations):
             witness["general"] = general
@@ -131,7 +131,7 @@ class _Search:
             return list(Baseline.of(self.model).sizes)
         return list(population_sizes(self.without_tallies, initial_vector(self.without_tallies)))
 
-    def _lyapunov(self, bounds: list[Bound]) -> str:
+    def _lyapunov(self, bounds: list[BoundWitness]) -> str:
         """Search in each chart, first with few squares and then with more. Returns what was tried in vain."""
         points, _ = self.case.listed
         stable = [index for index, point in enumerate(points) if point.stable]
@@ -166,15 +166,14 @@ class _Search:
         return tried
 
     def _charts(
-        self, bounds: list[Bound], state: Sequence[Any]
+        self, bounds: list[BoundWitness], state: Sequence[Any]
     ) -> Iterator[tuple[list[BoundWitness], ChartWitness, Chart]]:
         """Each chart that the verifier accepts: the witness of its region, its own witness, and the checked chart."""
         with suppress(UndecidedError):
             for wider, data in charts(self.system, self.members, bounds, self._sizes()):
-                witness = [bound.witness for bound in wider]
                 if len(data["coordinates"]) <= _MOST_COORDINATES:
                     with suppress(*FAILURES):
-                        yield witness, data, Chart(self.system, check_bounds(self.system, witness), data, state)
+                        yield wider, data, Chart(self.system, check_bounds(self.system, wider), data, state)
 
 
 def _for_readers(proof: Proof, model: Model, case: Case, tried: str) -> Proof:
