@@ -120,8 +120,7 @@ def _never_rising(system: System, form: Ratio) -> BoundWitness | None:
     """A form that never rises is bounded by its value at the start."""
     if not is_nonnegative(-system.along(form)):
         return None
-    start = [system.convert(system.equations.start[name]) for name in system.states]
-    return _bound(system, system.convert.combined(system.slopes(form), start) - form, decay="0", gain="0")
+    return _bound(system, system.convert.combined(system.slopes(form), system.start) - form, decay="0", gain="0")
 
 
 def _helpers(system: System, form: Ratio, earlier: Sequence[BoundWitness], sizes: Sequence[float]) -> list[_Helper]:

@@ -106,19 +106,19 @@ class System:
         self.x = self.convert.variables[: self.size]
         #: The equations as written, in counts, whatever the scale.
         self.written = [self.convert(rate) for rate in equations.rates.values()]
-        start = [self.convert(equations.start[name]) for name in self.states]
+        self.start = [self.convert(equations.start[name]) for name in self.states]
         self.tallies = [self.convert(rate) for rate in equations.tallies]
         self.written_divisors = self.convert.divisors
-        require(all(map(self.is_fixed, start)), "the start is given in parameters")
+        require(all(map(self.is_fixed, self.start)), "the start is given in parameters")
         for exponential in self.convert.exponentials:
             require(self.is_fixed(self.convert(exponential.args[0])), "no state is in an exponent")
 
         self.rates: list[Ratio]
         self.totals: list[Ratio]
         if groups:
-            self._take_shares([self.indices(group) for group in groups], start)
+            self._take_shares([self.indices(group) for group in groups])
         else:
-            self._fix_totals(start)
+            self._fix_totals()
         self.rates = [self._with_births_gathered(i) for i in range(self.size)]
         self.divisors = self.convert.divisors
 
@@ -139,14 +139,14 @@ class System:
             self.convert(self.equations.start[name])
         return rates
 
-    def _fix_totals(self, start: list[Ratio]) -> None:
+    def _fix_totals(self) -> None:
         """If Σ c·x′ is identically zero, then Σ c·x keeps the value that it has at the start."""
         conserved = relations(self.written)
-        equal = [(self.convert.combined(c, self.x), self.convert.combined(c, start)) for c in conserved]
+        equal = [(self.convert.combined(c, self.x), self.convert.combined(c, self.start)) for c in conserved]
         self.rates = self._reread(equal)
         self.totals = [total - value for total, value in equal]
 
-    def _take_shares(self, groups: list[list[int]], start: list[Ratio]) -> None:
+    def _take_shares(self, groups: list[list[int]]) -> None:
         """By the quotient rule a share changes at f − g·x, where g is its group's growth rate per head."""
         members = sorted(i for group in groups for i in group)
         require(members == list(range(self.size)), "the groups hold each state once")
@@ -155,15 +155,15 @@ class System:
         one = self.convert.number(1)
         self.rates = self._reread([(self.sum_of_states(group), one) for group in groups])
         self.totals = [self.sum_of_states(group) - one for group in groups]
-        starting_shares = list(start)
+        starting_shares = list(self.start)
         for group, zero in zip(groups, self.totals, strict=True):
             # The sum of the group's rates where its states sum to 1. As a polynomial in shares, it is bounded.
             growth = eliminated(self.total(self.rates[i] for i in group), group[0], zero)
             require(self.is_polynomial(growth), "a group's growth rate per head is bounded")
-            size = self.total(start[i] for i in group)
+            size = self.total(self.start[i] for i in group)
             for i in group:
                 self.rates[i] -= growth * self.x[i]
-                starting_shares[i] = start[i] / size
+                starting_shares[i] = self.start[i] / size
         # The shares of each group are among these totals, and there may be more.
         conserved = relations([self.on_level(rate) for rate in self.rates])
         self.totals = [self.convert.combined(c, self.x) - self.convert.combined(c, starting_shares) for c in conserved]
