@@ -153,14 +153,9 @@ def _decays(system: System, change: Ratio, members: set[int], bounded: set[int])
     """Whether N′ ≤ a − λN: its positive terms hold only bounded states, and each member x has a term −λx."""
     if not (system.is_polynomial(change) and sign_of(change.bottom) > 0):
         return False
-    in_gains: set[int] = set()
-    with_linear_loss: set[int] = set()
-    for powers, coefficient in change.top.terms():
-        state_powers = powers[: system.size]
-        if coefficient > 0:
-            in_gains |= variables_in(state_powers)
-        elif sum(state_powers) == 1:
-            with_linear_loss |= variables_in(state_powers)
+    terms = [(powers[: system.size], coefficient) for powers, coefficient in change.top.terms()]
+    in_gains = {i for powers, coefficient in terms if coefficient > 0 for i in variables_in(powers)}
+    with_linear_loss = {powers.index(1) for powers, coefficient in terms if coefficient < 0 and sum(powers) == 1}
     return in_gains <= bounded and members <= with_linear_loss
 
 
