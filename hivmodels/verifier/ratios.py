@@ -258,7 +258,7 @@ def substituted(ratio: Ratio, values: Sequence[Ratio]) -> Ratio:
 
 
 def eliminated(ratio: Ratio, index: int, zero: Ratio) -> Ratio:
-    """The same function where the affine form `zero` is 0, written without this variable of that form."""
+    """The same function where `zero` is 0, written without this variable, in which `zero` is affine."""
     values = [Ratio.of(x) for x in ratio.top.context().gens()]
     values[index] -= zero / zero.derivative(index)
     return substituted(ratio, values)
