@@ -207,8 +207,7 @@ def _weighted_bound(
         weights = solution[1 : 1 + len(states)]
         form = least + system.total(number(short_fraction(w, 9)) * x[i] for w, i in zip(weights, states, strict=True))
         form /= form.derivative(states[0])
-        if bound := _with_decay(system, -form, decay=decay, earlier=earlier, sizes=sizes) or _never_rising(
-            system, form
-        ):
+        bound = _with_decay(system, -form, decay=decay, earlier=earlier, sizes=sizes) or _never_rising(system, form)
+        if bound is not None:
             return bound
     return None

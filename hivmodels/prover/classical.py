@@ -134,10 +134,8 @@ def _volterra_weights(system: System) -> Iterator[dict[str, str]]:
     sizes = rng.uniform(0.5, 1.5, len(rays)) @ (rays / rays.max(axis=1, keepdims=True))
     names = flow_names(found)
     convert = Converter(names, {})
-    rows = sorted(
-        derivative_table(found, convert.variables, convert).values(),
-        key=lambda row: sum(len(entry.top) for entry in row),
-    )
+    coefficients = derivative_table(found, convert.variables, convert).values()
+    rows = sorted(coefficients, key=lambda row: sum(len(entry.top) for entry in row))
     table = np.array([[_value(entry, sizes) for entry in row] for row in rows])
     limits = [(1.0, 1.0)] + [(1e-4, 1e4)] * (count - 1)
     tried = []
