@@ -150,11 +150,13 @@ class Converter:
                 self.known[node] = self._replaced(self._convert(node, [self.known[part] for part in node.args]))
         return self.known[expression]
 
-    def _mark_as_evaluated(self, node: Expr) -> None:
-        if node not in self._evaluated:
-            self._evaluated.add(node)
-            for part in self._needs.get(node, node.args):
-                self._mark_as_evaluated(part)
+    def _mark_as_evaluated(self, expression: Expr) -> None:
+        waiting = [expression]  # a long chain of definitions would be too deep for recursion
+        while waiting:
+            node = waiting.pop()
+            if node not in self._evaluated:
+                self._evaluated.add(node)
+                waiting += self._needs.get(node, node.args)
 
     def number(self, value: fmpq | int) -> Ratio:
         return Ratio.of(self.ring.constant(value))
