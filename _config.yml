@@ -37,6 +37,9 @@ sphinx:
       - sphinxcontrib.bibtex
     autodoc_member_order: bysource
     autodoc_typehints: none
+    napoleon_google_docstring: false
+    napoleon_use_param: false
+    napoleon_use_rtype: false
     default_role: literal # backticks in docstrings
     nitpick_ignore: [["py:class", hivmodels.errors.ModelError]]
     bibtex_default_style: plain

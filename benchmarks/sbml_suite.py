@@ -19,8 +19,8 @@ import roadrunner
 
 from hivmodels import Model, ModelError, load, simulate
 from hivmodels.core.numeric import Array
-from hivmodels.sbml.export import to_sbml
-from hivmodels.sbml.reading import read_sbml
+from hivmodels.toolbox.sbml.export import to_sbml
+from hivmodels.toolbox.sbml.reading import read_sbml
 
 UNTIL, TOLERANCE = 100, 1e-5
 

@@ -22,8 +22,8 @@ import hivmodels
 from benchmarks.timing import show, timed
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, call, compiled_rhs, initial_vector
-from hivmodels.sbml.export import to_sbml
-from hivmodels.solvers import store
+from hivmodels.toolbox.sbml.export import to_sbml
+from hivmodels.toolbox.sweeps import store
 
 MODEL = hivmodels.load("abdulrahman")
 TIMES = np.linspace(0, 100, 101)

@@ -12,16 +12,12 @@ if TYPE_CHECKING:
     from hivmodels.analyses.baseline import reproduction_number
     from hivmodels.analyses.effective import effective_reproduction_number
     from hivmodels.analyses.formulas import next_generation_formula, r0_formula
-    from hivmodels.analyses.sensitivity_study import Sensitivity, sensitivity
-    from hivmodels.analyses.sweeps import Sweep, sweep, sweep_r0
     from hivmodels.catalogue import load
     from hivmodels.core.definition import define
     from hivmodels.core.expressions import parse
     from hivmodels.core.model import Model
     from hivmodels.core.proportions import in_proportions
     from hivmodels.display.live import sliders
-    from hivmodels.display.saving import export
-    from hivmodels.display.sections import Report, report
     from hivmodels.errors import (
         AccuracyWarning,
         AnalysisError,
@@ -30,12 +26,16 @@ if TYPE_CHECKING:
         ModelError,
         NegativeStateWarning,
     )
-    from hivmodels.fitting.fitting import fit
-    from hivmodels.fitting.results import Fit
-    from hivmodels.prover.proving import prove
     from hivmodels.solvers.simulation import Trajectory, simulate
-    from hivmodels.verifier.certificate import verify
-    from hivmodels.verifier.results import Proof, Verification
+    from hivmodels.toolbox.fitting.fitting import fit
+    from hivmodels.toolbox.fitting.results import Fit
+    from hivmodels.toolbox.prover.proving import prove
+    from hivmodels.toolbox.report.sections import Report, report
+    from hivmodels.toolbox.saving import export
+    from hivmodels.toolbox.sweeps.sensitivity_study import Sensitivity, sensitivity
+    from hivmodels.toolbox.sweeps.sweeps import Sweep, sweep, sweep_r0
+    from hivmodels.toolbox.verifier.certificate import verify
+    from hivmodels.toolbox.verifier.results import Proof, Verification
 
 __all__ = [
     "AccuracyWarning",
@@ -79,29 +79,29 @@ _HOMES = {
     "analyse": "analyses.analysis",
     "reproduction_number": "analyses.baseline",
     "effective_reproduction_number": "analyses.effective",
-    "Sweep": "analyses.sweeps",
-    "sweep": "analyses.sweeps",
-    "sweep_r0": "analyses.sweeps",
+    "Sweep": "toolbox.sweeps.sweeps",
+    "sweep": "toolbox.sweeps.sweeps",
+    "sweep_r0": "toolbox.sweeps.sweeps",
     "load": "catalogue",
     "define": "core.definition",
     "Model": "core.model",
-    "prove": "prover.proving",
+    "prove": "toolbox.prover.proving",
     "Trajectory": "solvers.simulation",
     "simulate": "solvers.simulation",
-    "verify": "verifier.certificate",
-    "Proof": "verifier.results",
-    "Verification": "verifier.results",
-    "Sensitivity": "analyses.sensitivity_study",
-    "sensitivity": "analyses.sensitivity_study",
+    "verify": "toolbox.verifier.certificate",
+    "Proof": "toolbox.verifier.results",
+    "Verification": "toolbox.verifier.results",
+    "Sensitivity": "toolbox.sweeps.sensitivity_study",
+    "sensitivity": "toolbox.sweeps.sensitivity_study",
     "r0_formula": "analyses.formulas",
     "next_generation_formula": "analyses.formulas",
     "in_proportions": "core.proportions",
-    "fit": "fitting.fitting",
-    "Fit": "fitting.results",
-    "export": "display.saving",
+    "fit": "toolbox.fitting.fitting",
+    "Fit": "toolbox.fitting.results",
+    "export": "toolbox.saving",
     "parse": "core.expressions",
-    "Report": "display.sections",
-    "report": "display.sections",
+    "Report": "toolbox.report.sections",
+    "report": "toolbox.report.sections",
     "sliders": "display.live",
 }
 

@@ -38,7 +38,7 @@ def load(source: str | os.PathLike[str], infected: str | Sequence[str] | None = 
     elif not os.path.lexists(path) and not path.suffix and len(path.parts) < 2:
         raise ModelError(f"there is no such file, and {unknown('model', str(source), model_files())}")
     elif is_sbml(source):
-        from hivmodels.sbml.reading import read_sbml  # libSBML is slow to load
+        from hivmodels.toolbox.sbml.reading import read_sbml  # libSBML is slow to load
 
         return read_sbml(path, infected).model
     else:

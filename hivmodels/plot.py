@@ -4,20 +4,22 @@ Each also takes `ax`, to draw in axes of your own: one, or as many as the figure
 """
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hivmodels.analyses.analysis import Analysis
-from hivmodels.analyses.sensitivity_study import Sensitivity
 from hivmodels.core.model import Model
 from hivmodels.display import phase, plots
 from hivmodels.display.diagram import flow_diagram
-from hivmodels.display.fit import plot_fit, plot_profiles
 from hivmodels.display.plots import OwnAxes, panels
 from hivmodels.errors import ModelError
-from hivmodels.fitting.results import Fit
 from hivmodels.solvers.simulation import Trajectory
+
+if TYPE_CHECKING:
+    from hivmodels.toolbox.fitting.results import Fit
+    from hivmodels.toolbox.sweeps.sensitivity_study import Sensitivity
 
 __all__ = [
     "bifurcation",
@@ -71,16 +73,22 @@ def bifurcation(*analyses: Analysis, r0_name: str = "R_0", ax: OwnAxes = None) -
     return plots.plot_bifurcation(*found, r0_name=r0_name, ax=ax)
 
 
-def sensitivity(found: Sensitivity, most: int = 10, *, ax: OwnAxes = None) -> Figure:
+def sensitivity(found: "Sensitivity", most: int = 10, *, ax: OwnAxes = None) -> Figure:
     """Elasticities, PRCC and Sobol indices side by side, for the parameters that matter `most`."""
-    return plots.plot_sensitivity(found, most, ax)
+    from hivmodels.toolbox.sweeps.figures import plot_sensitivity
+
+    return plot_sensitivity(found, most, ax)
 
 
-def fit(found: Fit, *, ax: OwnAxes = None) -> Figure:
+def fit(found: "Fit", *, ax: OwnAxes = None) -> Figure:
     """For each column of the data: the fitted curve with a band for the noise, and the residuals."""
+    from hivmodels.toolbox.fitting.figures import plot_fit
+
     return plot_fit(found, ax)
 
 
-def profiles(found: Fit, *, ax: OwnAxes = None) -> Figure:
+def profiles(found: "Fit", *, ax: OwnAxes = None) -> Figure:
     """The profile likelihood of each free parameter and of R₀, with the cut that gives the 95% interval."""
+    from hivmodels.toolbox.fitting.figures import plot_profiles
+
     return plot_profiles(found, ax)

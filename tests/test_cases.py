@@ -13,11 +13,11 @@ from scipy.integrate import solve_ivp
 
 from hivmodels import AccuracyWarning, AnalysisError, IntegrationError, analyse, define, load, simulate, sweep, sweep_r0
 from hivmodels.analyses.baseline import Baseline
-from hivmodels.analyses.parts import r0_in_parts
-from hivmodels.checks.positivity import positivity
-from hivmodels.checks.stated import stated_claims
 from hivmodels.core.arithmetic import evaluate
 from hivmodels.display.plots import plot_bifurcation
+from hivmodels.toolbox.claims.positivity import positivity
+from hivmodels.toolbox.claims.stated import stated_claims
+from hivmodels.toolbox.parts import r0_in_parts
 
 CASES = Path(__file__).parent / "files/cases"
 

@@ -8,9 +8,9 @@ import pytest
 from random_models import RATIONAL, mutated, random_case
 
 from hivmodels import analyse, prove, verify
-from hivmodels.checks.positivity import positivity
-from hivmodels.checks.stated import stated_claims
-from hivmodels.prover.text import case_of
+from hivmodels.toolbox.claims.positivity import positivity
+from hivmodels.toolbox.claims.stated import stated_claims
+from hivmodels.toolbox.prover.text import case_of
 
 SEEDS = range(int(os.environ.get("HIVMODELS_RANDOM", 8)))
 

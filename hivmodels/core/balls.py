@@ -11,7 +11,7 @@ from sympy import Expr
 
 from hivmodels.core.arithmetic import MAX_EXPONENT
 from hivmodels.core.inlining import dependency_order
-from hivmodels.core.switches import Comparison, If, Switch, cases
+from hivmodels.core.switches import If, Relation, Switch, cases
 
 if TYPE_CHECKING:
     from hivmodels.core.model import Model
@@ -68,7 +68,7 @@ def enclose(expression: Expr, values: Balls) -> arb:
 
 def switched(kind: type[Switch], args: Sequence[arb]) -> arb:
     """A condition that the balls do not decide is a ball around both 0 and 1, and a choice by it holds both values."""
-    if issubclass(kind, Comparison):
+    if issubclass(kind, Relation):
         difference = args[0] - args[1]
         if not difference.is_finite():
             return arb.nan()

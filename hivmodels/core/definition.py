@@ -44,6 +44,34 @@ def define(
 ) -> Model:
     """A model from Python data. The arguments are the keys and tables of a model file.
 
+    Parameters
+    ----------
+    initial : mapping
+        From each state to its start: a number, or a formula in the parameters.
+    equations : mapping
+        From each state to its rate of change, as text. Give these or `flows`.
+    flows : list of mappings
+        Each with a "rate", and a "from", a "to" or both.
+    parameters : mapping
+        From names to numbers, formulas, or mappings with a "value" and such keys as "max" and "meaning".
+    definitions : mapping
+        From names to formulas, which may use the states.
+    infected, not_people : list of str
+        The infected states; and those, such as virus, that prevalence leaves out.
+    new_infections : mapping
+        For each infected state, the terms that go in F, if the default is not wanted.
+    changes : list of mappings
+        Each with a time "at", and what to "set" then.
+    claims : mapping
+        What a paper printed about the model, to be checked.
+    name, source, time_unit : str
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
     >>> sir = hivmodels.define(
     ...     infected=["I"],
     ...     parameters={"beta": 0.5, "gamma": 0.2},

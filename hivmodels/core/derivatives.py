@@ -18,7 +18,7 @@ from hivmodels.core.model import Model, symbols
 from hivmodels.core.notation import excerpt, plain_name
 from hivmodels.core.numeric import Array, Compiled, call, compile_written_out, input_vector
 from hivmodels.core.series import UndefinedError, expand
-from hivmodels.core.switches import Comparison
+from hivmodels.core.switches import Relation
 from hivmodels.errors import AnalysisError
 
 _COMPLEX_STEP = 1e-100
@@ -96,7 +96,7 @@ def _along(model: Model, rates: Sequence[Expr], point: Balls, direction: Balls) 
     for rate, series in zip(rates, expansions, strict=True):
         if series.slope is None:
             raise NotSmoothError(f"{_culprit(model, rate, point, list(direction))} has an infinite slope")
-        if rate.has(Comparison) and not series[0].overlaps(enclose(rate, point)):
+        if rate.has(Relation) and not series[0].overlaps(enclose(rate, point)):
             raise NotSmoothError(f"a rate jumps as {_culprit(model, rate, point, list(direction))} switches")
         slopes.append(series.slope)
     return slopes
@@ -119,7 +119,7 @@ def why_undefined(model: Model, rates: Sequence[Expr], point: Balls) -> str:
 
 
 def _cause(model: Model, node: Expr) -> str:
-    if isinstance(node, Comparison):
+    if isinstance(node, Relation):
         return f"it is too close to tell whether {excerpt(node)} holds"
     if node.is_Pow and node.exp.is_Integer:
         return f"a rate divides by {_named(model, node.base)}, which is zero"
@@ -151,7 +151,7 @@ def _delicate(states: tuple[str, ...], rates: tuple[Expr, ...]) -> tuple[list[Ex
         if node.is_Pow and node.exp.is_Integer:
             if node.exp < 0:
                 divisions.append(node)
-        elif node.is_Pow or isinstance(node, sympy.log | sympy.Abs | sympy.Min | sympy.Max | Comparison):
+        elif node.is_Pow or isinstance(node, sympy.log | sympy.Abs | sympy.Min | sympy.Max | Relation):
             others.append(node)
     return divisions, others
 
@@ -170,7 +170,7 @@ def _corners_at(model: Model, rates: tuple[Expr, ...], state: Array, inputs: Arr
         args = [next(values) for _ in node.args]
         if isinstance(node, sympy.Min | sympy.Max):
             on_corner = args.count(min(args) if isinstance(node, sympy.Min) else max(args)) > 1
-        elif isinstance(node, Comparison):
+        elif isinstance(node, Relation):
             on_corner = args[0] == args[1]
         elif isinstance(node, sympy.Abs) or (node.is_Pow and args[1].is_integer()):
             on_corner = args[0] == 0

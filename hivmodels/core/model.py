@@ -18,7 +18,7 @@ from hivmodels.core.flows import Flow, Split, net_rates
 from hivmodels.core.inlining import Inliner, dependency_order
 from hivmodels.core.shown import Shown
 from hivmodels.core.splitting import Splitter
-from hivmodels.core.switches import Comparison
+from hivmodels.core.switches import Relation
 from hivmodels.core.tables import Table
 from hivmodels.core.terms import with_shortage
 from hivmodels.errors import ModelError, unknown
@@ -460,7 +460,7 @@ def _rhs(model: Model) -> dict[str, Expr]:
 
 @structural
 def comparisons(model: Model) -> list[Expr]:
-    return [node for node in nodes(*model.rhs.values()) if isinstance(node, Comparison)]
+    return [node for node in nodes(*model.rhs.values()) if isinstance(node, Relation)]
 
 
 @structural

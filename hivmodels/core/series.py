@@ -16,7 +16,7 @@ from sympy import Expr, Symbol
 
 from hivmodels.core import balls
 from hivmodels.core.balls import BITS, Balls, enclose, is_nonzero, precise
-from hivmodels.core.switches import Comparison, Condition, If, cases
+from hivmodels.core.switches import Condition, If, Relation, cases
 
 #: Powers of ε kept beyond the leading one, and the most terms kept.
 _DEPTH = 2
@@ -109,7 +109,7 @@ _UNDEFINED = Series({0: arb.nan()})
 
 def _condition(kind: type[Condition], args: list[Series]) -> Series:
     """1 or 0, as the condition holds or not just after the start of the ray."""
-    if not issubclass(kind, Comparison):
+    if not issubclass(kind, Relation):
         return Series.of([(0, arb(kind.value(*(arg[0] for arg in args))))])
     difference = total([args[0], _negated(args[1])])
     if not difference.terms and difference.error < math.inf:

@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.core.arithmetic import apply, nodes
-from hivmodels.core.switches import Comparison, If, Switch, is_condition
+from hivmodels.core.switches import If, Relation, Switch, is_condition
 from hivmodels.errors import AnalysisError
 
 ZERO, ONE, UNKNOWN = sympy.S.Zero, sympy.S.One, sympy.nan
@@ -51,7 +51,7 @@ def _value(node: Expr, args: list[Expr], signed: Collection[str]) -> Expr:
         for candidate in args:
             if all(other == candidate or _is_positive(side * (candidate - other), signed) for other in args):
                 return candidate
-    if isinstance(node, Comparison):
+    if isinstance(node, Relation):
         for sign in (1, -1):
             if _is_positive(sign * (args[0] - args[1]), signed):
                 return sympy.Integer(node.value(sign, 0))
@@ -78,7 +78,7 @@ def _slope(function: type, value: Expr, inner: list[tuple[Expr, Expr]]) -> Expr:
         if len(tied) > 1 and (value not in values or UNKNOWN in tied):
             return UNKNOWN
         return apply(function, *tied) if len(tied) > 1 else tied.pop()
-    if issubclass(function, Comparison):
+    if issubclass(function, Relation):
         return UNKNOWN if values[0] == values[1] else ZERO
     if issubclass(function, Switch):
         conditions = [slope for i, slope in enumerate(slopes) if function is not If or is_condition(i, slopes)]

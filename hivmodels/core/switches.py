@@ -59,7 +59,7 @@ class Condition(Switch):
         return "Number(" + f" {self.in_javascript} ".join(f"({x})" for x in self._printed(printer)) + ")"
 
 
-class Comparison(Condition):
+class Relation(Condition):
     nargs = 2
     test: ClassVar[Callable[[Any, Any], Any]]
 
@@ -79,27 +79,27 @@ class Comparison(Condition):
         return f"(1.0*({left} {self.symbol} {right}))"
 
 
-class Less(Comparison):
+class Less(Relation):
     symbol, in_latex, in_javascript, test = "<", "<", "<", operator.lt
 
 
-class AtMost(Comparison):
+class AtMost(Relation):
     symbol, in_latex, in_javascript, test = "<=", r"\le", "<=", operator.le
 
 
-class Greater(Comparison):
+class Greater(Relation):
     symbol, in_latex, in_javascript, test = ">", ">", ">", operator.gt
 
 
-class AtLeast(Comparison):
+class AtLeast(Relation):
     symbol, in_latex, in_javascript, test = ">=", r"\ge", ">=", operator.ge
 
 
-class Equal(Comparison):
+class Equal(Relation):
     symbol, in_latex, in_javascript, test = "==", "=", "===", operator.eq
 
 
-class Unequal(Comparison):
+class Unequal(Relation):
     symbol, in_latex, in_javascript, test = "!=", r"\ne", "!==", operator.ne
 
 
@@ -115,7 +115,7 @@ class Connective(Condition):
     _numpycode = _pythoncode
 
     def bare(self, printer: Any) -> str:
-        parts = [x.bare(printer) if isinstance(x, Comparison) else printer._print(x) for x in self.args]
+        parts = [x.bare(printer) if isinstance(x, Relation) else printer._print(x) for x in self.args]
         return f" {self._operator(printer)} ".join(parts)
 
 

@@ -3,18 +3,19 @@
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import sympy
 from sympy import Expr
 
-from hivmodels.analyses.analysis import Analysis, analyse
+from hivmodels.analyses.analysis import Analysis
 from hivmodels.checks.ledger import Claim, Finding
 from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.model import Model, symbols
 from hivmodels.core.notation import html_literal, html_text, latex, latex_name, plain, signed_terms, with_formulas
-from hivmodels.display.terminal import stability_facts
-from hivmodels.verifier.results import Theorem
+from hivmodels.display.sentences import stability_facts
+from hivmodels.released import forwarded
 
 _LINE_LENGTH = 58
 _SHORT_CELL = 12  # kept on one line
@@ -127,19 +128,6 @@ def time_tables(model: Model) -> Html:
     return Html("".join(parts))
 
 
-def scenario_table(scenario: Model, baseline: Model, r0_name: str = "R_0") -> Html:
-    """What a reader has changed, and the threshold and equilibria that result."""
-    found = analyse(scenario)
-    rows: list[tuple[object, object]] = [
-        (sympy.Symbol(name), value) for name, value in scenario.values.items() if value != baseline.values[name]
-    ]
-    rows += [(r0_name, found.r0), ("disease-free state is stable", found.disease_free.stable)]
-    for point in found.endemic:
-        stability = "stable" if point.stable else "unstable"
-        rows.append((f"{stability} endemic prevalence", point.prevalence))
-    return table(("Quantity", "Value"), rows)
-
-
 def equilibrium_table(found: Analysis) -> Html:
     columns = [
         (point in found.endemic, point.state, {"prevalence": point.prevalence} | stability_facts(point))
@@ -156,10 +144,6 @@ def equilibria_side_by_side(
     columns = [{sympy.Symbol(name): x for name, x in state.items()} | dict(facts) for _, state, facts in points]
     labels = dict.fromkeys(label for column in columns for label in column)
     return table((f"In {scale}", *kinds), [[label, *(column.get(label, "") for column in columns)] for label in labels])
-
-
-def steps_table(steps: Mapping[str, bool]) -> Html:
-    return table(("Step", "Verified"), steps.items())
 
 
 def aligned(sides: Mapping[str, Expr | sympy.Matrix], last: Sequence[str] = ()) -> Maths:
@@ -235,25 +219,13 @@ def findings(results: Iterable[tuple[Claim, Finding]], unfolded: bool = False, p
         if page is not None:
             location = f'<a href="{escape(page)}#{escape(claim.section)}">{location}</a>'
         rows.append(
-            _ledger_row("remark" if claim.is_remark else finding.verdict, location, claim.statement, finding, unfolded)
+            ledger_row("remark" if claim.is_remark else finding.verdict, location, claim.statement, finding, unfolded)
         )
     return Html(f'<div class="ledger">{"".join(rows)}</div>')
 
 
-def theorems(found: Iterable[Theorem]) -> Html:
-    """Each with its verdict, its evidence and, for a classical argument, its Lyapunov function."""
-    rows = []
-    for theorem in found:
-        function = "".join(f'<div class="table-scroll">{inline(line)}</div>' for line in theorem.latex)
-        if function:  # the last line says where it falls
-            function += paragraph(theorem.lyapunov.splitlines()[-1])
-        rows.append(_ledger_row(theorem.verdict, html_text(theorem.name), theorem.statement, theorem, True, function))
-    return Html(f'<div class="ledger">{"".join(rows)}</div>')
-
-
-def _ledger_row(
-    label: str, location: str, statement: str, finding: Finding | Theorem, unfolded: bool, more: str = ""
-) -> str:
+def ledger_row(label: str, location: str, statement: str, finding: Any, unfolded: bool, more: str = "") -> str:
+    """`finding` has `evidence` and a `strength`, as a `Finding` and a proof's theorem do."""
     strength = f" <em>Strength: {finding.strength}.</em>" if finding.strength else ""
     provided = getattr(finding, "provided", None)
     condition = f" <em>Provided that {typeset(provided)}.</em>" if provided else ""
@@ -263,3 +235,6 @@ def _ledger_row(
         f'<span class="claim-statement">{typeset(statement)}{condition}</span></summary><p class="claim-evidence">'
         f"{typeset(finding.evidence)}{strength}</p>{more}</details>"
     )
+
+
+__getattr__ = forwarded("display", "scenario_table", "steps_table")

@@ -1,15 +1,11 @@
 """What a chapter's cells call to show results."""
 
-from typing import TYPE_CHECKING
-
 from IPython.display import display
 
 from hivmodels.catalogue import claims
 from hivmodels.display.markup import Html, findings
 from hivmodels.errors import ModelError, unknown
-
-if TYPE_CHECKING:
-    from hivmodels.display.contents import ReportContents
+from hivmodels.released import forwarded
 
 _GLUE = "application/papermill.record/"
 #: All that `quote` has been given, by name.
@@ -40,6 +36,4 @@ def verdicts(paper: str, *locations: str) -> Html:
     return findings([(claim, claim.run()) for claim in chosen], unfolded=True)
 
 
-def show(contents: "ReportContents", title: str) -> None:
-    """One section of a model's report."""
-    display(*contents.section(title))
+__getattr__ = forwarded("display", "show")

@@ -14,8 +14,6 @@ from matplotlib.figure import Figure
 
 from hivmodels.analyses.bifurcation import Bifurcation
 from hivmodels.analyses.continuation import BranchPoint
-from hivmodels.analyses.global_sensitivity import Estimate
-from hivmodels.analyses.sensitivity_study import Sensitivity
 from hivmodels.core.model import Model
 from hivmodels.core.notation import latex_name
 from hivmodels.errors import ModelError
@@ -155,41 +153,6 @@ def draw_elasticities(axes: Axes, found: Mapping[str, float]) -> None:
     reach = 1.65 * max(map(abs, values))
     axes.set(xlabel="elasticity of $R_0$", xlim=(-reach, reach), ylim=(len(found) - 0.4, -0.6))
     axes.grid(False, axis="y")
-
-
-def plot_elasticities(found: Mapping[str, float]) -> Figure:
-    with panels(height=0.9 + 0.27 * len(found)) as (figure, axes):
-        draw_elasticities(axes, found)
-    return figure
-
-
-def draw_indices(left: Axes, right: Axes, found: Sensitivity, names: Sequence[str]) -> None:
-    """PRCC on the left and Sobol indices on the right, with their 95% intervals."""
-
-    def bars(axes: Axes, estimates: Mapping[str, Estimate], shift: float = 0.0, **style: Any) -> None:
-        values, margins = np.transpose([(estimates[name].value, estimates[name].margin) for name in names])
-        axes.barh(np.arange(len(names)) + shift, values, xerr=margins, **style)
-        axes.set(
-            yticks=range(len(names)), yticklabels=[f"${latex_name(x)}$" for x in names], ylim=(len(names) - 0.4, -0.6)
-        )
-        axes.grid(False, axis="y")
-
-    bars(left, found.prcc, color=[VERMILION if found.prcc[name].value > 0 else BLUE for name in names])
-    left.axvline(0, color=BLACK, linewidth=0.8)
-    left.set(xlabel="PRCC", xlim=(-1.05, 1.05))
-    bars(right, found.first_order, shift=-0.2, height=0.4, color="#bbbbbb", label="first order")
-    bars(right, found.total, shift=0.2, height=0.4, color=GREEN, label="total")
-    right.set(xlabel="Sobol index", xlim=(0, None))
-
-
-def plot_sensitivity(found: Sensitivity, most: int, ax: OwnAxes = None) -> Figure:
-    names = found.leaders(most)
-    with panels(3 if found.elasticity else 2, height=1.2 + 0.27 * len(names), sharey=True, ax=ax) as (figure, row):
-        if found.elasticity:
-            draw_elasticities(row[0], {name: found.elasticity.get(name, 0.0) for name in names})
-        draw_indices(row[-2], row[-1], found, names)
-        legend_above(figure, row[-1], ax=ax)
-    return figure
 
 
 def draw_bifurcation(axes: Axes, found: Bifurcation, r0_name: str = "R_0") -> None:

@@ -1,5 +1,5 @@
 """The name under which downloaded notebooks import the report's contents."""
 
-from hivmodels.display.contents import ReportContents as Treatment
+from hivmodels.toolbox.report.contents import ReportContents as Treatment
 
 __all__ = ["Treatment"]

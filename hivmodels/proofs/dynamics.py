@@ -1,19 +1,16 @@
 """The hypotheses of the standard theorems, checked for all parameter values. Each check reports every step."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import sympy
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.analyses.baseline import Baseline
-from hivmodels.analyses.formulas import NO_FORMULA, disease_free_formula, next_generation_formula, present_values
+from hivmodels.analyses.formulas import disease_free_formula, next_generation_formula
 from hivmodels.analyses.stability import hurwitz_determinants
-from hivmodels.analyses.threshold import components
-from hivmodels.core.algebra import factored, is_rational, vanishes
-from hivmodels.core.arithmetic import evaluate, nodes
-from hivmodels.core.elimination import MAX_TERMS
+from hivmodels.core.algebra import factored, vanishes
+from hivmodels.core.arithmetic import nodes
 from hivmodels.core.model import Model, symbols
 from hivmodels.core.notation import plain_name
 from hivmodels.core.proportions import reduced
@@ -111,30 +108,6 @@ def leading_minors(matrix: Matrix, limit: int = 50_000_000) -> list[Expr]:
             break
         matrix = (matrix[1:, 1:] - matrix[1:, 0] * matrix[0, 1:] / pivot).applyfunc(lambda x: factored(x, limit))
     return minors
-
-
-def r0_conditions(baseline: Baseline) -> list[Expr]:
-    """What is positive here, is not so for all values, and must be if R₀'s formula is to count cases.
-
-    These are the doubtful factors of the disease-free state, of F, and of the leading minors of V.
-    """
-    model = baseline.model
-    values = present_values(baseline)
-    domain = Domain(positive=tuple(values), at_most_one=model.shares)
-    found: dict[Expr, None] = {}
-    with suppress(*NO_FORMULA):
-        F, V = next_generation_formula(baseline)
-        needed = [*disease_free_formula(baseline).values(), *F, *V.diagonal()]
-        for members in components(baseline.next_generation.V != 0):
-            if len(members) > 1:  # people move to and fro
-                needed += leading_minors(V.extract(members, members), MAX_TERMS)
-        for product in (factored(quantity, MAX_TERMS) for quantity in needed if is_rational(quantity)):
-            for base, power in product.as_powers_dict().items():
-                # A factor that is zero here must take the sign of the others.
-                factor = base if (evaluate(base, values) or evaluate(product / base, values)) >= 0 else -base
-                if base.is_Add and power % 2 and not is_nonnegative(factor, domain):
-                    found[factor] = None
-    return list(found)
 
 
 def threshold_theorem(model: Model, domain: Domain) -> CheckedSteps:

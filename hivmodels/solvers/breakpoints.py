@@ -11,7 +11,7 @@ from hivmodels.core.arithmetic import evaluate, nodes
 from hivmodels.core.expressions import TIME
 from hivmodels.core.model import Model, structural, symbols
 from hivmodels.core.numeric import Array, call, compile_written_out, input_vector
-from hivmodels.core.switches import Comparison, Switch
+from hivmodels.core.switches import Relation, Switch
 
 _MAX_DEGREE = 8
 _MAX_ARGUMENTS = 40
@@ -30,7 +30,7 @@ def breakpoints(model: Model, start: float, end: float) -> list[float]:
             arguments = [_polynomial(leaf, model) for leaf in _leaves(node)]
             found = [argument for argument in arguments if argument is not None]
             curves += [first - second for first, second in combinations(found[:_MAX_ARGUMENTS], 2)]
-        if isinstance(node, Comparison) and not node.has(*symbols(model.states)):
+        if isinstance(node, Relation) and not node.has(*symbols(model.states)):
             gap = node.args[0] - node.args[1]
             if (curve := _polynomial(gap, model)) is not None:
                 curves.append(curve)
@@ -106,7 +106,7 @@ def can_be_brief(model: Model) -> bool:
     states = symbols(model.states)
 
     def is_foreseen(node: Expr) -> bool:
-        if isinstance(node, Comparison):
+        if isinstance(node, Relation):
             return not node.has(*states)
         return node.is_Symbol or node.is_Add or node.is_Mul or isinstance(node, Switch)
 

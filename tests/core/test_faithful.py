@@ -182,7 +182,7 @@ def test_a_copy_with_other_flows_follows_them():
     ],
 )
 def test_a_planted_slip_in_a_rewriting_is_caught(where, slip, rewrite, named, monkeypatch, tmp_path):
-    from hivmodels.sbml.export import _applied
+    from hivmodels.toolbox.sbml.export import _applied
 
     monkeypatch.setattr(f"hivmodels.{where}", slip or (lambda _, *operands: _applied("plus", *operands)))
     with pytest.raises(ModelError, match=named):

@@ -12,7 +12,7 @@ import hivmodels
 from hivmodels import ModelError, analyse, load, notebook, plot, proofs
 from hivmodels.checks.ledger import Claim, Finding, remark
 from hivmodels.display import markup
-from hivmodels.display.terminal import errata_text
+from hivmodels.toolbox.report.terminal import errata_text
 
 BOOK = Path(__file__).parents[2] / "book"
 

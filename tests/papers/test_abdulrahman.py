@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from hivmodels import AnalysisError, analyse, reproduction_number, simulate
 from hivmodels.analyses.bifurcation import bifurcate, threshold_value
 from hivmodels.checks.ledger import read
-from hivmodels.papers.abdulrahman import derived, elimination, equilibria, global_stability, printed
+from hivmodels.papers.abdulrahman import derived, equilibria, global_stability, printed
 from hivmodels.papers.abdulrahman.claims import CLAIMS
 from hivmodels.papers.abdulrahman.figure_claims import count_growth_rate, r_counts, reproduces
 from hivmodels.papers.abdulrahman.sliders import LIVE
@@ -22,6 +22,7 @@ from hivmodels.papers.abdulrahman.system import (
     expand,
 )
 from hivmodels.proofs import vanishes
+from hivmodels.released import abdulrahman_elimination as elimination
 
 NOT_HOLDING = {
     "typo": "(3.8); (3.14); §3.3, sign of m_5; §3.3, last inequality; §3.4, (H1); (3.19); §3.6, w; "

@@ -11,20 +11,12 @@ from hivmodels.checks.ledger import Comparison, read
 from hivmodels.core.algebra import vanishes
 from hivmodels.core.model import Flow
 from hivmodels.core.notation import plain_name
-from hivmodels.papers.akinyemi import derivatives, equilibria, existence, figures, printed, symbols
+from hivmodels.papers.akinyemi import derivatives, equilibria, figures, printed, symbols
 from hivmodels.papers.akinyemi.claims import CLAIMS
-from hivmodels.papers.akinyemi.system import (
-    DOMAIN,
-    ELIMINATION,
-    MODEL,
-    NOTATION,
-    OSCILLATING,
-    PRINTED_MODEL,
-    SCENARIOS,
-    at,
-    expand,
-)
+from hivmodels.papers.akinyemi.system import DOMAIN, ELIMINATION, MODEL, NOTATION, PRINTED_MODEL, SCENARIOS, at, expand
 from hivmodels.proofs.dynamics import threshold_theorem
+from hivmodels.released import akinyemi_existence as existence
+from hivmodels.released.akinyemi import OSCILLATING
 
 BY_LOCATION = {claim.location: claim for claim in CLAIMS}
 NOT_HOLDING = {

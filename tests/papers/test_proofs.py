@@ -3,7 +3,6 @@
 import pytest
 
 from hivmodels import load, prove, reproduction_number
-from hivmodels.papers.abdulrahman import elimination as abdulrahman_elimination
 from hivmodels.papers.abdulrahman import equilibria as abdulrahman
 from hivmodels.papers.abdulrahman import printed
 from hivmodels.papers.abdulrahman.system import BISTABLE, THREE_EQUILIBRIA, all_controls
@@ -11,6 +10,7 @@ from hivmodels.papers.akinyemi import equilibria as akinyemi
 from hivmodels.papers.udoo import elimination as udoo_elimination
 from hivmodels.papers.udoo import equilibria as udoo
 from hivmodels.papers.udoo import system as udoo_system
+from hivmodels.released import abdulrahman_elimination as abdulrahman_elimination
 
 CAPTIONS = [curve.controls for curves in printed.CAPTIONS.values() for curve in curves]
 

@@ -54,3 +54,9 @@ def test_roots_closer_than_floats_can_tell_are_separated():
 def test_stability_is_decided_at_an_algebraic_point():
     jacobian = sympy.Matrix([[x, 1], [-5, -1]])
     assert [is_stable_at(jacobian, x, root) for root in real_roots(x**2 - 2, x)] == [True, False]
+
+
+def test_steps_are_false_if_any_fails_and_are_still_a_dictionary():
+    leaking = define(parameters={"c": 1}, initial={"S": 1, "I": 1}, equations={"S": "-c", "I": "c - I"})
+    steps = invariance(leaking, Domain.of(leaking))
+    assert (bool(steps), isinstance(steps, dict), list(steps.values())) == (False, True, [False, True])

@@ -12,6 +12,7 @@ from hivmodels.papers.abdulrahman import derived, printed
 from hivmodels.papers.abdulrahman.system import COUNTS, SHARES, at, expand
 from hivmodels.papers.shared import at_state
 from hivmodels.proofs.signs import Domain, is_nonnegative
+from hivmodels.released import forwarded
 
 _BRACKET = f"(1 + eta*({printed.ADULT_ROUTE} + {printed.CHILD_ROUTE})/({printed.DENOMINATOR}))"
 CORRECTED_R_C = {"R_C": f"alpha_I*s_F_star/K_3*{_BRACKET}"}
@@ -24,9 +25,6 @@ _CORRECTED_A = {
     "a": "2*delta*(w_6 + w_7)*(v_2*w_2 + v_3*w_3 + v_4*w_4 + v_5*w_5 + v_6*w_6 + v_7*w_7)"
     " + 2*v_3*w_1*(w_3*alpha_I + w_5*alpha_T)"
 }
-#: The true Ĝ, which notebooks of an earlier release import.
-CORRECTED_G_HAT = {name: f"-{form}" for name, form in printed.G_HAT.items()}
-CORRECTED_G_HAT["Ĝ for i_F"] += " + (alpha_I*i_F + alpha_T*t_F)*(s_F_star - s_F)"
 
 
 def _in_counts(expression: Expr) -> Expr:
@@ -290,3 +288,6 @@ CENTRE_MANIFOLD = (
         section="abdulrahman-theorem-5",
     ),
 )
+
+
+__getattr__ = forwarded("abdulrahman", "CORRECTED_G_HAT")

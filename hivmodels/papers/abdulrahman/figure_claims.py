@@ -8,6 +8,7 @@ from itertools import combinations, product
 import sympy
 from sympy import Expr, Symbol
 
+import hivmodels
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.checks.ledger import Claim, Finding, proved, remark, unproved
 from hivmodels.core.arithmetic import exact
@@ -18,7 +19,6 @@ from hivmodels.papers.abdulrahman.global_stability import prevalence_vanishes, v
 from hivmodels.papers.abdulrahman.printed import Curve
 from hivmodels.papers.abdulrahman.system import BISTABLE, CONTROLS, COUNTS, all_controls, at
 from hivmodels.proofs.dynamics import exact_values
-from hivmodels.prover.proving import prove
 from hivmodels.solvers.simulation import simulate
 
 Setting = Mapping[str, float]
@@ -115,7 +115,7 @@ def _endemic_attracts(controls: Setting) -> Finding:
         f"equilibrium, at prevalence {found[0].prevalence:.4f}. A Lyapunov function, checked in exact arithmetic, "
         "shows that it attracts every start in which all shares are positive."
     )
-    attractor = prove(COUNTS.set(**controls), progress=False).attractor
+    attractor = hivmodels.prove(COUNTS.set(**controls), progress=False).attractor
     return proved({"a Lyapunov function was found": attractor == "endemic"}, "gap", evidence, strength="certificate")
 
 

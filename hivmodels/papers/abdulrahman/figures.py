@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from hivmodels.analyses.analysis import analyse
 from hivmodels.checks.ledger import read
 from hivmodels.core.model import Model
 from hivmodels.core.notation import describe_values, latex_name
@@ -16,11 +15,9 @@ from hivmodels.display.plots import (
     BLACK,
     GREY,
     ORANGE,
-    as_percent,
     legend_above,
     panels,
     parameter_label,
-    plot_infected,
     time_label,
 )
 from hivmodels.papers.abdulrahman import derived, printed
@@ -30,12 +27,11 @@ from hivmodels.papers.abdulrahman.system import (
     BISTABLE,
     CONTROLS,
     COUNTS,
-    SEEDED,
-    SHARES,
     all_controls,
     at,
 )
 from hivmodels.papers.shared import SHADE
+from hivmodels.released import forwarded
 from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import simulate
 
@@ -60,24 +56,6 @@ def caption_table() -> Html:
     return table(("Figure", "Controls", "Caption", "Computed R_C", "By (3.8) as printed", "Caption matches"), rows)
 
 
-def paper_figure(number: int, years: float = 100) -> Figure:
-    """One of Figures 1–10, at Table 3.1 and the controls in its caption."""
-    runs = {}
-    for curve in printed.CAPTIONS[number]:
-        model = SEEDED.set(**curve.controls)
-        setting = ", ".join(f"${latex_name(name)}$ = {level:g}" for name, level in curve.controls.items())
-        if len(curve.controls) in (0, len(CONTROLS)):
-            setting = f"all controls {model.values['tau_c']:g}"
-        if number in (1, 3):  # these show one setting from two starts
-            scenarios = {f"{n} infected at first": model.set(I_0=n) for n in (100, 500)}
-        else:
-            scenarios = {setting: model}
-        for label, scenario in scenarios.items():
-            run = simulate(scenario, np.linspace(0, years, 301))
-            runs[f"{label}\n$R_C$ = {float(r_c(curve.controls)):.3f}"] = run
-    return plot_infected(runs, "log" if number in (2, 5) else "linear")
-
-
 def two_thresholds() -> Figure:
     """Both thresholds as all controls rise together, and the long run of Figure 2's second setting."""
     levels = np.linspace(0, 0.3, 301)
@@ -97,25 +75,6 @@ def two_thresholds() -> Figure:
         right.semilogy(run.times, run.infected, color=ORANGE, linestyle="--", label="infected")
         right.set(xlabel=time_label(COUNTS), ylabel="people (log scale)")
         right.legend()
-    return figure
-
-
-def bistability() -> Figure:
-    """The counterexample to Theorem 2, from starts on the line through its disease-free and unstable states."""
-    model = SHARES.set(**BISTABLE)
-    found = analyse(model)
-    rest = found.disease_free.vector
-    lower, _ = found.endemic
-    with panels() as (figure, axes):
-        for prevalence in (0.03, 0.055, 0.07, 0.2):
-            start = rest + prevalence / lower.prevalence * (lower.vector - rest)
-            run = simulate(model.start(**dict(zip(model.states, start, strict=True))), np.linspace(0, 1000, 401))
-            axes.plot(run.times, run.prevalence, label=f"from {100 * prevalence:g}%")
-        axes.axhline(lower.prevalence, color=GREY, linewidth=1)
-        axes.annotate("unstable equilibrium", (990, lower.prevalence + 0.012), ha="right", color="#555555")
-        axes.set(xlabel=time_label(model), ylim=(0, None))
-        as_percent(axes)
-        legend_above(figure, axes)
     return figure
 
 
@@ -163,3 +122,6 @@ def single_controls(years: float = 100) -> Figure:
         right.set(xlabel=time_label(COUNTS), ylabel="living with AIDS (people)", ylim=(0, None))
         legend_above(figure, right, columns=6)
     return figure
+
+
+__getattr__ = forwarded("abdulrahman", "paper_figure", "bistability")

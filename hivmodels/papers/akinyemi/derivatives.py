@@ -12,11 +12,11 @@ import sympy
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import Model, structural, symbols
+from hivmodels.core.model import Model, symbols
 from hivmodels.papers.akinyemi import printed
-from hivmodels.papers.akinyemi.system import ABBREVIATIONS, DOMAIN, MODEL, NOTATION, WEIGHTS, expand
-from hivmodels.proofs.dynamics import Steps
+from hivmodels.papers.akinyemi.system import ABBREVIATIONS, MODEL, NOTATION, WEIGHTS, expand
 from hivmodels.proofs.signs import is_nonnegative
+from hivmodels.released import forwarded
 
 NAMES = tuple(printed.partial(row, state) for row in range(1, 9) for state in MODEL.states)
 #: New infections leave the first equation and enter the second.
@@ -42,7 +42,7 @@ def true() -> dict[str, Expr]:
 
 
 @cache
-def _linear_part() -> Matrix:
+def linear_part() -> Matrix:
     """The Jacobian without new infections, in the paper's abbreviations."""
     rates = Matrix(list(MODEL.equations.values())).xreplace({Symbol("Gamma"): 0})
     short = {-value: -Symbol(name) for name, value in ABBREVIATIONS.items()}
@@ -50,7 +50,7 @@ def _linear_part() -> Matrix:
 
 
 def _with_incidence(slopes: list[Expr]) -> dict[str, Expr]:
-    return dict(zip(NAMES, _linear_part() + Matrix(_INCIDENCE_SIGNS) * Matrix([slopes]), strict=True))
+    return dict(zip(NAMES, linear_part() + Matrix(_INCIDENCE_SIGNS) * Matrix([slopes]), strict=True))
 
 
 def _frozen_slopes() -> list[Expr]:
@@ -75,15 +75,6 @@ def is_polynomial_in_shares(form: Expr) -> bool:
     in_counts = expand(form).xreplace({MODEL.definitions["N"]: total})
     in_shares = in_counts.xreplace({state: total * state for state in states}).expand()
     return not in_shares.has(total) and bool(in_shares.is_polynomial(*states))
-
-
-@structural
-def are_bounded(model: Model) -> Steps:
-    """For all parameter values, on all non-negative states with N > 0."""
-    bound = expand(Symbol("c") * sympy.Add(*WEIGHTS.values()))
-    varying_parts = set(model.jacobian() - expand(_linear_part())) - {0}
-    is_within = all(is_nonnegative(bound + x, DOMAIN) and is_nonnegative(bound - x, DOMAIN) for x in varying_parts)
-    return {"each derivative is within c·Σw of a constant": is_within}
 
 
 def ranges(model: Model = MODEL) -> dict[str, tuple[Expr, Expr]]:
@@ -129,3 +120,6 @@ def largest_sampled(model: Model = MODEL) -> dict[str, float]:
     """The derivatives depend on shares alone. These are drawn near the simplex's edges, where the extremes lie."""
     shares = np.random.default_rng(SEED).dirichlet(np.full(8, 0.2), SAMPLES)
     return {name: float(np.abs(x).max()) for name, x in NOTATION.values_at(true(), shares, model).items()}
+
+
+__getattr__ = forwarded("akinyemi", "are_bounded")

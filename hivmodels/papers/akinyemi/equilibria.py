@@ -8,23 +8,20 @@ Reference: Shuai and van den Driessche, "Global stability of infectious disease 
 SIAM Journal on Applied Mathematics 73 (2013), 1513–1532.
 """
 
-from collections.abc import Mapping
 from functools import cache
 
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.analyses.stability import routh_hurwitz
 from hivmodels.core.algebra import vanishes
 from hivmodels.core.elimination import solve_linear
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import Model, symbols
-from hivmodels.errors import AnalysisError
-from hivmodels.papers.akinyemi.derivatives import frozen, jacobian
-from hivmodels.papers.akinyemi.system import DOMAIN, EXITS, MODEL, WEIGHTS, at, expand
-from hivmodels.papers.shared import at_state
-from hivmodels.proofs.dynamics import Steps, along_solutions
-from hivmodels.proofs.signs import is_nonnegative, is_positive
+from hivmodels.core.model import symbols
+from hivmodels.papers.akinyemi.derivatives import frozen
+from hivmodels.papers.akinyemi.system import DOMAIN, EXITS, MODEL, WEIGHTS, expand
+from hivmodels.proofs.dynamics import Steps
+from hivmodels.proofs.signs import is_positive
+from hivmodels.released import forwarded
 
 C, GAMMA, S, N = symbols(["c", "Gamma", "S", "N"])
 
@@ -36,13 +33,13 @@ def transitions() -> Matrix:
 
 
 @cache
-def _inverse() -> Matrix:
+def inverse_of_v() -> Matrix:
     return solve_linear(transitions(), sympy.eye(7))
 
 
 def durations() -> dict[str, Expr]:
     """The time that a newly infected person can expect to spend in each class."""
-    return dict(zip(MODEL.infected, _inverse().col(0), strict=True))
+    return dict(zip(MODEL.infected, inverse_of_v().col(0), strict=True))
 
 
 def duration_steps() -> dict[str, Expr]:
@@ -58,28 +55,6 @@ def r0_by_stage() -> dict[str, Expr]:
 
 def r0() -> Expr:
     return sympy.Add(*r0_by_stage().values())
-
-
-def future_infections() -> dict[str, Expr]:
-    """The infections still to come from one person in each class, if everyone else is susceptible."""
-    return dict(zip(MODEL.infected, C * Matrix([list(WEIGHTS.values())]) * _inverse(), strict=True))
-
-
-def lyapunov_function(weights: Mapping[str, Expr] | None = None) -> Expr:
-    return sympy.Add(*(v * Symbol(state) for state, v in (weights or future_infections()).items()))
-
-
-def verify_lyapunov_function(weights: Mapping[str, Expr] | None = None) -> Steps:
-    """For all parameter values. Where R₀ ≤ 1, the last step gives L′ ≤ 0."""
-    weights = weights or future_infections()
-    rate = along_solutions(expand(lyapunov_function(weights)), MODEL.rhs)
-    return {
-        "each v is at least c·w/k, so L ≥ 0 and ΓS is at most a multiple of L": all(
-            is_nonnegative(expand(v - C * WEIGHTS[state] / EXITS[state]), DOMAIN) for state, v in weights.items()
-        ),
-        "L′ = Γ(R_0·S − N)": vanishes(rate - expand(GAMMA * (r0() * S - N))),
-        "L′ ≤ (R_0 − 1)ΓS": is_nonnegative(expand((r0() - 1) * GAMMA * S) - rate, DOMAIN),
-    }
 
 
 def endemic_state(force: Expr | None = None) -> dict[str, Expr]:
@@ -109,22 +84,13 @@ def verify_endemic_state(lifetime: Expr | None = None) -> Steps:
     }
 
 
-def exact_endemic_state(model: Model = MODEL) -> dict[str, Expr]:
-    if at(r0(), model) <= 1:
-        raise AnalysisError("R₀ is at most 1, so there is no endemic state")
-    return {name: at(value, model) for name, value in endemic_state().items()}
-
-
-def endemic_jacobian(model: Model = MODEL) -> Matrix:
-    """A matrix of exact fractions."""
-    return at_state(at(jacobian(), model), exact_endemic_state(model))
-
-
-def endemic_is_stable(model: Model = MODEL) -> bool:
-    """The Routh–Hurwitz test, without rounding."""
-    return routh_hurwitz(endemic_jacobian(model))
-
-
-def endemic_is_unstable(model: Model = MODEL) -> bool:
-    """True proves that an eigenvalue has real part at least 1/1000. Failing the unshifted test would allow 0."""
-    return not routh_hurwitz(endemic_jacobian(model) - sympy.eye(8) / 1000)
+__getattr__ = forwarded(
+    "akinyemi",
+    "future_infections",
+    "lyapunov_function",
+    "verify_lyapunov_function",
+    "exact_endemic_state",
+    "endemic_jacobian",
+    "endemic_is_stable",
+    "endemic_is_unstable",
+)

@@ -6,12 +6,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from hivmodels.checks.ledger import Comparison, read
-from hivmodels.core.model import Model
 from hivmodels.core.notation import latex_name
 from hivmodels.display.markup import Html, inline, table
-from hivmodels.display.plots import BLACK, BLUE, GREY, as_percent, legend_above, panels, parameter_label, time_label
+from hivmodels.display.plots import BLACK, GREY, as_percent, legend_above, panels, parameter_label, time_label
 from hivmodels.papers.akinyemi import derivatives, equilibria, printed
-from hivmodels.papers.akinyemi.system import CONTROLS, ELIMINATION, MODEL, NOTATION, SCENARIOS, at, expand
+from hivmodels.papers.akinyemi.system import CONTROLS, MODEL, NOTATION, SCENARIOS, at, expand
+from hivmodels.released import forwarded
 from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import simulate
 
@@ -122,32 +122,6 @@ def population_bounds(years: float) -> Figure:
     return figure
 
 
-def stages() -> Figure:
-    parts = {"expected time (years)": equilibria.durations(), "part of $R_0$": equilibria.r0_by_stage()}
-    with panels(2, height=2.8) as (figure, grid):
-        for axes, (label, forms) in zip(grid, parts.items(), strict=True):
-            heights = [float(at(form)) for form in forms.values()]
-            axes.bar_label(axes.bar([f"${latex_name(state)}$" for state in forms], heights, color=BLUE), fmt="%.2f")
-            axes.set(ylabel=label, xlabel="class", xmargin=0.03, ymargin=0.1)
-            axes.grid(False, axis="x")
-    return figure
-
-
-def lyapunov_decay(years: float) -> Figure:
-    model = MODEL.set(**ELIMINATION)
-    times = np.linspace(0, years, 301)
-    size = model.values["pi"] / model.values["mu"]
-    with panels(2) as (figure, (left, right)):
-        for share in (0.01, 0.1, 0.5):
-            run = simulate(model.start(S=(1 - share) * size, E_u=share * size), times)
-            left.semilogy(times, run.infected, label=f"{share:.0%} infected at first")
-            right.semilogy(times, NOTATION.values_at({"L": equilibria.lyapunov_function()}, run.values, model)["L"])
-        left.set(xlabel=time_label(model), ylabel="infected (people)")
-        right.set(xlabel=time_label(model), ylabel="$L$ (infections to come)")
-        legend_above(figure, left)
-    return figure
-
-
 def control_curves() -> Figure:
     """R₀ as each control's first parameter varies. A second one keeps its assumed ratio to the first."""
     levels = np.linspace(0, 1, 201)
@@ -177,11 +151,4 @@ def control_runs(years: float) -> Figure:
     return figure
 
 
-def control_table(scenarios: dict[str, Model] = SCENARIOS) -> Html:
-    rows = []
-    for label, model in scenarios.items():
-        r0 = float(at(equilibria.r0(), model))
-        years = float(at(sympy.Add(*equilibria.durations().values()), model))
-        stable = equilibria.endemic_is_stable(model) if r0 > 1 else ""
-        rows.append((label, f"{r0:.3f}", f"{years:.1f}", f"{max(0, 1 - 1 / r0):.1%}", stable))
-    return table(["Controls", "R_0", "Years lived with HIV", "Endemic prevalence", "Certified stable"], rows)
+__getattr__ = forwarded("akinyemi", "stages", "lyapunov_decay", "control_table")

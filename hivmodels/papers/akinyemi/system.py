@@ -11,6 +11,7 @@ from hivmodels.core.model import Flow, Model
 from hivmodels.papers.akinyemi import printed
 from hivmodels.papers.shared import Notation
 from hivmodels.proofs.signs import Domain
+from hivmodels.released import forwarded
 
 MODEL = load("akinyemi")
 #: All parameter values: none negative, ε, α and ψ at most 1, and some recruitment and natural death.
@@ -30,17 +31,6 @@ WEIGHTS = {state: MODEL.definitions["W"].diff(Symbol(state)) for state in MODEL.
 CONTROLS = {"condoms": ("alpha",), "counselling": ("gamma_1", "gamma_2"), "treatment": ("tau_u", "tau_c")}
 #: A setting with R₀ below 1, so that the number infected and the prevalence both tend to 0.
 ELIMINATION = {"alpha": 0.8}
-#: Far from HIV: a brief burst of transmission, then three slow stages with none. The endemic state is unstable.
-OSCILLATING = {
-    "beta": 205,
-    "gamma_1": 200,
-    "gamma_2": 200,
-    "theta_c": 0,
-    "mu": 0.001,
-    "alpha": 0,
-    "tau_u": 0,
-    "tau_c": 0,
-}
 
 
 def only(*kept: str, model: Model = MODEL) -> Model:
@@ -74,3 +64,6 @@ PRINTED_MODEL = replace(
     name="Akinyemi et al. (2015), with k₅, k₆ and k₇ as our copy prints them",
     flows=tuple(map(_as_printed, MODEL.flows)),
 )
+
+
+__getattr__ = forwarded("akinyemi", "OSCILLATING")

@@ -11,11 +11,12 @@ from hivmodels.core.model import Model
 from hivmodels.core.notation import describe_values, latex_name, plain_name
 from hivmodels.core.proportions import in_proportions
 from hivmodels.display.markup import Html, table
-from hivmodels.display.plots import BLACK, BLUE, GREY, as_percent, legend_above, panels
+from hivmodels.display.plots import BLACK, BLUE, as_percent, legend_above, panels
 from hivmodels.papers.oguntolu import printed, series
 from hivmodels.papers.oguntolu.figure_claims import CLASSES
 from hivmodels.papers.oguntolu.sensitivity import SETTINGS, by_setting, early_effect, when_true
-from hivmodels.papers.oguntolu.system import BISTABLE, COUNTS, HORIZON, REDUCED, SHARES
+from hivmodels.papers.oguntolu.system import COUNTS, HORIZON, REDUCED
+from hivmodels.released import forwarded
 from hivmodels.solvers.simulation import simulate
 
 
@@ -56,24 +57,6 @@ def global_stability(below: Model, above: Model) -> Figure:
                 )
             axes.set(xlabel="susceptible, $x$", title=f"$R_0$ = {found.r0:.2f}", xmargin=0.05)
         both[0].set_ylabel("infected, $y + z$")
-    return figure
-
-
-def bistability() -> Figure:
-    """Prevalence in (1)–(3) below its threshold, from starts on the line through the unstable equilibrium."""
-    model = SHARES.set(**BISTABLE)
-    times = np.linspace(0, 2000, 401)
-    saddle = analyse(model).endemic[0]
-    with panels() as (figure, axes):
-        for factor in (0.5, 0.9, 1.1, 2.5):
-            y = factor * saddle.state["y"]
-            z = factor * saddle.state["z"]
-            run = simulate(model.start(x=f"1 - {y!r} - {z!r}", y=y, z=z), times)
-            axes.plot(times, run.prevalence, label=f"from {y + z:.0%}")
-        axes.axhline(saddle.prevalence, color=GREY, linewidth=1, linestyle=":")
-        axes.set_xlabel("time")
-        as_percent(axes)
-        legend_above(figure, axes)
     return figure
 
 
@@ -150,3 +133,6 @@ def sentence_table() -> Html:
     rows.append(("(1)–(3), in counts", *(when_true(s, COUNTS, HORIZON) for s in sentences)))
     rows.append(("series as in our copy", *(when_true(s, REDUCED, HORIZON, series.printed_sum) for s in sentences)))
     return table(["Figure", *printed.SENTENCES], rows)
+
+
+__getattr__ = forwarded("oguntolu", "bistability")

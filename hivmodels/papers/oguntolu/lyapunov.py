@@ -10,15 +10,15 @@ SIAM Journal on Applied Mathematics 73 (2013), 1513–1532.
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.analyses.stability import characteristic_coefficients, hurwitz_determinants
 from hivmodels.checks.ledger import read
 from hivmodels.core.algebra import vanishes
 from hivmodels.core.expressions import parse
-from hivmodels.papers.oguntolu.derived import R_0, above_threshold, equilibria, jacobian, write_out_r
+from hivmodels.papers.oguntolu.derived import R_0, above_threshold, equilibria, write_out_r
 from hivmodels.papers.oguntolu.system import RATES
 from hivmodels.papers.shared import at_state
 from hivmodels.proofs.dynamics import Steps, along_solutions
-from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
+from hivmodels.proofs.signs import Domain, is_nonnegative
+from hivmodels.released import forwarded
 
 POSITIVE = Domain(positive=("mu", "m", "n", "e", "alpha_1"))
 
@@ -64,11 +64,4 @@ def verify_endemic(function: str | Expr = ENDEMIC) -> Steps:
     }
 
 
-def verify_routh_hurwitz() -> Steps:
-    """P₂ is linearly stable whenever R₀ > 1 and α₁ > 0, whatever r₃ is."""
-    determinants = hurwitz_determinants(characteristic_coefficients(jacobian()))
-    at_p_2 = [at_state(determinant, equilibria()[1]) for determinant in determinants]
-    return {
-        f"Hurwitz determinant {number} is positive": is_positive(above_threshold(determinant), POSITIVE)
-        for number, determinant in enumerate(at_p_2, 1)
-    }
+__getattr__ = forwarded("oguntolu", "verify_routh_hurwitz")

@@ -9,16 +9,15 @@ decides which lie in Ω, and which are stable. Reference: book/udoo.md derives t
 import sympy
 from sympy import Expr, Poly, Symbol
 
-from hivmodels.core.algebra import as_quotient, factored, vanishes
+from hivmodels.core.algebra import as_quotient
 from hivmodels.core.expressions import parse
 from hivmodels.core.inlining import Inliner
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.model import Model
 from hivmodels.errors import AnalysisError
-from hivmodels.papers.shared import CertifiedEquilibrium, equilibria_at, feasible_roots
+from hivmodels.papers.shared import EndemicRoot, equilibria_at, feasible_roots
 from hivmodels.papers.udoo.bounds import jacobian
 from hivmodels.papers.udoo.system import NOTATION, SEXES, SHARES, abbreviate
-from hivmodels.proofs.dynamics import Steps
-from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
+from hivmodels.released import forwarded
 
 #: One sex at rest, given its dilution rate d = b − α₀i − αr. B is the force of infection that holds it there.
 REDUCTION = {
@@ -28,16 +27,9 @@ REDUCTION = {
     "v": parse("delta*s/d"),
     "B": parse("(d + alpha_0 + sigma)*i/s"),
 }
-#: The relative change in one sex's gain as its disease deaths rise from 0. w is the treated's part in its
-#: transmission, and alpha_bar the mean extra death rate of its infected.
-GAIN_SLOPE = parse("1/(b + alpha_0 + sigma) - 1/alpha_bar + w/(b + alpha) - delta/(b*(b + delta))")
-_MEANS = {
-    Symbol("w"): parse("a_star*sigma/(a*(b + alpha) + a_star*sigma)"),
-    Symbol("alpha_bar"): parse("(alpha_0*(b + alpha) + alpha*sigma)/(b + alpha + sigma)"),
-}
 
 
-def _for_sex(expression: Expr, sex: str, other: str) -> Expr:
+def for_sex(expression: Expr, sex: str, other: str) -> Expr:
     names = {name: f"{name}_{sex}" for name in ("d", "sigma", "delta", *REDUCTION)}
     names |= {"a": f"a_{other}", "a_star": f"a_{other}_star"}
     return expression.xreplace({Symbol(old): Symbol(new) for old, new in names.items()})
@@ -45,20 +37,11 @@ def _for_sex(expression: Expr, sex: str, other: str) -> Expr:
 
 def branch() -> dict[Symbol, Expr]:
     """Every share and both forces of infection, as functions of d_m and d_f."""
-    steps = {f"{name}_{x}": _for_sex(step, x, y) for x, y in SEXES for name, step in REDUCTION.items()}
+    steps = {f"{name}_{x}": for_sex(step, x, y) for x, y in SEXES for name, step in REDUCTION.items()}
     return Inliner(steps).written_out
 
 
-def verify_reduction() -> Steps:
-    """The branch solves all eight equations, whatever the forces of infection may be."""
-    solved = branch()
-    steps = {f"{name}′ = 0": vanishes(rate.xreplace(solved)) for name, rate in SHARES.equations.items()}
-    totals = [sympy.Add(*symbols(group)).xreplace(solved) for group in SHARES.groups]
-    steps["the shares sum to 1"] = all(vanishes(total - 1) for total in totals)
-    return steps
-
-
-def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
+def certified_equilibria(model: Model) -> list[EndemicRoot]:
     """All endemic equilibria in Ω, by increasing prevalence. Vaccination in both sexes makes 0 < d < b."""
     for name in ("b", "alpha_0", "delta_m", "delta_f", "c_m", "c_f", "beta_m", "beta_f"):
         if not model.values[name]:
@@ -93,21 +76,4 @@ def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
     return equilibria_at(roots, d_m, matrix, prevalence=(males + females) / 2, males=males, females=females)
 
 
-def verify_gain_slope(formula: Expr = GAIN_SLOPE) -> Steps:
-    """The gain is the force of infection that a sex exerts, over the force that it feels."""
-    d = Symbol("d_m")
-    slope = formula.xreplace(_MEANS)
-    gain = parse("(a_f*i_m + a_f_star*r_m)/i_m*s_m/(d_m + alpha_0 + sigma_m)").xreplace(branch())
-    gain = factored(gain)  # i_m cancels, so that d = b can be substituted
-    derived = (-gain.diff(d) / gain).xreplace({d: Symbol("b")})
-    domain = Domain(positive=("b", "alpha_0", "a", "rho"), at_most_one=("rho",))
-    milder = {Symbol("alpha"): parse("rho*alpha_0")}
-    unprotected = slope.xreplace({Symbol("a_star"): 0, Symbol("delta"): 0})
-    vaccinated = (unprotected - slope).xreplace({Symbol("delta"): parse("b^2/alpha + extra")})
-    return {
-        "Γ is the gain's relative slope": vanishes(derived - _for_sex(slope, "m", "f")),
-        "Γ < 0 if the treated do not transmit": is_positive(
-            -(slope.xreplace({Symbol("a_star"): 0}) * _MEANS[Symbol("alpha_bar")]).xreplace(milder), domain
-        ),
-        "the last two terms of Γ sum to at most 0 if δα ≥ b²": is_nonnegative(vaccinated),
-    }
+__getattr__ = forwarded("udoo", "verify_reduction", "verify_gain_slope", "GAIN_SLOPE")

@@ -11,11 +11,12 @@ from sympy import Expr, Symbol
 from hivmodels.checks.ledger import read
 from hivmodels.core.numeric import Array
 from hivmodels.display.markup import Html, table
-from hivmodels.display.plots import BLACK, BLUE, GREY, VERMILION, as_percent, legend_above, panels, time_label
+from hivmodels.display.plots import BLACK, BLUE, VERMILION, as_percent, legend_above, panels, time_label
 from hivmodels.errors import NegativeStateWarning
 from hivmodels.papers.shared import SHADE
-from hivmodels.papers.udoo import bounds, elimination, picard, printed
+from hivmodels.papers.udoo import bounds, elimination, printed
 from hivmodels.papers.udoo.system import PRINTED, SHARES, expand
+from hivmodels.released import forwarded
 from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import Trajectory, simulate
 
@@ -65,27 +66,6 @@ def constants_table(letter: str) -> Html:
     return table(["", "Formula", "Printed", "Rederived", "Proved", "Sampled"], rows)
 
 
-def picard_iteration() -> Figure:
-    """Iterates far beyond the guaranteed interval, and their errors within it."""
-    promise = picard.promise(SHARES)
-    run = simulate(SHARES, np.linspace(0, 12, 161))
-    iterates = picard.iterates(SHARES, 10)
-    steps = range(6)
-    with panels(2, height=3.3) as (figure, (curves, errors)):
-        for n in (1, 4, 7, 10):
-            curves.plot(run.times, iterates[n][1](run.times), label=f"$n = {n}$")
-        curves.plot(run.times, run["i_f"], color=BLACK, linestyle="-", linewidth=1.1, label="solver")
-        curves.axvspan(0, promise.h, color=SHADE, linewidth=0)
-        curves.set(xlabel=time_label(SHARES), ylim=(0, 0.3))
-        as_percent(curves, "$i_f$")
-        curves.legend(loc="upper left")
-        errors.plot(steps, [promise.error(n, promise.h) for n in steps], "s--", color=GREY, label="bound")
-        errors.plot(steps, picard.errors(SHARES, steps[-1], promise.h), "o-", color=BLACK, label="actual")
-        errors.set(yscale="log", xlabel="iterate $n$", ylabel="largest error up to $t = h$", xlim=(-0.2, 5.2))
-        errors.legend(loc="lower left")
-    return figure
-
-
 def _at_rates(formula: Expr, delta: Array, sigma: Array) -> Array:
     return on_grid(expand(formula), SHARES, delta_m=delta, delta_f=delta, sigma_m=sigma, sigma_f=sigma)
 
@@ -117,3 +97,6 @@ def elimination_map() -> Figure:
         ]
         figure.legend(handles=handles, loc="outside upper center", ncols=2)
     return figure
+
+
+__getattr__ = forwarded("udoo", "picard_iteration")

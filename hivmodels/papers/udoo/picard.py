@@ -11,18 +11,15 @@ from dataclasses import dataclass
 from itertools import pairwise
 from math import factorial, prod
 
-import numpy as np
 import sympy
-from numpy.polynomial import Polynomial
 from sympy import Expr, Poly, Symbol
 
 from hivmodels.checks.ledger import Forms
 from hivmodels.core.model import Model
-from hivmodels.core.numeric import Array
 from hivmodels.papers.udoo import bounds
 from hivmodels.papers.udoo.system import NOTATION, VARIABLES, field
 from hivmodels.proofs.dynamics import Steps
-from hivmodels.solvers.simulation import simulate
+from hivmodels.released import forwarded
 
 
 @dataclass(frozen=True)
@@ -48,26 +45,6 @@ def promise(model: Model) -> Promise:
     constants = bounds.evaluated(bounds.termwise(model), model)
     radius = 1 - max(model.initial_values[name] for name in VARIABLES)
     return Promise(radius, float(bounds.largest(constants, "M")), float(bounds.max_norm_constant(constants)))
-
-
-def iterates(model: Model, count: int) -> list[list[Polynomial]]:
-    """x_0 to x_count. f is quadratic, so x_n is a polynomial in t, of degree up to 2ⁿ − 1."""
-    values = NOTATION.values(model)
-    rates = sympy.lambdify(bounds.X, [rate.xreplace(values) for rate in field(model).values()])
-    found = [[Polynomial([model.initial_values[name]]) for name in VARIABLES]]
-    for _ in range(count):
-        # Adding the zero polynomial converts a rate that is a plain number.
-        slopes = [Polynomial([0]) + rate for rate in rates(*found[-1])]
-        found.append([start + slope.integ() for start, slope in zip(found[0], slopes, strict=True)])
-    return found
-
-
-def errors(model: Model, count: int, until: float) -> Array:
-    """Each iterate's largest distance from the solver's solution, at 51 times from 0 to `until`."""
-    run = simulate(model, np.linspace(0, until, 51))
-    solution = np.array([run[name] for name in VARIABLES])
-    approximations = np.array([[x(run.times) for x in iterate] for iterate in iterates(model, count)])
-    return np.asarray(np.abs(approximations - solution).max(axis=(1, 2)))  # over the variables and the times
 
 
 def _composed(rate: Poly, iterate: list[Poly]) -> Poly:
@@ -116,3 +93,6 @@ def certify(model: Model, constants: Forms, count: int, interval: Expr) -> Steps
         steps[f"x_{n} stays in the ball"] = within(new, found[0], factor=radius, order=0)
         steps[f"the step to x_{n} meets its bound"] = within(new, old, factor=M * L ** (n - 1) / factorial(n), order=n)
     return steps
+
+
+__getattr__ = forwarded("udoo", "iterates", "errors")

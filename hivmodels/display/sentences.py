@@ -1,0 +1,52 @@
+"""What is said of an equilibrium and of a bifurcation, in a notebook, a page or a terminal."""
+
+import math
+from collections.abc import Sequence
+
+from hivmodels.analyses.bifurcation import Bifurcation
+from hivmodels.analyses.continuation import BranchPoint
+from hivmodels.analyses.steady import Equilibrium
+
+
+def stability_facts(point: Equilibrium) -> dict[str, float]:
+    """What is said of an equilibrium's stability, by its label."""
+    invasion = {f"invasion number of {strain}": number for strain, number in point.invasion.items()}
+    return {"largest real part of an eigenvalue": point.abscissa, "locally stable": point.stable, **invasion}
+
+
+def bifurcation_sentences(found: Bifurcation) -> list[str]:
+    name = found.parameter
+    if found.threshold is None:
+        sentences = [f"R₀ does not cross 1 at any value of {name} that was tried."]
+        sentences += [_branch_sentence(branch, name) for branch in found.branches]
+    else:
+        sentences = [f"R₀ = 1 at {name} = {found.threshold:.8g}.", _direction(found)]
+        sentences += [f"R₀ = 1 also at {name} = {x:.8g}." for x in found.crossings if x != found.threshold]
+    for fold in found.folds:
+        sentences.append(f"An endemic branch folds at {name} = {fold.value:.8g}, where R₀ = {fold.r0:.6g}.")
+    for hopf in found.hopf:
+        sentences.append(
+            f"There is a Hopf point at {name} = {hopf.value:.8g}, with oscillations of period {hopf.period:.6g}."
+        )
+    return sentences
+
+
+def _branch_sentence(branch: Sequence[BranchPoint], parameter: str) -> str:
+    inner_stabilities = {point.equilibrium.stable for point in branch[1:-1]}
+    if inner_stabilities == {True}:
+        stability = "stable"
+    elif True in inner_stabilities:
+        stability = "stable in part"
+    else:
+        stability = "unstable"
+    values = [point.value for point in branch]
+    low, high = round(min(values), 9), max(values)
+    return f"An endemic branch, {stability}, was followed from {parameter} = {low:.6g} to {high:.6g}."
+
+
+def _direction(found: Bifurcation) -> str:
+    if found.direction == "degenerate":
+        return "The bifurcation is degenerate: a is zero or undefined, as in an epidemic without births."
+    if math.isinf(found.a):
+        return f"The bifurcation is {found.direction}: a power between 1 and 2 decides it, so a has no finite value."
+    return f"The bifurcation is {found.direction}: a = {found.a:.6g}, b = {found.b:.6g}."

@@ -1,0 +1,1 @@
+"""The tools that stand beside the shared package. Each is loaded on first use."""

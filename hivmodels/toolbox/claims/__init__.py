@@ -1,0 +1,1 @@
+"""Checks of the claims that a user types into a model file."""

@@ -1,0 +1,50 @@
+"""Claims of global stability, and of the number of endemic equilibria, both at the file's values."""
+
+from hivmodels.checks.ledger import Finding
+from hivmodels.core.model import Model
+from hivmodels.core.notation import describe_values
+from hivmodels.toolbox.prover.proving import prove
+from hivmodels.toolbox.prover.text import case_of
+
+KINDS = {"disease_free": "disease-free", "endemic": "endemic"}
+
+
+def check_global_stability(model: Model, kind: str) -> Finding:
+    proof = prove(model, progress=False)
+    theorem = proof["global"]
+    is_endemic = kind == "endemic"
+
+    if proof.attractor == kind:
+        return Finding("holds", theorem.strength, f"{theorem.statement} {theorem.evidence}")
+
+    if proof.attractor:
+        evidence = f"At the file's values, the {KINDS[proof.attractor]} state attracts every positive solution."
+        return Finding("false", "certificate", evidence)
+    if theorem.verdict == "false":
+        return Finding("false", "certificate", f"At the file's values: {theorem.evidence}")
+    for point in sorted(proof.equilibria, key=lambda point: not point.stable):
+        if point.endemic != is_endemic and (point.stable or min(point.state.values()) > 0):
+            return Finding("false", "certificate", f"Some positive solutions end at {describe_values(point.state)}.")
+    of_this_kind = [point for point in proof.equilibria if point.endemic == is_endemic]
+    # If a rate is 0/0 without infection, solutions can end at a point that is on no list.
+    has_no_rest = all(point.endemic for point in proof.equilibria)
+    may_be_unlisted = proof["equilibria"].verdict != "holds" or (has_no_rest and case_of(model).system.divisors)
+    if not may_be_unlisted and all(point.stable is False for point in of_this_kind):
+        return Finding("false", "certificate", f"At the file's values, no {KINDS[kind]} equilibrium is stable.")
+
+    return Finding("undetermined", None, theorem.evidence)
+
+
+def check_endemic_count(model: Model, claimed: int) -> Finding:
+    case = case_of(model)
+    points, doubt = case.listed
+    found = sum(point.endemic for point in points)
+    evidence = f"At the file's values the exact count is {'at least ' if doubt else ''}{found}.{case.system.rounding}"
+
+    if found == claimed and not doubt:
+        return Finding("holds", "certificate", evidence)
+
+    if found > claimed or not doubt:
+        return Finding("false", "certificate", evidence)
+
+    return Finding("undetermined", None, f"Not decided: {doubt}.")

@@ -1,0 +1,141 @@
+"""Read dates as people write them, and write spans of them. A month, a quarter or a week is dated by its first day."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime, time, timedelta
+
+from hivmodels.toolbox.fitting.cells import Cell
+
+_MONTHS = "january february march april may june july august september october november december".split()
+_CLOCK = re.compile(r"[t ](\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)?(?:z| ?utc|\+00:?00)?$")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_YEAR = r"(?P<year>[12]\d{3})"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_MONTH = r"(?P<month>\d\d?)"
+_NAME = r"(?P<name>[a-z]{3,9})"
+_GAP = r"[-/., ]{1,2}"
+_FORMS = [
+    re.compile(form, re.ASCII)
+    for form in (
+        rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}",
+        rf"{_DAY}\. ?{_MONTH}\. ?{_YEAR}",  # with points, the day always comes first
+        rf"{_YEAR}[-/m]{_MONTH}",
+        rf"{_MONTH}[-/]{_YEAR}",
+        r"(?P<month>\d\d)\.(?P<year>(?:19|20)\d\d)",
+        rf"{_DAY}(?:{_GAP})?{_NAME}(?:{_GAP})?{_YEAR}",
+        rf"{_NAME}{_GAP}(?:{_DAY}{_GAP})?{_YEAR}",
+        rf"{_YEAR}{_GAP}{_NAME}(?:{_GAP}{_DAY})?",
+        rf"{_YEAR}[- ]?q(?P<quarter>[1-4])",
+        rf"q(?P<quarter>[1-4])[-/ ]{_YEAR}",
+        rf"{_YEAR}[- ]?(?P<kind>w|wk|week|ew) ?(?P<week>\d\d?)",
+        rf"(?P<kind>w|wk|week|ew) ?(?P<week>\d\d?){_GAP}{_YEAR}",
+        r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)?",
+    )
+]
+_EITHER_WAY = {
+    "day": re.compile(rf"{_DAY}[-/]{_MONTH}[-/]{_YEAR}", re.ASCII),
+    "month": re.compile(rf"{_MONTH}[-/]{_DAY}[-/]{_YEAR}", re.ASCII),
+}
+
+
+def date_readings(text: str) -> dict[str, datetime]:
+    """The date if the "day" comes first, and if the "month" does, where each exists. Most forms give both alike."""
+    text = _WEEKDAY.sub("", text.casefold())
+    clock = _CLOCK.search(text)
+    text = text[: clock.start()] if clock else text
+    dates = {}
+    for first, either_way in _EITHER_WAY.items():
+        found = next(filter(None, (form.fullmatch(text) for form in (*_FORMS, either_way))), None)
+        if found:
+            with suppress(ValueError):  # no such day
+                dates[first] = datetime.combine(_day(found.groupdict()), _time_of_day(clock))
+    return dates
+
+
+def read_dates(cells: Sequence[Cell]) -> list[datetime]:
+    options = [date_readings(cell.text) for cell in cells]
+    orders = set(_EITHER_WAY)
+    for cell, dates in zip(cells, options, strict=True):
+        if not dates:
+            raise cell.error(
+                "is not a date that exists, with a four-digit year; write a day as in 2020-04-23, or a week as in "
+                "2020-W17"
+            )
+        orders &= dates.keys()
+        if not orders:
+            raise cell.error("has its day and month the other way round from a date above; write dates as 2020-04-23")
+    for cell, dates in zip(cells, options, strict=True):
+        if len({dates[order] for order in orders}) > 1:
+            raise cell.error(
+                f"is ambiguous: it could be {dates['day']:%Y-%m-%d} (day first) or {dates['month']:%Y-%m-%d} "
+                "(month first); write dates in that form, year first"
+            )
+    return [dates[min(orders)] for dates in options]
+
+
+def _day(parts: dict[str, str]) -> datetime:
+    year = int(parts["year"])
+    if parts.get("kind") == "ew":
+        return _sunday_week(year, int(parts["week"]))
+    if "week" in parts:
+        return datetime.fromisocalendar(year, int(parts["week"]), 1)
+    if "quarter" in parts:
+        month = 3 * int(parts["quarter"]) - 2
+    elif "name" in parts:
+        month = next((number for number, name in enumerate(_MONTHS, 1) if name.startswith(parts["name"])), 0)
+    else:
+        month = int(parts["month"])
+    return datetime(year, month, int(parts.get("day") or 1))
+
+
+def _sunday_week(year: int, week: int) -> datetime:
+    """The CDC's weeks start on Sunday. As in ISO's, the first is the one that holds 4 January."""
+    fourth = datetime(year, 1, 4)
+    sunday = fourth + timedelta(weeks=week - 1, days=-(fourth.isoweekday() % 7))
+    if (sunday + timedelta(days=3)).year != year:
+        raise ValueError("no such week")
+    return sunday
+
+
+def _time_of_day(clock: re.Match[str] | None) -> time:
+    if not clock:
+        return time()
+    hour = int(clock[1])
+    if clock[4]:
+        hour = hour % 12 + (12 if clock[4] == "pm" else 0)
+    return time(hour, int(clock[2]), int(clock[3] or 0))
+
+
+def as_week(cell: Cell, kind: str) -> Cell:
+    """In a column of weeks, 2020-02 and 202002 are not February. `kind` is W for ISO's weeks, or EW for the CDC's."""
+    return replace(cell, text=re.sub(r"^((?:19|20)\d\d)(?:[-/_ ]|(?=\d\d$))(\d\d?)$", rf"\1-{kind}\2", cell.text))
+
+
+def period_named(text: str) -> str:
+    """The word week, quarter or month, if the label can only be such a period."""
+    found = next(filter(None, (form.fullmatch(text.casefold()) for form in _FORMS)), None)
+    if not found or found.groupdict().get("day"):
+        return ""
+    return next((period for period in ("week", "quarter") if period in found.groupdict()), "month")
+
+
+def months_later(date: datetime, count: int) -> datetime:
+    years, month = divmod(date.month - 1 + count, 12)
+    return date.replace(year=date.year + years, month=month + 1)
+
+
+def date_text(date: datetime) -> str:
+    clock = "" if date.time() == time() else f" at {date:%H:%M}"
+    return f"{date.day} {_MONTHS[date.month - 1].title()} {date.year}{clock}"
+
+
+def days_text(start: datetime, end: datetime) -> str:
+    """The days from `start` up to `end`, which is not one of them."""
+    if start.time() != time() or end.time() != time():
+        return f"{date_text(start)} to {date_text(end)}"
+    last = end - timedelta(days=1)
+    if (start.year, start.month) != (last.year, last.month):
+        return f"{date_text(start)} to {date_text(last)}"
+    return date_text(last) if start == last else f"{start.day}–{date_text(last)}"

@@ -1,0 +1,173 @@
+"""A fit as text, as a table, as figures and as a page."""
+
+import math
+import os
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+from hivmodels.core.notation import latex_name
+from hivmodels.display import markup
+from hivmodels.display.markup import Html, paragraph, table
+from hivmodels.display.plots import BLACK, BLUE, GREY, VERMILION, OwnAxes, legend_above, literal, panels, time_label
+from hivmodels.display.rich import as_html
+from hivmodels.errors import ModelError
+from hivmodels.solvers.simulation import simulate
+from hivmodels.toolbox.fitting.observations import Observed
+from hivmodels.toolbox.fitting.profiles import CUT
+from hivmodels.toolbox.fitting.results import Estimate, Fit, Profile
+from hivmodels.toolbox.output import write_whole
+from hivmodels.toolbox.report.contents import Block, Picture
+from hivmodels.toolbox.report.page import page_html
+
+_OPEN = "An open side is one on which the data set no limit, short of the parameter's own bound."
+
+
+def plot_fit(found: Fit, ax: OwnAxes = None) -> Figure:
+    """A row for each column of the data: the fit, and its residuals."""
+    label = time_label(found.model) + (f" from {literal(found.origin)}" if found.origin else "")
+    with panels(2, len(found.observed), height=2.9, squeeze=False, width_ratios=[3, 2], ax=ax) as (figure, grid):
+        for (left, right), series in zip(grid, found._series, strict=True):
+            title = series.title
+            _draw_data(left, series)
+            _draw_model(left, found, series)
+            right.axhline(0, color=GREY, linewidth=1)
+            right.plot(found.times, found.residuals[title], "o", color=BLACK, markersize=3.5)
+            reach = max(3.0, 1.1 * np.nanmax(np.abs(found.residuals[title])))
+            left.set(xlabel=label, ylabel=literal(title), xmargin=0.02)
+            right.set(xlabel=label, ylabel="residual", ylim=(-reach, reach), xmargin=0.03)
+        legend_above(figure, grid[0, 0], ax=ax)
+    return figure
+
+
+def _draw_data(axes: Axes, series: Observed) -> None:
+    times, noise = series.times[series.rows], series.noise
+    for side, marker, label in ((0, "o", "data"), (-1, "v", "below a limit"), (1, "^", "above a limit")):
+        if (rows := noise.sides == side).any():
+            style: dict[str, Any] = {
+                "color": BLACK,
+                "markersize": 5 if side else 3.5,
+                "mfc": "white" if side else BLACK,
+                "zorder": 3,
+            }
+            axes.plot(times[rows], (noise.observed / noise.tested)[rows], marker, label=label, **style)
+    if noise.name == "lognormal" and noise.observed.max() > 100 * noise.observed.min():
+        axes.set_yscale("log")
+
+
+def _draw_model(axes: Axes, found: Fit, series: Observed) -> None:
+    """A count belongs to the data's own spans, and a survey's band to its own size. The rest is drawn between them."""
+    expected, size = found.expected[series.title], found.dispersion.get(series.title, 1.0)
+    times, curve = found.times[np.isfinite(expected)], expected[np.isfinite(expected)]
+    if not series.meaning.is_count:
+        times = np.union1d(np.linspace(found.times[0], found.times[-1], 300), times)
+        curve = simulate(found.model, times)[series.title.split()[-1]]
+    axes.plot(times, curve, "-", color=BLUE, label="model")
+    shade: dict[str, Any] = {"color": BLUE, "alpha": 0.18, "label": "95% of the noise"}
+    if series.noise.name == "binomial":
+        rows = np.isfinite(found.observed[series.title])
+        axes.vlines(found.times[rows], *series.noise.band(expected[rows], size), linewidth=6, **shade)
+    else:
+        axes.fill_between(times, *series.noise.band(curve, size), linewidth=0, **shade)
+
+
+def plot_profiles(found: Fit, ax: OwnAxes = None) -> Figure:
+    if not found.profiles:
+        raise ModelError("this fit has no profiles; fit again without profiles=False")
+    columns = 2 if len(found.profiles) in (2, 4) else min(3, len(found.profiles))
+    rows = math.ceil(len(found.profiles) / columns)
+    shape = (columns, rows) if ax is None else (1, len(found.profiles))
+    with panels(*shape, height=2.5, squeeze=False, sharey=True, ax=ax) as (figure, grid):
+        for axes, (name, profile) in zip(grid.flat, found.profiles.items(), strict=False):
+            estimate = found.estimates.get(name) or found.r0_estimate
+            _draw_profile(axes, profile, found.log_likelihood, estimate or Estimate(math.nan))
+            axes.set_xlabel(f"${latex_name(name if name in found.estimates else 'R_0')}$")
+        for axes in grid.flat[len(found.profiles) :]:
+            axes.remove()
+        for axes in grid[:, 0]:
+            axes.set(ylabel="fall in log-likelihood", ylim=(-0.15, 3))
+        legend_above(figure, grid[0, 0], ax=ax)
+    return figure
+
+
+def _draw_profile(axes: Axes, profile: Profile, top: float, estimate: Estimate) -> None:
+    values, falls = profile.values, top - profile.log_likelihoods
+    axes.plot(values, falls, ".-", color=BLUE, label="profile")
+    axes.axhline(CUT, color=VERMILION, linestyle="--", linewidth=1.2, label="95% cut")
+    axes.plot(estimate.value, 0, "o", color=BLACK, label="estimate", clip_on=False)
+    axes.set_xmargin(0.05)
+    if values.min() >= 0 and values.max() > 12 * (estimate.lower or estimate.value) > 0:
+        axes.set_xscale("log", nonpositive="mask")
+        if values.min() < estimate.value / 1000:  # the profile ends at zero, which the axis cannot show
+            axes.set_xlim(min(estimate.lower or np.inf, estimate.value / 1000) / 2, 1.5 * values.max())
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        if values.max() < 100 * values.min():  # or else there may be only one tick
+            axes.xaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+        axes.ticklabel_format(axis="x", scilimits=(-3, 5), useOffset=False)
+
+
+def _rows(found: Fit) -> list[tuple[str, list[str]]]:
+    estimates = [*found.estimates.items(), *([("R_0", found.r0_estimate)] if found.r0_estimate else [])]
+    rows = []
+    for name, estimate in estimates:
+        ends = ["open" if end is None else f"{end:.4g}" for end in (estimate.lower, estimate.upper)]
+        rows.append((name, [f"{estimate.value:.4g}", *(ends if found.profiles else [])]))
+    return rows
+
+
+def _header(found: Fit) -> list[str]:
+    return ["", "Estimate", *(["95% from", "to"] if found.profiles else [])]
+
+
+def _sentences(found: Fit) -> list[str]:
+    lines = [f"The log-likelihood is {found.log_likelihood:.2f}."]
+    for series in found._series:
+        title, noise = series.title, series.noise
+        scatter = f" The {noise.dispersion_name} is {found.dispersion[title]:.3g}" if title in found.dispersion else ""
+        lines.append(f"{title}: {series.reading}{scatter}{scatter and (', as stated.' if noise.stated else '.')}")
+    return [*lines, *found.notes]
+
+
+@as_html.register
+def fit_table(found: Fit) -> Html:
+    rows = [(sympy.Symbol(name), *cells) for name, cells in _rows(found)]
+    summary, *notes = map(paragraph, _sentences(found))
+    return Html(
+        summary + table(["Quantity", *_header(found)[1:]], rows) + f'<div class="fit-notes">{"".join(notes)}</div>'
+    )
+
+
+def fit_text(found: Fit) -> str:
+    rows = [_header(found), *(["R₀" if name == "R_0" else name, *cells] for name, cells in _rows(found))]
+    width = max(len(name) for name, *_ in rows)
+    lines = [name.ljust(width) + "".join(cell.rjust(12) for cell in cells) for name, *cells in rows]
+    return "\n\n".join(["\n".join(lines), *(textwrap.fill(sentence, 100) for sentence in _sentences(found))])
+
+
+def save_page(found: Fit, path: str | os.PathLike[str]) -> None:
+    fit_caption = (
+        "The data and the fitted model. The band is the noise alone, without the doubt in the parameters. Residuals "
+        "should scatter about 0 with no pattern, mostly between −2 and 2. An open triangle is a limit, and points to "
+        "the side on which the value lies."
+    )
+    profile_caption = (
+        "How much worse the best fit becomes when one quantity is held and the rest are fitted again. The 95% interval "
+        f"is where the profile lies below the cut. {_OPEN}"
+    )
+    sections: dict[str, list[Block]] = {
+        "Estimates": [fit_table(found)],
+        "Fit and residuals": [Picture(plot_fit(found), fit_caption)],
+    }
+    if found.profiles:
+        sections["Profiles"] = [Picture(plot_profiles(found), profile_caption)]
+    sections["The fitted model"] = [markup.equations(found.model), markup.parameter_table(found.model)]
+    footer = "The intervals take the model, its fixed parameters and the kind of noise to be right."
+    write_whole(Path(path), page_html(f"{found.model.name}: fit to data", sections, footer))

@@ -1,0 +1,190 @@
+"""Decide, once, what each cell means: its output, its instant or span of time, its noise, and whether it is censored.
+
+The likelihood sees only what is made here.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hivmodels.core.model import Model
+from hivmodels.core.numeric import Array
+from hivmodels.errors import ModelError, unknown
+from hivmodels.solvers.outputs import output_names
+from hivmodels.toolbox.fitting.cells import Cell, readings
+from hivmodels.toolbox.fitting.data import Data, Entries, output_named
+from hivmodels.toolbox.fitting.meanings import Meaning, meaning_of
+from hivmodels.toolbox.fitting.noise import KINDS, Binomial, Counts, Noise
+from hivmodels.toolbox.fitting.times import Clock
+
+#: A step this many times the usual one is longer by more than a calendar's unevenness.
+_LONG_STEP = 1.5
+#: So many counts seldom all rise by chance.
+_MANY = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """One column's observations. The model is evaluated for empty cells too, so `starts` and `times` cover those."""
+
+    title: str
+    meaning: Meaning
+    #: For a count, the start and the end of each span. Otherwise both are the instants.
+    starts: Array
+    times: Array
+    #: The positions, in those arrays, of the observations; and their cells.
+    rows: Array
+    cells: Sequence[Cell]
+    noise: Noise
+    #: How all this was read, in a line.
+    reading: str
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    series: Sequence[Observed]
+    #: The model, with the tallies that the counts need.
+    tallied: Model
+    #: The time of each row's label.
+    row_times: Array
+    notes: Sequence[str]
+
+
+def observe(model: Model, data: Data, noises: Sequence[tuple[str, str]], counts: str | None) -> Observations:
+    """`noises` holds outputs and their kinds of noise, with "" for the other columns."""
+    if counts not in (None, "during", "ending") and (counts, data.clock.kind) != ("through", "date"):
+        raise ModelError(f"counts must be 'during' or 'ending' or, if the labels are days, 'through'; not {counts!r}")
+    clock, series, notes = data.clock, [], list(data.notes)
+    is_during = counts == "during" if counts else clock.kind == "period"
+    kinds, tallied = _kinds(noises, data.columns, output_names(model)), model
+    for key, entries in data.columns.items():
+        kind, stated = kinds[key]
+        values = entries.values[np.isfinite(entries.values)]
+        # Without being asked, only incidence is taken for a count, since it alone is often published as one.
+        looks_counted = issubclass(kind, Counts) or (clock.kind != "plain" and not (values % 1).any())
+        holds_counts = bool(counts) or (key == "incidence" and looks_counted)
+        tallied, meaning = meaning_of(tallied, key, holds_counts, often_falls=bool(np.mean(values < 0) > 0.1))
+        notes += _on_meaning(model, clock, key, meaning, values)
+        # A running total for a period is taken at its end, as its counts are.
+        is_at_end = is_during and (meaning.is_count or key in model.running_totals)
+        times = clock.ends if is_at_end else clock.times
+        starts = (clock.times if is_during else _rows_before(times)) if meaning.is_count else times
+        is_known = np.isfinite(starts)
+        if np.isfinite(entries.values[~is_known]).any():
+            notes.append(
+                f"The first value of {key} is left out, because no row before it says when its count began. To use "
+                "it, add that row, with an empty cell."
+            )
+        if key == "prevalence" and key not in model.names and np.isnan(entries.tested).all() and np.median(values) > 1:
+            raise ModelError(
+                "prevalence is a share, but most of its values are above 1; for percentages, head the column "
+                "'prevalence (%)', or give --column 'prevalence (%)=HEADING'"
+            )
+        used = np.flatnonzero(is_known & np.isfinite(entries.values))
+        if used.size:
+            noise = _noise(key, kind, stated, entries, used)
+            line = _reading(clock, meaning, starts[used], times[used], noise)
+            cells, rows = [entries.cells[row] for row in used], used - np.sum(~is_known)
+            series.append(Observed(key, meaning, starts[is_known], times[is_known], rows, cells, noise, line))
+    if counted := [one for one in series if one.meaning.is_count]:
+        notes += _on_spans(clock, counted[0], counts)
+    elif counts and not data.columns.keys() & model.running_totals:
+        notes.append(
+            "No column was read as a count, so --counts has none to place. Head one 'new X' or 'integrated X'."
+        )
+    return Observations(series, tallied, clock.times, notes)
+
+
+def _kinds(
+    noises: Sequence[tuple[str, str]], keys: Collection[str], names: Collection[str]
+) -> dict[str, tuple[type[Noise], float | None]]:
+    """For each column, its kind of noise and any stated dispersion."""
+    kinds = dict.fromkeys(keys, _kind(dict(noises).get("", "normal")))
+    for output, text in noises:
+        wanted = output_named(output, names)
+        matching = [key for key in keys if key == wanted] or [key for key in keys if key.split()[-1] == wanted]
+        if output and not matching:
+            raise ModelError(f"--noise: {unknown('column', output, keys)}")
+        kinds |= dict.fromkeys(matching, _kind(text))
+    return kinds
+
+
+def _kind(text: str) -> tuple[type[Noise], float | None]:
+    name, colon, size = text.partition(":")
+    if name not in KINDS:
+        raise ModelError(unknown("kind of noise", name, KINDS))
+    stated = readings(size.strip()).get(".")
+    if colon and not (KINDS[name].dispersion_name and stated and 0 < stated < np.inf):
+        raise ModelError(
+            f"cannot read the noise {text!r}; a kind with a dispersion takes one above 0, as in normal:2.5"
+        )
+    return KINDS[name], stated
+
+
+def _noise(key: str, kind: type[Noise], stated: float | None, entries: Entries, used: Array) -> Noise:
+    for row in used:
+        cell, value, tested = entries.cells[row], entries.values[row], entries.tested[row]
+        if kind is Binomial and np.isnan(tested):
+            raise cell.error("is not positives over tested, as in 24/300, which binomial noise needs")
+        if kind is not Binomial and np.isfinite(tested):
+            raise cell.error(f"is positives over tested; fit it with --noise '{key}=binomial'")
+        if cause := kind.why_impossible(value, tested):
+            raise cell.error(f"cannot be fitted: {cause}")
+    return kind(entries.values[used], entries.signs[used], np.nan_to_num(entries.tested[used], nan=1), stated)
+
+
+def _rows_before(times: Array) -> Array:
+    """The time of the row before each. The first has none, but time 0 serves if it is about one step earlier."""
+    distinct, position = np.unique(times, return_inverse=True)
+    steps = np.diff(distinct)
+    is_near = distinct[0] > 0 and (not steps.size or distinct[0] <= _LONG_STEP * max(steps[0], np.median(steps)))
+    return np.asarray(np.append(0.0 if is_near else np.nan, distinct)[position])
+
+
+def _reading(clock: Clock, meaning: Meaning, starts: Array, times: Array, noise: Noise) -> str:
+    if meaning.is_count:
+        line = f"{meaning.words} in each {clock.period(starts, times)}; the first is {clock.span(starts[0], times[0])}"
+        line += f", and the last {clock.span(starts[-1], times[-1])}" if times[-1] > times[0] else ""
+    else:
+        line = f"{meaning.words} at each instant; the first is {clock.instant(times[0])}"
+    censored = f", {np.count_nonzero(noise.sides)} censored," if noise.sides.any() else ""
+    count = f"{len(times)} values" if len(times) > 1 else "1 value"
+    return f"{line}. {count}{censored} with {noise.title} noise."
+
+
+def _on_meaning(model: Model, clock: Clock, key: str, meaning: Meaning, values: Array) -> Iterator[str]:
+    """Where a column could mean something else."""
+    if meaning.other:
+        words, output = meaning.other
+        yield (
+            f"{key} was read as {meaning.words.rstrip(',')}. It could also be {words}: for that, head it '{output}', "
+            f"or give --column '{output}=HEADING'."
+        )
+    if key in model.running_totals:
+        yield f"The errors in a running total add up, so the intervals are too narrow. Fit 'new {key}' to its rises."
+    elif meaning.is_count and len(values) >= _MANY and (np.diff(values) > 0).all():
+        yield f"The values of {key} never fall. If they are a running total, fit their rises."
+    elif not meaning.is_count and clock.kind in ("year", "period"):
+        yield f"{key} was taken on the first day of each period. For the middle, write it, as in 1990.5 or 1990-07-01."
+
+
+def _on_spans(clock: Clock, series: Observed, counts: str | None) -> Iterator[str]:
+    """Where the labels leave the spans in doubt."""
+    starts, ends = series.starts[series.rows], series.times[series.rows]
+    if counts is None and clock.kind in ("year", "date", "converted"):
+        row = np.searchsorted(clock.times, ends[0])
+        note = (
+            f"Each count was taken to end at its label, so the one at {clock.cells[row].text} covers "
+            f"{clock.span(starts[0], ends[0])}. If it covers {clock.span(ends[0], clock.ends[row])}, give "
+            "--counts during."
+        )
+        through = " If it ends with that day itself, as a week ending on it does, give --counts through."
+        yield note + through if clock.kind == "date" else note
+    lengths = ends - starts
+    for row in np.flatnonzero(lengths > _LONG_STEP * np.median(lengths))[:1]:
+        yield (
+            f"The rows have a gap. The count at {series.cells[row].where} was taken to cover all the time since the "
+            f"row before, {clock.span(starts[row], ends[row])}, and so were any others after gaps. If rows are "
+            "missing, and it is no longer than the rest, add those rows with empty cells, or give --counts during."
+        )

@@ -1,0 +1,157 @@
+"""A model, its data and its free parameters, as a function for an optimiser."""
+
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+
+import numpy as np
+from scipy.special import roots_sh_legendre
+from sympy import Expr
+
+from hivmodels.core.model import Model
+from hivmodels.core.numeric import Array
+from hivmodels.solvers.outputs import values_along
+from hivmodels.solvers.scenarios import Scenarios
+from hivmodels.toolbox.fitting.observations import Observations, Observed
+from hivmodels.toolbox.fitting.stacked import solve_stacked
+from hivmodels.toolbox.sweeps.compiled import is_compiled, solve_compiled
+from hivmodels.toolbox.sweeps.sweeps import solve_all
+
+#: A parameter with no bound of its own is followed to this many times its first value.
+REACH = 1e6
+#: Below this share of its first value, a parameter's coordinate is linear, so that it can reach zero.
+_LINEAR_BELOW = 1e-4
+#: A count that is less than this share of its running total would lose too many digits as a difference of totals.
+_TOO_SMALL = 1e-7
+#: Gauss's rule for an integral from 0 to 1.
+_NODES, _WEIGHTS = roots_sh_legendre(8)
+#: The most points that are solved at once, which bounds the memory.
+_BATCH = 128
+
+
+class Space:
+    """Coordinates u = asinh(x/scale). A step in u is a relative change in x, in any units, and 0 stays in reach."""
+
+    def __init__(self, model: Model, names: Sequence[str]) -> None:
+        self.names = tuple(names)
+        values = np.array([model.values[name] for name in names])
+        self.least, self.most = np.array([(model.note(name).min, model.note(name).max) for name in names]).T
+        self.sizes = sizes = np.where(values != 0, np.abs(values), np.minimum(1.0, self.most - self.least))
+        self.scales = np.where(self.least < 0, sizes, _LINEAR_BELOW * sizes)
+        self.start = self.point(values)
+        self.lower = self.point(np.where(np.isfinite(self.least), self.least, -REACH * sizes))
+        self.upper = self.point(np.where(np.isfinite(self.most), self.most, REACH * sizes))
+
+    def point(self, values: Array) -> Array:
+        return np.asarray(np.arcsinh(values / self.scales))
+
+    def values(self, points: Array) -> Array:
+        return np.asarray(np.clip(self.scales * np.sinh(points), self.least, self.most))
+
+    def is_large(self, point: Array) -> Array:
+        """For each parameter, whether it is ten times its first value."""
+        return np.asarray(point > self.point(10 * self.sizes))
+
+    def out_of_reach(self, point: Array) -> Array:
+        """For each parameter, whether it is held back by `REACH`, and not by a bound of its own."""
+        is_high, is_low = point > self.upper - 0.05, point < self.lower + 0.05
+        return np.asarray((is_high & np.isinf(self.most)) | (is_low & np.isinf(self.least)))
+
+
+class Problem:
+    """Functions of `points` take one row a point, and solve all of them side by side."""
+
+    def __init__(self, observations: Observations, start: Mapping[str, float]) -> None:
+        """`start` holds the free parameters, and the values about which they are sought."""
+        self.observations, self.series = observations, observations.series
+        self.model = observations.tallied.set(**start)
+        self.space = Space(self.model, list(start))
+        self.grid = np.unique(np.concatenate([[0.0], *(x for one in self.series for x in (one.starts, one.times))]))
+        #: Why the latest setting that could not be solved failed.
+        self.failure = ""
+        #: Whether to pass over the settings that the compiled solver gives up on, which take 100 times as long.
+        self.is_quick = is_compiled(self.model)
+
+    def settings(self, points: Array) -> dict[str, Array]:
+        return dict(zip(self.space.names, self.space.values(points).T, strict=True))
+
+    def thorough(self) -> "Problem":
+        """A copy that solves stiff settings too."""
+        twin = copy(self)
+        twin.is_quick = False
+        return twin
+
+    def _states(self, scenarios: Scenarios, grid: Array, are_neighbours: bool) -> Array:
+        if self.is_quick:
+            states = np.empty((scenarios.count, len(grid), len(self.model.states)))
+            states[solve_compiled(scenarios, grid, states)] = np.nan
+            return states
+        if are_neighbours and scenarios.count > 1:
+            stacked = solve_stacked(scenarios, grid)
+            if stacked is not None:
+                return stacked
+        states, failures, _ = solve_all(scenarios, grid)
+        self.failure = next(iter(failures.values()), self.failure)
+        return states
+
+    def curves(self, points: Array) -> list[Array]:
+        """For each series, the model's value by point and by row, empty or not. It is NaN where the solver fails."""
+        scenarios = Scenarios.of(self.model, self.settings(points), {})
+        are_neighbours = bool(np.ptp(points, axis=0).max() < 0.01)
+        states = self._states(scenarios, self.grid, are_neighbours)
+
+        def elsewhere(formula: Expr, times: Array) -> Array:
+            grid, positions = np.unique(np.append(times, 0.0), return_inverse=True)
+            values = values_along(scenarios, [formula], grid, self._states(scenarios, grid, are_neighbours))[0]
+            return np.asarray(values[:, positions[:-1].reshape(times.shape)])
+
+        curves = []
+        for series in self.series:
+            level = series.meaning.level
+            if str(level) in self.model.states:
+                levels = states[:, :, self.model.position(str(level))]
+            else:
+                levels = values_along(scenarios, [level], self.grid, states)[0]
+            before, after = (levels[:, np.searchsorted(self.grid, x)] for x in (series.starts, series.times))
+            curves.append(_counts(series, before, after, elsewhere) if series.meaning.is_count else after)
+        return curves
+
+    def expected(self, points: Array) -> list[Array]:
+        return [curve[:, series.rows] for series, curve in zip(self.series, self.curves(points), strict=True)]
+
+    def residuals(self, expected: Sequence[Array], dispersions: Sequence[float]) -> Array:
+        parts = zip(self.series, expected, dispersions, strict=True)
+        return np.hstack([series.noise.residuals(values, size) for series, values, size in parts])
+
+    def log_likelihood(self, expected: Sequence[Array], dispersions: Sequence[float]) -> float:
+        parts = zip(self.series, expected, dispersions, strict=True)
+        return float(sum(series.noise.log_likelihoods(values, size).sum() for series, values, size in parts))
+
+    def score(self, expected: Sequence[Array]) -> tuple[float, tuple[float, ...]]:
+        """At one point: the log-likelihood, with each column's best dispersion, and those dispersions.
+
+        There are none if the model could not be solved.
+        """
+        if not all(np.isfinite(values).all() for values in expected):
+            return -np.inf, ()
+        dispersions = tuple(one.noise.best_dispersion(x) for one, x in zip(self.series, expected, strict=True))
+        return self.log_likelihood(expected, dispersions), dispersions
+
+    def scores(self, points: Array) -> list[tuple[float, tuple[float, ...]]]:
+        batches = np.split(points, range(_BATCH, len(points), _BATCH))
+        return [self.score(expected) for batch in batches for expected in zip(*self.expected(batch), strict=True)]
+
+
+def _counts(series: Observed, before: Array, after: Array, evaluate: Callable[[Expr, Array], Array]) -> Array:
+    """The integral over each span.
+
+    The solver has made it already, as the rise in a total. But in an epidemic's tail that rise is lost in the total's
+    rounding, while the rate still has all its digits. There the rate is integrated over the span itself.
+    """
+    counts = after - before
+    is_lost = np.abs(counts) < _TOO_SMALL * np.abs(after)
+    spans = is_lost.any(axis=0)
+    if series.meaning.rate is not None and spans.any():
+        starts, lengths = series.starts[spans], (series.times - series.starts)[spans]
+        integrals = evaluate(series.meaning.rate, starts[:, None] + np.outer(lengths, _NODES)) @ _WEIGHTS * lengths
+        counts[:, spans] = np.where(is_lost[:, spans], integrals, counts[:, spans])
+    return counts

@@ -1,0 +1,186 @@
+"""Find the table in a text file: its separator, its header and its rows, among titles, comments and footnotes."""
+
+import csv
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from hivmodels.core.textfile import decode, read_bytes, split_lines
+from hivmodels.errors import ModelError
+from hivmodels.toolbox.fitting.cells import Cell, Column, readings, tidy
+from hivmodels.toolbox.fitting.times import is_time, is_time_heading
+
+MAX_BYTES = 2_000_000
+MAX_ROWS = 10_000
+MAX_COLUMNS = 100
+MAX_TITLE_ROWS = 100
+#: A file from which rows are chosen may be this many times as large.
+LONG = 20
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int
+    texts: list[str]  # never empty, and without the empty cells at the end
+    width: int  # with them
+
+    def cell(self, index: int) -> Cell:
+        return Cell(self.texts[index] if index < len(self.texts) else "", f"line {self.line}, column {index + 1}")
+
+    @property
+    def first(self) -> str:
+        return next(filter(None, self.texts))
+
+    @property
+    def is_comment(self) -> bool:
+        spreadsheet_error = len(self.texts) > 1 and re.fullmatch(r"#{3,}|#N/A|#[A-Z/0]+[!?]", self.first)
+        return self.first.startswith(("#", "//", "```")) and not spreadsheet_error
+
+    @property
+    def has_numbers(self) -> bool:
+        return any(readings(text) for text in self.texts[self.texts.index(self.first) + 1 :])
+
+    @property
+    def is_data(self) -> bool:
+        return is_time(self.first) or (self.first[0].isdigit() and self.has_numbers)
+
+
+def read_table(
+    path: Path, is_known: Callable[[str], bool], notes: list[str], allowance: int
+) -> tuple[list[Column], str]:
+    """The columns and the separator. `is_known` says whether a heading names something that is wanted."""
+    lines = _lines(path, notes, allowance)
+    separators = "\t;,|"
+    declared = re.fullmatch(r'"?sep=(.)"?[;,\t ]*', lines[0], re.IGNORECASE)
+    if declared and declared[1] != '"':
+        separators, lines[0] = declared[1], ""
+    # Spaces also come inside headings and numbers, so they separate cells only if nothing else does.
+    found = _find_header(lines, separators, is_known) or _find_header(lines, " ", is_known)
+    if not found:
+        raise ModelError(
+            "found no header with data under it; the file needs a row that names the columns, one of which is time, "
+            "and cells separated by commas, semicolons or tabs"
+        )
+    separator, header = found
+    rows = [row for row in _rows(lines, separator) if not row.is_comment]
+    for row in rows:
+        if row.line < header.line and is_time(row.first) and row.has_numbers:
+            raise row.cell(0).error(f"starts a row of data above the header on line {header.line}")
+    body = _without_footnotes([row for row in rows if row.line > header.line and row.texts != header.texts], notes)
+    check_size(len(body), len(header.texts), allowance)
+    if body and not any(map(is_time, body[0].texts)) and not body[0].is_data:
+        header = _with_units(header, body.pop(0))
+    _check_alignment(header, body, separator)
+    columns = [Column(header.cell(index), [row.cell(index) for row in body]) for index in range(len(header.texts))]
+    columns = [column for column in columns if column.heading.text or any(cell.text for cell in column.cells)]
+    if not columns[0].heading.text and is_time_heading(columns[1].heading.text) and not is_known(header.first):
+        del columns[0]  # the row numbers that pandas and R write
+    return columns, separator
+
+
+def check_size(rows: int, columns: int, allowance: int = 1) -> None:
+    if rows > allowance * MAX_ROWS or columns > MAX_COLUMNS:
+        raise ModelError(
+            f"the table is larger than the limit of {allowance * MAX_ROWS:,} rows and {MAX_COLUMNS} columns"
+            + ("; choose rows with --where" if allowance == 1 and rows > MAX_ROWS else "")
+        )
+
+
+def _with_units(header: _Row, units: _Row) -> _Row:
+    """A row of words straight under the header gives the units, as if each followed its heading in brackets."""
+    texts = []
+    for index, text in enumerate(header.texts):
+        unit = units.cell(index)
+        texts.append(text if unit.is_missing or not text else f"{text} ({unit.text.strip('()[]')})")
+    return _Row(header.line, texts, header.width)
+
+
+def _check_alignment(header: _Row, body: list[_Row], separator: str) -> None:
+    """Refuse a row whose cells may have slipped into their neighbours' columns."""
+    mend = "if a number contains the separator, put that number in quotes"
+    unheaded = header.texts.index(header.first) - 1  # this column may hold times, or row numbers
+    some_fit = any(row.width == header.width for row in body)
+    for row in body:
+        for index, text in enumerate(row.texts):
+            if text and index != unheaded and not header.cell(index).text:
+                raise row.cell(index).error(f"is in a column with no heading on line {header.line}; name it or, {mend}")
+        if separator == "," and some_fit and row.width > header.width and len(row.texts) > 2:
+            raise ModelError(f"line {row.line} has more cells than the header on line {header.line}; {mend}")
+        if separator == " " and len(row.texts) < len(header.texts):
+            raise ModelError(
+                f"line {row.line} has too few cells, and spaces do not show which is empty; write NA there"
+            )
+
+
+def _lines(path: Path, notes: list[str], allowance: int) -> list[str]:
+    content = read_bytes(path, allowance * MAX_BYTES)
+    if content.startswith(_WORKBOOKS):
+        raise ModelError("this is a spreadsheet or an archive, not text; save the sheet as CSV")
+    text = decode(content, "the data file", lambda message: notes.append(f"{message[0].upper()}{message[1:]}."))
+    lines = split_lines(text.rstrip("\0"))
+    check_size(sum(map(bool, lines)) // 3, 0, allowance)  # early and loosely, before the work of parsing
+    if any(re.search(r"[\x00-\x08\x0e-\x1b]", line) for line in lines):
+        raise ModelError("this is a binary file, not text; save the table as CSV")
+    if not text.strip():
+        raise ModelError("the file is empty")
+    return lines
+
+
+def _rows(lines: list[str], separator: str, limit: int | None = None) -> list[_Row]:
+    """The rows that are not blank, up to the limit."""
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    rows: list[_Row] = []
+    line = 1
+    try:
+        for cells in reader:
+            if any(re.search(r"\n\d.*\n", cell) for cell in cells):
+                raise ModelError(f"line {line} opens a quotation mark that takes in the rows below; close it")
+            texts = [tidy(cell) for cell in cells]
+            while texts and not texts[-1]:
+                texts.pop()
+            if texts:
+                rows.append(_Row(line, texts, len(cells)))
+            if len(rows) == limit:
+                break
+            line = reader.line_num + 1
+    except csv.Error:
+        raise ModelError(f"line {line} has a cell that is too long, or a quotation mark that is not closed") from None
+    return rows
+
+
+def _find_header(lines: list[str], separators: str, is_known: Callable[[str], bool]) -> tuple[str, _Row] | None:
+    """Of the rows of words with data under them, the one that names most of the model, and its separator."""
+    best, best_score = None, (0, False, False)
+    for separator in separators:
+        rows = _rows(lines, separator, MAX_TITLE_ROWS + 2)
+        for index, row in enumerate(rows):
+            below = [other for other in rows[index + 1 :] if not other.is_comment][:2]
+            if len(row.texts) < 2 or is_time(row.first) or not below:
+                continue
+            known = sum(map(is_known, row.texts[:MAX_COLUMNS]))
+            # A comment is the header only as NumPy writes it, "# t,I", straight above the data.
+            if row.is_comment and (best or not known or not below[0].is_data):
+                continue
+            score = (known, below[0].is_data, any(len(other.texts) == len(row.texts) for other in below))
+            if (known or below[0].is_data or below[0].has_numbers) and score > best_score:
+                best, best_score = (separator, row), score
+    return best
+
+
+def _without_footnotes(rows: list[_Row], notes: list[str]) -> list[_Row]:
+    """Words under the table are left out. A last row with numbers stays, to be refused if its time is mistyped."""
+    end = len(rows)
+    while end:
+        row = rows[end - 1]
+        is_total = re.match(r"(grand )?(totals?|sum|mean|average)\b", row.first, re.IGNORECASE)
+        is_words = re.search(r"[^\W\d]{3}|^[-=_*]{3}", " ".join(row.texts)) and not row.has_numbers
+        # In a long file the first column is words too, and "Total" can be one of them.
+        is_like_others = len(row.texts) > 2 and not rows[0].is_data and any(map(is_time, row.texts[1:-1]))
+        if is_time(row.first) or is_like_others or not (is_total or is_words):
+            break
+        end -= 1
+    if end < len(rows):
+        notes.append(f"The text from line {rows[end].line} on, {rows[end].first[:40]!r}, was not read as data.")
+    return rows[:end]

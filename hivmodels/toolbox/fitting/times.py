@@ -1,0 +1,273 @@
+"""Turn a column of numbers, calendar years or dates into the model's time."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import pairwise
+from statistics import median_low
+from typing import Any
+
+import numpy as np
+
+from hivmodels.core.numeric import Array
+from hivmodels.errors import ModelError
+from hivmodels.toolbox.fitting.cells import Cell, read_numbers, readings
+from hivmodels.toolbox.fitting.choices import Choices
+from hivmodels.toolbox.fitting.dates import (
+    as_week,
+    date_readings,
+    date_text,
+    days_text,
+    months_later,
+    period_named,
+    read_dates,
+)
+
+_DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+_SHORT = {"h": "hour", "hr": "hour", "d": "day", "wk": "week", "mo": "month", "y": "year", "yr": "year"}
+_GIVE_ORIGIN = "say which year or date is time 0 with --origin (in Python, origin=)"
+_WEEK_HEADING = re.compile(r"\b(epi|mmwr|cdc|iso|year|calendar)?(week|wk)(num|number|no)?\b")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """When each row is, in the model's time."""
+
+    cells: Sequence[Cell]
+    #: What each label names; for a period, its start.
+    times: Array
+    #: Where the period that starts there ends. If the label names none, it is as long as the usual step.
+    ends: Array
+    #: What the labels are: "period", "year" or "date" on the calendar, "converted" from another unit, or "plain".
+    kind: str
+    #: Each of those times, and time 0, as the table would give it.
+    labels: Mapping[float, datetime | float]
+    #: The unit of labels that are numbers.
+    unit: str = ""
+
+    def instant(self, time: float) -> str:
+        label = self.labels[time]
+        return date_text(label) if isinstance(label, datetime) else f"{self.unit or 'time'} {label:.10g}"
+
+    def span(self, start: float, end: float) -> str:
+        first, last = self.labels[start], self.labels[end]
+        if isinstance(first, datetime) and isinstance(last, datetime):
+            return days_text(first, last)
+        return f"{self.instant(start)} to {self.instant(end)}"
+
+    def period(self, starts: Array, ends: Array) -> str:
+        """What most of these spans are, such as a week."""
+        labels: Mapping[float, Any] = self.labels
+        usual = median_low(labels[end] - labels[start] for start, end in zip(starts, ends, strict=True))
+        days = usual / timedelta(days=1) if isinstance(usual, timedelta) else usual * _DAYS.get(self.unit, 0)
+        return next((name for name, length in _DAYS.items() if abs(days / length - 1) < 0.04), "span")
+
+
+def is_time(text: str) -> bool:
+    return bool(readings(text) or date_readings(text))
+
+
+def is_time_heading(text: str) -> bool:
+    return bool(re.match(r"(t|times?|dates?)\b", text, re.IGNORECASE) or _unit(text))
+
+
+def read_times(
+    heading: Cell, cells: Sequence[Cell], marks: set[str], choices: Choices, time_unit: str, notes: list[str]
+) -> Clock:
+    """The rows' times, in their own order."""
+    origin = choices.origin
+    start = _read_origin(origin)
+    for cell in cells:
+        if cell.is_missing:
+            raise cell.error("is not a time; every row of data needs one")
+        if cell.text.endswith("%"):
+            raise cell.error("is not a time; put time first, or name its column with --time")
+    if _unit(heading.text) == "week":
+        cells = _weeks(heading, cells, notes)
+    _refuse_doubtful_months(cells)
+    numbers = [cell for cell in cells if readings(cell.text)]
+    all_dates = all(date_readings(cell.text) for cell in cells)  # 20200423 is a number too
+    if 2 * len(numbers) < len(cells) or (all_dates and (start != 0 or not numbers)):
+        dates = read_dates(cells)
+        if start is None or not (isinstance(start, datetime) or _is_year(start)):
+            raise cells[0].error(f"is a date; {_GIVE_ORIGIN}, as in --origin {min(dates):%Y-%m-%d}")
+        late = timedelta(days=choices.counts == "through")  # each day then stands for its last moment
+        clock = _calendar_clock(cells, [date + late for date in dates], _as_date(start), _model_unit(time_unit))
+        notes.append(f"Time 0 is {origin}, and the first date was read as {dates[0]:%Y-%m-%d}.")
+    else:
+        clock = _number_clock(heading, cells, read_numbers(cells, marks, False, notes), start, time_unit, notes)
+    zero = f"time 0 (the origin, {origin})" if origin else "time 0"
+    for cell, time in zip(cells, clock.times, strict=True):
+        if time < 0:
+            raise cell.error(
+                f"is before {zero}, where the model starts; choose rows, as by --where year=2000..2010, "
+                f"or {_GIVE_ORIGIN}"
+            )
+    return clock
+
+
+def _weeks(heading: Cell, cells: Sequence[Cell], notes: list[str]) -> list[Cell]:
+    is_cdc = re.search("epi|mmwr|cdc", heading.text, re.IGNORECASE)
+    weeks = [as_week(cell, "EW" if is_cdc else "W") for cell in cells]
+    if weeks != list(cells):
+        whose, other = "ISO's, from Monday", "the CDC's, from Sunday, head the column 'epiweek'"
+        if is_cdc:
+            whose, other = "the CDC's, from Sunday", "ISO's, from Monday, head the column 'week'"
+        notes.append(f"Under {heading.text!r}, {cells[0].text} is a week. The weeks are {whose}; for {other}.")
+    return weeks
+
+
+def _calendar_clock(cells: Sequence[Cell], dates: list[datetime], start: datetime, unit: str) -> Clock:
+    periods = [period_named(cell.text) for cell in cells]
+    distinct = sorted(set(dates))
+    if all(periods):
+        ends = [_end_of(period, date) for period, date in zip(periods, dates, strict=True)]
+    elif len(distinct) > 1 and all(date.day == dates[0].day <= 28 for date in dates):
+        months = median_low(12 * (b.year - a.year) + b.month - a.month for a, b in pairwise(distinct))
+        ends = _before_the_next(dates, [months_later(date, months) for date in dates]) if months else []
+    else:
+        ends = []
+    ends = ends or _one_step_on(dates, timedelta(days=1))
+    moments = [*dates, *ends]
+    times = _from_dates(moments, start, unit)
+    labels = {0.0: start} | dict(zip(times, moments, strict=True))
+    kind = "period" if all(periods) else "date"
+    return Clock(cells, np.array(times[: len(cells)]), np.array(times[len(cells) :]), kind, labels)
+
+
+def _end_of(period: str, start: datetime) -> datetime:
+    return start + timedelta(weeks=1) if period == "week" else months_later(start, 3 if period == "quarter" else 1)
+
+
+def _one_step_on(labels: Sequence[Any], step_if_alone: Any) -> list[Any]:
+    """For numbers or dates."""
+    step = median_low([later - earlier for earlier, later in pairwise(sorted(set(labels)))] or [step_if_alone])
+    return _before_the_next(labels, [label + step for label in labels])
+
+
+def _before_the_next(labels: Sequence[Any], ends: Sequence[Any]) -> list[Any]:
+    """No period runs into the next row's, or stops just short of it, as steps of 0.1 can by rounding."""
+    following = dict(pairwise(sorted(set(labels))))
+    return [
+        following[label] if label in following and following[label] - label < 1.1 * (end - label) else end
+        for label, end in zip(labels, ends, strict=True)
+    ]
+
+
+def _refuse_doubtful_months(cells: Sequence[Cell]) -> None:
+    matches = (re.fullmatch(r"((?:19|20)\d\d)([-/.,])(0[1-9]|1[0-2])", cell.text) for cell in cells)
+    parts = [found.groups() for found in matches if found]
+    if len(parts) < max(len(cells), 2):
+        return
+    mend = "write a month as in 2020-04-01, and a year as in 2020 or 2020.040"
+    if all(gap in ".," for _, gap, _ in parts):
+        raise cells[0].error(f"is ambiguous: it could be a month or a year with decimals; {mend}")
+    if all(int(month) == (int(year) + 1) % 100 for year, _, month in parts):
+        raise cells[0].error(f"is ambiguous: it could be a month or a span of two years; {mend}")
+
+
+def _read_origin(text: str) -> float | datetime | None:
+    if not text:
+        return None
+    number = readings(text.replace(",", "."))
+    if "." in number and not date_readings(text) and abs(number["."]) < 1e15:
+        return number["."]
+    return read_dates([Cell(text, "the origin")])[0]
+
+
+def _number_clock(
+    heading: Cell,
+    cells: Sequence[Cell],
+    values: list[float],
+    start: float | datetime | None,
+    time_unit: str,
+    notes: list[str],
+) -> Clock:
+    first = cells[0]
+    unit = _unit(heading.text)
+    years = all(map(_is_year, values)) or (unit == "year" and any(map(_is_year, values)))
+    on_calendar = isinstance(start, datetime) or (start is not None and _is_year(start))
+    if years and start is None:
+        raise first.error(
+            f"looks like a calendar year; {_GIVE_ORIGIN}, as in --origin {int(min(values))}, "
+            "or give --origin 0 if these are the model's own times"
+        )
+    if min(values) > 10_000 and (on_calendar or (start is None and "date" in heading.text.casefold())):
+        raise first.error("may be a spreadsheet's number for a date; save the dates as in 2020-04-23")
+    if years and on_calendar:
+        if unit not in (None, "year"):
+            raise first.error(f"looks like a year, in a column of {unit}s; write dates as in 2020-04 or 2020-04-23")
+        unit = "year"
+        if time_unit:
+            _model_unit(time_unit)
+        else:
+            notes.append("The model has no time_unit, so its time was taken to be in years.")
+    if isinstance(start, datetime) and not years:
+        notes.append(
+            "The times are plain numbers, and were taken to count from the origin already. If they are weeks or months "
+            "of a year that has its own column, name both, as in --time year/week."
+        )
+    if isinstance(start, datetime):
+        start = start.year + _from_dates([start], datetime(start.year, 1, 1), "year")[0] if years else 0.0
+    are_bare_years = years and on_calendar and all(value.is_integer() and _is_year(value) for value in values)
+    moments = [*values, *([value + 1 for value in values] if are_bare_years else _one_step_on(values, 1.0))]
+    # Rounding undoes the error of the subtraction, so that 1985.1 - 1985 is 0.1.
+    times = [round(moment - start, 10) for moment in moments] if start else moments
+    kind, model_unit = "plain", _unit(time_unit, whole=True)
+    if unit and model_unit and unit != model_unit:
+        notes.append(f"The times are in {unit}s, and were converted to the model's {model_unit}s.")
+        kind, times = "converted", [time * _DAYS[unit] / _DAYS[model_unit] for time in times]
+    labels: dict[float, Any] = {0.0: start or 0.0} | dict(zip(times, moments, strict=True))
+    if are_bare_years:
+        kind, labels = "year", {time: _as_date(label) for time, label in labels.items()}
+    return Clock(
+        cells, np.array(times[: len(cells)]), np.array(times[len(cells) :]), kind, labels, unit or model_unit or ""
+    )
+
+
+def _from_dates(dates: list[datetime], start: datetime, unit: str) -> list[float]:
+    """Dates that are whole months from the start count as equal months, if the unit is a month or more."""
+    if _DAYS[unit] >= _DAYS["month"] and all((date.day, date.time()) == (start.day, start.time()) for date in dates):
+        months_in_unit = round(_DAYS[unit] / _DAYS["month"])
+        return [(12 * (date.year - start.year) + date.month - start.month) / months_in_unit for date in dates]
+    return [(date - start) / timedelta(days=_DAYS[unit]) for date in dates]
+
+
+def _as_date(start: float | datetime) -> datetime:
+    if isinstance(start, datetime):
+        return start
+    year, part = int(start), start % 1
+    if (12 * part).is_integer():
+        return datetime(year, 1 + int(12 * part), 1)
+    return datetime(year, 1, 1) + timedelta(days=part * _DAYS["year"])
+
+
+def _is_year(value: float) -> bool:
+    return 1800 <= value <= 2200
+
+
+def _unit(text: str, whole: bool = False) -> str | None:
+    """The first unit that a heading such as "time (days)" names or, with `whole`, that is all of the text."""
+    text = text.casefold().strip()
+    if not whole and _WEEK_HEADING.search(re.sub(r"[(\[].*", "", text).replace("_", " ")):
+        return "week"  # even in year_week
+    words = [text] if whole else re.findall(r"[^\W_]+", text)
+    for word in words:
+        singular = word.removesuffix("s")
+        if len(word) == 1 and not whole and not re.search(rf"[(\[/]{word}\b", text):
+            continue  # a lone letter is a unit only as in "t (d)"
+        if singular in _DAYS or singular in _SHORT:
+            return _SHORT.get(singular, singular)
+    return None
+
+
+def _model_unit(time_unit: str) -> str:
+    unit = _unit(time_unit, whole=True)
+    if unit:
+        return unit
+    has = f"the model's time_unit is {time_unit!r}" if time_unit else "the model has no time_unit"
+    raise ModelError(
+        f'the times are on the calendar, but {has}; add time_unit = "years" (or "months", "weeks" or "days") '
+        "at the top of the model file"
+    )

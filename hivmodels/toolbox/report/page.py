@@ -1,0 +1,62 @@
+"""A report as one HTML page, with no script and nothing to fetch."""
+
+import re
+from collections.abc import Mapping, Sequence
+from html import escape, unescape
+from importlib.metadata import version
+from pathlib import Path
+
+from latex2mathml.converter import convert
+
+from hivmodels.display.markup import Maths
+from hivmodels.toolbox.report.contents import SECTIONS, Block, ReportContents
+
+_INLINE = re.compile(r'<span class="math">\\\((.*?)\\\)</span>')
+_ALIGNED = re.compile(r"\\begin\{aligned\}(.*)\\end\{aligned\}")
+_LINE_BREAK = re.compile(r" \\\\(?:\[4pt\])? ")
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def report_html(contents: ReportContents) -> str:
+    titles = [title for title in SECTIONS if title != "Claims" or contents.published.claims]
+    footer = (
+        "An <em>identity</em> holds for all parameter values. "
+        "<em>Sampled</em> evidence is floating point, and is not proof."
+    )
+    return page_html(contents.model.name, {title: contents.section(title) for title in titles}, footer)
+
+
+def page_html(heading: str, sections: Mapping[str, Sequence[Block]], footer: str) -> str:
+    """The heading is text. The titles and the footer are markup."""
+    parts, links = [], []
+    for number, (title, blocks) in enumerate(sections.items()):
+        content = "\n".join(map(_html, blocks))
+        parts.append(f'<section id="part-{number}"><h2>{title}</h2>\n{content}</section>\n')
+        links.append(f'<a href="#part-{number}">{title}</a>')
+    name = escape(heading)
+    style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f'<meta name="viewport" content="width=device-width, initial-scale=1"><title>{name}</title>'
+        f"<style>{style}</style></head>\n<body><h1>{name}</h1><nav>{' '.join(links)}</nav>\n{''.join(parts)}"
+        f"<footer>Made by hivmodels {version('hivmodels')}. {footer}</footer></body></html>\n"
+    )
+
+
+def _html(block: Block) -> str:
+    if isinstance(block, Maths):
+        return f'<div class="table-scroll">{_mathml(block)}</div>'
+    return _INLINE.sub(lambda match: convert(unescape(match[1])), block)
+
+
+def _mathml(tex: str) -> str:
+    """Browsers draw MathML by themselves, but do not align its tables, so aligned equations get an HTML one."""
+    aligned = _ALIGNED.fullmatch(tex)
+    if not aligned:
+        return str(convert(tex, display="block"))
+    rows = []
+    for line in _LINE_BREAK.split(aligned[1]):
+        cells = "".join(f"<td>{convert(side) if side else ''}</td>" for side in line.split("&", 1))
+        rows.append(f"<tr>{cells}</tr>")
+    return f'<table class="equations" role="presentation">{"".join(rows)}</table>'

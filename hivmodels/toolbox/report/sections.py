@@ -1,0 +1,44 @@
+"""A model's report, for a notebook or a script."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from hivmodels.core.model import Model
+from hivmodels.display.markup import Html, Maths, displayed
+from hivmodels.errors import ModelError, unknown
+from hivmodels.toolbox.output import write_whole
+from hivmodels.toolbox.report.contents import SECTIONS, ReportContents
+from hivmodels.toolbox.report.page import report_html
+
+
+@dataclass(frozen=True)
+class Report:
+    """`report["Positivity"]` is one section. A notebook shows a section, or the whole."""
+
+    _contents: ReportContents
+
+    @property
+    def titles(self) -> tuple[str, ...]:
+        """The sections' titles, in order."""
+        return tuple(SECTIONS)
+
+    def __getitem__(self, title: str) -> Html:
+        if title not in SECTIONS:
+            raise ModelError(unknown("section", title, SECTIONS))
+        blocks = self._contents.section(title)
+        return Html("".join(displayed(block) if isinstance(block, Maths) else block for block in blocks))
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<h3>{title}</h3>{self[title]}" for title in self.titles)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as one page that opens offline, as `hivmodels report` does."""
+        write_whole(Path(path), report_html(self._contents))
+
+
+def report(
+    model: Model, vary: str | None = None, until: float | None = None, search: bool = False, at: float | None = None
+) -> Report:
+    """Everything that the package can say of a model, its claims included. A section is worked out when asked for."""
+    return Report(ReportContents(model, published=model, vary=vary, until=until, search=search, at=at))

@@ -1,0 +1,103 @@
+"""Results as text for a terminal, and the sentences and labels that pages share with it."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+
+import numpy as np
+from sympy import Expr
+
+from hivmodels.analyses.analysis import Analysis
+from hivmodels.analyses.baseline import Baseline
+from hivmodels.analyses.formulas import (
+    pinned_parameters,
+    r0_formula,
+    starred,
+)
+from hivmodels.analyses.steady import Equilibrium
+from hivmodels.checks.ledger import VERDICTS
+from hivmodels.core.notation import above_zero, describe_values, plain
+from hivmodels.core.numeric import Array
+from hivmodels.display.sentences import bifurcation_sentences, stability_facts
+from hivmodels.toolbox.parts import r0_conditions, r0_in_parts
+from hivmodels.toolbox.text import claim_text, printable, state_text, wrap
+
+_LARGEST_GRID = 10
+NO_ENDEMIC = "No endemic equilibrium was found."
+NO_CLOSED_FORM = "R₀ has no closed form of a useful size here; the number is the spectral radius of FV⁻¹."
+
+
+def errata_text(rows: Sequence[Mapping[str, str]]) -> str:
+    lines = []
+    for paper, group in groupby(rows, key=lambda row: row["paper"]):
+        claims = list(group)
+        tally = Counter(row["verdict"] for row in claims)
+        lines += [f"{paper}: " + ", ".join(f"{tally[verdict]} {verdict}" for verdict in VERDICTS), ""]
+        lines += [claim_text({**row, "verdict": "remark"} if row.get("is_remark") else row) for row in claims]
+    return "\n".join(lines).rstrip()
+
+
+def analysis_text(analysis: Analysis, baseline: Baseline) -> str:
+    matrices = analysis.next_generation
+    parts = [
+        f"{printable(analysis.model.name)}, in {analysis.scale}",
+        f"R₀ = {analysis.r0:.6g}\n" + wrap(_r0_text(baseline), 3),
+        *map(wrap, analysis.notes),
+        "F, the new infections\n" + _matrix(matrices.F, matrices.infected),
+        "V, the other transitions\n" + _matrix(matrices.V, matrices.infected),
+        _equilibrium("Disease-free state", analysis.disease_free),
+        *(_equilibrium("Another disease-free state", point) for point in analysis.other_disease_free),
+        *(_equilibrium(_endemic_title(point), point) for point in analysis.endemic),
+    ]
+    if not analysis.endemic:
+        parts.append(NO_ENDEMIC)
+    if analysis.bifurcation:
+        parts.append("\n".join(map(wrap, bifurcation_sentences(analysis.bifurcation))))
+    return "\n\n".join(parts)
+
+
+def _endemic_title(point: Equilibrium) -> str:
+    return "Endemic equilibrium" + (f" at prevalence {point.prevalence:.6g}" if point.prevalence <= 1 else "")
+
+
+def r0_proviso(baseline: Baseline) -> list[str]:
+    """A sentence on what the formula needs, if it needs anything."""
+    pinned = pinned_parameters(baseline, r0_formula(baseline))
+    needs = [describe_values({name: baseline.model.values[name]}) for name in pinned]
+    needs += map(above_zero, r0_conditions(baseline))
+    return [f"This formula assumes {' and '.join(needs)}. Elsewhere it need not be R₀."] if needs else []
+
+
+def _r0_text(baseline: Baseline) -> str:
+    found = r0_in_parts(baseline)
+    if found is None:
+        return NO_CLOSED_FORM
+    formula, parts = found
+    lines = [f"= {plain(formula)}{', where' if parts else ''}"]
+    lines += [f"{plain(name)} = {plain(part)}" for name, part in parts.items()]
+    return "\n".join([*lines, *star_note(baseline, formula, *parts.values()), *r0_proviso(baseline)])
+
+
+def star_note(baseline: Baseline, *formulas: Expr) -> list[str]:
+    """A sentence on starred states, if the formulas have any."""
+    has_stars = any(formula.has(*map(starred, baseline.model.states)) for formula in formulas)
+    return ["A starred state stands for its disease-free value."] if has_stars else []
+
+
+def _matrix(matrix: Array, names: Sequence[str]) -> str:
+    """A grid or, for a large matrix, a list of the entries that are not zero."""
+    if len(names) > _LARGEST_GRID:
+        entries = [f"[{names[i]},{names[j]}]={matrix[i, j]:.5g}" for i, j in np.argwhere(matrix)]
+        return wrap("; ".join(entries) + "; the rest 0", 2)
+    grid = [["", *names]]
+    for name, values in zip(names, matrix, strict=True):
+        grid.append([name, *(f"{value:.5g}" for value in values)])
+    widths = [2 + max(map(len, column)) for column in zip(*grid, strict=True)]
+    return "\n".join("".join(map(str.rjust, line, widths)) for line in grid)
+
+
+def _equilibrium(title: str, point: Equilibrium) -> str:
+    facts = stability_facts(point)
+    heading = f"{title}: {'stable' if facts.pop('locally stable') else 'not stable'}"
+    numbers = [wrap(f"{label}: {number:.6g}", 2) for label, number in facts.items()]
+    return "\n".join([heading, state_text(point.state, indent=2), *numbers])

@@ -1,0 +1,184 @@
+"""An SBML model as the tables of a model file, in the form that a person would choose."""
+
+import math
+import re
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from hivmodels.core.arithmetic import evaluate, substitute
+from hivmodels.core.balls import enclose, named_values
+from hivmodels.core.definition import define
+from hivmodels.core.expressions import FUNCTIONS, TIME
+from hivmodels.core.faithful import probe, require_same, typed_rates
+from hivmodels.core.model import Change, Flow, Model, Note
+from hivmodels.core.notation import source
+from hivmodels.core.writing import change_data, flows_data, formula, quantity, written
+from hivmodels.toolbox.sbml.contents import Contents
+from hivmodels.toolbox.sbml.export import unused
+from hivmodels.toolbox.sbml.formulas import CLOCK, PI
+from hivmodels.toolbox.sbml.system import Parts
+from hivmodels.toolbox.toml import Remarks
+
+_SAMPLES = 4
+
+
+def translate(
+    contents: Contents, infected: Collection[str], notes: Mapping[str, Note]
+) -> tuple[dict[str, Any], Remarks]:
+    """The arguments of `define`, and comments for the file. `notes` take the place of the SBML's names."""
+    system = Parts(contents, infected)
+    if not system.states:
+        system.add_clock()
+    names = _Names(system)
+    meanings = {name: " ".join(text.split()) for name, text in contents.names.items() if text != name}
+
+    def quantities(table: Mapping[str, Expr], signed: Collection[str]) -> dict[str, Any]:
+        entries = {}
+        for name, value in table.items():
+            note = notes.get(name, Note(meanings.get(name, "")))
+            entries[names[name]] = quantity(
+                names.put(value), replace(note, min=-math.inf if names[name] in signed else 0)
+            )
+        return entries
+
+    states = [names[name] for name in system.states]
+    everything = {*states, *(names[name] for name in system.parameters)}
+    data: dict[str, Any] = {
+        "parameters": quantities(system.parameters, everything),
+        "definitions": {names[name]: written(names.put(value), states) for name, value in system.definitions.items()},
+        "initial": quantities(system.initial, everything),
+        "equations": {names[name]: formula(names.put(rate), states) for name, rate in system.equations.items()},
+        "changes": [change_data(names.change(change)) for change in system.changes],
+        "infected": [names[name] if name in system.states else name for name in infected],
+    }
+    model = define(**data)
+    # SBML has no limits, so they are lifted wherever the file itself needs that.
+    stages = [model.initial_values, model.values, *(step.after.values for step in model.timeline)]
+    for step in model.timeline:
+        known = {TIME.name: step.time} | step.before.values | model.initial_values
+        settings = {name: x for name, x in step.change.moves.items() if not x.has(Symbol(name))}
+        stages.append({name: evaluate(step.before.inline(x), known) for name, x in settings.items()})
+    signed = {name for values in stages for name, value in values.items() if value < 0}
+    data |= {"parameters": quantities(system.parameters, signed), "initial": quantities(system.initial, signed)}
+    moved = {name for change in system.changes for name in change.moves if name in contents.species}
+    data["not_people"] = [
+        names[name]
+        for name, rate in system.equations.items()
+        if rate == 0 and name not in moved and name not in infected
+    ]
+
+    remarks: dict[tuple[str, str | int], str] = {("changes", n): text for n, text in enumerate(system.change_names)}
+    remarks |= {("definitions", names[name]): meanings.get(name, "") for name in system.definitions}
+    remarks |= {("definitions", names[name]): "the size of a compartment; no rate uses it" for name in system.ones}
+    remarks |= {("definitions", names[name]): "a reaction's rate, for --show" for name in system.only_shown}
+    for name in set(data["not_people"]) & model.names_used - {x for change in model.changes for x in change.moves}:
+        remarks["initial", name] = "constant; for an analysis, move it to [parameters]"
+    if flows := _flows(system, names, model):
+        del data["equations"]
+        data["flows"] = flows_data([flow for flow, _ in flows], states)
+        remarks |= {("flows", number): title for number, (_, title) in enumerate(flows)}
+        model = define(**data)
+    _check(system, names, model)
+    return data, remarks
+
+
+def _check(system: Parts, names: "_Names", model: Model) -> None:
+    """The model that the text defines must have the system's rates."""
+    point = probe(model)
+    in_sbml = {name: point[names[name]] for name in (*system.states, CLOCK.name) if names[name] in point}
+    values = named_values({**system.parameters, **system.definitions}, in_sbml)
+    rates = {names[name]: enclose(rate, values) for name, rate in system.equations.items()}
+    require_same("reading the SBML", typed_rates(model, point), rates)
+
+
+class _Names:
+    """Each identifier is its own name, unless it would hide the time or a function that the model uses."""
+
+    def __init__(self, system: Parts) -> None:
+        tables = (system.parameters, system.definitions, system.initial, system.equations)
+        formulas = [value for table in tables for value in table.values()]
+        formulas += [x for change in system.changes for x in (*change.values.values(), *change.moves.values())]
+        declared = dict.fromkeys(name for table in tables for name in table)
+        self.renamed = {CLOCK.name: TIME.name}
+        for name in declared:
+            if " " in name:
+                wanted = "pi" if name == PI.name else name.replace(" ", "_")
+            elif _hides(name, formulas):
+                wanted = name
+            else:
+                continue
+            self.renamed[name] = unused(wanted, {*declared, *self.renamed.values()})
+            if wanted == name:
+                warnings.warn(
+                    f"{name} is called {self[name]} here, since {name} has another meaning in the formulas",
+                    stacklevel=2,
+                )
+        self.symbols = {Symbol(old): Symbol(new) for old, new in self.renamed.items()}
+
+    def __getitem__(self, name: str) -> str:
+        return self.renamed.get(name, name)
+
+    def put(self, expression: Expr) -> Expr:
+        return substitute(expression, self.symbols)
+
+    def flow(self, flow: Flow) -> Flow:
+        return Flow(flow.source and self[flow.source], flow.target and self[flow.target], self.put(flow.rate))
+
+    def change(self, change: Change) -> Change:
+        values, moves = (
+            {self[name]: self.put(x) for name, x in part.items()} for part in (change.values, change.moves)
+        )
+        return Change(self.put(change.at), values, moves, change.is_after)
+
+
+def _hides(name: str, formulas: Iterable[Expr]) -> bool:
+    if name == TIME.name:
+        return any(expression.has(CLOCK) for expression in formulas)
+    if name not in (*FUNCTIONS, "not"):
+        return False
+    return any(re.search(rf"\b{name} ?\(", source(expression)) for expression in formulas)
+
+
+def _flows(system: Parts, names: _Names, model: Model) -> list[tuple[Flow, str]]:
+    """The flows to write, each with its name, or none if the equations say it better.
+
+    Many files give each state one reaction for all its gains and one for all its losses. Only matching the terms of
+    the equations then shows who moves where, which decides what counts as a new infection.
+    """
+    reactions = [(names.flow(flow), title) for flow, title in system.simple_flows() or ()]
+    stated = {(flow.source, flow.target) for flow, _ in reactions}
+    matched = {(flow.source, flow.target) for flow in model.flows if flow.source and flow.target}
+    use_reactions = bool(reactions) and matched <= stated
+    flows = reactions if use_reactions else [(flow, "") for flow in model.flows]
+    backward = _backward(model, [flow for flow, _ in flows if flow.source and flow.target])
+    if not use_reactions and not backward:
+        return []
+    # SBML lets a rate run backwards, and a flow between two states may not. A loss and a gain say the same.
+    parted = []
+    for flow, title in flows:
+        if flow in backward:
+            title = f"{title or 'one rate'}, in two parts because it can be negative"
+            parted += [(replace(flow, target=None), title), (replace(flow, source=None), title)]
+        else:
+            parted.append((flow, title))
+    return parted
+
+
+def _backward(model: Model, flows: list[Flow]) -> set[Flow]:
+    """The flows whose rates are negative at the start or, if the solver will start again, at a sample of states."""
+    start = model.initial_values
+    points = [{TIME.name: 0.0} | model.values | start]
+    stages = [(step.time, step.after) for step in model.timeline]
+    if model.depends_on_time:
+        stages += [(float(time), model) for time in np.geomspace(0.1, 1000, 9)]
+    generator, size = np.random.default_rng(0), sum(map(abs, start.values())) or 1.0
+    for time, stage in stages[:: len(stages) // 20 + 1]:
+        for shares in generator.dirichlet(np.full(len(start), 0.5), _SAMPLES):
+            points.append({TIME.name: time} | stage.values | dict(zip(start, (size * shares).tolist(), strict=True)))
+    rates = {flow: model.inline(flow.rate) for flow in flows}
+    return {flow for flow, rate in rates.items() if any(evaluate(rate, point) < 0 for point in points)}

@@ -1,0 +1,101 @@
+"""Call the kernel's machine code. kernel.py, and Numba with it, is imported on first use."""
+
+import ctypes
+import threading
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from hivmodels.core.numeric import Array
+from hivmodels.toolbox.sweeps.layout import CLOCK_ROWS, LANES, PLAN_ROWS, STAGES, STATE_ARRAYS
+
+#: The arguments of `kernel._advance`. ctypes lets other threads run during the call.
+_ADVANCE = ctypes.CFUNCTYPE(
+    None, *[ctypes.c_void_p] * 2, ctypes.c_int64, ctypes.c_double, *[ctypes.c_int64] * 4, *[ctypes.c_void_p] * 10
+)
+_COMPILING = threading.Lock()
+#: Vector instructions are fastest on rows that start at a multiple of this many bytes.
+_ALIGNMENT = 64
+
+
+def machine_code(source: str, watched: int) -> tuple[Any, Any, Any]:
+    """The kernel, the rates, and the judge of gaps if there are any. One thread compiles, while any others wait."""
+    with _COMPILING:
+        from hivmodels.toolbox.sweeps.kernel import compile_advance, compile_mind_gaps, remembered_rates
+
+        return compile_advance(), remembered_rates(source), compile_mind_gaps() if watched > 1 else None
+
+
+@lru_cache(maxsize=32)
+def why_no_machine_code(source: str, watched: int) -> str:
+    """Nothing if there is some. It remembers, so that a failure is not tried again for each batch."""
+    try:
+        machine_code(source, watched)
+    except Exception as error:  # Numba may be missing, disabled or broken, and can then raise anything
+        return f"{type(error).__name__}: {error}".splitlines()[0]
+    return ""
+
+
+def advance(
+    source: str,
+    watched: int,
+    tolerance: float,
+    plan: Array,
+    inputs: Array,
+    times: Array,
+    states: Array,
+    values: Array,
+    given_up: Array,
+) -> None:
+    """Move each scenario from its start to its end.
+
+    Parameters
+    ----------
+    source : str
+        Defines ``rates(y, p, out)``. Each argument has a row for each quantity and a column for each lane. `p` holds
+        the inputs and then the time. `out` takes the rates of change and then the watched rows.
+    watched : int
+        The number of watched rows. If there are any, the first is the lowest flow between states and the rest are gaps.
+    tolerance : float
+        The relative error allowed in a step.
+    plan : array, shape (6, scenarios)
+        The start, the end, the first step, the longest step, the steps allowed beyond one for each output, and the
+        size of the population.
+    inputs : array, shape (inputs, scenarios)
+    times : array, shape (outputs,)
+        Increasing. No end is later than the last.
+    states : array, shape (scenarios, states)
+        The states at the start, which are replaced by those at the end.
+    values : array, shape (scenarios, outputs, states)
+        Filled in at the times after the start, up to and including the end.
+    given_up : array of bool, shape (scenarios,)
+        Scenarios to skip. Those that cannot be finished are added.
+    """
+    kernel, rates, mind_gaps = machine_code(source, watched)
+    scenarios, state_count = states.shape
+    addresses = [
+        _address(plan, (PLAN_ROWS, scenarios)),
+        _address(inputs, (len(inputs), scenarios)),
+        _address(times, (len(times),)),
+        _address(states, (scenarios, state_count)),
+        _address(values, (scenarios, len(times), state_count)),
+        _address(given_up, (scenarios,), np.bool_),
+    ]
+    # The kernel's working arrays lie end to end: the clock, the inputs and time, the slopes, and those by state.
+    rows = (CLOCK_ROWS, len(inputs) + 1, STAGES * (state_count + watched), STATE_ARRAYS * state_count)
+    work = np.empty((sum(rows) + 1, LANES))
+    start = work.ctypes.data
+    start += -start % _ALIGNMENT
+    addresses += [start + sum(rows[:i]) * work.strides[0] for i in range(len(rows))]
+    counts = scenarios, state_count, len(inputs), len(times)
+    _ADVANCE(kernel.address)(
+        rates.address, mind_gaps.address if mind_gaps else None, watched, tolerance, *counts, *addresses
+    )
+
+
+def _address(array: Array, shape: tuple[int, ...], dtype: type = np.float64) -> int:
+    """Machine code checks nothing, so each array is checked here."""
+    if array.shape != shape or array.dtype != dtype or not array.flags.carray:
+        raise ValueError(f"the kernel needs a contiguous, writable array of {dtype.__name__} with the shape {shape}")
+    return int(array.ctypes.data)
