@@ -10,8 +10,8 @@ from jupytext.myst import MystMetadataParsingError, myst_to_notebook
 from nbformat import NotebookNode
 from sphinx_external_toc.parsing import MalformedError, parse_toc_yaml
 
-from hivmodels.toolbox.output import write_whole
 from hivmodels.errors import unknown
+from hivmodels.toolbox.output import write_whole
 
 from .errors import BookError, UsageError
 

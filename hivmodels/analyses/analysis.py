@@ -33,7 +33,7 @@ class Analysis(Shown):
 
     @property
     def r0(self) -> float:
-        """The spectral radius of FV⁻¹: the number that decides whether `disease_free` is stable."""
+        """The spectral radius of FV⁻¹, which decides whether `disease_free` is stable."""
         return self.next_generation.r0
 
     def as_dict(self) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import pytest
 import sympy
 from textbook import GROWING, SEIR, SIR
 
+import hivmodels
 from hivmodels.core.expressions import parse
 from hivmodels.core.model import Flow
 from hivmodels.core.proportions import in_proportions
@@ -57,6 +58,6 @@ def test_stability_is_decided_at_an_algebraic_point():
 
 
 def test_steps_are_false_if_any_fails_and_are_still_a_dictionary():
-    leaking = define(parameters={"c": 1}, initial={"S": 1, "I": 1}, equations={"S": "-c", "I": "c - I"})
+    leaking = hivmodels.define(parameters={"c": 1}, initial={"S": 1, "I": 1}, equations={"S": "-c", "I": "c - I"})
     steps = invariance(leaking, Domain.of(leaking))
     assert (bool(steps), isinstance(steps, dict), list(steps.values())) == (False, True, [False, True])

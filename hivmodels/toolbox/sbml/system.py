@@ -25,7 +25,7 @@ from hivmodels.toolbox.sbml.export import unused
 from hivmodels.toolbox.sbml.formulas import CLOCK, PI, RATE_OF
 
 
-class Parts:
+class Roles:
     """The parts of a model. A name with a space in it is one of ours, and is still to be given an identifier."""
 
     def __init__(self, contents: Contents, infected: Collection[str]) -> None:

@@ -21,7 +21,7 @@ from hivmodels.core.writing import change_data, flows_data, formula, quantity, w
 from hivmodels.toolbox.sbml.contents import Contents
 from hivmodels.toolbox.sbml.export import unused
 from hivmodels.toolbox.sbml.formulas import CLOCK, PI
-from hivmodels.toolbox.sbml.system import Parts
+from hivmodels.toolbox.sbml.system import Roles
 from hivmodels.toolbox.toml import Remarks
 
 _SAMPLES = 4
@@ -31,7 +31,7 @@ def translate(
     contents: Contents, infected: Collection[str], notes: Mapping[str, Note]
 ) -> tuple[dict[str, Any], Remarks]:
     """The arguments of `define`, and comments for the file. `notes` take the place of the SBML's names."""
-    system = Parts(contents, infected)
+    system = Roles(contents, infected)
     if not system.states:
         system.add_clock()
     names = _Names(system)
@@ -87,7 +87,7 @@ def translate(
     return data, remarks
 
 
-def _check(system: Parts, names: "_Names", model: Model) -> None:
+def _check(system: Roles, names: "_Names", model: Model) -> None:
     """The model that the text defines must have the system's rates."""
     point = probe(model)
     in_sbml = {name: point[names[name]] for name in (*system.states, CLOCK.name) if names[name] in point}
@@ -99,7 +99,7 @@ def _check(system: Parts, names: "_Names", model: Model) -> None:
 class _Names:
     """Each identifier is its own name, unless it would hide the time or a function that the model uses."""
 
-    def __init__(self, system: Parts) -> None:
+    def __init__(self, system: Roles) -> None:
         tables = (system.parameters, system.definitions, system.initial, system.equations)
         formulas = [value for table in tables for value in table.values()]
         formulas += [x for change in system.changes for x in (*change.values.values(), *change.moves.values())]
@@ -144,7 +144,7 @@ def _hides(name: str, formulas: Iterable[Expr]) -> bool:
     return any(re.search(rf"\b{name} ?\(", source(expression)) for expression in formulas)
 
 
-def _flows(system: Parts, names: _Names, model: Model) -> list[tuple[Flow, str]]:
+def _flows(system: Roles, names: _Names, model: Model) -> list[tuple[Flow, str]]:
     """The flows to write, each with its name, or none if the equations say it better.
 
     Many files give each state one reaction for all its gains and one for all its losses. Only matching the terms of

@@ -44,7 +44,7 @@ _MAX_CYCLES = 400
 Terms = dict[Powers, Ratio]
 
 
-class Term(NamedTuple):
+class MonomialFlow(NamedTuple):
     """A term of the equations: `rate` is a monomial in the states times parameters, and adds `effects` of itself."""
 
     powers: Powers
@@ -78,11 +78,11 @@ def check_volterra(system: System, witness: Mapping[str, str]) -> None:
     require(_only_the_equilibrium_stays(monomials, rates), "V′ = 0 holds no whole solution but the equilibrium")
 
 
-def flow_names(found: Sequence[Term]) -> list[str]:
+def flow_names(found: Sequence[MonomialFlow]) -> list[str]:
     return [f"f{number}" for number in range(len(found))]
 
 
-def flows(system: System, states: Sequence[int]) -> list[Term]:
+def flows(system: System, states: Sequence[int]) -> list[MonomialFlow]:
     """Hypothesis 2: the equations of these states as a sum of flows, each of which is positive.
 
     Terms with the same monomial in the states, and the same effects, are one flow.
@@ -97,10 +97,10 @@ def flows(system: System, states: Sequence[int]) -> list[Term]:
         state_powers = tuple(int(powers[i]) for i in states)
         effects = tuple(c / scale for c in coefficients)
         rates[state_powers, effects] += Ratio.of(system.convert.ring.from_dict({powers: scale})) / denominator
-    return [Term(powers, effects, rates[powers, effects]) for powers, effects in sorted(rates)]
+    return [MonomialFlow(powers, effects, rates[powers, effects]) for powers, effects in sorted(rates)]
 
 
-def cycles(found: Sequence[Term]) -> list[list[fmpq]]:
+def cycles(found: Sequence[MonomialFlow]) -> list[list[fmpq]]:
     """Balanced sets of flows, of which every balanced set is a positive sum. Each gives the size of every flow.
 
     This is the double description method. Start from the single flows, and balance one state at a time: keep the sets
@@ -124,7 +124,7 @@ def cycles(found: Sequence[Term]) -> list[list[fmpq]]:
     return rays
 
 
-def _rates_in_z(found: Sequence[Term], sizes: Sequence[Ratio], convert: Converter) -> list[Terms]:
+def _rates_in_z(found: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: Converter) -> list[Terms]:
     """Each state's rate x′. A flow is its size at x*, times its monomial in z."""
     rates: list[Terms] = [defaultdict(lambda: convert.number(0)) for _ in found[0].effects]
     for flow, size in zip(found, sizes, strict=True):
@@ -133,7 +133,9 @@ def _rates_in_z(found: Sequence[Term], sizes: Sequence[Ratio], convert: Converte
     return rates
 
 
-def derivative_table(found: Sequence[Term], sizes: Sequence[Ratio], convert: Converter) -> dict[Powers, list[Ratio]]:
+def derivative_table(
+    found: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: Converter
+) -> dict[Powers, list[Ratio]]:
     """V′ = Σ c(1 − 1/z)x′. For each monomial but the constant, what multiplies each weight c in its coefficient."""
     rows: dict[Powers, list[Ratio]] = defaultdict(lambda: [convert.number(0)] * len(found[0].effects))
     for flow, size in zip(found, sizes, strict=True):
