@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import os
+import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -173,10 +174,9 @@ def run_simulate(arguments: argparse.Namespace) -> None:
     run = simulate(model, [*(float(f"{row * step:.15g}") for row in range(count)), until])
     columns = [run.times, run.values, *(run[name] for name in shown), *map(run.cumulative, summed)]
     # Names hold only letters, digits and _, so no cell needs quoting.
-    print(",".join(["t", *header]))
-    line = ",".join(["%.12g"] * (1 + len(header)))
-    for row in np.column_stack(columns):
-        print(line % tuple(row.tolist()))
+    np.savetxt(
+        sys.stdout, np.column_stack(columns), fmt="%.12g", delimiter=",", header=",".join(["t", *header]), comments=""
+    )
 
 
 def run_report(arguments: argparse.Namespace) -> None:
