@@ -10,10 +10,10 @@ Nothing is floored. An observation that the model makes impossible has the log-l
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from typing import Any
 
 import numpy as np
+import scipy  # it loads scipy.stats, which is slow and which most fits never need, on first use
 from scipy.optimize import minimize_scalar
 from scipy.special import betaln, gammaln, log_ndtr, xlog1py, xlogy
 
@@ -165,11 +165,10 @@ class Counts(Noise):
 
     def band(self, expected: Array, dispersion: float) -> Array:
         law, arguments = self._law(expected, dispersion)
-        return np.asarray(_scipy_law(law).ppf(_BAND, *arguments))
+        return np.asarray(law.ppf(_BAND, *arguments))
 
     def _log_tails(self, expected: Array, dispersion: float) -> Array:
-        name, arguments = self._law(expected, dispersion)
-        law = _scipy_law(name)
+        law, arguments = self._law(expected, dispersion)
         # Each limit parts the counts up to `last` from those beyond it.
         last = np.where(np.isin(self.signs, ["<", "≥"]), np.ceil(self.observed) - 1, np.floor(self.observed))
         tails = np.where(self.sides < 0, law.logcdf(last, *arguments), law.logsf(last, *arguments))
@@ -177,15 +176,15 @@ class Counts(Noise):
         return np.asarray(np.maximum(tails, law.logpmf(last + (self.sides > 0), *arguments)))
 
     @abstractmethod
-    def _law(self, expected: Array, dispersion: float) -> tuple[str, tuple[Any, ...]]:
-        """The distribution's name in SciPy, and its arguments."""
+    def _law(self, expected: Array, dispersion: float) -> tuple[Any, tuple[Any, ...]]:
+        """SciPy's distribution, and its arguments."""
 
 
 class Poisson(Counts):
     name = "poisson"
 
-    def _law(self, expected: Array, dispersion: float) -> tuple[str, tuple[Any, ...]]:
-        return "poisson", (_within(expected),)
+    def _law(self, expected: Array, dispersion: float) -> tuple[Any, tuple[Any, ...]]:
+        return scipy.stats.poisson, (_within(expected),)
 
     def _residuals(self, expected: Array, dispersion: float) -> Array:
         y, mean = self.observed, _within(expected)
@@ -201,8 +200,8 @@ class NegativeBinomial(Counts):
 
     name, dispersion_name = "negative-binomial", "size k"
 
-    def _law(self, expected: Array, dispersion: float) -> tuple[str, tuple[Any, ...]]:
-        return "nbinom", (dispersion, dispersion / (dispersion + _within(expected)))
+    def _law(self, expected: Array, dispersion: float) -> tuple[Any, tuple[Any, ...]]:
+        return scipy.stats.nbinom, (dispersion, dispersion / (dispersion + _within(expected)))
 
     def _residuals(self, expected: Array, dispersion: float) -> Array:
         y, mean, k = self.observed, _within(expected), dispersion
@@ -226,8 +225,8 @@ class Binomial(Counts):
     def band(self, expected: Array, dispersion: float) -> Array:
         return np.asarray(super().band(expected, dispersion) / self.tested)
 
-    def _law(self, expected: Array, dispersion: float) -> tuple[str, tuple[Any, ...]]:
-        return "binom", (self.tested, _within(expected, 1))
+    def _law(self, expected: Array, dispersion: float) -> tuple[Any, tuple[Any, ...]]:
+        return scipy.stats.binom, (self.tested, _within(expected, 1))
 
     def _residuals(self, expected: Array, dispersion: float) -> Array:
         y, n, share = self.observed, self.tested, _within(expected, 1)
@@ -236,10 +235,6 @@ class Binomial(Counts):
     def _log_densities(self, expected: Array, dispersion: float) -> Array:
         y, n, share = self.observed, self.tested, _within(expected, 1)
         return np.asarray(-betaln(y + 1, n - y + 1) - np.log(n + 1) + xlogy(y, share) + xlog1py(n - y, -share))
-
-
-def _scipy_law(name: str) -> Any:
-    return getattr(import_module("scipy.stats"), name)  # slow to import, and most fits never need it
 
 
 def _within(expected: Array, most: float = np.inf) -> Array:
