@@ -118,8 +118,8 @@ class Problem:
     def expected(self, points: Array) -> list[Array]:
         return [curve[:, series.rows] for series, curve in zip(self.series, self.curves(points), strict=True)]
 
-    def residuals(self, expected: Sequence[Array], dispersions: Sequence[float]) -> Array:
-        parts = zip(self.series, expected, dispersions, strict=True)
+    def residuals(self, points: Array, dispersions: Sequence[float]) -> Array:
+        parts = zip(self.series, self.expected(points), dispersions, strict=True)
         return np.hstack([series.noise.residuals(values, size) for series, values, size in parts])
 
     def log_likelihood(self, expected: Sequence[Array], dispersions: Sequence[float]) -> float:

@@ -6,6 +6,7 @@ again. Neither step can lower the likelihood, so they alternate until it stops r
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -83,7 +84,7 @@ def _least_squares(problem: Problem, start: Summit, restraint: Restraint | None)
     tried: list[tuple[float, Array]] = []
 
     def batch(points: Array) -> Array:
-        residuals = problem.residuals(problem.expected(points), start.dispersions)
+        residuals = problem.residuals(points, start.dispersions)
         return residuals if restraint is None else np.column_stack([residuals, restraint(points)])
 
     def residuals(offset: Array) -> Array:  # the neighbours cost little more than the point alone
@@ -179,8 +180,4 @@ def best_of(summits: Sequence[Summit]) -> Summit:
 
 def sensitivities(problem: Problem, summit: Summit) -> Array:
     """The Jacobian J of the residuals. JᵀJ estimates the information that the data hold about the coordinates."""
-
-    def residuals(points: Array) -> Array:
-        return problem.residuals(problem.expected(points), summit.dispersions)
-
-    return central_differences(residuals, summit.point, problem)[1]
+    return central_differences(partial(problem.residuals, dispersions=summit.dispersions), summit.point, problem)[1]
