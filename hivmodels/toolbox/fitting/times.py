@@ -120,15 +120,13 @@ def _weeks(heading: Cell, cells: Sequence[Cell], notes: list[str]) -> list[Cell]
 
 def _calendar_clock(cells: Sequence[Cell], dates: list[datetime], start: datetime, unit: str) -> Clock:
     periods = [period_named(cell.text) for cell in cells]
-    distinct = sorted(set(dates))
+    months = median_low([12 * (b.year - a.year) + b.month - a.month for a, b in pairwise(sorted(set(dates)))] or [0])
     if all(periods):
         ends = [_end_of(period, date) for period, date in zip(periods, dates, strict=True)]
-    elif len(distinct) > 1 and all(date.day == dates[0].day <= 28 for date in dates):
-        months = median_low(12 * (b.year - a.year) + b.month - a.month for a, b in pairwise(distinct))
-        ends = _before_the_next(dates, [months_later(date, months) for date in dates]) if months else []
+    elif months and all(date.day == dates[0].day <= 28 for date in dates):
+        ends = _before_the_next(dates, [months_later(date, months) for date in dates])
     else:
-        ends = []
-    ends = ends or _one_step_on(dates, timedelta(days=1))
+        ends = _one_step_on(dates, timedelta(days=1))
     moments = [*dates, *ends]
     times = _from_dates(moments, start, unit)
     labels = {0.0: start} | dict(zip(times, moments, strict=True))
