@@ -69,7 +69,7 @@ def is_time(text: str) -> bool:
 
 
 def is_time_heading(text: str) -> bool:
-    return bool(re.match(r"(t|times?|dates?)\b", text, re.IGNORECASE) or _unit(text))
+    return bool(re.match(r"(t|times?|dates?)\b", text, re.IGNORECASE) or _unit_in(text))
 
 
 def read_times(
@@ -83,7 +83,7 @@ def read_times(
             raise cell.error("is not a time; every row of data needs one")
         if cell.text.endswith("%"):
             raise cell.error("is not a time; put time first, or name its column with --time")
-    if _unit(heading.text) == "week":
+    if _unit_in(heading.text) == "week":
         cells = _weeks(heading, cells, notes)
     _refuse_doubtful_months(cells)
     numbers = [cell for cell in cells if readings(cell.text)]
@@ -183,7 +183,7 @@ def _number_clock(
     notes: list[str],
 ) -> Clock:
     first = cells[0]
-    unit = _unit(heading.text)
+    unit = _unit_in(heading.text)
     years = all(map(_is_year, values)) or (unit == "year" and any(map(_is_year, values)))
     on_calendar = isinstance(start, datetime) or (start is not None and _is_year(start))
     if years and start is None:
@@ -212,7 +212,7 @@ def _number_clock(
     moments = [*values, *([value + 1 for value in values] if are_bare_years else _one_step_on(values, 1.0))]
     # Rounding undoes the error of the subtraction, so that 1985.1 - 1985 is 0.1.
     times = [round(moment - start, 10) for moment in moments] if start else moments
-    kind, model_unit = "plain", _unit(time_unit, whole=True)
+    kind, model_unit = "plain", _unit(time_unit)
     if unit and model_unit and unit != model_unit:
         notes.append(f"The times are in {unit}s, and were converted to the model's {model_unit}s.")
         kind, times = "converted", [time * _DAYS[unit] / _DAYS[model_unit] for time in times]
@@ -245,23 +245,23 @@ def _is_year(value: float) -> bool:
     return 1800 <= value <= 2200
 
 
-def _unit(text: str, whole: bool = False) -> str | None:
-    """The first unit that a heading such as "time (days)" names or, with `whole`, that is all of the text."""
-    text = text.casefold().strip()
-    if not whole and _WEEK_HEADING.search(re.sub(r"[(\[].*", "", text).replace("_", " ")):
+def _unit(word: str) -> str | None:
+    singular = word.casefold().strip().removesuffix("s")
+    return singular if singular in _DAYS else _SHORT.get(singular)
+
+
+def _unit_in(heading: str) -> str | None:
+    """The first unit that a heading such as "time (days)" names."""
+    text = heading.casefold()
+    if _WEEK_HEADING.search(re.sub(r"[(\[].*", "", text).replace("_", " ")):
         return "week"  # even in year_week
-    words = [text] if whole else re.findall(r"[^\W_]+", text)
-    for word in words:
-        singular = word.removesuffix("s")
-        if len(word) == 1 and not whole and not re.search(rf"[(\[/]{word}\b", text):
-            continue  # a lone letter is a unit only as in "t (d)"
-        if singular in _DAYS or singular in _SHORT:
-            return _SHORT.get(singular, singular)
-    return None
+    # A lone letter is a unit only as in "t (d)".
+    words = [word for word in re.findall(r"[^\W_]+", text) if len(word) > 1 or re.search(rf"[(\[/]{word}\b", text)]
+    return next(filter(None, map(_unit, words)), None)
 
 
 def _model_unit(time_unit: str) -> str:
-    unit = _unit(time_unit, whole=True)
+    unit = _unit(time_unit)
     if unit:
         return unit
     has = f"the model's time_unit is {time_unit!r}" if time_unit else "the model has no time_unit"
