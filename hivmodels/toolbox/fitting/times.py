@@ -27,6 +27,7 @@ from hivmodels.toolbox.fitting.dates import (
 _DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 _SHORT = {"h": "hour", "hr": "hour", "d": "day", "wk": "week", "mo": "month", "y": "year", "yr": "year"}
 _GIVE_ORIGIN = "say which year or date is time 0 with --origin (in Python, origin=)"
+_WEEKS = {"W": "ISO's, from Monday", "EW": "the CDC's, from Sunday"}
 _WEEK_HEADING = re.compile(r"\b(epi|mmwr|cdc|iso|year|calendar)?(week|wk)(num|number|no)?\b")
 
 
@@ -108,13 +109,13 @@ def read_times(
 
 
 def _weeks(heading: Cell, cells: Sequence[Cell], notes: list[str]) -> list[Cell]:
-    is_cdc = re.search("epi|mmwr|cdc", heading.text, re.IGNORECASE)
-    weeks = [as_week(cell, "EW" if is_cdc else "W") for cell in cells]
+    kind, other = ("EW", "W") if re.search("epi|mmwr|cdc", heading.text, re.IGNORECASE) else ("W", "EW")
+    weeks = [as_week(cell, kind) for cell in cells]
     if weeks != list(cells):
-        whose, other = "ISO's, from Monday", "the CDC's, from Sunday, head the column 'epiweek'"
-        if is_cdc:
-            whose, other = "the CDC's, from Sunday", "ISO's, from Monday, head the column 'week'"
-        notes.append(f"Under {heading.text!r}, {cells[0].text} is a week. The weeks are {whose}; for {other}.")
+        notes.append(
+            f"Under {heading.text!r}, {cells[0].text} is a week. The weeks are {_WEEKS[kind]}; for {_WEEKS[other]}, "
+            f"head the column '{'epiweek' if other == 'EW' else 'week'}'."
+        )
     return weeks
 
 
