@@ -42,8 +42,8 @@ class Clock:
     ends: Array
     #: What the labels are: "period", "year" or "date" on the calendar, "converted" from another unit, or "plain".
     kind: str
-    #: Each of those times, and time 0, as the table would give it.
-    labels: Mapping[float, datetime | float]
+    #: Each of those times, and time 0, as the table would give it: all dates, or all numbers.
+    labels: Mapping[float, Any]
     #: The unit of labels that are numbers.
     unit: str = ""
 
@@ -59,8 +59,7 @@ class Clock:
 
     def period(self, starts: Array, ends: Array) -> str:
         """What most of these spans are, such as a week."""
-        labels: Mapping[float, Any] = self.labels
-        usual = median_low(labels[end] - labels[start] for start, end in zip(starts, ends, strict=True))
+        usual = median_low(self.labels[end] - self.labels[start] for start, end in zip(starts, ends, strict=True))
         days = usual / timedelta(days=1) if isinstance(usual, timedelta) else usual * _DAYS.get(self.unit, 0)
         return next((name for name, length in _DAYS.items() if abs(days / length - 1) < 0.04), "span")
 
