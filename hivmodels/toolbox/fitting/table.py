@@ -2,8 +2,9 @@
 
 import csv
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice, takewhile
 from pathlib import Path
 
 from hivmodels.core.textfile import decode, read_bytes, split_lines
@@ -128,10 +129,9 @@ def _lines(path: Path, notes: list[str], allowance: int) -> list[str]:
     return lines
 
 
-def _rows(lines: list[str], separator: str, limit: int | None = None) -> list[_Row]:
-    """The rows that are not blank, up to the limit."""
+def _rows(lines: list[str], separator: str) -> Iterator[_Row]:
+    """The rows that are not blank."""
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    rows: list[_Row] = []
     line = 1
     try:
         for cells in reader:
@@ -141,20 +141,17 @@ def _rows(lines: list[str], separator: str, limit: int | None = None) -> list[_R
             while texts and not texts[-1]:
                 texts.pop()
             if texts:
-                rows.append(_Row(line, texts, len(cells)))
-            if len(rows) == limit:
-                break
+                yield _Row(line, texts, len(cells))
             line = reader.line_num + 1
     except csv.Error:
         raise ModelError(f"line {line} has a cell that is too long, or a quotation mark that is not closed") from None
-    return rows
 
 
 def _find_header(lines: list[str], separators: str, is_known: Callable[[str], bool]) -> tuple[str, _Row] | None:
     """Of the rows of words with data under them, the one that names most of the model, and its separator."""
     best, best_score = None, (0, False, False)
     for separator in separators:
-        rows = _rows(lines, separator, MAX_TITLE_ROWS + 2)
+        rows = list(islice(_rows(lines, separator), MAX_TITLE_ROWS + 2))
         for index, row in enumerate(rows):
             below = [other for other in rows[index + 1 :] if not other.is_comment][:2]
             if len(row.texts) < 2 or is_time(row.first) or not below:
@@ -171,16 +168,15 @@ def _find_header(lines: list[str], separators: str, is_known: Callable[[str], bo
 
 def _without_footnotes(rows: list[_Row], notes: list[str]) -> list[_Row]:
     """Words under the table are left out. A last row with numbers stays, to be refused if its time is mistyped."""
-    end = len(rows)
-    while end:
-        row = rows[end - 1]
-        is_total = re.match(r"(grand )?(totals?|sum|mean|average)\b", row.first, re.IGNORECASE)
-        is_words = re.search(r"[^\W\d]{3}|^[-=_*]{3}", " ".join(row.texts)) and not row.has_numbers
-        # In a long file the first column is words too, and "Total" can be one of them.
-        is_like_others = len(row.texts) > 2 and not rows[0].is_data and any(map(is_time, row.texts[1:-1]))
-        if is_time(row.first) or is_like_others or not (is_total or is_words):
-            break
-        end -= 1
-    if end < len(rows):
-        notes.append(f"The text from line {rows[end].line} on, {rows[end].first[:40]!r}, was not read as data.")
-    return rows[:end]
+    footnotes = list(takewhile(lambda row: _is_footnote(row, rows[0]), reversed(rows)))
+    if footnotes:
+        notes.append(f"The text from line {footnotes[-1].line} on, {footnotes[-1].first[:40]!r}, was not read as data.")
+    return rows[: len(rows) - len(footnotes)]
+
+
+def _is_footnote(row: _Row, top: _Row) -> bool:
+    is_total = re.match(r"(grand )?(totals?|sum|mean|average)\b", row.first, re.IGNORECASE)
+    is_words = re.search(r"[^\W\d]{3}|^[-=_*]{3}", " ".join(row.texts)) and not row.has_numbers
+    # In a long file the first column is words too, and "Total" can be one of them.
+    is_like_others = len(row.texts) > 2 and not top.is_data and any(map(is_time, row.texts[1:-1]))
+    return bool(is_total or is_words) and not (is_time(row.first) or is_like_others)
