@@ -110,8 +110,6 @@ def on_confounding(problem: Problem, jacobian: Array, open_sided: Sequence[str])
     if is_idle.any():
         yield f"Here the data say nothing about {listed(names[is_idle].tolist())}: nothing fitted depends on it."
     names, columns = names[~is_idle], jacobian[:, ~is_idle] / lengths[~is_idle]
-    if len(names) < 2:
-        return
     covariance = np.linalg.inv(columns.T @ columns + (_SINGULAR / 10) ** 2 * np.eye(len(names)))
     spreads = np.sqrt(np.diag(covariance))
     correlations = np.abs(covariance / np.outer(spreads, spreads))
