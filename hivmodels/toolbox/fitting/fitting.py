@@ -257,7 +257,7 @@ def _result(
     estimates = {target.name: _estimate(target, best, sides.get(target.name, ())) for target in targets}
     open_sided = [name for name, pair in sides.items() if any(side.end is None for side in pair)]
     remarks = [
-        *notes.on_data(problem),
+        *problem.observations.notes,
         *notes.on_search(problem, best, summits),
         *notes.on_confounding(problem, sensitivities(problem, best), open_sided),
     ]

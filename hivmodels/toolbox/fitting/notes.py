@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from hivmodels.core.numeric import Array
-from hivmodels.toolbox.fitting.noise import FINEST, Counts
+from hivmodels.toolbox.fitting.noise import FINEST
 from hivmodels.toolbox.fitting.problem import REACH, Problem
 from hivmodels.toolbox.fitting.results import Estimate
 from hivmodels.toolbox.fitting.search import Summit
@@ -20,12 +20,6 @@ _WILD = 5
 
 def listed(names: Sequence[str]) -> str:
     return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else names[0]
-
-
-def on_data(problem: Problem) -> Iterator[str]:
-    yield from problem.observations.notes
-    if any(isinstance(one.noise, Counts) and (one.noise.observed % 1).any() for one in problem.series):
-        yield "Some values are not whole numbers. With this kind of noise, the intervals are right for counts only."
 
 
 def on_search(problem: Problem, best: Summit, summits: Sequence[Summit]) -> Iterator[str]:

@@ -93,6 +93,10 @@ def observe(model: Model, data: Data, noises: Sequence[tuple[str, str]], counts:
         notes.append(
             "No column was read as a count, so --counts has none to place. Head one 'new X' or 'integrated X'."
         )
+    if any(isinstance(one.noise, Counts) and (one.noise.observed % 1).any() for one in series):
+        notes.append(
+            "Some values are not whole numbers. With this kind of noise, the intervals are right for counts only."
+        )
     return Observations(series, tallied, clock.times, notes)
 
 
