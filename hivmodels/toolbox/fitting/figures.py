@@ -3,6 +3,7 @@
 import math
 import os
 import textwrap
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +26,6 @@ from hivmodels.toolbox.fitting.results import Estimate, Fit, Profile
 from hivmodels.toolbox.output import write_whole
 from hivmodels.toolbox.report.contents import Block, Picture
 from hivmodels.toolbox.report.page import page_html
-
-_OPEN = "An open side is one on which the data set no limit, short of the parameter's own bound."
 
 
 def plot_fit(found: Fit, ax: OwnAxes = None) -> Figure:
@@ -116,15 +115,15 @@ def _draw_profile(axes: Axes, profile: Profile, top: float, estimate: Estimate) 
 
 def _rows(found: Fit) -> list[tuple[str, list[str]]]:
     estimates = [*found.estimates.items(), *([("R_0", found.r0_estimate)] if found.r0_estimate else [])]
-    rows = []
-    for name, estimate in estimates:
-        ends = ["open" if end is None else f"{end:.4g}" for end in (estimate.lower, estimate.upper)]
-        rows.append((name, [f"{estimate.value:.4g}", *(ends if found.profiles else [])]))
-    return rows
+    return [(name, _cells(estimate)[: len(_headings(found))]) for name, estimate in estimates]
 
 
-def _header(found: Fit) -> list[str]:
-    return ["", "Estimate", *(["95% from", "to"] if found.profiles else [])]
+def _cells(estimate: Estimate) -> list[str]:
+    return ["open" if number is None else f"{number:.4g}" for number in astuple(estimate)]
+
+
+def _headings(found: Fit) -> list[str]:
+    return ["Estimate", "95% from", "to"] if found.profiles else ["Estimate"]
 
 
 def _sentences(found: Fit) -> list[str]:
@@ -141,12 +140,12 @@ def fit_table(found: Fit) -> Html:
     rows = [(sympy.Symbol(name), *cells) for name, cells in _rows(found)]
     summary, *notes = map(paragraph, _sentences(found))
     return Html(
-        summary + table(["Quantity", *_header(found)[1:]], rows) + f'<div class="fit-notes">{"".join(notes)}</div>'
+        summary + table(["Quantity", *_headings(found)], rows) + f'<div class="fit-notes">{"".join(notes)}</div>'
     )
 
 
 def fit_text(found: Fit) -> str:
-    rows = [_header(found), *(["R₀" if name == "R_0" else name, *cells] for name, cells in _rows(found))]
+    rows = [["", *_headings(found)], *(["R₀" if name == "R_0" else name, *cells] for name, cells in _rows(found))]
     width = max(len(name) for name, *_ in rows)
     lines = [name.ljust(width) + "".join(cell.rjust(12) for cell in cells) for name, *cells in rows]
     return "\n\n".join(["\n".join(lines), *(textwrap.fill(sentence, 100) for sentence in _sentences(found))])
@@ -160,7 +159,8 @@ def save_page(found: Fit, path: str | os.PathLike[str]) -> None:
     )
     profile_caption = (
         "How much worse the best fit becomes when one quantity is held and the rest are fitted again. The 95% interval "
-        f"is where the profile lies below the cut. {_OPEN}"
+        "is where the profile lies below the cut. An open side is one on which the data set no limit, short of the "
+        "parameter's own bound."
     )
     sections: dict[str, list[Block]] = {
         "Estimates": [fit_table(found)],
