@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from functools import partial
 
 import numpy as np
 from scipy.special import roots_sh_legendre
-from sympy import Expr
 
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
@@ -96,14 +96,8 @@ class Problem:
     def curves(self, points: Array) -> list[Array]:
         """For each series, the model's value by point and by row, empty or not. It is NaN where the solver fails."""
         scenarios = Scenarios.of(self.model, self.settings(points), {})
-        are_neighbours = bool(np.ptp(points, axis=0).max() < 0.01)
-        states = self._states(scenarios, self.grid, are_neighbours)
-
-        def elsewhere(formula: Expr, times: Array) -> Array:
-            grid, positions = np.unique(np.append(times, 0.0), return_inverse=True)
-            values = values_along(scenarios, [formula], grid, self._states(scenarios, grid, are_neighbours))[0]
-            return np.asarray(values[:, positions[:-1].reshape(times.shape)])
-
+        solve = partial(self._states, scenarios, are_neighbours=bool(np.ptp(points, axis=0).max() < 0.01))
+        states = solve(self.grid)
         curves = []
         for series in self.series:
             level = series.meaning.level
@@ -112,7 +106,7 @@ class Problem:
             else:
                 levels = values_along(scenarios, [level], self.grid, states)[0]
             before, after = (levels[:, np.searchsorted(self.grid, x)] for x in (series.starts, series.times))
-            curves.append(_counts(series, before, after, elsewhere) if series.meaning.is_count else after)
+            curves.append(_counts(series, before, after, scenarios, solve) if series.meaning.is_count else after)
         return curves
 
     def expected(self, points: Array) -> list[Array]:
@@ -141,7 +135,9 @@ class Problem:
         return [self.score(expected) for batch in batches for expected in zip(*self.expected(batch), strict=True)]
 
 
-def _counts(series: Observed, before: Array, after: Array, evaluate: Callable[[Expr, Array], Array]) -> Array:
+def _counts(
+    series: Observed, before: Array, after: Array, scenarios: Scenarios, solve: Callable[[Array], Array]
+) -> Array:
     """The integral over each span.
 
     The solver has made it already, as the rise in a total. But in an epidemic's tail that rise is lost in the total's
@@ -152,6 +148,8 @@ def _counts(series: Observed, before: Array, after: Array, evaluate: Callable[[E
     spans = is_lost.any(axis=0)
     if series.meaning.rate is not None and spans.any():
         starts, lengths = series.starts[spans], (series.times - series.starts)[spans]
-        integrals = evaluate(series.meaning.rate, starts[:, None] + np.outer(lengths, _NODES)) @ _WEIGHTS * lengths
+        grid, positions = np.unique(np.append(starts[:, None] + np.outer(lengths, _NODES), 0.0), return_inverse=True)
+        rates = values_along(scenarios, [series.meaning.rate], grid, solve(grid))[0]
+        integrals = rates[:, positions[:-1].reshape(-1, len(_NODES))] @ _WEIGHTS * lengths
         counts[:, spans] = np.where(is_lost[:, spans], integrals, counts[:, spans])
     return counts
