@@ -131,7 +131,7 @@ class Problem:
         return self.log_likelihood(expected, dispersions), dispersions
 
     def scores(self, points: Array) -> list[tuple[float, tuple[float, ...]]]:
-        batches = np.split(points, range(_BATCH, len(points), _BATCH))
+        batches = [points[first : first + _BATCH] for first in range(0, len(points), _BATCH)]
         return [self.score(expected) for batch in batches for expected in zip(*self.expected(batch), strict=True)]
 
 

@@ -136,8 +136,6 @@ def starting_points(problem: Problem, count: int, seed: int) -> list[Array]:
     # Half the draws of a parameter with two bounds cover all that lies between them.
     whole = space.point(np.where(is_boxed, space.least + shares * (space.most - space.least), 0))
     draws[::2] = np.where(is_boxed, whole, draws)[::2]
-    if not len(draws):
-        return [space.start]
     return [space.start, *_promising(problem, draws, count - 1)]
 
 
@@ -153,7 +151,7 @@ def far_points(problem: Problem, count: int, seed: int) -> list[Array]:
 def _promising(problem: Problem, draws: Array, count: int) -> Array:
     """The best few, and some of lower rank for variety."""
     best_first = np.argsort([-score for score, _ in problem.scores(draws)], kind="stable")
-    ranks = np.arange(count) + np.geomspace(1, len(draws) / 3, count).astype(int) - 1
+    ranks = np.arange(count) + np.geomspace(1, max(len(draws) / 3, 1), count).astype(int) - 1
     return np.asarray(draws[best_first[ranks]])
 
 
