@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, takewhile
 from pathlib import Path
 
@@ -91,11 +91,9 @@ def check_size(rows: int, columns: int, allowance: int = 1) -> None:
 
 def _with_units(header: _Row, units: _Row) -> _Row:
     """A row of words straight under the header gives the units, as if each followed its heading in brackets."""
-    texts = []
-    for index, text in enumerate(header.texts):
-        unit = units.cell(index)
-        texts.append(text if unit.is_missing or not text else f"{text} ({unit.text.strip('()[]')})")
-    return _Row(header.line, texts, header.width)
+    below = zip(header.texts, map(units.cell, range(len(header.texts))), strict=True)
+    texts = [text if unit.is_missing or not text else f"{text} ({unit.text.strip('()[]')})" for text, unit in below]
+    return replace(header, texts=texts)
 
 
 def _check_alignment(header: _Row, body: list[_Row], separator: str) -> None:
