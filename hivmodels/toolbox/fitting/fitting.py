@@ -23,7 +23,7 @@ from hivmodels.toolbox.fitting import notes, refusals
 from hivmodels.toolbox.fitting.choices import Choices, Pairs, as_text, pairs
 from hivmodels.toolbox.fitting.data import read_data
 from hivmodels.toolbox.fitting.observations import observe
-from hivmodels.toolbox.fitting.problem import Problem
+from hivmodels.toolbox.fitting.problem import Problem, Space
 from hivmodels.toolbox.fitting.profiles import BETTER, CUT, Level, Profiler, Side
 from hivmodels.toolbox.fitting.results import Estimate, Fit, Profile
 from hivmodels.toolbox.fitting.search import (
@@ -128,7 +128,7 @@ def fit(
         best = onto_bounds(problem, best_of(summits))
         refusals.require_likelihood(problem, best)
         r0, about_r0 = _r0(model, problem, best)
-        targets = [_parameter(problem, i) for i in range(len(start))] + ([r0] if r0 else [])
+        targets = [_parameter(problem.space, i) for i in range(len(start))] + ([r0] if r0 else [])
         best, sides = _profile_all(problem, best, summits, targets if profiles else [], bar)
         refusals.require_likelihood(problem, best)
         return replace(_result(model, problem, best, summits, targets, sides, about_r0), origin=choices.origin)
@@ -153,8 +153,7 @@ def _free_names(model: Model, free: str | Sequence[str]) -> list[str]:
     return names
 
 
-def _parameter(problem: Problem, i: int) -> _Target:
-    space = problem.space
+def _parameter(space: Space, i: int) -> _Target:
     return _Target(
         space.names[i],
         level=lambda points: points[:, i],

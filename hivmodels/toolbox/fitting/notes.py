@@ -45,9 +45,8 @@ def on_search(problem: Problem, best: Summit, summits: Sequence[Summit]) -> Iter
 
 
 def on_scatter(problem: Problem, best: Summit) -> Iterator[str]:
-    count = sum(len(series.rows) for series in problem.series)
     for series, size in zip(problem.series, best.dispersions, strict=True):
-        if series.noise.is_estimated and (count < _FEW_POINTS or len(series.rows) < _FEW_POINTS / 2):
+        if series.noise.is_estimated and (problem.value_count < _FEW_POINTS or len(series.rows) < _FEW_POINTS / 2):
             yield (
                 f"With only {len(series.rows)} values of {series.title}, their scatter is poorly known, and the "
                 "intervals are too narrow."

@@ -63,6 +63,7 @@ class Problem:
     def __init__(self, observations: Observations, start: Mapping[str, float]) -> None:
         """`start` holds the free parameters, and the values about which they are sought."""
         self.observations, self.series = observations, observations.series
+        self.value_count = sum(len(series.rows) for series in self.series)
         self.model = observations.tallied.set(**start)
         self.space = Space(self.model, list(start))
         self.grid = np.unique(np.concatenate([[0.0], *(x for one in self.series for x in (one.starts, one.times))]))

@@ -11,10 +11,9 @@ from hivmodels.toolbox.sweeps.layout import LOST
 
 
 def require_enough(problem: Problem) -> None:
-    count = sum(len(series.rows) for series in problem.series)
     unknowns = len(problem.space.names) + sum(series.noise.is_estimated for series in problem.series)
-    if count < unknowns:
-        raise ModelError(f"the data hold {count} usable values, which is too few for {unknowns} unknowns")
+    if problem.value_count < unknowns:
+        raise ModelError(f"the data hold {problem.value_count} usable values, which is too few for {unknowns} unknowns")
     for series in problem.series:
         if series.noise.is_estimated and np.sum(series.noise.sides == 0) < 2:
             raise _no_scatter(series, "has fewer than two measured values, and one value cannot set its own scatter")
