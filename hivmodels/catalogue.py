@@ -29,6 +29,22 @@ def load(source: str | os.PathLike[str], infected: str | Sequence[str] | None = 
     """The bundled model of this name, or the model in this model file or SBML file.
 
     `infected` names the infected states, as a list or as "E,I", in place of any that the model has.
+
+    Parameters
+    ----------
+    source : str or path
+        Such as "udoo", "model.toml" or "model.xml".
+    infected : str or list of str, optional
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> model = hivmodels.load("abdulrahman")
+    >>> model.infected
+    ('I_U', 'I_F', 'T_U', 'T_F', 'A_U', 'A_F')
     """
     if isinstance(infected, str):
         infected = [name.strip() for name in infected.split(",") if name.strip()]

@@ -15,18 +15,65 @@ __all__ = ["equations", "quote", "quoted", "source", "table", "verdicts"]
 
 
 def table(rows: Sequence[Mapping[str, object]]) -> Html:
-    """One row for each dictionary, under the keys as headings. A cell is text, a number, a truth value or a formula."""
+    """One row for each dictionary, under the keys as headings. A cell is text, a number, a truth value or a formula.
+
+    Parameters
+    ----------
+    rows : list of mappings
+
+    Returns
+    -------
+    str
+        HTML, which shows as a table at the end of a cell.
+
+    Examples
+    --------
+    >>> shown = hivmodels.notebook.table([{"Control": "condoms", "R₀": 0.8}])
+    >>> "condoms" in shown
+    True
+    """
     header = list(dict.fromkeys(key for row in rows for key in row))
     return markup.table(header, [[row.get(key, "") for key in header] for row in rows])
 
 
 def equations(sides: Mapping[str, sympy.Expr | sympy.Matrix]) -> Maths:
-    """Typeset, one under another. Each key is a left side, in LaTeX."""
+    r"""Typeset, one under another. Each key is a left side, in LaTeX.
+
+    Parameters
+    ----------
+    sides : mapping
+        From left sides to SymPy expressions or matrices.
+
+    Returns
+    -------
+    str
+        LaTeX, which is typeset at the end of a cell.
+
+    Examples
+    --------
+    >>> print(hivmodels.notebook.equations({"R_0": hivmodels.parse("beta/gamma")}))
+    \begin{aligned}R_0 &= \frac{\beta}{\gamma}\end{aligned}
+    """
     return markup.aligned(sides)
 
 
 def source(function: Callable[..., Any]) -> Html:
-    """A function's code, folded away behind one click."""
+    """A function's code, folded away behind one click.
+
+    Parameters
+    ----------
+    function : callable
+
+    Returns
+    -------
+    str
+        HTML, which shows at the end of a cell.
+
+    Examples
+    --------
+    >>> "def simulate" in hivmodels.notebook.source(hivmodels.simulate)
+    True
+    """
     name, code = escape(f"{function.__module__}.{function.__name__}"), escape(inspect.getsource(function))
     return Html(
         f'<details class="source"><summary>The code of <code>{name}</code></summary><pre>{code}</pre></details>'

@@ -35,17 +35,68 @@ __all__ = [
 
 
 def diagram(model: Model, *, ax: Axes | None = None) -> Figure:
-    """The flow diagram. An arrow carries a rate per person where its flow is proportional to its source."""
+    """The flow diagram. An arrow carries a rate per person where its flow is proportional to its source.
+
+    Parameters
+    ----------
+    model : Model
+    ax : Axes, optional
+        Axes of your own to draw in, one for each panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> hivmodels.plot.diagram(hivmodels.load("oguntolu")).savefig("flows.png")
+    """
     return flow_diagram(model, ax)
 
 
 def trajectory(run: Trajectory, states: Sequence[str] | None = None, *, ax: OwnAxes = None) -> Figure:
-    """The states over time, with the uninfected beside the infected, or all together in a single `ax`."""
+    """The states over time, with the uninfected beside the infected, or all together in a single `ax`.
+
+    Parameters
+    ----------
+    run : Trajectory
+    states : list of str, optional
+        By default, all.
+    ax : Axes, optional
+        Axes of your own to draw in, one for each panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> run = hivmodels.simulate(hivmodels.load("abdulrahman"), range(101))
+    >>> figure = hivmodels.plot.trajectory(run, ["S_F", "I_F"])
+    """
     return plots.plot_states(run, states, ax)
 
 
 def infected(runs: Trajectory | Mapping[str, Trajectory], scale: str = "linear", *, ax: OwnAxes = None) -> Figure:
-    """The number infected beside the prevalence, for one run or for several by label. `scale` may be "log"."""
+    """The number infected beside the prevalence, for one run or for several by label. `scale` may be "log".
+
+    Parameters
+    ----------
+    runs : Trajectory, or a mapping from labels to them
+    scale : "linear" or "log"
+    ax : Axes, optional
+        Axes of your own to draw in, one for each panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> model = hivmodels.load("abdulrahman")
+    >>> runs = {f"condoms {x}": hivmodels.simulate(model.set(tau_c=x), range(101)) for x in (0, 0.5)}
+    >>> figure = hivmodels.plot.infected(runs, "log")
+    """
     return plots.plot_infected(runs if isinstance(runs, Mapping) else {runs.model.name: runs}, scale, ax)
 
 
@@ -61,12 +112,51 @@ def phase_plane(
     """Solutions in the plane of two states, with the equilibria. A start gives the states that it changes.
 
     Where those two states have equations of their own, the direction of the flow is drawn too.
+
+    Parameters
+    ----------
+    model : Model
+    x, y : str
+        The states across and up.
+    starts : list of mappings
+        By default, the model's own start alone.
+    until : float
+        How long each solution is followed.
+    ax : Axes, optional
+        Axes of your own to draw in, one for each panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> model = hivmodels.load("oguntolu")
+    >>> figure = hivmodels.plot.phase_plane(model, "S", "I", starts=[{}, {"I": 500}])
     """
     return phase.plot_phase_plane(model, x, y, starts, until, ax)
 
 
 def bifurcation(*analyses: Analysis, r0_name: str = "R_0", ax: OwnAxes = None) -> Figure:
-    """Equilibrium prevalence against a parameter, with a panel for each result of `analyse(model, vary=...)`."""
+    """Equilibrium prevalence against a parameter, with a panel for each result of `analyse(model, vary=...)`.
+
+    Parameters
+    ----------
+    *analyses : Analysis
+    r0_name : str
+        What the labels call R₀, such as "R_C".
+    ax : Axes, optional
+        Axes of your own to draw in, one for each panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> model = hivmodels.load("abdulrahman")
+    >>> figure = hivmodels.plot.bifurcation(hivmodels.analyse(model, vary="tau_c"))
+    """
     found = [analysis.bifurcation for analysis in analyses if analysis.bifurcation]
     if not found or len(found) < len(analyses):
         raise ModelError('a bifurcation diagram needs a parameter to vary, as in analyse(model, vary="beta")')
@@ -74,21 +164,74 @@ def bifurcation(*analyses: Analysis, r0_name: str = "R_0", ax: OwnAxes = None) -
 
 
 def sensitivity(found: "Sensitivity", most: int = 10, *, ax: OwnAxes = None) -> Figure:
-    """Elasticities, PRCC and Sobol indices side by side, for the parameters that matter `most`."""
+    """Elasticities, PRCC and Sobol indices side by side, for the parameters that matter `most`.
+
+    Parameters
+    ----------
+    found : Sensitivity
+    most : int
+        The number of parameters to show.
+    ax : Axes, optional
+        Axes of your own to draw in, one for each panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> model = hivmodels.load("oguntolu")
+    >>> figure = hivmodels.plot.sensitivity(hivmodels.sensitivity(model, samples=128), most=5)
+    """
     from hivmodels.toolbox.sweeps.figures import plot_sensitivity
 
     return plot_sensitivity(found, most, ax)
 
 
 def fit(found: "Fit", *, ax: OwnAxes = None) -> Figure:
-    """For each column of the data: the fitted curve with a band for the noise, and the residuals."""
+    """For each column of the data: the fitted curve with a band for the noise, and the residuals.
+
+    Parameters
+    ----------
+    found : Fit
+    ax : Axes, optional
+        Axes of your own to draw in, one for each panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> decay = hivmodels.define(parameters={"k": 1}, initial={"V": 1000}, equations={"V": "-k*V"})
+    >>> found = hivmodels.fit(decay, {"t": [1, 2, 4], "V": [620, 350, 140]}, "k", "poisson")
+    >>> figure = hivmodels.plot.fit(found)
+    """
     from hivmodels.toolbox.fitting.figures import plot_fit
 
     return plot_fit(found, ax)
 
 
 def profiles(found: "Fit", *, ax: OwnAxes = None) -> Figure:
-    """The profile likelihood of each free parameter and of R₀, with the cut that gives the 95% interval."""
+    """The profile likelihood of each free parameter and of R₀, with the cut that gives the 95% interval.
+
+    Parameters
+    ----------
+    found : Fit
+        Made with profiles.
+    ax : Axes, optional
+        Axes of your own to draw in, one for each panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> decay = hivmodels.define(parameters={"k": 1}, initial={"V": 1000}, equations={"V": "-k*V"})
+    >>> found = hivmodels.fit(decay, {"t": [1, 2, 4], "V": [620, 350, 140]}, "k", "poisson")
+    >>> figure = hivmodels.plot.profiles(found)
+    """
     from hivmodels.toolbox.fitting.figures import plot_profiles
 
     return plot_profiles(found, ax)

@@ -85,6 +85,25 @@ def analyse(model: Model, vary: str | None = None, at: float | None = None) -> A
     """Analyse a model at its parameter values; with `vary`, also as that parameter changes.
 
     With `at`, the rates are first frozen at that time, as by `Model.at`.
+
+    Parameters
+    ----------
+    model : Model
+    vary : str, optional
+        A parameter, for the bifurcation.
+    at : float, optional
+        A time.
+
+    Returns
+    -------
+    Analysis
+
+    Examples
+    --------
+    >>> model = hivmodels.load("abdulrahman")
+    >>> found = hivmodels.analyse(model, vary="tau_c")
+    >>> found.disease_free.stable, len(found.endemic), found.bifurcation.direction
+    (False, 1, 'forward')
     """
     model = model if at is None else model.at(at)
     return analyse_baseline(model, Baseline.of(model), vary)

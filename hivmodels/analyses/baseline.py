@@ -200,5 +200,21 @@ def where_defined(function: Callable[[X], Y], arguments: Iterable[X]) -> Iterato
 
 
 def reproduction_number(model: Model) -> float:
-    """R₀: the spectral radius of the next-generation matrix."""
+    """R₀: the spectral radius of the next-generation matrix.
+
+    Parameters
+    ----------
+    model : Model
+        With its infected states named.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> model = hivmodels.load("abdulrahman")
+    >>> round(hivmodels.reproduction_number(model), 3)
+    1.851
+    """
     return Baseline.of(model).r0

@@ -25,6 +25,21 @@ def effective_reproduction_number(run: Trajectory) -> Array:
     """R(t) at each time of a run: the cases that one case would cause, if all rates per case stayed as they then are.
 
     It is about the number infected. In a growing population it starts at the threshold for counts.
+
+    Parameters
+    ----------
+    run : Trajectory
+        Of a model in counts.
+
+    Returns
+    -------
+    ndarray, shape (times,)
+
+    Examples
+    --------
+    >>> run = hivmodels.simulate(hivmodels.load("abdulrahman"), range(101))
+    >>> hivmodels.effective_reproduction_number(run)[[0, 100]].round(2)
+    array([2.14, 0.9 ])
     """
     if not isinstance(run, Trajectory):
         raise AnalysisError(f"R(t) needs the result of simulate, and was given a {type(run).__name__}")

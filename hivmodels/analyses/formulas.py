@@ -160,7 +160,24 @@ def linearised(model: Model, rates: Sequence[Expr], state: Mapping[str, Expr]) -
 
 
 def next_generation_formula(model: Model | Baseline) -> tuple[Matrix, Matrix]:
-    """F and V as SymPy matrices, with rows and columns in the order of the infected states."""
+    """F and V as SymPy matrices, with rows and columns in the order of the infected states.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    F, V : Matrix
+        The new infections, and the other transitions, at the disease-free state.
+
+    Examples
+    --------
+    >>> model = hivmodels.load("abdulrahman")
+    >>> F, V = hivmodels.next_generation_formula(model)
+    >>> F.shape
+    (6, 6)
+    """
     baseline = Baseline.of(model)
     F, V = matrices_at(baseline.model, disease_free_formula(baseline))
     with suppress(*NO_FORMULA):
@@ -177,7 +194,28 @@ def matrices_at(model: Model, state: Mapping[str, Expr]) -> tuple[Matrix, Matrix
 
 
 def r0_formula(model: Model | Baseline) -> Expr | None:
-    """R₀ in closed form, or None if it has none of a useful size. A starred state stands for its disease-free value."""
+    """R₀ in closed form, or None if it has none of a useful size. A starred state stands for its disease-free value.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    Expr or None
+        In the parameters.
+
+    Examples
+    --------
+    >>> sis = hivmodels.define(
+    ...     infected=["I"],
+    ...     parameters={"beta": 0.5, "gamma": 0.2},
+    ...     initial={"I": 0.01},
+    ...     equations={"I": "beta*I*(1 - I) - gamma*I"},
+    ... )
+    >>> hivmodels.r0_formula(sis)
+    beta/gamma
+    """
     baseline = Baseline.of(model)
     return _r0_at(baseline, disease_free_formula(baseline))
 

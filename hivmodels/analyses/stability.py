@@ -11,7 +11,23 @@ from hivmodels.core.hurwitz import hurwitz_minors
 
 
 def characteristic_coefficients(matrix: sympy.Matrix) -> list[Expr]:
-    """The coefficients of det(λI − matrix), highest power first. Floats are read as the decimals they print as."""
+    """The coefficients of det(λI − matrix), highest power first. Floats are read as the decimals they print as.
+
+    Parameters
+    ----------
+    matrix : Matrix
+        Square, of numbers or expressions.
+
+    Returns
+    -------
+    list of Expr
+
+    Examples
+    --------
+    >>> from hivmodels import proofs
+    >>> proofs.characteristic_coefficients([[-1, 2], [0.5, -3]])
+    [1, 4, 2]
+    """
     matrix = sympy.Matrix(matrix)
     decimals = {number: exact(float(number)) for number in matrix.atoms(sympy.Float)}
     exact_matrix = DomainMatrix.from_Matrix(matrix.xreplace(decimals))
@@ -19,10 +35,42 @@ def characteristic_coefficients(matrix: sympy.Matrix) -> list[Expr]:
 
 
 def hurwitz_determinants(coefficients: Sequence[Expr]) -> list[Expr]:
-    """For a polynomial with a positive leading coefficient: all positive exactly when every root has Re < 0."""
+    """For a polynomial with a positive leading coefficient: all positive exactly when every root has Re < 0.
+
+    Parameters
+    ----------
+    coefficients : list of Expr
+        Highest power first.
+
+    Returns
+    -------
+    list of Expr
+
+    Examples
+    --------
+    >>> from hivmodels import parse, proofs
+    >>> proofs.hurwitz_determinants([parse(x) for x in "1abc"])
+    [a, a*b - c, a*b*c - c**2]
+    """
     return hurwitz_minors(coefficients, lambda rows: sympy.Matrix(rows).det(method="berkowitz"))
 
 
 def routh_hurwitz(matrix: sympy.Matrix) -> bool:
-    """Whether every eigenvalue of a matrix of numbers has a negative real part, in exact arithmetic."""
+    """Whether every eigenvalue of a matrix of numbers has a negative real part, in exact arithmetic.
+
+    Parameters
+    ----------
+    matrix : Matrix
+        Square.
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> from hivmodels import proofs
+    >>> proofs.routh_hurwitz([[-1, 2], [0.5, -3]])
+    True
+    """
     return all(determinant > 0 for determinant in hurwitz_determinants(characteristic_coefficients(matrix)))

@@ -134,12 +134,48 @@ def _variables(node: Expr) -> frozenset[Expr]:
 
 
 def vanishes(expression: Expr, limit: int = _MAX_PRODUCT_TERMS) -> bool:
-    """True only if the expression is zero for all values of its symbols. For rational functions, exactly then."""
+    """True only if the expression is zero for all values of its symbols. For rational functions, exactly then.
+
+    Parameters
+    ----------
+    expression : Expr
+        A SymPy expression, such as `parse` gives.
+    limit : int
+        A bound on the number of terms. Larger work raises an error.
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> from hivmodels import parse, proofs
+    >>> proofs.vanishes(parse("1/(1 + x) + x/(1 + x) - 1"))
+    True
+    """
     return bool(as_quotient(expression, limit=limit).numerator.is_zero())
 
 
 def factored(expression: Expr, limit: int = _MAX_PRODUCT_TERMS) -> Expr:
-    """The expression in lowest terms, as a product of irreducible factors."""
+    """The expression in lowest terms, as a product of irreducible factors.
+
+    Parameters
+    ----------
+    expression : Expr
+        A SymPy expression, such as `parse` gives.
+    limit : int
+        A bound on the number of terms. Larger work raises an error.
+
+    Returns
+    -------
+    Expr
+
+    Examples
+    --------
+    >>> from hivmodels import parse, proofs
+    >>> proofs.factored(parse("(x^2 - y^2)/(x*z + y*z)"))
+    (x - y)/z
+    """
     quotient = as_quotient(expression, limit=limit)
     factors = []
     for polynomial, side in ((quotient.numerator, 1), (quotient.denominator, -1)):

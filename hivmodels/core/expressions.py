@@ -52,7 +52,23 @@ class _Token(NamedTuple):
 
 
 def parse(text: str, names: Collection[str] | None = None) -> Expr:
-    """Read an expression. Decimals are kept exact. If `names` is given, no other name may appear."""
+    """Read an expression. Decimals are kept exact. If `names` is given, no other name may appear.
+
+    Parameters
+    ----------
+    text : str
+        As in a model file. Every name is a plain symbol, even I, E and gamma.
+    names : collection of str, optional
+
+    Returns
+    -------
+    Expr
+
+    Examples
+    --------
+    >>> hivmodels.parse("0.5*beta*S*I/N^2")
+    I*S*beta/(2*N**2)
+    """
     if len(text) > MAX_LENGTH:
         raise ModelError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters")
     if re.search(r"[\\\b\f]", text):  # TOML reads \b of \beta and \f of \frac as control characters

@@ -89,6 +89,26 @@ def in_proportions(
     """The model for each state's share of its group, with the states renamed by `names`.
 
     By the quotient rule a share x changes at f(x) − g·x, where g is its group's growth rate per head.
+
+    Parameters
+    ----------
+    model : Model
+        In counts. Its rates must scale with the population, as βSI/N does.
+    groups : list of lists of str, optional
+        The states that each sum to 1. By default, the sets between which people move.
+    names : mapping, optional
+        From a state to the name of its share.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> model = hivmodels.load("oguntolu")
+    >>> shares = hivmodels.in_proportions(model, names={"S": "s", "I": "i", "R": "r"})
+    >>> shares.groups
+    (('s', 'i', 'r'),)
     """
     if model.groups:
         return model

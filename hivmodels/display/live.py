@@ -166,6 +166,24 @@ def sliders(model: Model, largest: Mapping[str, float], until: float = 100) -> L
     """The model's prevalence over time, with a slider from 0 to its `largest` value for each parameter named.
 
     With populations that nobody moves between, such as sexes, it is the plain mean of their prevalences.
+
+    Parameters
+    ----------
+    model : Model
+    largest : mapping
+        From each parameter to the top of its slider.
+    until : float
+        The first horizon.
+
+    Returns
+    -------
+    object
+        End a notebook's cell with it to see the sliders.
+
+    Examples
+    --------
+    >>> model = hivmodels.load("abdulrahman")
+    >>> live = hivmodels.sliders(model, {"tau_c": 1, "p": 0.04}, until=50)
     """
     for name, top in largest.items():
         if name not in model.inputs:

@@ -13,7 +13,20 @@ quoted: dict[str, float | str] = {}
 
 
 def quote(**values: float | str) -> None:
-    """Keep numbers or words for the prose, which quotes them with `{glue:text}`. They go in `notebook.quoted` too."""
+    """Keep numbers or words for the prose, which quotes them with `{glue:text}`. They go in `notebook.quoted` too.
+
+    Parameters
+    ----------
+    **values : float or str
+        Each under a name that no other page uses.
+
+    Examples
+    --------
+    >>> hivmodels.notebook.quote(peak=0.23)  # doctest: +ELLIPSIS
+    {...}
+    >>> hivmodels.notebook.quoted["peak"]
+    0.23
+    """
     for name, value in values.items():
         quoted[name] = value if isinstance(value, str | int) else float(value)
         display(
@@ -24,7 +37,25 @@ def quote(**values: float | str) -> None:
 
 
 def verdicts(paper: str, *locations: str) -> Html:
-    """The claims at these locations, with their evidence; or, with none named, the paper's whole ledger."""
+    """The claims at these locations, with their evidence; or, with none named, the paper's whole ledger.
+
+    Parameters
+    ----------
+    paper : str
+        Such as "udoo".
+    *locations : str
+        As the ledger gives them.
+
+    Returns
+    -------
+    str
+        HTML, which shows at the end of a cell.
+
+    Examples
+    --------
+    >>> "holds" in hivmodels.notebook.verdicts("udoo", "(1.9), (1.10)")
+    True
+    """
     everything = claims(paper)
     known = [claim.location for claim in everything]
     for location in locations:

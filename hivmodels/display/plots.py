@@ -55,7 +55,28 @@ STYLE: dict[Any, Any] = {
 def panels(
     columns: int = 1, rows: int = 1, height: float = 3.1, *, ax: OwnAxes = None, **options: Any
 ) -> Iterator[tuple[Figure, Any]]:
-    """A figure and its axes in the book's style, which does not outlast the `with` block. Or `ax`, and its figure."""
+    """A figure and its axes in the book's style, which does not outlast the `with` block. Or `ax`, and its figure.
+
+    Parameters
+    ----------
+    columns, rows : int
+    height : float
+        Of each row, in inches.
+    ax : Axes, optional
+        Axes of your own to draw in, one for each panel.
+    **options
+        For matplotlib's `subplots`, such as `sharex`.
+
+    Yields
+    ------
+    figure, axes
+        As `subplots` gives them.
+
+    Examples
+    --------
+    >>> with hivmodels.plot.panels(columns=2) as (figure, (left, right)):
+    ...     lines = left.plot([0, 1], [1, 2])
+    """
     with plt.rc_context(STYLE):
         if ax is None:
             width = WIDTH if columns > 1 else 0.82 * WIDTH

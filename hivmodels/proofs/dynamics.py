@@ -28,7 +28,23 @@ class CheckedSteps(Steps):
 
 
 def inflows_on_faces(model: Model) -> dict[str, Expr]:
-    """Each state's rate of change when that state is empty."""
+    """Each state's rate of change when that state is empty.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    dict
+        From each state to an expression.
+
+    Examples
+    --------
+    >>> from hivmodels import proofs
+    >>> proofs.inflows_on_faces(hivmodels.load("akinyemi"))["S"]
+    pi
+    """
     return {name: factored(rate.xreplace({Symbol(name): sympy.S.Zero})) for name, rate in model.rhs.items()}
 
 
@@ -82,7 +98,26 @@ def _is_smooth(rate: Expr, model: Model) -> bool:
 
 
 def invariance(model: Model, domain: Domain) -> CheckedSteps:
-    """No solution leaves the non-negative orthant or, in proportions, the simplex of each group."""
+    """No solution leaves the non-negative orthant or, in proportions, the simplex of each group.
+
+    Parameters
+    ----------
+    model : Model
+    domain : Domain
+        Where the symbols lie. Unless it says more, each is at least 0.
+
+    Returns
+    -------
+    dict
+        From each step to whether it was proved. The result is true only if every step was.
+
+    Examples
+    --------
+    >>> from hivmodels import proofs
+    >>> model = hivmodels.load("akinyemi")
+    >>> bool(proofs.invariance(model, proofs.Domain.of(model)))
+    True
+    """
     steps = {
         f"{plain_name(name)}′ ≥ 0 where {plain_name(name)} = 0": points_inward(model, name, domain)
         for name in model.states
@@ -118,6 +153,27 @@ def threshold_theorem(model: Model, domain: Domain) -> CheckedSteps:
 
     Reference: P. van den Driessche and J. Watmough, Reproduction numbers and sub-threshold endemic equilibria for
     compartmental models of disease transmission, Mathematical Biosciences 180 (2002), 29–48.
+
+    Parameters
+    ----------
+    model : Model
+    domain : Domain
+        Where the symbols lie. Unless it says more, each is at least 0.
+
+    Returns
+    -------
+    dict
+        From each step to whether it was proved. The result is true only if every step was.
+
+    Examples
+    --------
+    >>> from hivmodels import proofs
+    >>> model = hivmodels.load("akinyemi")
+    >>> bool(proofs.threshold_theorem(model, proofs.Domain.of(model, positive=model.inputs)))
+    True
+    >>> steps = proofs.threshold_theorem(model, proofs.Domain.of(model))  # in which every rate may be 0
+    >>> bool(steps), steps["the uninfected block is stable"]
+    (False, False)
     """
     baseline = Baseline.of(model)
     model = baseline.model
@@ -145,10 +201,44 @@ def threshold_theorem(model: Model, domain: Domain) -> CheckedSteps:
 
 
 def along_solutions(function: Expr, rates: Mapping[str, Expr]) -> Expr:
-    """The rate of change of a function of the states."""
+    """The rate of change of a function of the states.
+
+    Parameters
+    ----------
+    function : Expr
+    rates : mapping
+        From each state to its rate of change, as in `Model.rhs`.
+
+    Returns
+    -------
+    Expr
+
+    Examples
+    --------
+    >>> from hivmodels import parse, proofs
+    >>> proofs.along_solutions(parse("x^2 + y^2"), {"x": parse("y - x"), "y": parse("-x")}).expand()
+    -2*x**2
+    """
     return sympy.Add(*(function.diff(Symbol(name)) * rate for name, rate in rates.items()))
 
 
 def exact_values(model: Model) -> dict[Symbol, Expr]:
-    """The input parameters as exact numbers, ready to substitute."""
+    """The input parameters as exact numbers, ready to substitute.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    dict
+        From symbols to fractions.
+
+    Examples
+    --------
+    >>> from hivmodels import parse, proofs
+    >>> model = hivmodels.load("abdulrahman")
+    >>> parse("b - mu").subs(proofs.exact_values(model))
+    11/1000
+    """
     return {Symbol(name): model.parameters[name] for name in model.inputs}

@@ -31,7 +31,25 @@ def _univariate(expression: Expr, variable: Symbol) -> tuple[fmpq_poly, fmpq_pol
 
 
 def real_roots(expression: Expr, variable: Symbol) -> list[arb]:
-    """All distinct real zeros of a rational function, in increasing order."""
+    """All distinct real zeros of a rational function, in increasing order.
+
+    Parameters
+    ----------
+    expression : Expr
+        With exact numbers for all but the variable.
+    variable : Symbol
+
+    Returns
+    -------
+    list of flint.arb
+        Balls, each certain to hold one zero.
+
+    Examples
+    --------
+    >>> from hivmodels import parse, proofs
+    >>> [round(float(root), 4) for root in proofs.real_roots(parse("x^3 - 2*x"), parse("x"))]
+    [-1.4142, 0.0, 1.4142]
+    """
     top, _ = _univariate(expression, variable)
     if top.is_zero():
         raise UndecidedError("the function is zero everywhere")
@@ -41,14 +59,51 @@ def real_roots(expression: Expr, variable: Symbol) -> list[arb]:
 
 
 def value_at(expression: Expr, variable: Symbol, point: arb) -> arb:
-    """A ball that holds the value of a rational function at every number in `point`."""
+    """A ball that holds the value of a rational function at every number in `point`.
+
+    Parameters
+    ----------
+    expression : Expr
+        With exact numbers for all but the variable.
+    variable : Symbol
+    point : flint.arb
+        A ball, such as `real_roots` gives.
+
+    Returns
+    -------
+    flint.arb
+
+    Examples
+    --------
+    >>> from hivmodels import parse, proofs
+    >>> x = parse("x")
+    >>> _, root = proofs.real_roots(x**2 - 2, x)
+    >>> round(float(proofs.value_at(1 / x, x, root)), 4)
+    0.7071
+    """
     top, bottom = _univariate(expression, variable)
     with ctx.workprec(_BITS):
         return top.numer()(point) * bottom.denom() / (bottom.numer()(point) * top.denom())
 
 
 def sign(ball: arb) -> int:
-    """−1, 0 or 1, for certain. Raises `AnalysisError` if the ball holds numbers of both signs."""
+    """−1, 0 or 1, for certain. Raises `AnalysisError` if the ball holds numbers of both signs.
+
+    Parameters
+    ----------
+    ball : flint.arb
+
+    Returns
+    -------
+    int
+
+    Examples
+    --------
+    >>> from hivmodels import parse, proofs
+    >>> x = parse("x")
+    >>> [proofs.sign(root) for root in proofs.real_roots(x**2 - 2, x)]
+    [-1, 1]
+    """
     if ball > 0:
         return 1
     if ball < 0:

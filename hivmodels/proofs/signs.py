@@ -50,12 +50,52 @@ ORTHANT = Domain()
 
 
 def is_nonnegative(expression: Expr, domain: Domain = ORTHANT) -> bool:
-    """Proved at least 0 throughout the domain, wherever its denominator is not zero."""
+    """Proved at least 0 throughout the domain, wherever its denominator is not zero.
+
+    Parameters
+    ----------
+    expression : Expr
+        A SymPy expression, such as `parse` gives.
+    domain : Domain
+        Where the symbols lie. Unless it says more, each is at least 0.
+
+    Returns
+    -------
+    bool
+        False means not proved.
+
+    Examples
+    --------
+    >>> from hivmodels import parse, proofs
+    >>> share = parse("beta*(1 - p)")
+    >>> proofs.is_nonnegative(share), proofs.is_nonnegative(share, proofs.Domain(at_most_one=("p",)))
+    (False, True)
+    """
     return _has_sign(sympy.S(expression), domain, strictly=False)
 
 
 def is_positive(expression: Expr, domain: Domain = ORTHANT) -> bool:
-    """Proved finite and above 0 throughout the domain, boundary included."""
+    """Proved finite and above 0 throughout the domain, boundary included.
+
+    Parameters
+    ----------
+    expression : Expr
+        A SymPy expression, such as `parse` gives.
+    domain : Domain
+        Where the symbols lie. Unless it says more, each is at least 0.
+
+    Returns
+    -------
+    bool
+        False means not proved.
+
+    Examples
+    --------
+    >>> from hivmodels import parse, proofs
+    >>> rate = parse("mu + gamma")
+    >>> proofs.is_positive(rate), proofs.is_positive(rate, proofs.Domain(positive=("mu",)))
+    (False, True)
+    """
     return _has_sign(sympy.S(expression), domain, strictly=True)
 
 
@@ -87,7 +127,28 @@ def is_bounded_below(expression: Expr, domain: Domain = ORTHANT) -> bool:
 
 
 def is_positive_on_box(expression: Expr, box: Mapping[str, tuple[Expr, Expr]], splits: int = 8) -> bool:
-    """Proved above 0 on a box with rational ends. The box is halved where the coefficients do not decide."""
+    """Proved above 0 on a box with rational ends. The box is halved where the coefficients do not decide.
+
+    Parameters
+    ----------
+    expression : Expr
+        A SymPy expression, such as `parse` gives.
+    box : mapping
+        From each name to its least and greatest values.
+    splits : int
+        How many times in a row the box may be halved.
+
+    Returns
+    -------
+    bool
+        False means not proved.
+
+    Examples
+    --------
+    >>> from hivmodels import parse, proofs
+    >>> proofs.is_positive_on_box(parse("x^2 - x + 1/3"), {"x": (0, 1)})
+    True
+    """
     unit = {Symbol(name): low + (high - low) * Symbol(name) for name, (low, high) in box.items()}
     if is_positive(_with_plain_symbols(expression).xreplace(unit), Domain(at_most_one=tuple(box))):
         return True

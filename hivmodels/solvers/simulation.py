@@ -82,7 +82,28 @@ class Trajectory(Shown):
 
 
 def simulate(model: Model, times: ArrayLike) -> Trajectory:
-    """The solution at increasing `times`, from the model's initial state at time 0."""
+    """The solution at increasing `times`, from the model's initial state at time 0.
+
+    Parameters
+    ----------
+    model : Model
+    times : array_like
+        Increasing, and not negative.
+
+    Returns
+    -------
+    Trajectory
+        Its `values` have the shape (times, states).
+
+    Examples
+    --------
+    >>> model = hivmodels.load("oguntolu")
+    >>> run = hivmodels.simulate(model, [0, 10, 20, 30])
+    >>> run.values.shape
+    (4, 3)
+    >>> bool(run["I"][0] == model.initial_values["I"])
+    True
+    """
     grid = checked_times(times)
     values, doubt = solve(model, grid)
     if doubt:

@@ -13,7 +13,20 @@ from hivmodels.toolbox.toml import file_text
 
 
 def export(model: Model, path: str | os.PathLike[str]) -> None:
-    """Write the model as SBML or, if the name ends in .toml, as a model file."""
+    """Write the model as SBML or, if the name ends in .toml, as a model file.
+
+    Parameters
+    ----------
+    model : Model
+    path : str or path
+        A file of that name is replaced.
+
+    Examples
+    --------
+    >>> hivmodels.export(hivmodels.load("udoo"), "udoo.xml")
+    >>> hivmodels.load("udoo.xml").states == hivmodels.load("udoo").states
+    True
+    """
     if Path(path).suffix.lower() != ".toml":
         from hivmodels.toolbox.sbml.own import checked_sbml  # libSBML is slow to load
 

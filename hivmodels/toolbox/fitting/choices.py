@@ -25,6 +25,9 @@ class Choices:
     #: Each heading, with a value that is wanted. A heading that comes twice may have either.
     where: Sequence[tuple[str, str]] = ()
 
+    def fits(self, heading: str) -> bool:
+        return any(heading.casefold() in (x.casefold(), *x.casefold().split("/")) for _, x in self.columns)
+
     def names(self, heading: str) -> bool:
         wanted = [
             self.time,
@@ -96,10 +99,15 @@ def chosen_rows(table: list[Column], where: Sequence[tuple[str, str]]) -> list[C
 
 
 def _matches(text: str, value: str) -> bool:
-    """The value may be a range, such as 1990..2005. Labels that start with their year are in order as text."""
+    """The value may be a range, such as 1990..2005. A year or a month at its end takes in all the dates within it."""
     first, *others = value.split("..", 1)
-    bounded = [first, text, *(others or [first])]
-    numbers = [readings(part).get(".", np.nan) for part in bounded]
-    is_year_first = all(re.match(r"\d{4}\D", part) for part in bounded)
-    is_within = numbers[0] <= numbers[1] <= numbers[2] or (is_year_first and bounded == sorted(bounded))
+    low, label, high = map(_in_order, [first, text, *(others or [first])])
+    is_within = all((low, label, high)) and low <= label and label[: len(high)] <= high
     return is_within or text.casefold() == value.casefold()
+
+
+def _in_order(text: str) -> tuple[float, ...]:
+    """A number, or the numbers in a label that starts with its year. Anything else has no order."""
+    if re.fullmatch(r"\d{4}([-/ ][A-Z]?\d\d?)+", text):
+        return tuple(map(float, re.findall(r"\d+", text)))
+    return tuple(value for mark, value in readings(text).items() if mark == ".")

@@ -100,7 +100,9 @@ def _interpret(
     clock = read_times(dated.heading, dated.cells, marks_for(dated), choices, time_unit, notes)
     if np.any(np.diff(clock.times) < 0):
         notes.append("The rows were sorted by time.")
-    notes[:0] = _on_repeats(clock, [column for column in others if column not in observed.values()])
+    notes[:0] = _on_repeats(
+        clock, [x for x in others if x not in observed.values() and not choices.fits(x.heading.text)]
+    )
     order = np.argsort(clock.times, kind="stable")
     columns = {}
     for key, column in observed.items():
@@ -125,10 +127,9 @@ def _time_column(table: list[Column], names: Collection[str], choices: Choices) 
         is_twice = any(other.heading.text == heading for other in others)
         is_clock = is_time_heading(heading) and (len(heading) > 1 or is_twice or bool(choices.columns))
     else:
-        may_be_a_label = (
-            choices.names(heading) or (choices.columns and clocks) or not any(is_time(x.text) for x in first.cells)
-        )
-        is_clock = (is_time_heading(heading) and not choices.names(heading)) or not may_be_a_label
+        has_no_time = not any(is_time(cell.text) for cell in first.cells)
+        may_be_a_label = choices.names(heading) or (choices.columns and clocks) or has_no_time
+        is_clock = is_time_heading(heading) or not may_be_a_label
     if not is_clock and len(clocks) != 1:
         raise first.heading.error("does not hold the times; put time first, or name its column with --time")
     return first if is_clock else clocks[0]

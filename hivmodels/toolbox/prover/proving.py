@@ -44,6 +44,22 @@ def prove(model: Model, *, thorough: bool = True, progress: bool = True) -> Proo
 
     Unless `thorough`, only a quick search for a Lyapunov function is made. Work that takes more than two seconds shows
     its progress, unless `progress` is false.
+
+    Parameters
+    ----------
+    model : Model
+    thorough, progress : bool
+
+    Returns
+    -------
+    Proof
+        Its `theorems` are those five, each with a verdict.
+
+    Examples
+    --------
+    >>> proof = hivmodels.prove(hivmodels.load("akinyemi"))
+    >>> proof.attractor
+    'endemic'
     """
     if not isinstance(model, Model):
         raise ModelError(f"expected a model from load or define, and found {type(model).__name__}")

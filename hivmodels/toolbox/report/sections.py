@@ -40,5 +40,29 @@ class Report:
 def report(
     model: Model, vary: str | None = None, until: float | None = None, search: bool = False, at: float | None = None
 ) -> Report:
-    """Everything that the package can say of a model, its claims included. A section is worked out when asked for."""
+    """Everything that the package can say of a model, its claims included. A section is worked out when asked for.
+
+    Parameters
+    ----------
+    model : Model
+    vary : str, optional
+        The parameter of the bifurcation diagram. By default, the one that drives transmission.
+    until : float, optional
+        The end of the simulation. By default it is chosen.
+    search : bool
+        Whether to search for a Lyapunov function even if that is slow.
+    at : float, optional
+        A time at which to freeze the rates for the analysis.
+
+    Returns
+    -------
+    Report
+        Index it by a title for one section, or `save` it whole.
+
+    Examples
+    --------
+    >>> found = hivmodels.report(hivmodels.load("udoo"))
+    >>> found.titles[:2]
+    ('Claims', 'The model')
+    """
     return Report(ReportContents(model, published=model, vary=vary, until=until, search=search, at=at))

@@ -32,6 +32,27 @@ def sensitivity(
 
     A number for `ranges` means every parameter, give or take that share of itself. For something other than R₀, give an
     `outcome`: a function that takes an array for each parameter, as `sweep` does, and returns one number a scenario.
+
+    Parameters
+    ----------
+    model : Model
+    ranges : mapping or float
+        From names to their least and greatest values.
+    outcome : callable, optional
+    samples : int
+        A power of 2. The outcome is found at this many points for each parameter, and some more.
+    seed : int
+
+    Returns
+    -------
+    Sensitivity
+
+    Examples
+    --------
+    >>> model = hivmodels.load("abdulrahman")
+    >>> found = hivmodels.sensitivity(model, {"tau_c": (0, 1), "mu": (0.01, 0.02)}, samples=128)
+    >>> found.leaders()
+    ['tau_c', 'mu']
     """
     ranges = ranges_around(model, ranges) if isinstance(ranges, int | float) else dict(ranges)
     found = global_indices(outcome or partial(sweep_r0, model), ranges, samples=samples, seed=seed)

@@ -81,6 +81,30 @@ def sweep(
 
     The work goes to `executor`, such as a Dask client's, or else to a thread for each core. A sweep that takes more
     than two seconds shows a progress bar, unless `progress` is false.
+
+    Parameters
+    ----------
+    model : Model
+    parameters : mapping
+        From names to arrays of one length, or to numbers.
+    times : array_like
+        Increasing, and not negative.
+    initial : mapping, optional
+        The same for the states' starts.
+    executor : concurrent.futures.Executor, optional
+    progress : bool
+
+    Returns
+    -------
+    Sweep
+        Its `values` have the shape (scenarios, times, states).
+
+    Examples
+    --------
+    >>> model = hivmodels.load("abdulrahman")
+    >>> runs = hivmodels.sweep(model, {"tau_c": [0, 0.25, 0.5]}, [0, 50])
+    >>> runs.values.shape
+    (3, 2, 8)
     """
     grid, scenarios = checked_times(times), Scenarios.of(model, parameters, initial or {})
     values = new_array(scenarios.count, len(grid), len(model.states))
@@ -160,7 +184,24 @@ def solve_all(scenarios: Scenarios, grid: Array, values: Array | None = None) ->
 
 
 def sweep_r0(model: Model, parameters: Mapping[str, ArrayLike]) -> Array:
-    """R₀ for each scenario, NaN where it has no meaning. Without a closed form, each takes some milliseconds."""
+    """R₀ for each scenario, NaN where it has no meaning. Without a closed form, each takes some milliseconds.
+
+    Parameters
+    ----------
+    model : Model
+    parameters : mapping
+        From names to arrays of one length, or to numbers.
+
+    Returns
+    -------
+    ndarray, shape (scenarios,)
+
+    Examples
+    --------
+    >>> model = hivmodels.load("abdulrahman")
+    >>> hivmodels.sweep_r0(model, {"tau_c": [0, 0.25, 0.5]}).round(2)
+    array([1.85, 1.48, 1.11])
+    """
     from hivmodels.toolbox.sweeps.r0_function import R0Function  # it needs SciPy, which `sweep` should not wait for
 
     given = Scenarios.of(model, parameters, {})

@@ -36,6 +36,25 @@ def verify(certificate: Source, model: "Model | None" = None) -> Verification:
     """Recheck a certificate, from a file or as data, with no optimiser. Raises `ModelError` if it is unreadable.
 
     Given a `model`, it is valid only if it is about that model: its equations, values, start and changes.
+
+    Parameters
+    ----------
+    certificate : path or mapping
+    model : Model, optional
+
+    Returns
+    -------
+    Verification
+        True if the certificate is valid. Otherwise its `reason` says why not.
+
+    Examples
+    --------
+    >>> model = hivmodels.load("akinyemi")
+    >>> certificate = hivmodels.prove(model).certificate
+    >>> bool(hivmodels.verify(certificate, model))
+    True
+    >>> bool(hivmodels.verify(certificate, model.set(mu=0.5)))
+    False
     """
     data = read_certificate(certificate)
     try:
