@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import book.tools  # noqa: F401  (before nbformat, whose import it shortens)
+
 # Before NumPy loads. Each worker has one core, and idle BLAS threads would spin on the others'.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
     os.environ.setdefault(variable, "1")

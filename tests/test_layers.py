@@ -70,7 +70,7 @@ data = {"t": [1, 2, 3], "V": 1000*np.exp([-0.5, -1, -1.5])}
 assert np.isclose(hivmodels.fit(decay, data, "k", "poisson", starts=2).estimates["k"].value, 0.5)
 """
     warned = run(start + script, **environment).stderr
-    assert (warned.count("using LSODA"), cause in warned) == (1, True)
+    assert (warned.count("UserWarning: the compiled solver is not available"), cause in warned) == (1, True)
 
 
 def test_no_two_classes_share_a_name():

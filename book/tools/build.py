@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 
 import yaml
 
-from . import pack, runs
+from . import WITHOUT_ADDRESS_GRAMMAR, pack, runs
 from .errors import BookError, UsageError
 from .execute import FEWER_COLLECTIONS
 from .pages import ROOT, Page, find, listed, save
@@ -88,7 +88,8 @@ def _configure(stage: Path, key: str, value: object) -> None:
 
 
 def _jupyter_book(stage: Path) -> None:
-    command = [sys.executable, "-c", f"{FEWER_COLLECTIONS}; from jupyter_book.cli.main import main; main()"]
+    script = f"{FEWER_COLLECTIONS}; {WITHOUT_ADDRESS_GRAMMAR}; from jupyter_book.cli.main import main; main()"
+    command = [sys.executable, "-c", script]
     result = subprocess.run(
         [*command, "build", str(stage), "-W", "-n", "--keep-going", "-q"],
         cwd=ROOT,  # where Sphinx finds book.tools.extension

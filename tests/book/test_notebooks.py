@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from book.tools import runs
+from book.tools import WITHOUT_ADDRESS_GRAMMAR, runs
 from book.tools.execute import FEWER_COLLECTIONS, kernel_environment
 from book.tools.pages import ROOT, listed, save
 
@@ -26,15 +26,16 @@ def nbval(page, folder):
         f"c.InlineBackend.figure_formats = set()\nc.IPKernelApp.code_to_run = {FEWER_COLLECTIONS!r}"
     )
     options = [
+        "-pnbval.plugin",
         "--nbval",
         "--nbval-current-env",
         "--nbval-sanitize-with",
         Path(__file__).with_name("nbval.cfg"),
     ]
     return subprocess.run(
-        [sys.executable, "-m", "pytest", "-q", *options, path],
+        [sys.executable, "-c", f"{WITHOUT_ADDRESS_GRAMMAR}; import pytest; exit(pytest.main())", "-q", *options, path],
         cwd=folder,
-        env=kernel_environment(page.root) | {"IPYTHONDIR": str(profile.parent)},
+        env=kernel_environment(page.root) | {"IPYTHONDIR": str(profile.parent), "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"},
         capture_output=True,
         text=True,
     )

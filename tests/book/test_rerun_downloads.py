@@ -13,7 +13,7 @@ from nbformat.v4 import new_code_cell
 from notebook_text import shown_text
 from scipy.special import lambertw
 
-from book.tools import pack, runs
+from book.tools import WITHOUT_ADDRESS_GRAMMAR, pack, runs
 from book.tools.execute import FEWER_COLLECTIONS, kernel_environment
 from book.tools.guard import check_parameters
 from book.tools.markdown import QUOTE, Converter
@@ -32,6 +32,15 @@ THRESHOLDS = {
     "akinyemi": ("scenario", False),
     "abdulrahman": ("scenario", False),
 }
+# An editable install would otherwise expose `book` too.
+WITHOUT_THE_BOOK = """
+import sys
+class Missing:
+    def find_spec(name, *_):
+        if name in ("myst_nb", "sphinx", "jupyter_book", "book"):
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, Missing)
+"""
 
 
 def other_parameters(page):
@@ -51,9 +60,14 @@ def papermill(notebook, values, folder):
     nbformat.write(notebook, folder / "in.ipynb")
     settings = [word for name, value in values.items() for word in ("-p", name, str(value))]
     environment = kernel_environment(ROOT) | {"JUPYTER_DATA_DIR": os.devnull}  # hides the user's own kernels
-    command = [sys.executable, "-m", "papermill", "in.ipynb", "out.ipynb", *settings]
+    script = f"{WITHOUT_ADDRESS_GRAMMAR}; from papermill.cli import papermill; papermill()"
+    command = [sys.executable, "-c", script, "in.ipynb", "out.ipynb", *settings]
     result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, encoding="utf-8")
     return result, nbformat.read(folder / "out.ipynb", 4)
+
+
+def pictures(notebook):
+    return sum("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
 
 
 def quoted_ahead(page):
@@ -100,7 +114,7 @@ SENTENCES = {"primer-models": sentences_of_primer_models, "primer-thresholds": s
 def test_a_rerun_follows_its_parameters_and_says_so(page, turn, tmp_path):
     name, values, notebook = page.path.stem, other_parameters(page)[turn], book_notebook(page)
     assert values.keys() <= declared(page).keys()
-    notebook.cells.insert(1, new_code_cell(FEWER_COLLECTIONS))
+    notebook.cells.insert(1, new_code_cell(FEWER_COLLECTIONS + WITHOUT_THE_BOOK))
     model, is_above = THRESHOLDS.get(name, (None, None))
     if model:
         notebook.cells.append(new_code_cell(f"print(hivmodels.reproduction_number({model}))"))
@@ -109,6 +123,7 @@ def test_a_rerun_follows_its_parameters_and_says_so(page, turn, tmp_path):
     streams = [output for cell in rerun.cells for output in cell.get("outputs", []) if output.get("name") == "stderr"]
     assert [stream.text for stream in streams if "Fontconfig" not in stream.text] == []
 
+    assert pictures(rerun) > 0
     top = shown_text(rerun.cells[:5])
     assert all(f"{key} = {value!r} (the book has" in top for key, value in values.items())
     assert "is of the book's values" in top

@@ -170,11 +170,11 @@ def test_a_copy_with_other_flows_follows_them():
         ),
         ("core.freezing.check_numbers", lambda x: 2 * x, lambda *_: sis("b*t").at(2), "freezing"),
         ("core.proportions._growth_rate", lambda *_: parse("b"), lambda *_: in_proportions(sis()), "proportions"),
-        ("sbml.export._applied", None, lambda path: export(sis(), path / "model.xml"), "writing SBML"),
+        ("toolbox.sbml.export._applied", None, lambda path: export(sis(), path / "model.xml"), "writing SBML"),
         ("core.writing.formula", lambda *_: "S", lambda path: export(sis(), path / "model.toml"), "model file"),
         ("core.writing.formula", lambda *_: "1", lambda _: hivmodels.prove(sis()), "into a certificate"),
         (
-            "sbml.translation._Names.put",
+            "toolbox.sbml.translation._Names.put",
             lambda _, x: 2 * x,
             lambda _: load(CASES / "derived-event.xml"),
             "reading the SBML",

@@ -25,6 +25,7 @@ from hivmodels.papers.udoo.system import (
     field,
 )
 from hivmodels.proofs.dynamics import invariance, threshold_theorem
+from hivmodels.released import udoo as released
 
 BY_LOCATION = {claim.location: claim for claim in CLAIMS}
 NOT_HOLDING = {
@@ -226,7 +227,7 @@ def test_the_reduction_and_the_gain_slope():
 def test_the_gain_slope_gives_the_direction(setting, direction):
     model = SHARES.set(**setting)
     assert bifurcate(model, "beta_m").direction == direction
-    formula = equilibria.GAIN_SLOPE.xreplace(equilibria._MEANS)
+    formula = equilibria.GAIN_SLOPE.xreplace(released._MEANS)
     slopes = [float(equilibria._for_sex(formula, *pair).xreplace(NOTATION.values(model))) for pair in SEXES]
     assert [slope > 0 for slope in slopes] == [direction == "backward"] * 2
 

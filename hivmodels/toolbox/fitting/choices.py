@@ -32,10 +32,9 @@ class Choices:
         wanted = [
             self.time,
             *self.time.split("/"),
-            *(other for _, other in self.columns),
             *(other for other, _ in self.where),
         ]
-        return bool(heading) and heading.casefold() in map(str.casefold, wanted)
+        return bool(heading) and (self.fits(heading) or heading.casefold() in map(str.casefold, wanted))
 
 
 def pairs(given: Pairs | None, flag: str, example: str, bare: str | None = None) -> list[tuple[str, str]]:

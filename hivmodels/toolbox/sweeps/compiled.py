@@ -4,7 +4,6 @@ This follows `simulate`, with an array in place of each number. It raises nothin
 up, and `simulate` then solves it or says what is wrong.
 """
 
-import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -16,7 +15,7 @@ from hivmodels.core.numeric import Array, Compiled, call
 from hivmodels.solvers.pieces import ROUNDING
 from hivmodels.solvers.scenarios import Scenarios
 from hivmodels.toolbox.sweeps.layout import LOST, NEAR
-from hivmodels.toolbox.sweeps.machine import advance, why_no_machine_code
+from hivmodels.toolbox.sweeps.machine import advance, can_compile
 from hivmodels.toolbox.sweeps.program import Program, program_of
 
 #: The relative error allowed in a step. A model that is driven never settles, so its errors add up and must be smaller.
@@ -29,12 +28,9 @@ _IRREGULAR_STEPS = 1000
 
 
 def is_compiled(model: Model) -> bool:
-    """Whether the kernel can solve the model. This compiles it, and warns if Numba is the reason why not."""
+    """Whether the kernel can solve the model. This compiles it."""
     program = program_of(model)
-    if program and (cause := why_no_machine_code(program.source, program.watched)):
-        warnings.warn(f"the compiled solver is not available ({cause}); using LSODA, which is slower", stacklevel=1)
-        return False
-    return program is not None
+    return program is not None and can_compile(program.source, program.watched)
 
 
 def solve_compiled(scenarios: Scenarios, grid: Array, values: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -28,13 +29,14 @@ def machine_code(source: str, watched: int) -> tuple[Any, Any, Any]:
 
 
 @lru_cache(maxsize=32)
-def why_no_machine_code(source: str, watched: int) -> str:
-    """Nothing if there is some. It remembers, so that a failure is not tried again for each batch."""
+def can_compile(source: str, watched: int) -> bool:
+    """It remembers, so that a failure is tried, and warned of, once for each model."""
     try:
-        machine_code(source, watched)
+        return bool(machine_code(source, watched))
     except Exception as error:  # Numba may be missing, disabled or broken, and can then raise anything
-        return f"{type(error).__name__}: {error}".splitlines()[0]
-    return ""
+        cause = f"{type(error).__name__}: {error}".splitlines()[0]
+        warnings.warn(f"the compiled solver is not available ({cause}); using LSODA, which is slower", stacklevel=1)
+        return False
 
 
 def advance(

@@ -229,3 +229,18 @@ def test_years_and_weeks_can_have_a_column_each_and_rows_can_be_chosen_by_range(
     assert (found.times.tolist(), found.observed["new C"][1:].tolist()) == ([0, 7, 14, 21], [0.1, 0.2, 0.3])
     with pytest.raises(ModelError, match=r"most of its values are above 1.*prevalence \(%\)"):
         fit(inflow(), data, "idle", column={"prevalence": "value"}, **options)
+
+
+@pytest.mark.parametrize(
+    ("labels", "wanted", "kept"),
+    [
+        (["2020-W2", "2020-W3", "2020-W10", "2020-W13"], "2020-W2..2020-W12", [0, 1, 2]),
+        (["2020-01-31", "2020-03-31", "2020-04-01", "2021-01-01"], "2020-02..2020-03", [1]),
+        (["2020-01-31", "2020-03-31", "2020-04-01", "2021-01-01"], "2020", [0, 1, 2]),
+        ([2020.25, 2020.5, 2020.75, 2021], "2020.5..2021", [1, 2, 3]),
+    ],
+)
+def test_a_range_of_times_keeps_just_the_rows_within_it(labels, wanted, kept):
+    data = {"date": labels, "X": [0, 1, 2, 3]}
+    found = fit(inflow(), data, "idle", "normal:1", where={"date": wanted}, origin=2020, **QUICK)
+    assert found.observed["X"].tolist() == kept
