@@ -1,5 +1,3 @@
 """Where downloaded notebooks import these from."""
 
-from hivmodels.toolbox.sweeps.global_sensitivity import REPEATS, global_indices, ranges_around
-
-__all__ = ["REPEATS", "global_indices", "ranges_around"]
+from hivmodels.toolbox.sweeps.global_sensitivity import REPEATS, global_indices, ranges_around  # noqa: F401

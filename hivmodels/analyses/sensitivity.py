@@ -1,5 +1,3 @@
 """Where downloaded notebooks import these from."""
 
-from hivmodels.toolbox.elasticities import elasticities, elasticity
-
-__all__ = ["elasticities", "elasticity"]
+from hivmodels.toolbox.elasticities import elasticities, elasticity  # noqa: F401

@@ -1,5 +1,3 @@
-"""The name under which downloaded notebooks import the report's contents."""
+"""Where downloaded notebooks import this from."""
 
-from hivmodels.toolbox.report.contents import ReportContents as Treatment
-
-__all__ = ["Treatment"]
+from hivmodels.toolbox.report.contents import ReportContents as Treatment  # noqa: F401

@@ -188,16 +188,17 @@ def threshold_theorem(model: Model, domain: Domain) -> CheckedSteps:
     F, V = next_generation_formula(baseline)
     characteristic = block(uninfected, uninfected).charpoly(sympy.Dummy()).all_coeffs()
     off_diagonal = [V[i, j] for i in range(V.rows) for j in range(V.rows) if i != j]
-    steps = {
-        "the disease-free state is an equilibrium": all(vanishes(f.xreplace(rest)) for f in model.rhs.values()),
-        "the Jacobian there is block triangular": all(map(vanishes, block(model.infected, uninfected))),
-        "the uninfected block is stable": all(is_positive(d, domain) for d in hurwitz_determinants(characteristic)),
-        "the infected block is F − V": all(map(vanishes, block(model.infected, model.infected) - F + V)),
-        "F has no negative entry": all(is_nonnegative(entry, domain) for entry in F),
-        "V has no positive entry off its diagonal": all(is_nonnegative(-x, domain) for x in off_diagonal),
-        "every leading minor of V is positive": all(is_positive(minor, domain) for minor in leading_minors(V)),
-    }
-    return CheckedSteps(steps)
+    return CheckedSteps(
+        {
+            "the disease-free state is an equilibrium": all(vanishes(f.xreplace(rest)) for f in model.rhs.values()),
+            "the Jacobian there is block triangular": all(map(vanishes, block(model.infected, uninfected))),
+            "the uninfected block is stable": all(is_positive(d, domain) for d in hurwitz_determinants(characteristic)),
+            "the infected block is F − V": all(map(vanishes, block(model.infected, model.infected) - F + V)),
+            "F has no negative entry": all(is_nonnegative(entry, domain) for entry in F),
+            "V has no positive entry off its diagonal": all(is_nonnegative(-x, domain) for x in off_diagonal),
+            "every leading minor of V is positive": all(is_positive(minor, domain) for minor in leading_minors(V)),
+        }
+    )
 
 
 def along_solutions(function: Expr, rates: Mapping[str, Expr]) -> Expr:

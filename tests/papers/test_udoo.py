@@ -228,7 +228,7 @@ def test_the_gain_slope_gives_the_direction(setting, direction):
     model = SHARES.set(**setting)
     assert bifurcate(model, "beta_m").direction == direction
     formula = equilibria.GAIN_SLOPE.xreplace(released._MEANS)
-    slopes = [float(equilibria._for_sex(formula, *pair).xreplace(NOTATION.values(model))) for pair in SEXES]
+    slopes = [float(equilibria.for_sex(formula, *pair).xreplace(NOTATION.values(model))) for pair in SEXES]
     assert [slope > 0 for slope in slopes] == [direction == "backward"] * 2
 
 

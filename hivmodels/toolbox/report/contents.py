@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -265,7 +265,9 @@ class ReportContents:
         if len(found) > _MOST_BARS:
             found = dict(list(found.items())[:_MOST_BARS])
             caption += f" The {_MOST_BARS} largest."
-        yield Picture(plot_elasticities(found), caption)
+        with panels(height=0.9 + 0.27 * len(found)) as (figure, axes):
+            draw_elasticities(axes, found)
+        yield Picture(figure, caption)
 
     def simulation(self) -> Iterator[Block]:
         run, raised = self.run
@@ -316,9 +318,3 @@ SECTIONS: dict[str, Callable[[ReportContents], Iterator[Block]]] = {
     "Elasticities": ReportContents.elasticities,
     "Simulation": ReportContents.simulation,
 }
-
-
-def plot_elasticities(found: Mapping[str, float]) -> Figure:
-    with panels(height=0.9 + 0.27 * len(found)) as (figure, axes):
-        draw_elasticities(axes, found)
-    return figure
