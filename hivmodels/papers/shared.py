@@ -71,7 +71,7 @@ def linear_root(linear: Expr, unknown: Symbol) -> Expr:
 
 
 @dataclass(frozen=True, kw_only=True)
-class EndemicRoot:
+class CertifiedEquilibrium:
     """An endemic equilibrium of the shares. Its existence and its stability are certain; its numbers are rounded."""
 
     #: In a model with two sexes, the mean of `males` and `females`.
@@ -100,10 +100,12 @@ def feasible_roots(
     ]
 
 
-def equilibria_at(roots: Iterable[arb], variable: Symbol, jacobian: Matrix, **fields: Expr) -> list[EndemicRoot]:
+def equilibria_at(
+    roots: Iterable[arb], variable: Symbol, jacobian: Matrix, **fields: Expr
+) -> list[CertifiedEquilibrium]:
     """The equilibrium at each root, by increasing prevalence. The Jacobian and each field are functions of the root."""
     found = []
     for root in roots:
         numbers = {name: float(value_at(formula, variable, root)) for name, formula in fields.items()}
-        found.append(EndemicRoot(stable=is_stable_at(jacobian, variable, root), **numbers))
+        found.append(CertifiedEquilibrium(stable=is_stable_at(jacobian, variable, root), **numbers))
     return sorted(found, key=lambda point: point.prevalence)

@@ -100,6 +100,8 @@ def _is_smooth(rate: Expr, model: Model) -> bool:
 def invariance(model: Model, domain: Domain) -> CheckedSteps:
     """No solution leaves the non-negative orthant or, in proportions, the simplex of each group.
 
+    This is about the equations. `hivmodels.prove` also checks timed changes.
+
     Parameters
     ----------
     model : Model

@@ -19,6 +19,7 @@ from flint import fmpq, fmpq_mpoly
 from sympy import Expr, Symbol
 
 from hivmodels.core.algebra import Quotient, as_quotient
+from hivmodels.core.arithmetic import exact
 from hivmodels.core.model import Model, symbols
 
 
@@ -134,7 +135,7 @@ def is_positive_on_box(expression: Expr, box: Mapping[str, tuple[Expr, Expr]], s
     expression : Expr
         A SymPy expression, such as `parse` gives.
     box : mapping
-        From each name to its least and greatest values.
+        From each name to its least and greatest values. A float is read as the decimal that it prints as.
     splits : int
         How many times in a row the box may be halved.
 
@@ -149,6 +150,7 @@ def is_positive_on_box(expression: Expr, box: Mapping[str, tuple[Expr, Expr]], s
     >>> proofs.is_positive_on_box(parse("x^2 - x + 1/3"), {"x": (0, 1)})
     True
     """
+    box = {name: tuple(exact(x) if isinstance(x, float) else x for x in ends) for name, ends in box.items()}
     unit = {Symbol(name): low + (high - low) * Symbol(name) for name, (low, high) in box.items()}
     if is_positive(_with_plain_symbols(expression).xreplace(unit), Domain(at_most_one=tuple(box))):
         return True

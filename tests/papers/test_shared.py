@@ -33,3 +33,9 @@ def test_a_rounded_part_is_a_fraction_in_any_power():
 def test_a_circular_abbreviation_is_refused():
     with pytest.raises(ModelError, match="circular"):
         Notation(MODEL, {"p": parse("q"), "q": parse("p + 1")})
+
+
+def test_the_record_that_the_manual_names_is_where_it_says():
+    from hivmodels.papers.shared import CertifiedEquilibrium
+
+    assert CertifiedEquilibrium(prevalence=0.1, stable=True).stability == "stable"

@@ -60,3 +60,7 @@ def test_a_proved_sign_is_never_contradicted_on_a_grid(coefficients):
     )
     assert lowest >= 0 or not is_nonnegative(polynomial, DOMAIN)
     assert lowest > 0 or not is_positive(polynomial, DOMAIN)
+
+
+def test_a_box_may_have_decimal_ends():
+    assert [is_positive_on_box(parse("x - 1/10"), {"x": (low, 0.5)}) for low in (0.11, 0.1)] == [True, False]

@@ -21,7 +21,7 @@ from hivmodels.core.model import Model, symbols
 from hivmodels.errors import AnalysisError
 from hivmodels.papers.abdulrahman import derived
 from hivmodels.papers.abdulrahman.system import ABBREVIATIONS, DOMAIN, SHARES, expand
-from hivmodels.papers.shared import EndemicRoot, at_state, equilibria_at, feasible_roots
+from hivmodels.papers.shared import CertifiedEquilibrium, at_state, equilibria_at, feasible_roots
 from hivmodels.proofs.dynamics import Steps, exact_values
 from hivmodels.proofs.roots import value_at
 from hivmodels.proofs.signs import is_nonnegative
@@ -109,7 +109,7 @@ def _branch_at(values: dict[Symbol, Expr]) -> dict[Symbol, Expr]:
     return {Symbol(name): factored(share.xreplace(values)) for name, share in branch_state().items()}
 
 
-def certified_equilibria(model: Model) -> list[EndemicRoot]:
+def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
     """Every endemic equilibrium of (3.4) at the model's parameter values, with its stability, in ball arithmetic."""
     values = exact_values(model)
     state = _branch_at(values)

@@ -12,7 +12,7 @@ from hivmodels.core.model import Model
 from hivmodels.core.proportions import reduced
 from hivmodels.errors import AnalysisError
 from hivmodels.papers.oguntolu.system import SHARES, STATES, abbreviate, at
-from hivmodels.papers.shared import EndemicRoot, equilibria_at, feasible_roots
+from hivmodels.papers.shared import CertifiedEquilibrium, equilibria_at, feasible_roots
 from hivmodels.released import forwarded
 
 x, y, z = STATES
@@ -25,7 +25,7 @@ CURVE = {
 }
 
 
-def certified_equilibria(model: Model) -> list[EndemicRoot]:
+def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
     """Every endemic equilibrium, by prevalence, in ball arithmetic. The value of α must be rational."""
     if not (model.values["alpha_0"] and model.values["sigma"] and at(Symbol("alpha"), model).is_Rational):
         raise AnalysisError("the exact count needs α₀ > 0, σ > 0 and a rational α; try k = 'log(10)/10'")

@@ -14,7 +14,7 @@ from hivmodels.core.expressions import parse
 from hivmodels.core.inlining import Inliner
 from hivmodels.core.model import Model
 from hivmodels.errors import AnalysisError
-from hivmodels.papers.shared import EndemicRoot, equilibria_at, feasible_roots
+from hivmodels.papers.shared import CertifiedEquilibrium, equilibria_at, feasible_roots
 from hivmodels.papers.udoo.bounds import jacobian
 from hivmodels.papers.udoo.system import NOTATION, SEXES, SHARES, abbreviate
 from hivmodels.released import forwarded
@@ -41,7 +41,7 @@ def branch() -> dict[Symbol, Expr]:
     return Inliner(steps).written_out
 
 
-def certified_equilibria(model: Model) -> list[EndemicRoot]:
+def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
     """All endemic equilibria in Ω, by increasing prevalence. Vaccination in both sexes makes 0 < d < b."""
     for name in ("b", "alpha_0", "delta_m", "delta_f", "c_m", "c_f", "beta_m", "beta_f"):
         if not model.values[name]:

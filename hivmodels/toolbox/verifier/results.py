@@ -28,7 +28,7 @@ class Theorem(Shown):
 
 
 @dataclass(frozen=True)
-class CertifiedEquilibrium:
+class ListedEquilibrium:
     state: dict[str, float]
     endemic: bool
     #: None if an eigenvalue is on the imaginary axis, and none is to its right.
@@ -40,7 +40,7 @@ class Proof(Shown):
     """The five theorems, which `proof["global"]` gives by name, and the equilibria that they are about."""
 
     theorems: tuple[Theorem, ...]
-    equilibria: tuple[CertifiedEquilibrium, ...]
+    equilibria: tuple[ListedEquilibrium, ...]
     #: "disease_free" or "endemic" if the global theorem holds, and otherwise None.
     attractor: str | None
     #: Global theorems for all parameter values, whether or not the model's own values meet their condition.

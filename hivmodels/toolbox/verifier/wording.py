@@ -8,7 +8,7 @@ from hivmodels.toolbox.verifier import formulas
 from hivmodels.toolbox.verifier.comparison import Compared
 from hivmodels.toolbox.verifier.equilibria import ExactEquilibrium
 from hivmodels.toolbox.verifier.ratios import Ratio
-from hivmodels.toolbox.verifier.results import CertifiedEquilibrium, Theorem
+from hivmodels.toolbox.verifier.results import ListedEquilibrium, Theorem
 from hivmodels.toolbox.verifier.system import System
 from hivmodels.toolbox.verifier.witnesses import ChangeData, Leak, ModelData, Witness
 
@@ -106,8 +106,8 @@ def local(system: System, points: Sequence[ExactEquilibrium]) -> Theorem:
     return _holds("local", None, f"The Routh–Hurwitz test, in ball arithmetic, finds {count}.{system.rounding}")
 
 
-def described(states: Sequence[str], point: ExactEquilibrium) -> CertifiedEquilibrium:
-    return CertifiedEquilibrium(dict(zip(states, map(float, point.state), strict=True)), point.endemic, point.stable)
+def described(states: Sequence[str], point: ExactEquilibrium) -> ListedEquilibrium:
+    return ListedEquilibrium(dict(zip(states, map(float, point.state), strict=True)), point.endemic, point.stable)
 
 
 def _named(system: System, point: ExactEquilibrium) -> str:
