@@ -96,14 +96,14 @@ class Problem:
 
     def curves(self, points: Array) -> list[Array]:
         """For each series, the model's value by point and by row, empty or not. It is NaN where the solver fails."""
-        scenarios = Scenarios.of(self.model, self.settings(points), {})
+        scenarios = Scenarios(self.model, self.settings(points), {}, len(points))
         solve = partial(self._states, scenarios, are_neighbours=bool(np.ptp(points, axis=0).max() < 0.01))
         states = solve(self.grid)
         curves = []
         for series in self.series:
             level = series.meaning.level
-            if str(level) in self.model.states:
-                levels = states[:, :, self.model.position(str(level))]
+            if level.is_Symbol and level.name in self.model.states:
+                levels = states[:, :, self.model.position(level.name)]
             else:
                 levels = values_along(scenarios, [level], self.grid, states)[0]
             before, after = (levels[:, np.searchsorted(self.grid, x)] for x in (series.starts, series.times))
