@@ -395,10 +395,8 @@ class Model(Shown):
     @structural
     def has_susceptibles(self) -> bool:
         """Whether infection drains some uninfected state. False if those are eliminated, as in I′ = βI(1 − I) − γI."""
-        infected = symbols(self.infected)
-        return any(
-            flow.source not in (None, *self.infected) and self.inline(flow.rate).has(*infected) for flow in self.flows
-        )
+        infected, others = symbols(self.infected), (None, *self.infected, *self.running_totals)
+        return any(flow.source not in others and self.inline(flow.rate).has(*infected) for flow in self.flows)
 
     @cached_property
     def shares(self) -> tuple[str, ...]:

@@ -60,7 +60,7 @@ def meaning_of(model: Model, key: str, holds_counts: bool, often_falls: bool) ->
 
 
 def _is_rate(model: Model, formula: Expr) -> bool:
-    """Whether each term is a flow's rate times parameters, as ρσE is. ρI is not γI times any, but γI times ρ/γ."""
+    """Whether each term is a flow's rate times other parameters, as ρσE is. I is not, though it is I/D times D."""
     rates = [model.inline(term) for flow in model.flows for term in sympy.Add.make_args(flow.rate)]
     states = symbols(model.states)
     rates += [term for rate in rates for term in multiply_out(rate)]
@@ -68,7 +68,7 @@ def _is_rate(model: Model, formula: Expr) -> bool:
     def is_multiple(term: Expr, rate: Expr) -> bool:
         ratio = term / rate
         has_parameters = bool(rate.free_symbols - {*states})
-        return has_parameters and not ratio.has(*states) and not (sympy.denom(ratio).free_symbols & rate.free_symbols)
+        return has_parameters and not ratio.has(*states, *rate.free_symbols)
 
     terms = sympy.Add.make_args(model.inline(formula))
     return all(term.has(*states) and any(is_multiple(term, rate) for rate in rates) for term in terms)

@@ -244,3 +244,19 @@ def test_a_range_of_times_keeps_just_the_rows_within_it(labels, wanted, kept):
     data = {"date": labels, "X": [0, 1, 2, 3]}
     found = fit(inflow(), data, "idle", "normal:1", where={"date": wanted}, origin=2020, **QUICK)
     assert found.observed["X"].tolist() == kept
+
+
+def test_a_state_that_is_left_after_a_mean_time_is_no_rate():
+    model = define(
+        parameters={"idle": 1, "D": 4}, definitions={"leaving": "I/D"}, initial={"I": 8}, equations={"I": "2 - I/D"}
+    )
+    outputs = ["I", "new I", "new leaving"]
+    assert [expected(model, {"t": [3], x: [1]}, counts="ending")[1][0] for x in outputs] == pytest.approx([8, 6, 6])
+
+
+@pytest.mark.parametrize("output", ["new I", "new incidence"])
+def test_a_tally_is_not_taken_for_the_susceptibles_that_were_eliminated(output):
+    equations = {"I": "b*I*(1 - I) - g*I", "C": "b*I*(1 - I)"}
+    parameters = {"idle": 1, "b": 0.8, "g": 0.2}
+    model = define(infected=["I"], parameters=parameters, initial={"I": 0.75, "C": 0}, equations=equations)
+    assert expected(model, {"t": [2], output: [1]})[1] == pytest.approx([2 * 0.2 * 0.75])  # at its equilibrium
