@@ -26,6 +26,7 @@ def nbval(page, folder):
         f"c.InlineBackend.figure_formats = set()\nc.IPKernelApp.code_to_run = {FEWER_COLLECTIONS!r}"
     )
     options = [
+        "--override-ini=addopts=",
         "-pnbval.plugin",
         "--nbval",
         "--nbval-current-env",

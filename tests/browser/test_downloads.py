@@ -30,8 +30,8 @@ def code(notebook):
 def test_the_download_is_the_executed_notebook(page, site, source):
     notebook = download(page, site, source.name)
     nbformat.validate(notebook)
-    # These are the cells that test_rerun_downloads.py runs without the book or its tools.
-    rerun = plain_notebook(runs.current([source])[source], source)
+    # These are the cells that test_rerun_downloads.py runs, with their solutions, without the book or its tools.
+    rerun = plain_notebook(runs.current([source])[source], source, solutions=False)
     assert [cell.source for cell in code(notebook)] == [cell.source for cell in code(rerun)]
     assert all(cell.execution_count for cell in code(notebook) if cell.source)
     assert sum(not cell.source for cell in code(notebook)) == len(source.exercises())
