@@ -51,8 +51,8 @@ def equations(sides: Mapping[str, sympy.Expr | sympy.Matrix]) -> Maths:
 
     Examples
     --------
-    >>> print(hivmodels.notebook.equations({"R_0": hivmodels.parse("beta/gamma")}))
-    \begin{aligned}R_0 &= \frac{\beta}{\gamma}\end{aligned}
+    >>> print(hivmodels.notebook.equations({"R_0": hivmodels.parse("beta*D")}))
+    \begin{aligned}R_0 &= D \beta\end{aligned}
     """
     return markup.aligned(sides)
 

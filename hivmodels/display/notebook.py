@@ -17,7 +17,7 @@ def quote(**values: float | str) -> None:
 
     Parameters
     ----------
-    **values : float or str
+    values : keywords, each a number or text
         Each under a name that no other page uses.
 
     Examples

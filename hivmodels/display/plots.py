@@ -64,7 +64,7 @@ def panels(
         Of each row, in inches.
     ax : Axes, optional
         Axes of your own to draw in, one for each panel.
-    **options
+    options : keywords
         For matplotlib's `subplots`, such as `sharex`.
 
     Yields
