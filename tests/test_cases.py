@@ -9,11 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sympy
 from scipy.integrate import solve_ivp
 
 from hivmodels import AccuracyWarning, AnalysisError, IntegrationError, analyse, define, load, simulate, sweep, sweep_r0
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.core.arithmetic import evaluate
+from hivmodels.core.inlining import dependency_order
 from hivmodels.display.plots import plot_bifurcation
 from hivmodels.toolbox.claims.positivity import positivity
 from hivmodels.toolbox.claims.stated import stated_claims
@@ -311,12 +313,35 @@ def test_sweep_needs_no_writable_cache():
 def test_a_long_r0_is_shown_in_parts_that_add_up_and_columns_stay_apart(command):
     baseline = Baseline.of(load("akinyemi"))
     (formula, parts), values = r0_in_parts(baseline), dict(baseline.model.values)
-    for name, part in reversed(parts.items()):
-        values[name.name] = evaluate(part, values)
+    for name in dependency_order({name.name: part for name, part in parts.items()}):
+        values[name] = evaluate(parts[sympy.Symbol(name)], values)
     assert (len(parts) > 5, evaluate(formula, values)) == (True, pytest.approx(baseline.r0))
     out = command("analyse", CASES / "relapse.toml", "--set=epsilon=1.23456e-5", "--set=gamma=1.23456e-5")[1]
     rows = out.split("V, the other transitions\n")[1].split("\n")[1:4]
     assert [len(row.split()) for row in rows] == [4, 4, 4]
+
+
+@pytest.mark.parametrize("stages", [4, 7])
+def test_the_parts_of_a_long_r0_are_the_times_in_each_stage(stages):
+    """With treatment and relapse at every stage. The times are a column of V⁻¹."""
+    equations = {"S": "1 - S - f*S"}
+    for i in range(stages):
+        equations[f"I{i}"] = f"{f'rho*I{i - 1}' if i else 'f*S'} - (rho + tau + mu)*I{i} + phi*A{i}"
+        equations[f"A{i}"] = f"{f'sigma*A{i - 1}' if i else 0} + tau*I{i} - (sigma + phi + mu)*A{i}"
+    model = define(
+        infected=list(equations)[1:],
+        parameters={"mu": 0.02, "rho": 0.3, "tau": 1, "phi": 0.1, "sigma": 0.16, "eps": 0.01},
+        definitions={"f": " + ".join(f"I{i} + eps*A{i}" for i in range(stages))},
+        initial=dict.fromkeys(equations, 1),
+        equations=equations,
+    )
+    baseline = Baseline.of(model)
+    (_, parts), values = r0_in_parts(baseline), model.values | {"k_1": 1.32, "k_2": 0.28}
+    assert [name.name for name in parts] == [*(f"time_{name}" for name in model.infected), "k_1", "k_2"]
+    for name, part in parts.items():
+        values[name.name] = evaluate(part, values)
+    times = [values[f"time_{name}"] for name in model.infected]
+    assert times == pytest.approx(np.linalg.inv(baseline.next_generation.V)[:, 0])
 
 
 def test_r0_may_be_meant_at_another_disease_free_state():

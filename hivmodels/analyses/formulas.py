@@ -18,6 +18,7 @@ from hivmodels.analyses.threshold import components, period_and_depths
 from hivmodels.core.algebra import TooLargeError, as_quotient, factored, vanishes
 from hivmodels.core.arithmetic import evaluate, substitute
 from hivmodels.core.elimination import MAX_TERMS, bounded, size, solve_linear, solve_near
+from hivmodels.core.inlining import dependency_order
 from hivmodels.core.model import Model, structural, symbols
 from hivmodels.core.proportions import Groups, populations, reduced
 from hivmodels.core.slopes import NoFormulaError, slope_formulas, values_at
@@ -232,23 +233,27 @@ def _r0_at(baseline: Baseline, state: Mapping[str, Expr]) -> Expr | None:
     return with_positive_factors(formula, values) if is_right else None
 
 
-def pinned_parameters(baseline: Baseline, formula: Expr) -> list[str]:
+def pinned_parameters(baseline: Baseline, formula: Expr, parts: Mapping[Symbol, Expr] | None = None) -> list[str]:
     """The inputs whose very values R₀'s formula rests on: immigration that is 0, say, or births that equal deaths."""
 
     def still_holds(names: Sequence[str]) -> bool:
         values = baseline.model.values
         with suppress(ModelError):
             near = baseline.set(**{x: (values[x] or 0.01) * (1 - 0.01 / n) for n, x in enumerate(names, 1)})
-            return math.isclose(evaluate(formula, present_values(near)), near.r0, rel_tol=1e-7)
+            return math.isclose(evaluate(formula, present_values(near, parts)), near.r0, rel_tol=1e-7)
         return False
 
     inputs = [name for name in baseline.model.inputs if name in baseline.given.names_used]
     return [] if still_holds(inputs) else [name for name in inputs if not still_holds([name])]
 
 
-def present_values(baseline: Baseline) -> dict[str, float]:
-    """The value of every name that a formula here can use."""
-    return {starred(name).name: value for name, value in baseline.state.items()} | baseline.model.values
+def present_values(baseline: Baseline, parts: Mapping[Symbol, Expr] | None = None) -> dict[str, float]:
+    """The value of every name that a formula here can use, and of any parts that it names."""
+    values = {starred(name).name: value for name, value in baseline.state.items()} | baseline.model.values
+    named = {name.name: part for name, part in (parts or {}).items()}
+    for name in dependency_order(named):
+        values[name] = evaluate(named[name], values)
+    return values
 
 
 def with_positive_factors(formula: Expr, values: Mapping[str, float]) -> Expr:

@@ -1,111 +1,133 @@
 """A long formula for R₀, shown as papers show it: through named parts."""
 
+import math
 import re
-from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
-from itertools import count
 
+import numpy as np
 import sympy
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.formulas import (
+    MAX_INFECTED,
     NO_FORMULA,
     disease_free_formula,
+    matrices_at,
     next_generation_formula,
     present_values,
     r0_formula,
     radius_formula,
+    starred,
     with_positive_factors,
 )
-from hivmodels.analyses.threshold import components
+from hivmodels.analyses.threshold import components, reachable
 from hivmodels.core.algebra import factored, is_rational
-from hivmodels.core.arithmetic import apply, evaluate, nodes
-from hivmodels.core.elimination import MAX_TERMS, size
+from hivmodels.core.arithmetic import evaluate
+from hivmodels.core.elimination import MAX_TERMS, size, solve_linear
 from hivmodels.core.model import Model
 from hivmodels.proofs.dynamics import leading_minors
 from hivmodels.proofs.signs import Domain, is_nonnegative
 
 #: The most nodes in a formula that is read at a glance.
 _SHORT = 36
+_MEANINGS = {
+    "cases": "Each “cases” counts the new cases in the first state that are caused by one that begins in the second.",
+    "time": "Each “time” is the mean time that a new case spends in that state. A second state is where it began.",
+}
 
 Parts = dict[Symbol, Expr]
 
 
 def r0_in_parts(baseline: Baseline) -> tuple[Expr, Parts] | None:
-    """R₀'s formula and the parts that it names, each defined from later ones; or None if there is no formula."""
+    """R₀'s formula and the parts that it names; or None if there is no formula.
+
+    Parts are named until no line is long, in the order in which papers name them.
+    """
     whole = r0_formula(baseline)
-    if whole is None:
-        return None
-    if size(whole) <= _SHORT:
-        return whole, {}
-    options = [_shortened(whole, {}, baseline.model)]
-    with suppress(*NO_FORMULA):  # the rate of leaving each infected state is the part that papers name first
-        F, V = next_generation_formula(baseline)
-        exits = name_exits(V, baseline.model)
-        values = present_values(baseline)
-        values |= {name.name: evaluate(rate, values) for name, rate in exits.items()}
-        formula = with_positive_factors(radius_formula(F, V), values)
-        options.insert(0, _shortened(formula, exits, baseline.model))
-    return min(options, key=_effort_to_read)
+    options: list[tuple[Expr, Parts]] = [] if whole is None else [(whole, {})]
+    if (whole is None or size(whole) > _SHORT) and len(baseline.model.infected) <= MAX_INFECTED:
+        with suppress(*NO_FORMULA):
+            for F, V, parts in _in_ever_more_parts(baseline):
+                options += _radius(F, V, parts, baseline)
+    return min(options, key=lambda x: max(_SHORT, size(x[0]), *map(size, x[1].values())), default=None)
 
 
-def _effort_to_read(option: tuple[Expr, Parts]) -> int:
-    """A part that is a plain sum of names costs nothing."""
-    formula, parts = option
-    return size(formula) + sum(size(part) for part in parts.values() if part.has(sympy.Mul))
+def parts_note(parts: Parts) -> list[str]:
+    """A sentence for each kind of part whose formula does not say what it means."""
+    return [meaning for stem, meaning in _MEANINGS.items() if any(name.name.startswith(stem) for name in parts)]
+
+
+def _in_ever_more_parts(baseline: Baseline) -> Iterator[tuple[Matrix, Matrix, Parts]]:
+    """F and V, with names for the rates of leaving, the disease-free state, the times, and the entries of FV⁻¹."""
+    model = baseline.model
+    state = disease_free_formula(baseline)
+    long = {name: value for name, value in state.items() if size(value) > _SHORT / 4}
+    for named in ({}, long):
+        F, V = matrices_at(model, state | {name: starred(name) for name in named})
+        parts = {starred(name): value for name, value in named.items()} | name_exits(V, model)
+        yield F, V, parts
+
+    times, named_times = _name_times(F, V, model)
+    yield F * times, sympy.eye(F.rows), named_times | parts
+
+    stem = _unused("cases", model)
+    cases = Matrix([[Symbol(f"{stem}_{new}_{old}") for old in model.infected] for new in model.infected])
+    entries = dict(zip(cases, map(sympy.factor_terms, F * times), strict=True))
+    yield cases.applyfunc(lambda x: 0 if entries[x] == 0 else x), sympy.eye(F.rows), entries | named_times | parts
+
+
+def _name_times(F: Matrix, V: Matrix, model: Model) -> tuple[Matrix, Parts]:
+    """The columns of V⁻¹ that new cases enter, in names: the mean time that such a case spends in each state.
+
+    The states are taken from upstream down, and each time is written in terms of those before it.
+    """
+    stem, names = _unused("time", model), model.infected
+    is_fed_by = reachable(np.array(V.tolist()) != 0)
+    entered = [i for i in range(F.rows) if any(F.row(i))]
+    times, parts = sympy.zeros(V.rows), {}
+    for start in entered:
+        visited = sorted(np.flatnonzero(is_fed_by[:, start]).tolist(), key=lambda i: (is_fed_by[i].sum(), i != start))
+        for turn, i in enumerate(visited):
+            unnamed = [j for j in visited[turn:] if is_fed_by[i, j]]
+            arrivals = sympy.eye(V.rows)[:, start] - V * times[:, start]
+            time = solve_linear(V[unnamed, unnamed], arrivals[unnamed, :])[0]
+            origin = f"_{names[start]}" if is_fed_by[i, entered].sum() > 1 else ""
+            times[i, start] = Symbol(f"{stem}_{names[i]}{origin}")
+            parts[times[i, start]] = min(time, factored(time, MAX_TERMS), key=size)
+    return times, parts
+
+
+def _radius(F: Matrix, V: Matrix, parts: Parts, baseline: Baseline) -> Iterator[tuple[Expr, Parts]]:
+    """The spectral radius of FV⁻¹ with the parts that it uses, if it has a formula and that gives R₀."""
+    with suppress(*NO_FORMULA):
+        formula, values = radius_formula(F, V), present_values(baseline, parts)
+        used = formula.free_symbols
+        for _ in parts:
+            used = used.union(*(parts[name].free_symbols for name in used & parts.keys()))
+        shown = {name: with_positive_factors(part, values) for name, part in parts.items() if name in used}
+        if math.isclose(evaluate(formula, values), baseline.r0, rel_tol=1e-7):
+            yield with_positive_factors(formula, values), shown
 
 
 def name_exits(V: Matrix, model: Model) -> Parts:
     """Replace each sum on V's diagonal by a name, in place, and return what the names stand for."""
-    names = _fresh_names("k", model)
-    exits: dict[Expr, Symbol] = defaultdict(partial(next, names))  # equal sums share a name
+    stem = _unused("k", model)
+    exits: dict[Expr, Symbol] = {}  # equal sums share a name
     for i in range(V.rows):
         if V[i, i].is_Add:
-            V[i, i] = exits[V[i, i]]
+            V[i, i] = exits.setdefault(V[i, i], Symbol(f"{stem}_{len(exits) + 1}"))
     return {name: rate for rate, name in exits.items()}
 
 
-def _fresh_names(letter: str, model: Model) -> Iterator[Symbol]:
-    """k_1, k_2 and so on; or kk_1, kk_2, if the model has names of its own like k_1 or k1."""
+def _unused(word: str, model: Model) -> str:
+    """A stem for new names: k, or kk if the model has names of its own like k_1 or k1."""
     taken = {*model.states, *model.parameters, *model.definitions}
-    stem = letter
+    stem = word
     while any(re.fullmatch(rf"{stem}(_.*|[0-9]+)", name) for name in taken):
-        stem += letter
-    return (Symbol(f"{stem}_{number}") for number in count(1))
-
-
-def _shortened(formula: Expr, exits: Parts, model: Model) -> tuple[Expr, Parts]:
-    """Name each sum that recurs, and the largest pieces of whatever is still long."""
-    uses = Counter(part for node in nodes(formula) for part in node.args)
-    names = _fresh_names("q", model)
-    parts: Parts = {}
-    written: dict[Expr, Expr] = {}
-
-    def named(expression: Expr) -> Symbol:
-        name = next(names)
-        parts[name] = expression
-        return name
-
-    for node in nodes(formula):  # each after its own arguments
-        args = [written[part] for part in node.args]
-        if node.is_Add or node.is_Mul:
-            args.sort(key=size)
-        largest_first = sorted(range(len(args)), key=lambda i: -size(args[i]))
-        for index in largest_first:
-            piece = args[index]
-            if sum(map(size, args)) > _SHORT and size(piece) > 8:
-                is_divisor = piece.is_Pow and piece.exp == -1
-                args[index] = 1 / named(piece.base) if is_divisor else named(piece)
-        result = apply(node.func, *args) if args else node
-        is_recurring_sum = node.is_Add and uses[node] > 1 and size(result) > 4
-        written[node] = named(result) if is_recurring_sum else result
-
-    used = sympy.Tuple(written[formula], *parts.values()).free_symbols
-    used_exits = {name: rate for name, rate in exits.items() if name in used}
-    return written[formula], dict(reversed(parts.items())) | used_exits
+        stem += word
+    return stem
 
 
 def r0_conditions(baseline: Baseline) -> list[Expr]:

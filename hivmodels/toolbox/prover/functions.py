@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr, Matrix
 
 from hivmodels.analyses.baseline import Baseline
-from hivmodels.analyses.formulas import with_positive_factors
+from hivmodels.analyses.formulas import present_values, with_positive_factors
 from hivmodels.core.algebra import TooLargeError, factored
 from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.elimination import MAX_TERMS, size, solve_linear
@@ -26,7 +26,7 @@ def linear_function(baseline: Baseline, F: Matrix, V: Matrix) -> tuple[list[Line
     """
     V = V.copy()
     exits = name_exits(V, baseline.model)
-    values = baseline.model.values | {name.name: evaluate(x, baseline.model.values) for name, x in exits.items()}
+    values = present_values(baseline, exits)
     found: list[tuple[Matrix, Matrix, Matrix]] = []
     for i in range(F.rows):
         v = F.row(i)

@@ -9,17 +9,13 @@ from sympy import Expr
 
 from hivmodels.analyses.analysis import Analysis
 from hivmodels.analyses.baseline import Baseline
-from hivmodels.analyses.formulas import (
-    pinned_parameters,
-    r0_formula,
-    starred,
-)
+from hivmodels.analyses.formulas import pinned_parameters, starred
 from hivmodels.analyses.steady import Equilibrium
 from hivmodels.checks.ledger import VERDICTS
 from hivmodels.core.notation import above_zero, describe_values, plain
 from hivmodels.core.numeric import Array
 from hivmodels.display.sentences import bifurcation_sentences, stability_facts
-from hivmodels.toolbox.parts import r0_conditions, r0_in_parts
+from hivmodels.toolbox.parts import Parts, parts_note, r0_conditions, r0_in_parts
 from hivmodels.toolbox.text import claim_text, printable, state_text, wrap
 
 _LARGEST_GRID = 10
@@ -60,9 +56,9 @@ def _endemic_title(point: Equilibrium) -> str:
     return "Endemic equilibrium" + (f" at prevalence {point.prevalence:.6g}" if point.prevalence <= 1 else "")
 
 
-def r0_proviso(baseline: Baseline) -> list[str]:
+def r0_proviso(baseline: Baseline, formula: Expr, parts: Parts) -> list[str]:
     """A sentence on what the formula needs, if it needs anything."""
-    pinned = pinned_parameters(baseline, r0_formula(baseline))
+    pinned = pinned_parameters(baseline, formula, parts)
     needs = [describe_values({name: baseline.model.values[name]}) for name in pinned]
     needs += map(above_zero, r0_conditions(baseline))
     return [f"This formula assumes {' and '.join(needs)}. Elsewhere it need not be R₀."] if needs else []
@@ -75,7 +71,8 @@ def _r0_text(baseline: Baseline) -> str:
     formula, parts = found
     lines = [f"= {plain(formula)}{', where' if parts else ''}"]
     lines += [f"{plain(name)} = {plain(part)}" for name, part in parts.items()]
-    return "\n".join([*lines, *star_note(baseline, formula, *parts.values()), *r0_proviso(baseline)])
+    notes = [*parts_note(parts), *star_note(baseline, formula, *parts.values()), *r0_proviso(baseline, formula, parts)]
+    return "\n".join([*lines, *notes])
 
 
 def star_note(baseline: Baseline, *formulas: Expr) -> list[str]:
