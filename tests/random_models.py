@@ -13,6 +13,9 @@ LAYOUTS = ("one", "one", "strains", "sexes", "groups")
 BIRTHS = ("closed", "recruitment", "recruitment", "balanced", "growing")
 RATIONAL = ("mass", "standard", "saturated", "crowded")
 INCIDENCES = (*RATIONAL, "standard", "power", "capped")
+#: Factors in a share x of the population. The first four never pass 1.
+FACTORS = ("exp(-a*x)", "exp(-a*x^2)", "(1 - tanh(a*x))", "(1 + 3*exp(-a*x))/4", "exp(a*x)", "(9 - 8*exp(-a*x))")
+FUNCTIONS = {"exp": np.exp, "tanh": np.tanh}
 NAME = re.compile(r"[A-Za-z_]\w*")
 
 
@@ -47,7 +50,11 @@ class Case:
             x = np.maximum(x, 0)
             for group in members if "growing" in self.kinds else ():
                 x[group] /= x[group].sum()
-            f = np.array(eval(code, {}, self.parameters | dict(zip(self.equations, x, strict=True))))
+            f = np.array(
+                eval(
+                    code, {"exp": np.exp, "tanh": np.tanh}, self.parameters | dict(zip(self.equations, x, strict=True))
+                )
+            )
             for group in members if "growing" in self.kinds else ():
                 f[group] -= x[group] * f[group].sum()
             return f
@@ -82,12 +89,17 @@ class Case:
         return replace(self, parameters={name: float(f"{x:.12g}") for name, x in scaled.items()})
 
 
-def random_case(seed, incidences=INCIDENCES):
+def random_case(seed, incidences=INCIDENCES, factor=None, split=None):
+    """`factor` multiplies each force of infection. `split` is two shares, as typed, in which cases enter two stages.
+
+    The formula for R₀ knows of neither.
+    """
     rng = random.Random(seed)
     layout, births, incidence = rng.choice(LAYOUTS), rng.choice(BIRTHS), rng.choice(incidences)
     incidence = "standard" if births == "growing" else incidence
     case = Case((layout, births, incidence))
     stages, after = rng.randint(1, 3 if layout == "one" else 2), rng.choice(["S", "R", "R"])
+    stages = max(stages, 2) if split else stages
     wanes = after == "R" and (births == "closed" or rng.random() < 0.4)
     is_fatal = births in ("recruitment", "growing") and rng.random() < 0.6
     vaccinates = layout == "one" and births != "closed" and rng.random() < 0.4
@@ -178,7 +190,15 @@ def random_case(seed, incidences=INCIDENCES):
                 elif incidence in ("saturated", "power"):
                     exponent = f"^{parameter('p', 0.5, 2.5, time=0)}" if incidence == "power" else ""
                     force += f"/(1 + ({carriers}/{parameter('half', 20, 500, people=1, time=0)}){exponent})"
-                flow(f"S{host}", f"I{host}{strain}0", f"{force}*S{host}")
+                if factor:
+                    parameter("a", 0.5, 8, time=0)
+                    force += "*" + re.sub(r"\bx\b", f"({carriers}/{totals[source]})", factor)
+                if split:
+                    flow(f"S{host}", None, f"{force}*S{host}")
+                    for stage, part in enumerate(split):
+                        flow(None, f"I{host}{strain}{stage}", f"{part}*{force}*S{host}")
+                else:
+                    flow(f"S{host}", f"I{host}{strain}0", f"{force}*S{host}")
                 if vaccinates:
                     flow(f"V{host}", f"I{host}{strain}0", f"leak*{force}*V{host}")
                 numbers[host + source + strain] = f"{beta}*{exposure}*{spread[strain]}"
@@ -188,6 +208,52 @@ def random_case(seed, incidences=INCIDENCES):
         "sexes": "sqrt({mfa}*{fma})",
         "groups": "({mma} + {ffa} + sqrt(({mma} - {ffa})^2 + 4*{mfa}*{fma}))/2",
     }[layout].format(**numbers)
+    return case
+
+
+def within_host(seed, cells=1, virus=1):
+    """Strains of virus, of which the last is the fittest, per ml times these units; and where each state ends."""
+    rng = random.Random(seed)
+    count, mutation = rng.choice([2, 2, 3]), rng.choice([0, 3e-5, 1e-2])
+    numbers = sorted(rng.uniform(0.6, 6) for _ in range(count - 1))
+    numbers.append(max(*numbers, 1) * rng.uniform(1.05, 2))
+    supply, death, clearance = 1e4 * cells, 0.01, rng.randint(3, 30)
+    parameters, equations = {"s": supply, "d": death, "c": clearance, "u": mutation}, {"T": "s - d*T"}
+    for i, number in enumerate(numbers):
+        loss, burst = rng.randint(3, 15) / 10, rng.randint(2, 50) * 100 * virus / cells
+        parameters |= {f"a{i}": loss, f"p{i}": burst * loss, f"k{i}": number * death * clearance / (supply * burst)}
+        equations["T"] += f" - k{i}*T*V{i}"
+        equations[f"I{i}"] = f"{'(1 - u)*' * (i == 0)}k{i}*T*V{i} - a{i}*I{i}"
+        equations[f"V{i}"] = f"p{i}*I{i} - c*V{i}"
+    equations[f"I{i}"] += " + u*k0*T*V0"
+    infected = supply * (1 - 1 / number) / loss
+    end = {"T": supply / death / number, f"I{i}": infected, f"V{i}": burst * loss * infected / clearance}
+    model = define(
+        infected=list(equations)[1:],
+        not_people=[name for name in equations if name[0] == "V"],
+        parameters={name: float(f"{x:.10g}") for name, x in parameters.items()},
+        initial=dict.fromkeys(equations, 1e-3 * virus) | {"T": supply / death},
+        equations=equations,
+    )
+    return model, dict.fromkeys(equations, 0) | end
+
+
+def waterborne(seed):
+    """Stages that shed into reservoirs, each of which infects with its own saturating dose response."""
+    rng = random.Random(seed)
+    case = Case(("one", "recruitment", "doses"))
+    stages, pools = [f"I{i}" for i in range(rng.randint(1, 2))], [f"B{i}" for i in range(rng.randint(1, 3))]
+    sources = [*pools, *stages[: rng.randint(0, 1)]]
+    force = " + ".join(rng.choice([f"b{x}*{x}/(h{x} + {x})", f"b{x}/h{x}*{x}/(1 + {x}/h{x})"]) for x in sources)
+    case.infected, case.populations = [*stages, *pools], [["S", *stages, *pools]]
+    case.equations = {"S": f"L - mu*S - S*({force})"}
+    for before, name in zip(["S", *case.infected], case.infected, strict=False):
+        inflow = f"S*({force})" if before == "S" else f"{'shed' if name == 'B0' else 'g' + before}*{before}"
+        case.equations[name] = f"{inflow} - (mu + g{name})*{name}"
+    names = ["shed", *(f"g{x}" for x in case.infected), *(f"b{x}" for x in sources)]
+    case.parameters = {name: round(10 ** rng.uniform(-1, 0.5), 2) for name in names}
+    case.parameters |= {"L": 20, "mu": 0.02} | {f"h{x}": round(10 ** rng.uniform(0, 3.5)) for x in sources}
+    case.initial = dict.fromkeys(case.equations, 1)
     return case
 
 

@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 import pytest
-from random_models import RATIONAL, mutated, random_case
+from random_models import FACTORS, RATIONAL, mutated, random_case, waterborne, within_host
 
 from hivmodels import analyse, prove, verify
 from hivmodels.toolbox.claims.positivity import positivity
@@ -124,10 +124,63 @@ def test_names_order_and_units_change_no_answer(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_proof_contradicts_a_long_simulation(seed):
-    case, rng = random_case(seed, RATIONAL), np.random.default_rng(seed)
-    proof, size = prove(case.model(), thorough=False, progress=False), 1 if "growing" in case.kinds else 1000
-    assert verify(proof.certificate)
+    case = random_case(seed, RATIONAL)
+    proof = quick_proof(case.model())
     assert [theorem.verdict for theorem in proof.theorems[:4]] == ["holds"] * 4
+    check_against_simulations(case, proof, seed)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_proof_with_an_exponential_contradicts_a_long_simulation(seed):
+    factor = FACTORS[seed % len(FACTORS)]
+    case = random_case(seed, ("mass", "standard"), factor=factor)
+    case.parameters |= {x: value / 10 ** (seed % 3) for x, value in case.parameters.items() if x[0] == "c"}
+    proof, r0 = quick_proof(case.model()), case.value(case.r0)
+    assert [theorem.verdict for theorem in proof.theorems[:3]] == ["holds"] * 3
+    assert [point.stable for point in proof.equilibria] == [r0 < 1]
+    if factor not in FACTORS[:4] or r0 > 1:
+        assert proof.attractor is None or "growing" in case.kinds
+    check_against_simulations(case, proof, seed)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_saturating_dose_response_is_settled_for_all_values(seed):
+    case = waterborne(seed)
+    proof = quick_proof(case.model())
+    assert (proof["global"].verdict, proof["global"].strength, len(proof.for_all_values)) == ("holds", "identity", 2)
+    check_against_simulations(case, proof, seed)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_fittest_strain_wins_per_ml_and_per_microlitre(seed):
+    for units in ((1, 1), (1e-3, random.Random(seed).choice([1e-3, 1]))):
+        model, end = within_host(seed, *units)
+        proof = quick_proof(model)
+        assert proof.attractor == "endemic"
+        assert [point.state for point in proof.equilibria if point.stable] == [pytest.approx(end, rel=1e-7)]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_units_and_the_typing_of_shares_change_no_theorem(seed):
+    rng, outcomes = random.Random(seed), []
+    first = rng.randint(1, 99)
+    for split in (("one", "other"), ("one", "(1 - one)"), (f"{first}/100", f"{100 - first}/100")):
+        case = random_case(seed, ("mass", "standard"), factor=FACTORS[0] if seed % 3 == 2 else None, split=split)
+        case = case.in_other_units(10.0 ** rng.choice([-3, 0, 6]), rng.choice([1e-3, 1, 365]))
+        case.parameters |= {"one": first / 100, "other": (100 - first) / 100}
+        proof = quick_proof(case.model())
+        outcomes.append(([theorem.verdict for theorem in proof.theorems], proof.attractor))
+    assert outcomes == outcomes[:1] * 3
+
+
+def quick_proof(model):
+    proof = prove(model, thorough=False, progress=False)
+    assert verify(proof.certificate)
+    return proof
+
+
+def check_against_simulations(case, proof, seed):
+    rng, size = np.random.default_rng(seed), 1 if "growing" in case.kinds else 1000
     stable = [np.array(list(point.state.values())) for point in proof.equilibria if point.stable]
     if proof["global"].verdict == "false":
         assert len(stable) != 1 or sum(min(point.state.values()) > 0 or point.stable for point in proof.equilibria) > 1

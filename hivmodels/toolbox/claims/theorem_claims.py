@@ -1,10 +1,13 @@
 """Claims of global stability, and of the number of endemic equilibria, both at the file's values."""
 
+from hivmodels.analyses.baseline import Baseline
+from hivmodels.analyses.endemic import is_endemic, other_equilibria
 from hivmodels.checks.ledger import Finding
 from hivmodels.core.model import Model
 from hivmodels.core.notation import describe_values
 from hivmodels.toolbox.prover.proving import prove
 from hivmodels.toolbox.prover.text import case_of
+from hivmodels.toolbox.verifier.equilibria import ENDEMIC_UNSOLVED
 
 KINDS = {"disease_free": "disease-free", "endemic": "endemic"}
 
@@ -12,7 +15,7 @@ KINDS = {"disease_free": "disease-free", "endemic": "endemic"}
 def check_global_stability(model: Model, kind: str) -> Finding:
     proof = prove(model, progress=False)
     theorem = proof["global"]
-    is_endemic = kind == "endemic"
+    of_endemic = kind == "endemic"
 
     if proof.attractor == kind:
         return Finding("holds", theorem.strength, f"{theorem.statement} {theorem.evidence}")
@@ -23,12 +26,14 @@ def check_global_stability(model: Model, kind: str) -> Finding:
     if theorem.verdict == "false":
         return Finding("false", "certificate", f"At the file's values: {theorem.evidence}")
     for point in sorted(proof.equilibria, key=lambda point: not point.stable):
-        if point.endemic != is_endemic and (point.stable or min(point.state.values()) > 0):
+        if point.endemic != of_endemic and (point.stable or min(point.state.values()) > 0):
             return Finding("false", "certificate", f"Some positive solutions end at {describe_values(point.state)}.")
-    of_this_kind = [point for point in proof.equilibria if point.endemic == is_endemic]
+    of_this_kind = [point for point in proof.equilibria if point.endemic == of_endemic]
     # If a rate is 0/0 without infection, solutions can end at a point that is on no list.
     has_no_rest = all(point.endemic for point in proof.equilibria)
-    may_be_unlisted = proof["equilibria"].verdict != "holds" or (has_no_rest and case_of(model).system.divisors)
+    # Whenever `local` holds, every disease-free equilibrium is listed.
+    is_listed = proof["equilibria"].verdict == "holds" or (not of_endemic and proof["local"].verdict == "holds")
+    may_be_unlisted = not is_listed or (has_no_rest and case_of(model).system.divisors)
     if not may_be_unlisted and all(point.stable is False for point in of_this_kind):
         return Finding("false", "certificate", f"At the file's values, no {KINDS[kind]} equilibrium is stable.")
 
@@ -38,6 +43,8 @@ def check_global_stability(model: Model, kind: str) -> Finding:
 def check_endemic_count(model: Model, claimed: int) -> Finding:
     case = case_of(model)
     points, doubt = case.listed
+    if doubt == ENDEMIC_UNSOLVED:
+        return _count_without_elimination(model, claimed)
     found = sum(point.endemic for point in points)
     evidence = f"At the file's values the exact count is {'at least ' if doubt else ''}{found}.{case.system.rounding}"
 
@@ -48,3 +55,16 @@ def check_endemic_count(model: Model, claimed: int) -> Finding:
         return Finding("false", "certificate", evidence)
 
     return Finding("undetermined", None, f"Not decided: {doubt}.")
+
+
+def _count_without_elimination(model: Model, claimed: int) -> Finding:
+    """There is none if infection is proved to die out. Otherwise Newton's method can only find too many."""
+    theorem = prove(model, progress=False)["equilibria"]
+    if theorem.verdict == "holds":
+        return Finding("false" if claimed else "holds", "certificate", f"At the file's values: {theorem.evidence}")
+    baseline = Baseline.of(model)
+    found = [point for point in other_equilibria(baseline) if is_endemic(baseline, point)]
+    if len(found) > claimed:
+        where = describe_values(found[-1].state)
+        return Finding("false", "sampled", f"A search in floating point finds {len(found)}, with one at {where}.")
+    return Finding("undetermined", None, theorem.evidence)

@@ -85,7 +85,7 @@ def _decays(system: System, form: Ratio) -> list[fmpq]:
         slope = rate.derivative(i)
         top, bottom = system.at_origin(slope.top), system.at_origin(slope.bottom)
         if weight != 0 and not bottom.is_zero():
-            found.add(abs(Ratio.of(top, bottom).value / weight))
+            found.add(abs((Ratio.of(top, bottom).constant or 0) / weight))
     rates = sorted(found - {fmpq(0)}) or [fmpq(1)]
     return [*rates, rates[0] / 2, rates[0] / 20, 2 * rates[-1]]
 
@@ -114,13 +114,14 @@ def _as_a_share(system: System, form: Ratio) -> BoundWitness | None:
     decay = -system.along(form).derivative(system.states_in(form)[0])
     remainder = system.along(slack) + decay * slack
     gain = _constant(system, remainder)
-    if not (has_positive_terms(decay) and has_positive_terms(remainder) and remainder.bottom == 1 and gain > 0):
+    is_plain = remainder.bottom == 1 and not system.holds_factor(decay)
+    if not (is_plain and has_positive_terms(decay) and has_positive_terms(remainder) and gain > 0):
         return None
     return _bound(system, slack, decay=formula(decay, system.states), gain=str(gain))
 
 
 def _constant(system: System, form: Ratio) -> fmpq:
-    return Ratio.of(system.at_origin(form.top)).value
+    return fmpq(form.top(*[0] * form.top.context().nvars()))
 
 
 def _never_rising(system: System, form: Ratio) -> BoundWitness | None:
@@ -156,7 +157,7 @@ def _with_decay(
     if not sign_of(base.bottom):
         return None
     helpers = _helpers(system, signed, earlier, sizes)
-    solution = _least([base, number(decay), *(-helper.term for helper in helpers)], sizes, free_first=True)
+    solution = least_weights([base, number(decay), *(-helper.term for helper in helpers)], sizes, free_first=True)
     if solution is None:
         return None
     least, *weights = solution
@@ -169,13 +170,13 @@ def _with_decay(
     return _bound(system, signed + number(limit), decay=str(decay), gain=str(gain), helpers=chosen)
 
 
-def _least(terms: Sequence[Ratio], sizes: Sequence[float], free_first: bool) -> list[float] | None:
+def least_weights(terms: Sequence[Ratio], sizes: Sequence[float], free_first: bool) -> list[float] | None:
     """Weights w ≥ 0, the first as small as can be, such that terms[0] + Σ w·terms[1:] has no negative coefficient.
 
     With `free_first`, the first weight may be negative.
     """
     rows = coefficient_table(terms)
-    units = [[monomial_at(powers, sizes)] for powers in rows]  # at the states' typical sizes
+    units = [[monomial_at(powers[: len(sizes)], sizes)] for powers in rows]  # at the states' typical sizes
     table = np.array(list(rows.values()), dtype=float) * units
     scales = np.abs(table).max(axis=0)
     scales[scales == 0] = 1.0
@@ -208,7 +209,7 @@ def _weighted_bound(
         terms = [losses[0], number(decay), *losses[1:]]
         if decay != 0:
             terms += [-helper.term for helper in _helpers(system, system.sum_of_states(states), earlier, sizes)]
-        solution = _least(terms, sizes, free_first=False)
+        solution = least_weights(terms, sizes, free_first=False)
         if solution is None:
             continue
         weights = solution[1 : 1 + len(states)]

@@ -16,11 +16,13 @@ from hivmodels.toolbox.prover.bounds import attracting, bound_on
 from hivmodels.toolbox.prover.text import formula, short_fraction
 from hivmodels.toolbox.verifier.ratios import (
     Converter,
+    Polynomial,
     Ratio,
     common_denominator,
     eliminated,
     has_no_negative_term,
     has_positive_terms,
+    monomial_at,
     relations,
     substituted,
 )
@@ -53,9 +55,9 @@ def charts(
         totals = _dividing_totals(system, populations, states)
         attempts = [bound_on(system, total, region, sizes, upper=False) for total in totals]
         lower = [bound for bound in attempts if bound is not None]
-        if totals and len(lower) == len(totals) and (chart := _chart(system, states, region + lower, totals)):
+        if totals and len(lower) == len(totals) and (chart := _chart(system, states, region + lower, totals, sizes)):
             yield region + lower, chart
-        if chart := _chart(system, states, region, totals={}):
+        if chart := _chart(system, states, region, {}, sizes):
             yield region, chart
 
 
@@ -78,7 +80,7 @@ def _dividing_totals(
     found: dict[Ratio, list[int]] = {}
     for divisor in map(Ratio.of, system.divisors):
         is_sum = system.is_affine(divisor) and len(divisor.top) > 1 and system.at_origin(divisor.top).is_zero()
-        members = [i for group in populations if any(system.uses(divisor, j) for j in group) for i in group]
+        members = [i for group in populations if divisor.holds(*group) for i in group]
         if is_sum and all(set(members).isdisjoint(others) for others in found.values()):
             found[divisor] = [i for i in members if i in states]
     return found
@@ -89,7 +91,11 @@ def _is_within(system: System, form: Ratio, states: Sequence[int]) -> bool:
 
 
 def _chart(
-    system: System, states: Sequence[int], region: Sequence[BoundWitness], totals: dict[Ratio, list[int]]
+    system: System,
+    states: Sequence[int],
+    region: Sequence[BoundWitness],
+    totals: dict[Ratio, list[int]],
+    sizes: Sequence[float],
 ) -> ChartWitness | None:
     """A chart as a certificate holds it. Its coordinates are the states, then 1/N for each total, then the slacks."""
     one = system.convert.number(1)
@@ -103,7 +109,7 @@ def _chart(
     unscaled = [divided(system.x[i]) for i in states]
     unscaled += [_Coordinate(one, total) for total in totals]
     unscaled += [divided(slack) for slack in attracting(system, region) if _is_within(system, slack, states)]
-    found = _sizes_and_weights(system, [top / bottom for top, bottom in unscaled])
+    found = _sizes_and_weights(system, [top / bottom for top, bottom in unscaled], sizes)
     if found is None:
         return None
     scales, weights = found
@@ -120,7 +126,9 @@ def _chart(
     }
 
 
-def _sizes_and_weights(system: System, u: Sequence[Ratio]) -> tuple[list[fmpq], list[fmpq]] | None:
+def _sizes_and_weights(
+    system: System, u: Sequence[Ratio], sizes: Sequence[float]
+) -> tuple[list[fmpq], list[fmpq]] | None:
     """Each coordinate's largest value, roughly; and positive weights under which they sum to 1, exactly.
 
     Both come from linear programmes over the equalities Σ c·u = constant that the coordinates obey.
@@ -129,9 +137,10 @@ def _sizes_and_weights(system: System, u: Sequence[Ratio]) -> tuple[list[fmpq], 
     if not rows:
         return None
     table = np.array([list(map(float, row)) for row in rows])
-    scales = np.ones(len(u))
-    for _ in range(3):  # each round starts from better units
-        largest = [linprog(-unit, A_eq=table[:, :-1] * scales, b_eq=table[:, -1]) for unit in np.eye(len(u))]
+    scales = np.array([_largest_term(x.top, sizes) / _largest_term(x.bottom, sizes) for x in u])
+    for _ in range(3):  # each round starts from better units, so that the model's own do not matter
+        scaled = table / np.abs(table[:, :-1] * scales).max(axis=1, keepdims=True)
+        largest = [linprog(-unit, A_eq=scaled[:, :-1] * scales, b_eq=scaled[:, -1]) for unit in np.eye(len(u))]
         if not all(solved.success for solved in largest):
             return None
         scales *= [-solved.fun or 1e-9 for solved in largest]
@@ -144,6 +153,10 @@ def _sizes_and_weights(system: System, u: Sequence[Ratio]) -> tuple[list[fmpq], 
     multiples = fmpq_mat([[short_fraction(c) for c in mix.x / units]])
     *weights, total = (multiples * fmpq_mat(rows)).entries()
     return [short_fraction(scale, 3) for scale in scales], [weight / total for weight in weights]
+
+
+def _largest_term(polynomial: Polynomial, sizes: Sequence[float]) -> float:
+    return float(max(abs(float(c)) * monomial_at(powers, sizes) for powers, c in polynomial.terms()))
 
 
 class _Rewriter:

@@ -8,19 +8,22 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
+import sympy
 from tqdm import tqdm
 
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.form import without_running_totals
 from hivmodels.analyses.notes import frozen_note
+from hivmodels.core.arithmetic import substitute
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import initial_vector
-from hivmodels.core.proportions import population_sizes, populations
+from hivmodels.core.proportions import Groups, population_sizes, populations
 from hivmodels.errors import ModelError
+from hivmodels.proofs.dynamics import exact_values
 from hivmodels.proofs.roots import UndecidedError
 from hivmodels.toolbox.prover.bounds import region
 from hivmodels.toolbox.prover.charts import charts
-from hivmodels.toolbox.prover.classical import FAILURES, free_parameters, general_witness
+from hivmodels.toolbox.prover.classical import FAILURES, falling_witness, free_parameters, general_witness
 from hivmodels.toolbox.prover.functions import searched_function
 from hivmodels.toolbox.prover.leaks import find_leak
 from hivmodels.toolbox.prover.search import Programme
@@ -101,6 +104,13 @@ def _leak(model: Model, case: Case) -> Leak | None:
     return None
 
 
+def _populations_at_values(model: Model) -> Groups:
+    """The populations, where gains p₁λS and p₂λS count as moves out of a loss λS if these values make them so."""
+    in_losses = sympy.Tuple(*(model.inline(flow.rate) for flow in model.flows if flow.source)).free_symbols
+    numbers = {name: value for name, value in exact_values(model).items() if name not in in_losses}
+    return populations(model.with_equations({x: substitute(rate, numbers) for x, rate in model.equations.items()}))
+
+
 class _Search:
     """Adds to the case's witness whatever it finds."""
 
@@ -111,7 +121,7 @@ class _Search:
         self.most_unknowns = most_unknowns
         self.system = case.system
         self.without_tallies = without_running_totals(model)
-        self.populations = case.witness["groups"] or populations(self.without_tallies)
+        self.populations = case.witness["groups"] or _populations_at_values(self.without_tallies)
         self.members = [self.system.indices(population) for population in self.populations]
 
     def _step(self, doing: str) -> None:
@@ -139,7 +149,10 @@ class _Search:
             return ""
         if bounds is None:
             return "The classical constructions do not settle it, and the search needs a bounded region."
-        return self._lyapunov(bounds)
+        tried = self._lyapunov(bounds)
+        if tried and (falling := falling_witness(self.model, self.system)):
+            witness["falling"] = falling
+        return tried
 
     def _sizes(self) -> list[float]:
         """A typical size for each state."""
@@ -151,16 +164,21 @@ class _Search:
         """Search in each chart, first with few squares and then with more. Returns what was tried in vain."""
         points, _ = self.case.listed
         stable = [index for index, point in enumerate(points) if point.stable]
+        if self.system.equations.factors:
+            first = "Comparison does not show that infection dies out" if stable else "No disease-free state is stable"
+            return f"{first}, and the search takes no exponential of the states."
         if not stable:
             return "The classical constructions do not settle it, and the search needs a stable equilibrium."
         state = points[stable[0]].state
         solved = 0
         too_large = False
         found = list(self._charts(bounds, state))
+        if not found:
+            return "The classical constructions do not settle it, and no bounded coordinates were found for the search."
         for richness, (region_witness, data, chart) in product((1, 2), found):
             for balance in (0.5, 0.0):
-                programme = Programme(chart, richness=richness, balance=balance)
-                if programme.unknowns > self.most_unknowns:
+                programme = Programme(chart, richness, balance) if chart.size <= _MOST_COORDINATES else None
+                if programme is None or programme.unknowns > self.most_unknowns:
                     too_large = True
                     break
                 solved += 1
@@ -177,7 +195,7 @@ class _Search:
         tried = f"Tried: the classical constructions, and {solved} searches for a Volterra function plus a quadratic."
         if too_large and self.most_unknowns == _QUICK:
             return f"{tried} hivmodels prove, or report --search, looks further."
-        if too_large or not found:
+        if too_large:
             return f"{tried} A wider search would pass the limit on size."
         return tried
 
@@ -187,9 +205,8 @@ class _Search:
         """Each chart that the verifier accepts: the witness of its region, its own witness, and the checked chart."""
         with suppress(UndecidedError):
             for wider, data in charts(self.system, self.members, bounds, self._sizes()):
-                if len(data["coordinates"]) <= _MOST_COORDINATES:
-                    with suppress(*FAILURES):
-                        yield wider, data, Chart(self.system, check_bounds(self.system, wider), data, state)
+                with suppress(*FAILURES):
+                    yield wider, data, Chart(self.system, check_bounds(self.system, wider), data, state)
 
 
 def _for_readers(proof: Proof, model: Model, case: Case, tried: str) -> Proof:

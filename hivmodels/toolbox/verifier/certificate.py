@@ -74,12 +74,16 @@ def verify(certificate: Source, model: "Model | None" = None) -> Verification:
 
 
 def _as_format_2(data: Mapping[str, Any], proof: Proof) -> Mapping[str, Any]:
-    """Format 1 calls an undetermined theorem "sampled". That claims nothing, so it may stand for any verdict."""
+    """Format 1 calls an undetermined theorem "sampled". That claims nothing, so it may stand for any verdict.
+
+    Nor does its empty list of equilibria for a model with an exponential of the states, which it could not read.
+    """
     theorems = [
         found if said == {"name": found["name"], "verdict": "undetermined", "strength": "sampled"} else said
         for said, found in zip(data["theorems"], conclusions(proof)["theorems"], strict=True)
     ]
-    return {**data, "theorems": theorems}
+    claims_nothing = all(said["verdict"] == "undetermined" for said in data["theorems"]) and not data["equilibria"]
+    return {**data, "theorems": theorems, "equilibria": (conclusions(proof) if claims_nothing else data)["equilibria"]}
 
 
 def with_parameters(certificate: Mapping[str, Any], values: Mapping[str, str]) -> Mapping[str, Any]:

@@ -55,17 +55,10 @@ class Compared(NamedTuple):
 
 
 def check_comparison(system: System, witness: ComparisonWitness) -> Compared:
-    infected = system.indices(system.infected)
-    require(infected, "there are infected states")
-    uninfected = [i for i in range(system.size) if i not in infected]
-
-    rest = _disease_free_equilibrium(system, witness["state"], infected)
-    _require_linear_without_infection(system, infected, uninfected)
-    require(_settles(system, uninfected, rest), "the uninfected settle to one state")
-
+    rest = check_settling(system, witness["state"])
     sets = [system.indices(bound) for bound in witness["bounds"]]
     slacks, lasting = _final_slacks(system, sets, rest)
-    J = _jacobian(system, infected, uninfected, rest)
+    J = _jacobian(system, rest)
     if _grows_at_most_linearly(system, J, _region(system, sets, rest, slacks)):
         lasting = set(slacks)  # the reader is told of this wider region
     else:
@@ -83,6 +76,18 @@ def check_comparison(system: System, witness: ComparisonWitness) -> Compared:
         weights=weights,
         parts={name: part for name, part in parts.items() if sympy.Tuple(*weights).has(sympy.Symbol(name))},
     )
+
+
+def check_settling(system: System, state: Mapping[str, str]) -> Values:
+    """Hypotheses 1 to 3: a bounded solution whose infection dies out tends to this state, which is returned."""
+    infected = system.indices(system.infected)
+    require(infected, "there are infected states")
+    uninfected = [i for i in range(system.size) if i not in infected]
+
+    rest = _disease_free_equilibrium(system, state, infected)
+    _require_linear_without_infection(system, infected, uninfected)
+    require(_settles(system, uninfected, rest), "the uninfected settle to one state")
+    return rest
 
 
 def _slope(ratio: Ratio, state: int, point: Values) -> Ratio:
@@ -135,7 +140,7 @@ def _settles(system: System, states: Sequence[int], rest: Values) -> bool:
         if all(state in reachable[other] and removals[other].is_zero for other in reachable[state]):
             traps.add(min(reachable[state]))
 
-    holders = [next((total for total in system.totals if system.uses(total, trap)), None) for trap in traps]
+    holders = [next((total for total in system.totals if total.holds(trap)), None) for trap in traps]
     return None not in holders and len(set(holders)) == len(traps)
 
 
@@ -181,6 +186,7 @@ def _slacks_that_may_stay_positive(system: System, slacks: Mapping[int, Ratio], 
     """
     rates = {k: system.along(slack) for k, slack in slacks.items()}
     A = {(k, j): -_slope(rates[k], j, rest) for k in slacks for j in slacks}
+    require(all(map(system.is_fixed, A.values())), "the slacks obey linear inequalities")
     lasting = set()
     for k in slacks:
         surplus = rates[k] - system.total(A[k, j] * slacks[j] for j in slacks)
@@ -194,12 +200,14 @@ def _slacks_that_may_stay_positive(system: System, slacks: Mapping[int, Ratio], 
     return lasting
 
 
-def _jacobian(system: System, infected: Sequence[int], uninfected: Sequence[int], rest: Values) -> Matrix:
+def _jacobian(system: System, rest: Values) -> Matrix:
     """J, with the second half of hypothesis 5."""
+    infected = system.indices(system.infected)
+    uninfected = set(range(system.size)) - set(infected)
     for i in infected:
         require(all(_slope(system.rates[i], j, rest).is_zero for j in uninfected), "J is a block of the Jacobian")
     J = [[_slope(system.rates[i], j, rest) for j in infected] for i in infected]
-    require(is_cooperative(J), "J is cooperative")
+    require(all(system.is_fixed(x) for row in J for x in row) and is_cooperative(J), "J is constant and cooperative")
     return J
 
 

@@ -3,6 +3,9 @@
 An equilibrium has some states empty and the others positive. Each such choice is solved on its own, where a factor with
 coefficients of one sign cannot be zero and so can be divided out. Such a choice is called a face. solving.py finds
 the points on it, and the Routh–Hurwitz test (core/hurwitz.py) decides their stability.
+
+If the rates hold an exponential of the states (factors.py), a face is solved only if it drops out of them there, as it
+does from a term of infection where nobody is infected. Any value of its unknown then gives the same points.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,12 +16,14 @@ from flint import arb, arb_mat, fmpq_mat
 
 from hivmodels.core.balls import BITS, precise
 from hivmodels.proofs.roots import UndecidedError, is_hurwitz
-from hivmodels.toolbox.verifier.ratios import Polynomial, evaluated, null_space, sign_of, variables_in
+from hivmodels.toolbox.verifier.ratios import Polynomial, Ratio, evaluated, null_space, sign_of, variables_in
 from hivmodels.toolbox.verifier.solving import Ideal, NotFiniteError, Point, without_positive_factors
 from hivmodels.toolbox.verifier.system import System, require
 
 MAX_FACES = 200
 _MAX_FAILURES = 2
+#: The one doubt that leaves the list of disease-free equilibria complete.
+ENDEMIC_UNSOLVED = "an endemic equilibrium would solve equations with an exponential, which exact elimination cannot do"
 
 
 @dataclass(frozen=True)
@@ -39,17 +44,32 @@ def every_equilibrium(system: System) -> tuple[list[ExactEquilibrium], str]:
     """The equilibria, disease-free first; and why there may be others, or nothing if the list is complete."""
     found: list[ExactEquilibrium] = []
     doubts: list[str] = []
+    unsolved = ""
+    infected = system.indices(system.infected)
     for number, empty in enumerate(_possible_faces(system, empty=[], positive=[])):
         if number == MAX_FACES or len(doubts) > _MAX_FAILURES:
             doubts.append(f"there are over {MAX_FACES} combinations of empty states to try")
             break
-        try:
-            found += _equilibria_on_face(system, empty)
-        except UndecidedError as error:
-            doubts.append(str(error))
-    infected = system.indices(system.infected)
+        if not _keeps_factor(system, empty):
+            try:
+                found += _equilibria_on_face(system, empty)
+            except UndecidedError as error:
+                doubts.append(str(error))
+        elif set(infected) <= set(empty):
+            doubts.append("the equations hold an exponential of the states even when nobody is infected")
+        else:
+            unsolved = ENDEMIC_UNSOLVED
     found.sort(key=lambda point: (float(sum(point.state[i] for i in infected)), [float(x) for x in point.state]))
-    return found, doubts[0] if doubts else ""
+    return found, doubts[0] if doubts else unsolved
+
+
+def _keeps_factor(system: System, empty: Sequence[int]) -> bool:
+    """Whether an unknown w stays in a rate on this face, or could make a divisor zero."""
+    if not system.convert.unknowns:
+        return False
+    rates = (Ratio.of(_on_face(rate.top, empty), _on_face(rate.bottom, empty)) for rate in system.rates)
+    doubtful = (Ratio.of(divisor) for divisor in system.divisors if sign_of(divisor) == 0)
+    return any(map(system.holds_factor, (*rates, *doubtful)))
 
 
 def _on_face(polynomial: Polynomial, empty: Sequence[int]) -> Polynomial:
@@ -81,7 +101,7 @@ def _possible_faces(system: System, empty: list[int], positive: list[int]) -> It
 def _equilibria_on_face(system: System, empty: Sequence[int]) -> Iterator[ExactEquilibrium]:
     """The equilibria at which exactly these states are empty."""
     for point in _solutions(system, empty):
-        state = point.enclose(point.coordinates)
+        state = point.enclose(point.coordinates)[: system.size]
         if not all(i in empty or value > 0 for i, value in enumerate(state)):
             continue  # it has a negative state, or belongs to another face
         if any(map(point.is_zero_of, system.divisors)):
@@ -97,7 +117,7 @@ def _solutions(system: System, empty: Sequence[int]) -> list[Point]:
     present = [i for i in range(len(x)) if i not in empty]
     equations = [without_positive_factors(equation, present) for equation in _equations(system, empty) if equation]
     zero = system.convert.ring.constant(0)  # gives `Ideal` its ring, even if there is no other equation
-    equations = [zero, *equations, *(x[i] for i in empty)]
+    equations = [zero, *equations, *(x[i] for i in empty), *(x[i] - 1 for i in system.convert.unknowns)]
     divisors = [_on_face(divisor, empty) for divisor in system.divisors]
     for nonzero in (divisors, [*divisors, *(x[i] for i in present)]):  # the second is slower, and seldom needed
         ideal = Ideal(equations, nonzero)
@@ -115,7 +135,8 @@ def _solutions(system: System, empty: Sequence[int]) -> list[Point]:
 def _stability(system: System, state: Sequence[arb]) -> bool | None:
     """The Routh–Hurwitz test, on the directions that keep every conserved total."""
     size = len(state)
-    jacobian = arb_mat([[evaluated(rate.derivative(j), state) for j in range(size)] for rate in system.rates])
+    point = system.convert.with_true_unknowns(state)
+    jacobian = arb_mat([[evaluated(rate.derivative(j), point) for j in range(size)] for rate in system.rates])
     slopes = [system.slopes(total) for total in system.totals]
     directions = null_space(slopes or [[0] * size])
     if not directions:

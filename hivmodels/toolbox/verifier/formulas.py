@@ -25,7 +25,8 @@ def in_names(system: System, ratio: Ratio, mark: str = "") -> Expr:
     """In the model's own names, with `mark` after each state's. The variable of a share x stands for x/(1 − x)."""
     parameters = [x / (1 - x) if x.name in system.shares else x for x in map(Symbol, system.free)]
     states = [Symbol(name + mark) for name in system.states]
-    return as_formula(ratio, [*states, *parameters, *system.convert.exponentials])
+    unknowns = [sympy.nan for _ in system.convert.unknowns]  # nothing that is printed holds one
+    return as_formula(ratio, [*states, *parameters, *unknowns, *system.convert.exponentials])
 
 
 def rounded_bound(system: System, slack: Ratio) -> str:

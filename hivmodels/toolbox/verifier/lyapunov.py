@@ -97,6 +97,7 @@ class Chart:
 
     @precise(BITS)
     def __init__(self, system: System, slacks: Sequence[Ratio], chart: ChartWitness, state: Sequence[arb]) -> None:
+        require(not system.equations.factors, "the rates hold no exponential of the states")
         tops = [system.convert(pair[0]) for pair in chart["coordinates"]]
         bottoms = [system.convert(pair[1]) for pair in chart["coordinates"]]
         for form in (*tops, *bottoms):  # hypothesis 1

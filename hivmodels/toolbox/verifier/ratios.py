@@ -79,6 +79,11 @@ class Ratio:
     def is_zero(self) -> bool:
         return bool(self.top.is_zero())
 
+    def holds(self, *variables: int) -> bool:
+        """Whether it depends on any of these variables."""
+        top, bottom = self.top.degrees(), self.bottom.degrees()
+        return any(top[i] > 0 or bottom[i] > 0 for i in variables)
+
     def is_multiple_of(self, other: "Ratio") -> bool:
         """Whether it is a number times the other."""
         return (self / other).constant is not None
@@ -247,6 +252,8 @@ def as_factors(powers: Powers) -> tuple[int, ...]:
 def composed(polynomial: Polynomial, values: Sequence[Ratio]) -> Ratio:
     """The polynomial with a ratio in place of each variable."""
     ring = values[0].top.context()
+    if all(x.bottom.is_one() for x in values):  # FLINT is much faster, but takes only polynomials
+        return Ratio.of(polynomial.compose(*(x.top for x in values), ctx=ring))
     total = Ratio.of(ring.constant(0))
     for powers, coefficient in polynomial.terms():
         factors = [(x, int(n)) for x, n in zip(values, powers, strict=True) if n]

@@ -82,12 +82,13 @@ def check_leak(system: System, state: str, point: Mapping[str, str]) -> fmpq:
     """
     values = [system.convert(point[name]) for name in system.states]
     require(all(x.value >= 0 for x in values), "no state is negative at the leak")
+    values += system.convert.variables[system.size :]
     for divisor in system.written_divisors:
-        require(not composed(divisor, values).is_zero, "the rates are defined")
+        require(sign_of(composed(divisor, values).top), "the rates are defined")
     index = system.states.index(state)
-    rate = substituted(system.written[index], values).value
-    require(values[index].is_zero and rate < 0, f"{state} falls while it is empty")
-    return rate
+    rate = substituted(system.written[index], values)
+    require(values[index].is_zero and (rate.constant or 0) < 0, f"{state} falls while it is empty")
+    return rate.value
 
 
 def check_bounds(system: System, bounds: Sequence[BoundWitness]) -> list[Ratio]:
@@ -151,7 +152,7 @@ def totals_decay(system: System, populations: Sequence[Sequence[str]]) -> bool:
 
 def _decays(system: System, change: Ratio, members: set[int], bounded: set[int]) -> bool:
     """Whether N′ ≤ a − λN: its positive terms hold only bounded states, and each member x has a term −λx."""
-    if not (system.is_polynomial(change) and sign_of(change.bottom) > 0):
+    if not (system.is_polynomial(change) and sign_of(change.bottom) > 0) or system.holds_factor(change):
         return False
     terms = [(powers[: system.size], coefficient) for powers, coefficient in change.top.terms()]
     in_gains = {i for powers, coefficient in terms if coefficient > 0 for i in variables_in(powers)}
@@ -165,7 +166,7 @@ def others_follow(system: System, leaders: Sequence[int]) -> bool:
     They must if they can be taken in turn, each with x′ = p − qx, where p and q > 0 hold only earlier states.
     """
     waiting = set(range(system.size)) - set(leaders)
-    if any(system.uses(system.rates[i], j) for i in leaders for j in waiting):
+    if any(system.rates[i].holds(*waiting) for i in leaders):
         return False
     while waiting:
         follower = next((i for i in sorted(waiting) if _settles_next(system, i, waiting)), None)
@@ -178,6 +179,6 @@ def others_follow(system: System, leaders: Sequence[int]) -> bool:
 def _settles_next(system: System, i: int, waiting: set[int]) -> bool:
     """Whether x′ = p − qx, where p and q hold no waiting state, and q stays positive even if states empty."""
     q = -system.rates[i].derivative(i)
-    if any(system.uses(system.rates[i], j) for j in waiting - {i}) or system.uses(q, i):
+    if system.rates[i].holds(*waiting - {i}) or q.holds(i):
         return False
     return has_positive_terms(q) and not system.at_origin(q.top).is_zero()

@@ -7,6 +7,7 @@ is conserved may be replaced by its value, which changes nothing on the level wh
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from flint import fmpq
 from sympy import Expr, Symbol
@@ -14,8 +15,8 @@ from sympy import Expr, Symbol
 from hivmodels.core.expressions import NAME, TIME, parse
 from hivmodels.core.inlining import Inliner
 from hivmodels.proofs.roots import UndecidedError
+from hivmodels.toolbox.verifier.factors import FactorConverter, factors_in
 from hivmodels.toolbox.verifier.ratios import (
-    Converter,
     Polynomial,
     Ratio,
     eliminated,
@@ -78,12 +79,18 @@ class Equations:
         """Every name that stands for a formula."""
         return {**self.parameters, **self.definitions}
 
+    @cached_property
+    def factors(self) -> list[Expr]:
+        """The exponentials of the states. See factors.py."""
+        return factors_in(map(Inliner(self.named), (*self.rates.values(), *self.tallies)), self.rates)
+
 
 class System:
     """x′ = rates(x), on the set where each of `totals` is zero. The first `size` variables are the states.
 
     The `free` parameters are variables too, and stand for any positive value. One that is also in `shares` is written
     q/(1 + q), so that it stands for any value between 0 and 1. With `groups`, each state is its share of its group.
+    `by_tangent` chooses between the two forms of an exponential in factors.py.
     """
 
     def __init__(
@@ -92,11 +99,13 @@ class System:
         groups: Sequence[Sequence[str]] = (),
         free: Sequence[str] = (),
         shares: Sequence[str] = (),
+        by_tangent: bool = False,
     ) -> None:
         self.equations = equations
         self.groups = groups
         self.free = free
         self.shares = shares
+        self.by_tangent = by_tangent
         self.states = tuple(equations.rates)
         self.infected = equations.infected
         self.size = len(self.states)
@@ -110,8 +119,6 @@ class System:
         self.tallies = [self.convert(rate) for rate in equations.tallies]
         self.written_divisors = self.convert.divisors
         require(all(map(self.is_fixed, self.start)), "the start is given in parameters")
-        for exponential in self.convert.exponentials:
-            require(self.is_fixed(self.convert(exponential.args[0])), "no state is in an exponent")
 
         self.rates: list[Ratio]
         self.totals: list[Ratio]
@@ -122,9 +129,15 @@ class System:
         self.rates = [self._with_births_gathered(i) for i in range(self.size)]
         self.divisors = self.convert.divisors
 
-    def _converter(self) -> Converter:
-        spare = _SPARE_VARIABLES if self.free else 0
-        convert = Converter([*self.states, *self.free], self.equations.named, spare)
+    def _converter(self) -> FactorConverter:
+        convert = FactorConverter(
+            self.states,
+            self.free,
+            self.equations.named,
+            factors=len(self.equations.factors),
+            spare=_SPARE_VARIABLES if self.free else 0,
+            by_tangent=self.by_tangent,
+        )
         for share in map(Symbol, self.shares):
             q = convert.known[share]
             convert.known[share] = q / (convert.number(1) + q)
@@ -172,8 +185,9 @@ class System:
         """Enlarging a group enlarges its own rates alike, and no others.
 
         By Euler's theorem, f has degree d in the group's states exactly when Σ x·∂f/∂x = d·f. Here d is 1 or 0.
+        An unknown w has degree 0 if its argument has.
         """
-        for i, rate in enumerate(self.written):
+        for i, rate in enumerate([*self.written, *self.convert.arguments]):
             euler_sum = self.total(self.x[j] * rate.derivative(j) for j in group)
             expected = rate if i in group else self.convert.number(0)
             require(euler_sum == expected, "the rates depend on shares alone")
@@ -187,7 +201,7 @@ class System:
         if not self.is_polynomial(rate):
             return rate
         for total in self.totals:
-            if not self.uses(total, i):
+            if not total.holds(i):
                 continue
             gains = [
                 Ratio.of(self.at_origin(rate.top.derivative(j)), rate.bottom) / total.derivative(j)
@@ -216,7 +230,7 @@ class System:
         return [form.derivative(i).value for i in range(self.size)]
 
     def states_in(self, ratio: Ratio) -> list[int]:
-        return [i for i in range(self.size) if self.uses(ratio, i)]
+        return [i for i in range(self.size) if ratio.holds(i)]
 
     def is_polynomial(self, ratio: Ratio) -> bool:
         """Whether its denominator holds no state."""
@@ -226,14 +240,14 @@ class System:
         return sum(ratios, self.convert.number(0))
 
     def is_fixed(self, ratio: Ratio) -> bool:
-        """Whether it holds no state."""
-        return not any(self.uses(ratio, i) for i in range(self.size))
+        """Whether it holds no state, and no unknown that changes with them."""
+        return not self.convert.varies(ratio)
 
-    def uses(self, ratio: Ratio, state: int) -> bool:
-        return bool(max(ratio.top.degrees()[state], ratio.bottom.degrees()[state]) > 0)
+    def holds_factor(self, ratio: Ratio) -> bool:
+        return ratio.holds(*self.convert.unknowns)
 
     def is_affine(self, ratio: Ratio) -> bool:
-        return all(self.is_fixed(ratio.derivative(i)) for i in range(self.size))
+        return not self.holds_factor(ratio) and all(self.is_fixed(ratio.derivative(i)) for i in range(self.size))
 
     def along(self, function: Ratio) -> Ratio:
         """The rate of change of a function of the states."""

@@ -7,6 +7,7 @@
 | local       | `local`          | none                   | equilibria.py                              |
 | equilibria  | `equilibria`     | none                   | equilibria.py                              |
 | global      | `attractor`      | "lyapunov", "general"  | lyapunov.py, comparison.py and volterra.py |
+|             |                  | "falling"              | falling.py                                 |
 
 witnesses.py gives the shape of each.
 """
@@ -22,7 +23,8 @@ from hivmodels.core.expressions import TIME, parse
 from hivmodels.proofs.roots import UndecidedError
 from hivmodels.toolbox.verifier import wording
 from hivmodels.toolbox.verifier.comparison import check_comparison
-from hivmodels.toolbox.verifier.equilibria import ExactEquilibrium, every_equilibrium
+from hivmodels.toolbox.verifier.equilibria import ENDEMIC_UNSOLVED, ExactEquilibrium, every_equilibrium
+from hivmodels.toolbox.verifier.falling import check_falling
 from hivmodels.toolbox.verifier.lyapunov import check_lyapunov
 from hivmodels.toolbox.verifier.ratios import Converter, Ratio, has_positive_terms
 from hivmodels.toolbox.verifier.region import (
@@ -63,7 +65,9 @@ class Case:
         values = {name: self.system.convert(self.equations.parameters[name]).value for name in free}
         require(len(values) == len(free) and min(values.values()) > 0, "the free parameters are positive")
         require(len(set(shares)) == len(shares) and all(values[x] < 1 for x in shares), "the shares are below 1")
-        system = System(self.equations, self.witness["groups"], free=free, shares=shares)
+        system = System(
+            self.equations, self.witness["groups"], free, shares, by_tangent=general.get("by_tangent", False)
+        )
         require(not system.convert.rounded and stays_positive(system), "solutions stay positive for all values")
         return system
 
@@ -157,17 +161,19 @@ class Case:
 
     def equilibria(self) -> Theorem:
         points, doubt = self.listed
-        if doubt:
+        # With an exponential, `attractor` can only show that infection dies out, and its inequalities hold where states
+        # are empty too. So they leave no room for an endemic equilibrium.
+        if doubt and not (doubt == ENDEMIC_UNSOLVED and self.attractor()[1] == "disease_free"):
             raise UndecidedError(doubt)
-        return wording.equilibria(self.system, points)
+        return wording.equilibria(self.system, points, by_elimination=not doubt)
 
     def local(self) -> Theorem:
         points, doubt = self.listed
-        if doubt:
+        if doubt and doubt != ENDEMIC_UNSOLVED:
             raise UndecidedError(doubt)
         if any(point.stable is None for point in points):
             raise UndecidedError("an eigenvalue lies on the imaginary axis, so the linearisation does not decide")
-        return wording.local(self.system, points)
+        return wording.local(self.system, points, is_complete=not doubt)
 
     @cached_property
     def classical(self) -> dict[str, Theorem]:
@@ -219,6 +225,9 @@ class Case:
             point = points[index]
             check_lyapunov(self.system, slacks or [], lyapunov, point.state)
             return wording.lyapunov(self.system, point), "endemic" if point.endemic else "disease_free"
+        if falling := self.witness.get("falling"):
+            check_falling(self.system, falling)
+            return wording.falling(self.system, falling["weights"]), "disease_free"
         if "endemic" in classical and any(point.endemic and point.is_interior for point in points):
             return wording.applied(classical["endemic"], self.system), "endemic"
         # There is one disease-free state, and it is stable exactly when R₀ < 1.

@@ -70,10 +70,19 @@ class General(TypedDict):
 
     free: list[str]
     shares: list[str]
+    #: Which form stands for an exponential of the states. See factors.py.
+    by_tangent: NotRequired[bool]
     populations: NotRequired[list[list[str]]]
     comparison: NotRequired[ComparisonWitness]
     #: Each state's weight. See volterra.py.
     volterra: NotRequired[Formulas]
+
+
+class FallingWitness(TypedDict):
+    """The disease-free state, and a weight for each infected state. See falling.py."""
+
+    state: Formulas
+    weights: list[str]
 
 
 class ChartWitness(TypedDict):
@@ -118,3 +127,4 @@ class Witness(TypedDict):
     bounds: NotRequired[list[BoundWitness]]
     general: NotRequired[General]
     lyapunov: NotRequired[LyapunovWitness]
+    falling: NotRequired[FallingWitness]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from hivmodels.core.expressions import parse
 from hivmodels.core.notation import describe_values, plain, plain_name
 from hivmodels.toolbox.verifier import formulas
 from hivmodels.toolbox.verifier.comparison import Compared
@@ -93,17 +94,20 @@ def _conserved(system: System) -> list[str]:
     return sentences
 
 
-def equilibria(system: System, points: Sequence[ExactEquilibrium]) -> Theorem:
+def equilibria(system: System, points: Sequence[ExactEquilibrium], by_elimination: bool) -> Theorem:
     endemic = sum(point.endemic for point in points)
     count = f"There are exactly {len(points) - endemic} disease-free and {endemic} endemic"
-    theorem = _holds("equilibria", None, f"{count}, by exact elimination on each face of the region.{system.rounding}")
+    how = "on each face of the region" if by_elimination else "without infection, and since every infection dies out"
+    theorem = _holds("equilibria", None, f"{count}, by exact elimination {how}.{system.rounding}")
     return replace(theorem, statement=theorem.statement + _level_caveat(system))
 
 
-def local(system: System, points: Sequence[ExactEquilibrium]) -> Theorem:
+def local(system: System, points: Sequence[ExactEquilibrium], is_complete: bool) -> Theorem:
     stable = sum(bool(point.stable) for point in points)
     count = f"{stable} stable and {len(points) - stable} unstable"
-    return _holds("local", None, f"The Routh–Hurwitz test, in ball arithmetic, finds {count}.{system.rounding}")
+    theorem = _holds("local", None, f"The Routh–Hurwitz test, in ball arithmetic, finds {count}.{system.rounding}")
+    narrower = f"{_HERE}, each disease-free equilibrium is stable or unstable as listed."
+    return theorem if is_complete else replace(theorem, statement=narrower)
 
 
 def described(states: Sequence[str], point: ExactEquilibrium) -> ListedEquilibrium:
@@ -183,6 +187,14 @@ def lyapunov(system: System, point: ExactEquilibrium) -> Theorem:
         f"{system.rounding}"
     )
     return Theorem("global", statement + _caveats(system), verdict="holds", strength="certificate", evidence=evidence)
+
+
+def falling(system: System, weights: Sequence[str]) -> Theorem:
+    statement = f"{_HERE}, the disease-free state attracts every solution that starts with all states positive."
+    evidence = "A weighted sum of the infected shares falls at least exponentially, by the signs of the coefficients."
+    theorem = Theorem("global", statement + _caveats(system), "holds", "certificate", evidence + system.rounding)
+    named = dict(zip(system.infected, map(parse, weights), strict=True))
+    return formulas.with_function(theorem, system, named, {}, f"ℒ falls wherever {_region(system)}.")
 
 
 def two_limits(system: System, *points: ExactEquilibrium) -> str:

@@ -121,7 +121,8 @@ def test_a_stable_state_inside_a_limit_cycle_is_not_proved():
     ("subject", "cause"),
     [
         (case("capped-treatment"), "not a quotient"),
-        (model("I", {}, S="1 - S - S*I*exp(-I)", I="S*I*exp(-I) - I/2"), "not a quotient"),
+        (model("I", {}, S="1 - S - S*I*exp(-I/S)", I="S*I*exp(-I/S) - I/2"), "not shown to be bounded"),
+        (model("I", {}, S="1 - S - S*log(1 + I)", I="S*log(1 + I) - I/2"), "not a quotient"),
         (model("I", {}, S="I - (1 + sin(t))*S*I", I="(1 + sin(t))*S*I - I"), "depend on t"),
         (model("x0", {}, **{f"x{i}": f"-x{i}" for i in range(31)}), "stops at 30 states"),
     ],

@@ -28,6 +28,17 @@ MODELS = {
         initial={"T": 1, "I": 1, "V": 1},
         equations={"T": "T*(1 - T/4) - T*V", "I": "T*V - I", "V": "2*I - 3*V"},
     ),
+    "falling": define(
+        infected=["I"],
+        initial={"S": 9, "I": 1},
+        equations={"S": "S + I - 3*S*I/(S + I)*exp(-I/(S + I))", "I": "3*S*I/(S + I)*exp(-I/(S + I)) - 4*I"},
+    ),
+    "tangent": define(
+        infected=["I"],
+        parameters={"beta": 0.5},
+        initial={"S": 1, "I": 1},
+        equations={"S": "1 - S - beta*S*(1 - exp(-I))", "I": "beta*S*(1 - exp(-I)) - I"},
+    ),
     "leak": load(FILES / "cases/negative-after-change.toml"),
 }
 
@@ -143,7 +154,7 @@ def test_a_stored_certificate_stays_valid_and_needs_no_optimiser():
     )
     paths = sorted(FILES.glob("certificate-*.json"))
     run = subprocess.run([sys.executable, "-c", script, *paths], capture_output=True, text=True, check=True)
-    assert (len(paths), run.stdout) == (6, "[]\n")
+    assert (len(paths), run.stdout) == (7, "[]\n")
 
 
 @pytest.mark.parametrize("seed", range(6))

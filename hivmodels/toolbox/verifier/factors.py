@@ -1,0 +1,96 @@
+"""An exponential of the states, such as exp(−αI/N), as a quotient of polynomials with one more unknown.
+
+For g ≥ 0, Taylor's theorem gives exp(g) = 1 + g + g²w, where w is a smooth, positive function of g. An exponent with
+terms of both signs is split as g − h, and gives the quotient of two such sums. So exp(−g) is 1/(1 + g + g²w), which is
+plainly positive and at most 1. And tanh(g) is (1 − e)/(1 + e), with e = exp(−2g).
+
+That form hides the tangent, exp(−g) ≥ 1 − g, which an incidence such as 1 − exp(−g) needs. A certificate may ask for
+exp(−g) = 1 − g/(1 + gw) instead. This w is smooth and positive too: it lies between 1/2 and 1.
+
+The checks of signs then show their inequalities for every w > 0, and so for the true one. Three things make that sound.
+
+1. Each g is bounded on bounded sets of states. So there w is bounded, and keeps away from zero, as a parameter does.
+2. w changes with the states, so nothing that holds it counts as fixed, or as affine (`System.is_fixed`).
+3. A rate is differentiated with w held still only at a point where it is zero for every w. There ∂/∂w is zero, so the
+   change in w adds nothing. No function that holds w is differentiated along solutions.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import sympy
+from flint import arb
+from sympy import Expr
+
+from hivmodels.core.arithmetic import nodes
+from hivmodels.core.notation import excerpt
+from hivmodels.proofs.roots import UndecidedError
+from hivmodels.toolbox.verifier.ratios import Converter, Ratio, divides, evaluated, sign_of
+
+_SMOOTH = (sympy.exp, sympy.tanh)
+
+
+def factors_in(rates: Iterable[Expr], states: Iterable[str]) -> list[Expr]:
+    """The exponentials of the states, in rates whose definitions are written out."""
+    symbols = list(map(sympy.Symbol, states))
+    return [node for node in nodes(*rates) if isinstance(node, _SMOOTH) and node.has(*symbols)]
+
+
+class FactorConverter(Converter):
+    """Its variables are the states, the free parameters, two unknowns for each factor, and the spare ones."""
+
+    def __init__(
+        self,
+        states: Sequence[str],
+        free: Sequence[str],
+        named: Mapping[str, Expr],
+        *,
+        factors: int,
+        spare: int,
+        by_tangent: bool,
+    ) -> None:
+        names = [*states, *free, *(f"w {k}" for k in range(2 * factors))]  # not a valid name, so it cannot clash
+        super().__init__(names, named, spare)
+        self.size = len(states)
+        self.by_tangent = by_tangent
+        #: The positions of the unknowns; and each g that has taken one, in order.
+        self.unknowns = range(len(states) + len(free), len(names))
+        self.arguments: list[Ratio] = []
+
+    def varies(self, ratio: Ratio) -> bool:
+        return ratio.holds(*range(self.size), *self.unknowns)
+
+    def with_true_unknowns(self, state: Sequence[arb]) -> list[arb]:
+        """The states, and then each w of exp(g) = 1 + g + g²w there. A later g may hold an earlier w."""
+        point = [*state, *(arb(0.5) for _ in self.unknowns)]
+        for position, argument in zip(self.unknowns, self.arguments, strict=False):
+            g = evaluated(argument, point)
+            if not g.is_zero():
+                point[position] = (g.expm1() - g) / g**2
+        return point
+
+    def _convert(self, node: Expr, args: list[Ratio]) -> Ratio:
+        if not (isinstance(node, _SMOOTH) and self.varies(args[0])):
+            return super()._convert(node, args)
+        if isinstance(node, sympy.exp):
+            return self._exp(node, args[0])
+        one, e = self.number(1), self._exp(node, self.number(-2) * args[0])
+        return (one - e) / (one + e)
+
+    def _exp(self, node: Expr, exponent: Ratio) -> Ratio:
+        # A term is bounded if it holds a term of the denominator, since none of those exceeds their sum.
+        tops, bottoms = ([powers[: self.size] for powers in x.monoms()] for x in (exponent.top, exponent.bottom))
+        if sign_of(exponent.bottom) <= 0 or not all(any(divides(b, a) for b in bottoms) for a in tops):
+            raise UndecidedError(f"the argument of {excerpt(node)} was not shown to be bounded where the states are")
+        gains = self.ring.from_dict({powers: c for powers, c in exponent.top.terms() if c > 0})
+        g, h = Ratio.of(gains, exponent.bottom), Ratio.of(gains - exponent.top, exponent.bottom)
+        one = self.number(1)
+        if self.by_tangent and g.is_zero:
+            return one - h / (one + h * self._unknown(-h))  # under −h, since the w of exp(h) is another function
+        return (one + g + g**2 * self._unknown(g)) / (one + h + h**2 * self._unknown(h))
+
+    def _unknown(self, argument: Ratio) -> Ratio:
+        if argument not in self.arguments:
+            self.arguments.append(argument)
+        if len(self.arguments) > len(self.unknowns):
+            raise UndecidedError("an exponential of the states cancels, or lies in a branch that is not taken")
+        return self.variables[self.unknowns[self.arguments.index(argument)]]

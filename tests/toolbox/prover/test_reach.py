@@ -1,0 +1,203 @@
+"""Exponential factors, concave incidence and strains: what is proved, and what must never be."""
+
+import copy
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from printed_functions import Printed
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+
+from hivmodels import define, load, prove, verify
+from hivmodels.toolbox.claims.stated import stated_claims
+
+FILES = Path(__file__).parents[2] / "files"
+
+
+def reach(name):
+    return load(FILES / f"reach/{name}.toml")
+
+
+def verdicts(proof):
+    return "".join(theorem.verdict[0] for theorem in proof.theorems)
+
+
+def seir(incidence, **parameters):
+    """R₀ is half the slope of the incidence in I, at S = 1."""
+    equations = {"S": f"1 - S - {incidence}", "E": f"{incidence} - 2*E", "I": "E - I"}
+    return define(infected=["E", "I"], parameters=parameters, initial=dict.fromkeys(equations, 1), equations=equations)
+
+
+def claimed(model, **claims):
+    findings = [claim.run() for claim in stated_claims(replace(model, claims=claims))]
+    return [(finding.verdict, finding.strength) for finding in findings]
+
+
+def with_witness_of(data, model):
+    """The certificate's witness and verdicts, about another model."""
+    return copy.deepcopy(data) | {"model": prove(model).certificate["model"]}
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "expected", "attractor"),
+    [
+        ("test-and-treat", {}, "hhhuu", None),
+        ("test-and-treat", {"tau": 2}, "hhhhh", "disease_free"),
+        ("resistance-treated", {}, "hhhhh", "endemic"),
+        ("resistance-treated", {"lambda": 10, "ks": 1e-5, "kr": 2e-5}, "hhhhh", "endemic"),
+        ("differential-infectivity", {}, "hhhhh", "endemic"),
+        ("differential-infectivity", {"p4": "1 - p1 - p2 - p3"}, "hhhhh", "endemic"),
+        ("dose-response", {}, "hhhhh", "endemic"),
+    ],
+)
+def test_the_well_known_models(name, values, expected, attractor):
+    proof = prove(reach(name).set(**values))
+    assert (verdicts(proof), proof.attractor) == (expected, attractor)
+    assert verify(json.loads(proof.certificate_text()))
+
+
+def test_two_strains_that_persist_are_searched_and_size_is_not_blamed():
+    evidence = prove(reach("resistance"))["global"].evidence
+    assert ("searches" in evidence, " 0 searches" in evidence, "size" in evidence) == (True, False, False)
+
+
+def test_the_instability_of_test_and_treat_refutes_its_claims():
+    found = claimed(reach("test-and-treat"), globally_stable=["disease_free", "endemic"], endemic_count=[0, 1])
+    assert found == [("false", "certificate"), ("undetermined", None), ("false", "sampled"), ("undetermined", None)]
+
+
+def test_the_printed_sum_of_shares_falls_along_the_true_equations():
+    model = reach("test-and-treat").set(tau=2)
+    weights = np.array(list(Printed(prove(model)["global"].lyapunov).weights({}).values()))
+    S, *infected = x = np.random.default_rng(0).dirichlet(np.full(9, 0.1), 20_000).T
+    untreated, treated = np.split(x[1:], 2)
+    force = 0.767 * np.exp(-5 * (1 - S)) * (untreated.sum(axis=0) + 0.01 * treated.sum(axis=0))
+    into_untreated = np.vstack([force * S, 0.303 * untreated[:3]]) + 0.015 * treated
+    into_treated = np.vstack([0 * S, 0.165 * treated[:3]]) + 2 * untreated
+    growth = 0.029 - 0.018 - 0.303 * untreated[3] - 0.165 * treated[3]
+    rates = np.vstack([into_untreated - 2.321 * untreated, into_treated - 0.198 * treated]) - growth * x[1:]
+    assert (weights @ rates <= -sum(infected)).all()
+
+
+@pytest.mark.parametrize(
+    "incidence",
+    [
+        "b*S*I*exp(-a*I)",
+        "b*S*I/exp(a*I/(S + E + I))",
+        "b*S*I*(1 - tanh(a*I^2))",
+        "b*S*I*exp(-a*I)*exp(-E)",
+        "b*S*I*(1 - (1 - exp(-a*I))/2)",
+        "b*S*(1 - exp(-a*I))/a",
+    ],
+)
+def test_a_factor_that_lowers_incidence_keeps_the_threshold(incidence):
+    below, above = seir(incidence, a=3, b=1.99), seir(incidence, a=3, b=2.01)
+    proof = prove(below)
+    assert (verdicts(proof), proof.attractor, proof["global"].strength) == ("hhhhh", "disease_free", "identity")
+    assert claimed(below, endemic_count=[0, 1]) == [("holds", "certificate"), ("false", "certificate")]
+    proof = prove(above)
+    assert (verdicts(proof), [point.stable for point in proof.equilibria]) == ("hhhuu", [False])
+    assert "each disease-free equilibrium" in proof["local"].statement
+
+
+@pytest.mark.parametrize(
+    ("incidence", "factor"),
+    [
+        ("b*S*I*exp(a*I)", lambda y: np.exp(8 * y)),
+        ("b*S*I*(a - (a - 1)*exp(-a*I))", lambda y: 8 - 7 * np.exp(-8 * y)),
+        ("b*S*I*(1 + a*tanh(a*I))", lambda y: 1 + 8 * np.tanh(8 * y)),
+        ("b*S*(exp(a*I) - 1)/a", lambda y: np.expm1(8 * y) / (8 * y)),
+        ("b*S*I*exp(a*I - I^2)", lambda y: np.exp(8 * y - y**2)),
+    ],
+)
+def test_a_factor_that_raises_incidence_is_never_proved(incidence, factor):
+    """At an endemic equilibrium S = 1 − 2I and bS·factor = 2, which has a root although R₀ = 0.9."""
+    assert 0 < brentq(lambda y: 1.8 * (1 - 2 * y) * factor(y) - 2, 0.2, 0.5) < 0.5
+    model = seir(incidence, a=8, b=1.8)
+    proof = prove(model)
+    assert (verdicts(proof), proof.for_all_values, [x.stable for x in proof.equilibria]) == ("hhhuu", (), [True])
+    assert claimed(model, endemic_count=0) == [("false", "sampled")]
+    for lowered in ("b*S*I*exp(-a*I)", "b*S*(1 - exp(-a*I))/a"):
+        moved = with_witness_of(prove(seir(lowered, a=8, b=1.8)).certificate, model)
+        assert not verify(moved)
+
+
+@pytest.mark.parametrize("b", [2.9, 3.1, 5.4, 5.5])
+@pytest.mark.parametrize("factor", ["exp(-S)", "1/(1 + exp(I - 0.7))"])
+def test_a_factor_that_is_not_1_without_infection_has_its_true_value(factor, b):
+    at_rest = np.exp(-1) if factor == "exp(-S)" else 1 / (1 + np.exp(-0.7))
+    (point,) = prove(seir(f"b*S*I*{factor}", b=b)).equilibria
+    assert point.stable == (b * at_rest < 2)
+
+
+def test_a_factor_in_the_births_leaves_the_equilibria_open_and_says_so():
+    equations = {"S": "3*S*exp(-S) - S - S*I", "I": "S*I - I"}
+    proof = prove(define(infected=["I"], initial={"S": 1, "I": 1}, equations=equations))
+    assert (verdicts(proof)[0], verdicts(proof)[2:]) == ("h", "uuu")
+    assert "even when nobody is infected" in proof["local"].evidence
+
+
+def test_a_leak_beside_a_factor_is_found():
+    equations = {"S": "1 - S - S*I*exp(-I)", "I": "S*I*exp(-I) - 0.1"}
+    assert verdicts(prove(define(infected=["I"], initial={"S": 1, "I": 1}, equations=equations)))[0] == "f"
+
+
+def test_an_unknown_cannot_pass_for_a_parameter():
+    """(exp(g) − 1 − g)/g² is the unknown itself. It grows with g, so these rates do not scale, and S blows up."""
+    unknown = "(exp(S) - 1 - S)/S^2"
+    plain = define(infected=["I"], initial={"S": 1, "I": 1}, equations={"S": "S", "I": "-I"})
+    data = prove(plain).certificate
+    data["model"]["equations"]["S"] = f"S*{unknown}"
+    data["witness"]["groups"] = [["S", "I"]]
+    assert "depend on shares alone" in verify(data).reason
+
+    data = prove(seir("b*S*I", b=3)).certificate
+    data["model"]["equations"] |= {"S": f"1 - S - b*S*I*{unknown}", "E": f"b*S*I*{unknown} - 2*E"}
+    assert not verify(data)
+
+
+def test_no_sum_of_shares_falls_in_a_bistable_model():
+    incidence = "b*S*I/(S + I)*(1 + a*(1 - exp(-I/(S + I))))"
+    equations = {"S": f"S + I - {incidence}", "I": f"{incidence} - 4*I"}
+    model = define(infected=["I"], parameters={"a": 0.1, "b": 3}, initial={"S": 9, "I": 1}, equations=equations)
+    data = prove(model).certificate
+    assert (data["attractor"], "falling" in data["witness"]) == ("disease_free", True)
+
+    def share(_, y):
+        return y * ((1 - y) * 3 * (1 - 9 * np.expm1(-y)) - 5 + 4 * y)
+
+    assert solve_ivp(share, (0, 100), [0.5], rtol=1e-8).y[0, -1] > 0.5
+    assert prove(model.set(a=9)).attractor is None
+    assert "weighted sum" in verify(with_witness_of(data, model.set(a=9))).reason
+
+
+def test_the_printed_function_for_a_dose_response_never_rises():
+    model = reach("dose-response").set(N=3, b=0.3, kL=2, kH=0.5, bL=1, bH=2, xi=1.5)
+    proof = prove(model)
+    values = model.values | {f"{x}_star": value for x, value in proof.equilibria[1].state.items()}
+    printed = Printed(proof["global"].lyapunov.replace("ξ", "xi"))
+    S, y, BH, BL = 10 ** np.random.default_rng(0).uniform(-3, 3, (4, 5000))
+    incidence = S * (BL / (2 + BL) + 2 * BH / (0.5 + BH))
+    rates = {"S": 0.9 - incidence - 0.3 * S, "I": incidence - 0.5 * y, "BH": 1.5 * y - 4.8 * BH}
+    rates["BL"] = 4.8 * BH - BL / 30
+    assert (sum(printed.slope_terms({"S": S, "I": y, "BH": BH, "BL": BL}, rates, values)) < 0).all()
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        {"S": "1 - S - b*S*I^2/(k + I)", "I": "b*S*I^2/(k + I) - I"},
+        {"S": "1 - S - b*S*I^2/(k + I^2)", "I": "b*S*I^2/(k + I^2) - I"},
+        {"S": "1 - S - b*S*I", "I": "b*S*I - I - I/(k + I)"},
+        {"S": "S*(1 - S) - b*S*I/(k + S)", "I": "b*S*I/(k + S) - I"},
+    ],
+)
+def test_a_saturation_that_can_give_two_states_or_a_cycle_has_no_volterra_function(equations):
+    model = define(infected=["I"], parameters={"b": 9, "k": 0.1}, initial={"S": 1, "I": 1}, equations=equations)
+    data = prove(model).certificate
+    assert "volterra" not in data["witness"]["general"]
+    data["witness"]["general"]["volterra"] = {"S": "1", "I": "1"}
+    assert not verify(data)
