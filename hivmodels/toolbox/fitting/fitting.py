@@ -121,11 +121,13 @@ def fit(
     choices = Choices(as_text(origin), as_text(time), counts, columns, rows)
     table = read_data(data, output_names(model), choices, model.time_unit)
     problem = Problem(observe(model, table, pairs(noise, "--noise", "I=poisson", bare=""), counts), start)
+    refusals.require_share(problem)
     refusals.require_enough(problem)
     bar = tqdm(total=starts, unit=" steps", delay=_SECONDS_BEFORE_BAR, disable=not progress, leave=False)
     with bar, np.errstate(all="ignore"):
         problem, summits = _search_widely(problem, starts, seed, bar)
         best = onto_bounds(problem, best_of(summits))
+        refusals.require_share(problem, best)
         refusals.require_likelihood(problem, best)
         r0, about_r0 = _r0(model, problem, best)
         targets = [_parameter(problem.space, i) for i in range(len(start))] + ([r0] if r0 else [])

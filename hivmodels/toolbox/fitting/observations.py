@@ -76,11 +76,6 @@ def observe(model: Model, data: Data, noises: Sequence[tuple[str, str]], counts:
                 f"The first value of {key} is left out, because no row before it says when its count began. To use "
                 "it, add that row, with an empty cell."
             )
-        if key == "prevalence" and key not in model.names and np.isnan(entries.tested).all() and np.median(values) > 1:
-            raise ModelError(
-                "prevalence is a share, but most of its values are above 1; for percentages, head the column "
-                "'prevalence (%)', or give --column 'prevalence (%)=HEADING'"
-            )
         used = np.flatnonzero(is_known & np.isfinite(entries.values))
         if used.size:
             noise = _noise(key, kind, stated, entries, used)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hivmodels.errors import ModelError
-from hivmodels.toolbox.fitting.noise import Counts
+from hivmodels.toolbox.fitting.noise import FINEST, Counts
 from hivmodels.toolbox.fitting.observations import Observed
 from hivmodels.toolbox.fitting.problem import Problem
 from hivmodels.toolbox.fitting.search import Summit
@@ -17,6 +17,23 @@ def require_enough(problem: Problem) -> None:
     for series in problem.series:
         if series.noise.is_estimated and np.sum(series.noise.sides == 0) < 2:
             raise _no_scatter(series, "has fewer than two measured values, and one value cannot set its own scatter")
+
+
+def require_share(problem: Problem, best: Summit | None = None) -> None:
+    """Refuse percentages that are headed as a prevalence.
+
+    Without susceptibles, prevalence is the sum of the infected states, which may be a count. Only the best fit then
+    shows that it is a share, by staying within 1.
+    """
+    for i, series in enumerate(problem.series):
+        is_prevalence = series.title == "prevalence" and series.title not in problem.model.names
+        if is_prevalence and np.median(series.noise.observed / series.noise.tested) > 1:
+            stays_within = best is not None and problem.expected(best.point[None])[i].max() <= 1 + FINEST
+            if problem.model.has_susceptibles or stays_within:
+                raise ModelError(
+                    "prevalence is a share, but most of its values are above 1; for percentages, head the column "
+                    "'prevalence (%)', or give --column 'prevalence (%)=HEADING'"
+                )
 
 
 def require_likelihood(problem: Problem, best: Summit) -> None:

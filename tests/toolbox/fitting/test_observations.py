@@ -227,8 +227,30 @@ def test_years_and_weeks_can_have_a_column_each_and_rows_can_be_chosen_by_range(
     options = {"time": "MMWR year/MMWR week", "where": {"MMWR year": "2020..2021"}, "origin": "2020-12-20"} | QUICK
     found = fit(inflow(), data, "idle", "normal:1", column={"new C (%)": "value"}, **options)
     assert (found.times.tolist(), found.observed["new C"][1:].tolist()) == ([0, 7, 14, 21], [0.1, 0.2, 0.3])
+
+
+@pytest.mark.parametrize("start", [0.5, 1, 10])
+def test_without_susceptibles_a_prevalence_may_be_a_count(start):
+    equations = {"I": "b*I*(1 - I/1000) - 0.2*I"}
+    model = define(infected=["I"], parameters={"b": 0.6}, initial={"I": start}, equations=equations)
+    t = np.arange(1.0, 9)
+    logistic = 750 / (1 + (750 / start - 1) * np.exp(-0.6 * t))
+    found = fit(model, {"t": t, "prevalence": logistic}, "b", **QUICK)
+    assert found.estimates["b"].value == pytest.approx(0.8, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("initial", "equations"),
+    [
+        ({"S": 990, "I": 10}, {"S": "-b*S*I/1000", "I": "b*S*I/1000 - 0.2*I"}),
+        ({"I": 0.01}, {"I": "b*I*(1 - I) - 0.2*I"}),
+        ({"I": 0}, {"I": "b*(1 - I)"}),
+    ],
+)
+def test_percentages_are_refused_where_prevalence_is_a_share(initial, equations):
+    model = define(infected=["I"], parameters={"b": 0.6}, initial=initial, equations=equations)
     with pytest.raises(ModelError, match=r"most of its values are above 1.*prevalence \(%\)"):
-        fit(inflow(), data, "idle", column={"prevalence": "value"}, **options)
+        fit(model, {"t": [1, 2, 3], "value": [10, 20, 30]}, "b", column={"prevalence": "value"}, **QUICK)
 
 
 @pytest.mark.parametrize(
