@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -145,13 +146,10 @@ def _in_order(tasks: Iterator[tuple[slice, "Future[Solved]"]], ahead: int) -> It
     """Results as they come, with a bounded number of tasks in flight, so that memory stays flat."""
     waiting: deque[tuple[slice, Future[Solved]]] = deque()
     try:
-        for task in tasks:
-            waiting.append(task)
-            while waiting and (len(waiting) > ahead or waiting[0][1].done()):
-                rows, future = waiting.popleft()
-                yield rows, future.result()
+        waiting.extend(islice(tasks, ahead))
         while waiting:
             rows, future = waiting.popleft()
+            waiting.extend(islice(tasks, 1))
             yield rows, future.result()
     finally:
         for _, future in waiting:
