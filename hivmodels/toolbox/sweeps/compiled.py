@@ -36,7 +36,7 @@ def is_compiled(model: Model) -> bool:
 def solve_compiled(scenarios: Scenarios, grid: Array, values: Array) -> Array:
     """Fill in `values`, and say which scenarios are left over: the stiff, the failing and the invalid."""
     given_up = np.ones(scenarios.count, dtype=bool)
-    if not grid[-1]:
+    if not is_compiled(scenarios.model) or not grid[-1]:
         return given_up
     changes, grid = scenarios.model.changes, np.array(grid)  # the kernel takes neither a view nor a read-only array
     times = scenarios.change_times()

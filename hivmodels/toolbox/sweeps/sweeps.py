@@ -168,9 +168,7 @@ def solve_all(scenarios: Scenarios, grid: Array, values: Array | None = None) ->
     """On this thread: by the compiled solver, and then by LSODA for whatever that gives up."""
     if values is None:
         values = np.empty((scenarios.count, len(grid), len(scenarios.model.states)))
-    given_up = np.ones(len(values), dtype=bool)
-    if is_compiled(scenarios.model):
-        given_up = solve_compiled(scenarios, grid, values)
+    given_up = solve_compiled(scenarios, grid, values)
     failures, doubts = {}, {}
     for row in np.flatnonzero(given_up).tolist():
         try:
