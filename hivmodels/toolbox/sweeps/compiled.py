@@ -90,8 +90,7 @@ class _Run:
         for first, last, inputs in _rows(program, self.scenarios.evaluate(symbols(model.inputs))):
             if first < latest and last > earliest:
                 plan = self._plan(program, inputs, starts, first, last)
-                arrays = plan, inputs, self.grid, self.states, self.values, self.given_up
-                advance(program.source, program.watched, tolerance, *arrays)
+                advance(program, tolerance, plan, inputs, self.grid, self.states, self.values, self.given_up)
 
     def _plan(self, program: Program, inputs: Array, starts: Array, first: float, last: float) -> Array:
         """For the kernel, the part of each scenario's stretch that lies between `first` and `last`."""

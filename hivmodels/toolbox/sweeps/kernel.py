@@ -424,6 +424,7 @@ def _advance(
             _accept(y, trial, slopes, clock)
 
 
+@lru_cache(maxsize=32)
 def compile_rates(source: str) -> Any:
     """Machine code for the function that source.py writes."""
     path = store.source_file(source)
@@ -432,9 +433,6 @@ def compile_rates(source: str) -> Any:
     # Kept code is linked by name, so with one name for all, a model could be given another's rates.
     namespace["rates"].__qualname__ = f"rates_{store.digest(source)}"
     return _compile(namespace["rates"], _RATES, path, **_OPTIONS)
-
-
-remembered_rates = lru_cache(maxsize=32)(compile_rates)
 
 
 @cache

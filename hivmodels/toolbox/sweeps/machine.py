@@ -10,6 +10,7 @@ import numpy as np
 
 from hivmodels.core.numeric import Array
 from hivmodels.toolbox.sweeps.layout import CLOCK_ROWS, LANES, PLAN_ROWS, STAGES, STATE_ARRAYS
+from hivmodels.toolbox.sweeps.program import Program
 
 #: The arguments of `kernel._advance`. ctypes lets other threads run during the call.
 _ADVANCE = ctypes.CFUNCTYPE(
@@ -23,9 +24,9 @@ _ALIGNMENT = 64
 def machine_code(source: str, watched: int) -> tuple[Any, Any, Any]:
     """The kernel, the rates, and the judge of gaps if there are any. One thread compiles, while any others wait."""
     with _COMPILING:
-        from hivmodels.toolbox.sweeps.kernel import compile_advance, compile_mind_gaps, remembered_rates
+        from hivmodels.toolbox.sweeps.kernel import compile_advance, compile_mind_gaps, compile_rates
 
-        return compile_advance(), remembered_rates(source), compile_mind_gaps() if watched > 1 else None
+        return compile_advance(), compile_rates(source), compile_mind_gaps() if watched > 1 else None
 
 
 @lru_cache(maxsize=32)
@@ -40,8 +41,7 @@ def can_compile(source: str, watched: int) -> bool:
 
 
 def advance(
-    source: str,
-    watched: int,
+    program: Program,
     tolerance: float,
     plan: Array,
     inputs: Array,
@@ -54,11 +54,10 @@ def advance(
 
     Parameters
     ----------
-    source : str
-        Defines ``rates(y, p, out)``. Each argument has a row for each quantity and a column for each lane. `p` holds
-        the inputs and then the time. `out` takes the rates of change and then the watched rows.
-    watched : int
-        The number of watched rows. If there are any, the first is the lowest flow between states and the rest are gaps.
+    program : Program
+        Its source defines ``rates(y, p, out)``. Each argument has a row for each quantity and a column for each lane.
+        `p` holds the inputs and then the time. `out` takes the rates of change and then the watched rows. If there are
+        any, the first is the lowest flow between states and the rest are gaps.
     tolerance : float
         The relative error allowed in a step.
     plan : array, shape (6, scenarios)
@@ -74,7 +73,7 @@ def advance(
     given_up : array of bool, shape (scenarios,)
         Scenarios to skip. Those that cannot be finished are added.
     """
-    kernel, rates, mind_gaps = machine_code(source, watched)
+    kernel, rates, mind_gaps = machine_code(program.source, program.watched)
     scenarios, state_count = states.shape
     addresses = [
         _address(plan, (PLAN_ROWS, scenarios)),
@@ -85,14 +84,14 @@ def advance(
         _address(given_up, (scenarios,), np.bool_),
     ]
     # The kernel's working arrays lie end to end: the clock, the inputs and time, the slopes, and those by state.
-    rows = (CLOCK_ROWS, len(inputs) + 1, STAGES * (state_count + watched), STATE_ARRAYS * state_count)
+    rows = (CLOCK_ROWS, len(inputs) + 1, STAGES * (state_count + program.watched), STATE_ARRAYS * state_count)
     work = np.empty((sum(rows) + 1, LANES))
     start = work.ctypes.data
     start += -start % _ALIGNMENT
     addresses += [start + sum(rows[:i]) * work.strides[0] for i in range(len(rows))]
     counts = scenarios, state_count, len(inputs), len(times)
     _ADVANCE(kernel.address)(
-        rates.address, mind_gaps.address if mind_gaps else None, watched, tolerance, *counts, *addresses
+        rates.address, mind_gaps.address if mind_gaps else None, program.watched, tolerance, *counts, *addresses
     )
 
 

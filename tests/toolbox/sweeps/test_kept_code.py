@@ -34,6 +34,7 @@ def folder(tmp_path, monkeypatch):
 
 def was_compiled():
     """Whether the function came from the compiler. Either way, it must give the right number."""
+    kernel.compile_rates.cache_clear()
     function = kernel.compile_rates(SOURCE)
     arrays = np.array([2.0]), np.array([0.5]), np.zeros(1)
     ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(function.address)(*(array.ctypes.data for array in arrays))
