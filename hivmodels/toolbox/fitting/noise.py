@@ -136,10 +136,7 @@ class Lognormal(Normal):
     """The model gives the median."""
 
     name, dispersion_name = "lognormal", "standard deviation of the logarithm"
-
-    @property
-    def dispersions(self) -> tuple[float, float]:
-        return FINEST, 1e3
+    dispersions = FINEST, 1e3
 
     @classmethod
     def why_impossible(cls, value: float, tested: float) -> str:

@@ -56,8 +56,7 @@ def require_likelihood(problem: Problem, best: Summit) -> None:
                 f"model's start, the origin and the column's meaning, or leave the cell empty. It was read as "
                 f"{series.reading.rstrip('.')}"
             )
-    for series, size in zip(problem.series, best.dispersions, strict=True):
-        if series.noise.is_exact(size) and np.sum(series.noise.sides == 0) <= len(problem.space.names):
+        if noise.is_exact(size) and np.sum(noise.sides == 0) <= len(problem.space.names):
             raise _no_scatter(
                 series, "has so few values that the model passes through them, so they cannot set their scatter"
             )
