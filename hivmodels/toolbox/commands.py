@@ -100,10 +100,10 @@ def run_analyse(arguments: argparse.Namespace) -> None:
     rows = [claim.as_row() for claim in claims]
     if arguments.json:
         print(json.dumps(analysis.as_dict() | ({"claims": rows} if rows else {}), indent=2))
-        return
-    print(analysis_text(analysis, baseline))
-    if rows:
-        print("\nClaims, at the file's own values\n", *map(claim_text, rows), sep="\n")
+    else:
+        print(analysis_text(analysis, baseline))
+        if rows:
+            print("\nClaims, at the file's own values\n", *map(claim_text, rows), sep="\n")
 
 
 def run_prove(arguments: argparse.Namespace) -> None:
@@ -199,9 +199,19 @@ def run_fit(arguments: argparse.Namespace) -> None:
     from hivmodels.toolbox.fitting.figures import fit_text
     from hivmodels.toolbox.fitting.fitting import fit
 
-    names = ("noise", "origin", "time", "column", "where", "counts", "starts", "seed")
-    choices = {name: getattr(arguments, name) for name in names}
-    found = fit(_models(arguments)[1], arguments.data, arguments.free, **choices)
+    found = fit(
+        _models(arguments)[1],
+        arguments.data,
+        arguments.free,
+        arguments.noise,
+        origin=arguments.origin,
+        time=arguments.time,
+        column=arguments.column,
+        where=arguments.where,
+        counts=arguments.counts,
+        starts=arguments.starts,
+        seed=arguments.seed,
+    )
     print(json.dumps(found.as_dict(), indent=2) if arguments.json else fit_text(found))
     if arguments.output:
         found.save(arguments.output)
@@ -223,9 +233,15 @@ def run_import(arguments: argparse.Namespace) -> None:
     write_whole(arguments.output, imported.text(_settings(arguments)))
     model = imported.model
     if arguments.json:
-        summary = {"file": str(arguments.output), "name": model.name, "source": model.source}
-        names = {"states": model.states, "infected": model.infected, "parameters": list(model.parameters)}
-        print(json.dumps(summary | names, indent=2))
+        summary = {
+            "file": str(arguments.output),
+            "name": model.name,
+            "source": model.source,
+            "states": model.states,
+            "infected": model.infected,
+            "parameters": list(model.parameters),
+        }
+        print(json.dumps(summary, indent=2))
     else:
         print(printable(f"Wrote {arguments.output}: {model.name}" + (f" ({model.source})." if model.source else ".")))
         print(f"The infected states are {', '.join(model.infected)}." if model.infected else f"{_question(model)}.")

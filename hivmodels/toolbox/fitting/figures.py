@@ -49,13 +49,16 @@ def _draw_data(axes: Axes, series: Observed) -> None:
     times, noise = series.times[series.rows], series.noise
     for side, marker, label in ((0, "o", "data"), (-1, "v", "below a limit"), (1, "^", "above a limit")):
         if (rows := noise.sides == side).any():
-            style: dict[str, Any] = {
-                "color": BLACK,
-                "markersize": 5 if side else 3.5,
-                "mfc": "white" if side else BLACK,
-                "zorder": 3,
-            }
-            axes.plot(times[rows], (noise.observed / noise.tested)[rows], marker, label=label, **style)
+            axes.plot(
+                times[rows],
+                (noise.observed / noise.tested)[rows],
+                marker,
+                label=label,
+                color=BLACK,
+                markersize=5 if side else 3.5,
+                mfc="white" if side else BLACK,
+                zorder=3,
+            )
     if noise.name == "lognormal" and noise.observed.max() > 100 * noise.observed.min():
         axes.set_yscale("log")
 
