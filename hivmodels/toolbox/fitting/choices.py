@@ -24,16 +24,14 @@ class Choices:
     columns: Sequence[tuple[str, str]] = ()
     #: Each heading, with a value that is wanted. A heading that comes twice may have either.
     where: Sequence[tuple[str, str]] = ()
+    #: Each output, with its kind of noise. The output "" stands for the other columns.
+    noises: Sequence[tuple[str, str]] = ()
 
     def fits(self, heading: str) -> bool:
         return any(heading.casefold() in (x.casefold(), *x.casefold().split("/")) for _, x in self.columns)
 
     def names(self, heading: str) -> bool:
-        wanted = [
-            self.time,
-            *self.time.split("/"),
-            *(other for other, _ in self.where),
-        ]
+        wanted = [self.time, *self.time.split("/"), *dict(self.where)]
         return bool(heading) and (self.fits(heading) or heading.casefold() in map(str.casefold, wanted))
 
 

@@ -117,10 +117,16 @@ def fit(
         raise ModelError(f"starts must be a whole number from 1 to {MAX_STARTS}, and seed a whole number from 0")
     start = {name: model.values[name] for name in _free_names(model, free)}
     model = model.set(**{name: value for name, value in start.items() if name not in model.inputs})
-    columns, rows = pairs(column, "--column", "'new C=Cases'"), pairs(where, "--where", "Country=Kenya")
-    choices = Choices(as_text(origin), as_text(time), counts, columns, rows)
+    choices = Choices(
+        origin=as_text(origin),
+        time=as_text(time),
+        counts=counts,
+        columns=pairs(column, "--column", "'new C=Cases'"),
+        where=pairs(where, "--where", "Country=Kenya"),
+        noises=pairs(noise, "--noise", "I=poisson", bare=""),
+    )
     table = read_data(data, output_names(model), choices, model.time_unit)
-    problem = Problem(observe(model, table, pairs(noise, "--noise", "I=poisson", bare=""), counts), start)
+    problem = Problem(observe(model, table, choices), start)
     refusals.require_share(problem)
     refusals.require_enough(problem)
     bar = tqdm(total=starts, unit=" steps", delay=_SECONDS_BEFORE_BAR, disable=not progress, leave=False)

@@ -13,6 +13,7 @@ from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError, unknown
 from hivmodels.solvers.outputs import output_names
 from hivmodels.toolbox.fitting.cells import Cell, readings
+from hivmodels.toolbox.fitting.choices import Choices
 from hivmodels.toolbox.fitting.data import Data, Entries, output_named
 from hivmodels.toolbox.fitting.meanings import Meaning, meaning_of
 from hivmodels.toolbox.fitting.noise import KINDS, Binomial, Counts, Noise
@@ -51,13 +52,12 @@ class Observations:
     notes: Sequence[str]
 
 
-def observe(model: Model, data: Data, noises: Sequence[tuple[str, str]], counts: str | None) -> Observations:
-    """`noises` holds outputs and their kinds of noise, with "" for the other columns."""
-    if counts not in (None, "during", "ending") and (counts, data.clock.kind) != ("through", "date"):
+def observe(model: Model, data: Data, choices: Choices) -> Observations:
+    clock, counts, series, notes = data.clock, choices.counts, [], list(data.notes)
+    if counts not in (None, "during", "ending") and (counts, clock.kind) != ("through", "date"):
         raise ModelError(f"counts must be 'during' or 'ending' or, if the labels are days, 'through'; not {counts!r}")
-    clock, series, notes = data.clock, [], list(data.notes)
     is_during = counts == "during" if counts else clock.kind == "period"
-    kinds, tallied = _kinds(noises, data.columns, output_names(model)), model
+    kinds, tallied = _kinds(choices.noises, data.columns, output_names(model)), model
     for key, entries in data.columns.items():
         kind, stated = kinds[key]
         values = entries.values[np.isfinite(entries.values)]
