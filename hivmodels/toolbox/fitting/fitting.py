@@ -129,8 +129,10 @@ def fit(
     problem = Problem(observe(model, table, choices), start)
     refusals.require_share(problem)
     refusals.require_enough(problem)
-    bar = tqdm(total=starts, unit=" steps", delay=_SECONDS_BEFORE_BAR, disable=not progress, leave=False)
-    with bar, np.errstate(all="ignore"):
+    with (
+        tqdm(total=starts, unit=" steps", delay=_SECONDS_BEFORE_BAR, disable=not progress, leave=False) as bar,
+        np.errstate(all="ignore"),
+    ):
         problem, summits = _search_widely(problem, starts, seed, bar)
         best = onto_bounds(problem, best_of(summits))
         refusals.require_share(problem, best)
