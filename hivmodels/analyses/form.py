@@ -1,9 +1,9 @@
 """The form in which a model has equilibria: without its tallies, at its full size, in counts or in proportions."""
 
-from collections.abc import Iterator, Mapping
-
 import numpy as np
 import sympy
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import shortest_path
 
 from hivmodels.analyses.steady import rounding_level
 from hivmodels.core.faithful import probe, require_same, typed_rates
@@ -76,11 +76,11 @@ def susceptible_homes(model: Model) -> dict[str, str]:
     Of several, it is one that is not empty at the start; then the nearest; then the one most at risk.
     """
     risks = infection_risks(model)
-    sources = sources_of(model)
+    sources = upstream(model)
     homes = {}
     for name in model.infected:
         ranked = []
-        for distance, source in upstream(name, sources):
+        for distance, source in sources[name]:
             if source in risks:
                 size = model.initial_values[source]
                 ranked.append((size == 0, distance, -risks[source], -size, source))
@@ -99,29 +99,20 @@ def infection_risks(model: Model) -> dict[str, float]:
     return risks
 
 
-def sources_of(model: Model) -> dict[str, list[str]]:
-    """The states that send people to each state.
+def upstream(model: Model) -> dict[str, list[tuple[float, str]]]:
+    """For each state, those from which people can reach it, nearest first, each after its number of steps.
 
     A gain NδI beside a loss δI reads as a flow, with a negative remainder if N > 1. That is virus, and not people.
     """
     rates = call(compiled_flows(model), sample_states(model, 1)[:, 0], input_vector(model))
     bursting = {flow.source for flow, rate in zip(model.flows, rates, strict=True) if rate < 0 and not flow.target}
-    sources: dict[str, list[str]] = {name: [] for name in model.states}
+    comes_from = np.zeros((len(model.states),) * 2, dtype=bool)
     for flow in model.flows:
         releases_virus = not model.groups and flow.source in bursting and flow.source in model.infected
         if flow.source and flow.target and not releases_virus:
-            sources[flow.target].append(flow.source)
-    return sources
-
-
-def upstream(name: str, sources: Mapping[str, list[str]]) -> Iterator[tuple[int, str]]:
-    """The states from which people can reach this one, nearest first, with the number of steps."""
-    seen = {name}
-    layer = {name}
-    distance = 0
-    while layer:
-        layer = {source for state in layer for source in sources[state]} - seen
-        seen |= layer
-        distance += 1
-        for source in sorted(layer):
-            yield distance, source
+            comes_from[model.position(flow.target), model.position(flow.source)] = True
+    distances = shortest_path(csr_array(comes_from), unweighted=True, method="D")
+    return {
+        name: sorted((steps, source) for steps, source in zip(row, model.states, strict=True) if 0 < steps < np.inf)
+        for name, row in zip(model.states, distances.tolist(), strict=True)
+    }

@@ -7,7 +7,7 @@ from itertools import permutations
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.analyses.form import infection_risks, sources_of, susceptible_homes, upstream
+from hivmodels.analyses.form import infection_risks, susceptible_homes, upstream
 from hivmodels.core.algebra import TooLargeError, factored
 from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.elimination import MAX_TERMS
@@ -26,7 +26,7 @@ def protected_states(model: Model, is_closed: bool) -> dict[str, str | None]:
     if not model.has_susceptibles:
         return dict.fromkeys(uninfected) if is_closed else {}
     risks = infection_risks(model)
-    sources = sources_of(model)
+    sources = upstream(model)
     newborn = {flow.target for flow in model.flows if flow.source is None}
     shielded = {name: home for name, home in _partly_protected(model).items() if is_closed or home in newborn}
     homes = {shielded.get(home, home) for home in susceptible_homes(model).values()}
@@ -34,7 +34,7 @@ def protected_states(model: Model, is_closed: bool) -> dict[str, str | None]:
     linked = {frozenset((flow.source, flow.target)) for flow in model.flows}
     protected: dict[str, str | None] = dict(shielded)
     for name in uninfected:
-        candidates = [source for _, source in upstream(name, sources)] + list(relatives[name])
+        candidates = [source for _, source in sources[name]] + list(relatives[name])
         if len(homes) == 1 and not any(name in pair for pair in linked):  # a class that only counts in the total
             candidates += homes
         home = next((shielded.get(x, x) for x in candidates if shielded.get(x, x) in homes), None)
