@@ -49,11 +49,11 @@ def protected_states(model: Model, is_closed: bool) -> dict[str, str | None]:
 @structural
 def _forces(model: Model) -> dict[str, Expr]:
     """The rate of infection per head, in each state that is at risk."""
-    forces: dict[str, Expr] = {}
-    for flow in model.flows:
-        if flow.source and flow.source not in model.infected and flow.target in model.infected:
-            forces[flow.source] = forces.get(flow.source, 0) + model.inline(flow.rate) / Symbol(flow.source)
-    return forces
+    infections = [flow for flow in model.flows if flow.target in model.infected]
+    return {
+        name: sympy.Add(*(model.inline(flow.rate) / Symbol(name) for flow in infections if flow.source == name))
+        for name in infection_risks(model)
+    }
 
 
 @structural
