@@ -3,13 +3,10 @@
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
 import sympy
 
-from hivmodels.analyses.baseline import Baseline
+from hivmodels.analyses.baseline import Baseline, next_generation_at
 from hivmodels.analyses.steady import Equilibrium
-from hivmodels.analyses.threshold import NextGeneration
-from hivmodels.core.derivatives import slopes_at
 from hivmodels.errors import AnalysisError
 
 
@@ -20,13 +17,13 @@ def with_invasion_numbers(baseline: Baseline, point: Equilibrium) -> Equilibrium
     if not absent:
         return point
     residents = set(model.infected) - set(absent)
-    gains = []
+    gains = {}
     for name in absent:
         from_residents = [flow.rate for flow in model.flows if flow.target == name and flow.source in residents]
-        gains.append(model.inline(sympy.Add(model.incidence[name], *from_residents)))
+        gains[name] = sympy.Add(model.incidence[name], *from_residents)
+    # To the newcomers, the equilibrium is a disease-free state.
+    newcomers = replace(model, infected=tuple(absent), new_infections=gains)
     with suppress(AnalysisError):
-        slopes = slopes_at(model, (*gains, *(model.rhs[name] for name in absent)), point.vector)
-        F, jacobian = np.vsplit(slopes[:, np.isin(model.states, absent)], 2)
-        strains = NextGeneration.split(absent, jacobian, F).strains()
+        strains = next_generation_at(newcomers, point.vector).strains()
         return replace(point, invasion={", ".join(strain.infected): strain.r0 for strain in strains})
     return point
