@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
@@ -122,13 +123,13 @@ def _values_in_words(readings: Readings, at: Baseline, ours: str) -> str:
     return "; ".join(shown.values()) + "."
 
 
+@dataclass(frozen=True)
 class _Formula:
     """A claimed formula, set against the readings. Any state in it takes its value without infection."""
 
-    def __init__(self, expression: Expr, readings: Readings, settings: Settings) -> None:
-        self.expression = expression
-        self.readings = readings
-        self.settings = settings
+    expression: Expr
+    readings: Readings
+    settings: Settings
 
     def value(self, reading: Reading, at: Baseline) -> float:
         return evaluate(self.expression, at.model.values | self.readings.state(reading, at))

@@ -188,11 +188,7 @@ def _kind(baseline: Baseline) -> tuple[object, ...]:
 def _net_growth_coefficients(group: Collection[str], rates: Mapping[Symbol, Expr]) -> list[Expr]:
     """The numerator of a population's net growth is a polynomial in the states. If it is closed, these are all 0."""
     net = as_quotient(sympy.Add(*(rates.get(state, 0) for state in symbols(group))), limit=MAX_TERMS)
-    by_monomial: dict[Expr, Expr] = {}
-    for term in sympy.Add.make_args(net.expression(net.numerator)):
-        coefficient, monomial = term.as_independent(*rates, as_Add=False)
-        by_monomial[monomial] = by_monomial.get(monomial, 0) + coefficient
-    return list(by_monomial.values())
+    return list(net.expression(net.numerator).as_coefficients_dict(*rates).values())
 
 
 def _cancels(balance: Expr, values: Mapping[str, float]) -> bool:
