@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -41,7 +42,6 @@ class StateClaim:
 
     states: Mapping[str, Quantity]
     endemic: bool
-    _found: dict[Baseline, list[Array]] = field(default_factory=dict)
 
     def substituted(self, formulas: Mapping[Symbol, Expr]) -> "StateClaim":
         states = {name: replace(x, expression=substitute(x.expression, formulas)) for name, x in self.states.items()}
@@ -83,7 +83,7 @@ class StateClaim:
     def worth_trying(self, settings: Settings, count: int) -> Iterator[Baseline]:
         """Settings at which there is something to compare with: for an endemic state, those above the threshold."""
         for number, at in enumerate(islice(settings.samples(), count)):
-            if not self.endemic or at.r0 > 1.2 or (number == 0 and self._equilibria(at)):
+            if not self.endemic or at.r0 > 1.2 or (number == 0 and _equilibria(at, self.endemic)):
                 yield at
                 continue
             with suppress(ModelError):
@@ -92,25 +92,6 @@ class StateClaim:
                 raised = settings.moved(at, {name: float(f"{value:.3g}")})
                 if raised is not None:
                     yield raised
-
-    def _equilibria(self, at: Baseline) -> list[Array]:
-        """The equilibria of the claimed kind that a search finds."""
-        if at not in self._found:
-            others = [point.vector for point in other_equilibria(at, infected=self.endemic)]
-            basic = np.array(list(Readings(at).state(Reading("basic"), at).values()))
-            self._found[at] = [x for x in (at.rest, basic, *others) if self._is_equilibrium(at, x)]
-        return self._found[at]
-
-    def _is_equilibrium(self, at: Baseline, state: Array) -> bool:
-        """Whether this is one, of the claimed kind and of the population's size."""
-        model = at.model
-        if not (state >= 0).all() or state[infected_mask(model)].any() != self.endemic:
-            return False
-        for group in conserved_groups(model, with_infection=self.endemic):
-            members = np.isin(model.states, group)
-            if not math.isclose(state[members].sum(), at.rest[members].sum(), rel_tol=1e-7):
-                return False
-        return _is_steady(model, state) and at.steady_states().keeps_totals(state)
 
     def _misses(self, at: Baseline, state: Array) -> list[str]:
         """The states whose claimed values do not agree with this one."""
@@ -126,17 +107,17 @@ class StateClaim:
             claimed = np.array([evaluate(explicit[x], model.values) for x in symbols(model.states)])
             nearby = polished(at.steady_states(claimed != 0), claimed) if self._is_rounded else None
             for state in (claimed, nearby):
-                if state is not None and self._is_equilibrium(at, state) and not self._misses(at, state):
+                if state is not None and _is_equilibrium(at, state, self.endemic) and not self._misses(at, state):
                     return state
             if not self._is_rounded:
                 return None
-        return next((state for state in self._equilibria(at) if not self._misses(at, state)), None)
+        return next((state for state in _equilibria(at, self.endemic) if not self._misses(at, state)), None)
 
     def nearest(self, at: Baseline) -> str:
         """How the closest equilibrium found differs, in words."""
-        if not self._equilibria(at):
+        if not _equilibria(at, self.endemic):
             return "The search found no equilibrium of this kind."
-        state = min(self._equilibria(at), key=lambda state: len(self._misses(at, state)))
+        state = min(_equilibria(at, self.endemic), key=lambda state: len(self._misses(at, state)))
         values = _values_at(at.model, state)
         parts = []
         for name in self._misses(at, state)[:3]:
@@ -199,7 +180,7 @@ class StateClaim:
 
     def has_no_solution(self, at: Baseline) -> str | None:
         """Compare with every solution, negative ones too, since a formula may be meant for other values than these."""
-        if self.is_whole(at.model) or not self._equilibria(at):
+        if self.is_whole(at.model) or not _equilibria(at, self.endemic):
             return None
         with suppress(AnalysisError):
             model = at.model
@@ -257,6 +238,26 @@ class StateClaim:
 def _values_at(model: Model, state: Array) -> dict[str, float]:
     """The parameters and this state, by name."""
     return model.values | dict(zip(model.states, state.tolist(), strict=True))
+
+
+@lru_cache(maxsize=32)
+def _equilibria(at: Baseline, endemic: bool) -> list[Array]:
+    """The equilibria of this kind that a search finds."""
+    others = [point.vector for point in other_equilibria(at, infected=endemic)]
+    basic = np.array(list(Readings(at).state(Reading("basic"), at).values()))
+    return [state for state in (at.rest, basic, *others) if _is_equilibrium(at, state, endemic)]
+
+
+def _is_equilibrium(at: Baseline, state: Array, endemic: bool) -> bool:
+    """Whether this is one, of this kind and of the population's size."""
+    model = at.model
+    if not (state >= 0).all() or state[infected_mask(model)].any() != endemic:
+        return False
+    for group in conserved_groups(model, with_infection=endemic):
+        members = np.isin(model.states, group)
+        if not math.isclose(state[members].sum(), at.rest[members].sum(), rel_tol=1e-7):
+            return False
+    return _is_steady(model, state) and at.steady_states().keeps_totals(state)
 
 
 def _is_steady(model: Model, state: Array) -> bool:
