@@ -6,10 +6,10 @@ from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from hivmodels.core.expressions import plain_characters
-from hivmodels.core.model import Model, structural, symbols
+from hivmodels.core.model import Model, structural
 from hivmodels.core.numeric import Array, Compiled, call, compile_expressions
 from hivmodels.errors import ModelError, unknown
 
@@ -99,14 +99,12 @@ class Scenarios:
     def within_limits(self) -> Array:
         """For each scenario, whether every parameter, and every value in a table, is finite and within its limits."""
         names = [name for name in self.model.parameters if name in self.parameters or name not in self.model.inputs]
+        limited = [(name, Symbol(name)) for name in names]
+        limited += [(name, x) for name, table in self.model.tables.items() for x in table.values if x.free_symbols]
         valid = np.ones(self.count, dtype=bool)
-        for name, values in zip(names, self.evaluate(symbols(names)), strict=True):
+        for (name, _), values in zip(limited, self.evaluate([formula for _, formula in limited]), strict=True):
             note = self.model.note(name)
             valid &= np.isfinite(values) & (values >= note.min) & (values <= note.max)
-        for name, table in self.model.tables.items():
-            if formulas := [value for value in table.values if value.free_symbols]:
-                values, note = self.evaluate(formulas), self.model.note(name)
-                valid &= (np.isfinite(values) & (values >= note.min) & (values <= note.max)).all(axis=0)
         return valid
 
 

@@ -49,8 +49,6 @@ class Trajectory(Shown):
     values: Array
 
     def __getitem__(self, name: str) -> Array:
-        if name in self.model.states:
-            return self.values[:, self.model.position(name)]
         check_output(self.model, name)
         return np.asarray(outputs(Scenarios(self.model, {}, {}, 1), name, self.times, self.values[None])[0])
 
