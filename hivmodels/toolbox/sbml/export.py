@@ -5,14 +5,14 @@ What SBML cannot say, such as which states are infected, travels in an annotatio
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import sympy
 from sympy import Expr, S, Symbol
 
 from hivmodels.core.inlining import dependency_order
-from hivmodels.core.model import Model
+from hivmodels.core.model import Model, symbols
 from hivmodels.core.notation import spelled_out
 from hivmodels.core.switches import (
     And,
@@ -81,6 +81,15 @@ def unused(wanted: str, taken: Collection[str]) -> str:
     return wanted
 
 
+def following(names: Iterable[str], formulas: Mapping[str, Expr]) -> set[str]:
+    """The names, and all whose formulas depend on them."""
+    found = set(names)
+    for name in dependency_order(formulas):
+        if any(symbol.name in found for symbol in formulas[name].free_symbols):
+            found.add(name)
+    return found
+
+
 def to_sbml(model: Model) -> str:
     ids = identifiers(model)
     root = Element("sbml", {"xmlns": _CORE, "xmlns:sbml": _CORE, "level": "3", "version": "2"})
@@ -113,12 +122,8 @@ def _add_quantities(body: Element, model: Model, ids: dict[str, str]) -> list[st
     latched: its rule chooses between its formula and a stored value, and the event stores that value.
     """
     assigned = {name for change in model.changes for name in change.values}
-    varying, latched = set(assigned), []
-    for name in dependency_order(model.parameters):
-        if any(symbol.name in varying for symbol in model.parameters[name].free_symbols):
-            varying.add(name)
-            if name in assigned:
-                latched.append(name)
+    varying = symbols(following(assigned, model.parameters))
+    latched = [x for x in dependency_order(model.parameters) if x in assigned and model.parameters[x].has(*varying)]
     rules = {name: x for name, x in model.parameters.items() if x.free_symbols and name not in assigned}
     rules |= model.definitions
     values = dict(model.values)

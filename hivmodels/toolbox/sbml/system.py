@@ -21,7 +21,7 @@ from hivmodels.errors import ModelError
 from hivmodels.toolbox.sbml.contents import Contents
 from hivmodels.toolbox.sbml.document import refuse
 from hivmodels.toolbox.sbml.events import Schedule
-from hivmodels.toolbox.sbml.export import unused
+from hivmodels.toolbox.sbml.export import following, unused
 from hivmodels.toolbox.sbml.formulas import CLOCK, PI, RATE_OF
 
 
@@ -48,7 +48,7 @@ class Roles:
         if len(self.states) > MAX_STATES:
             raise ModelError(f"there are {len(self.states)} states, and the limit is {MAX_STATES}")
         self.equations = {name: self.rates.get(name, S.Zero) for name in self.states}
-        varying = self._following({*self.states, CLOCK.name})
+        varying = following({*self.states, CLOCK.name}, self.rules)
         self.definitions = {name: x for name, x in self.rules.items() if name in varying or name in self.only_shown}
         self.parameters, self.initial = self._starting_values()
         self.changes, self.change_names = self._changes()
@@ -60,8 +60,8 @@ class Roles:
         for reaction in contents.reactions.values():
             for name, gain in reaction.gains.items():
                 terms[name].append(self._effect(name, gain, reaction.rate))
-        resized = self._following(self.assigned)
-        growing = self._following({*contents.rate_rules, *contents.species, CLOCK.name})
+        resized = following(self.assigned, self.rules)
+        growing = following({*contents.rate_rules, *contents.species, CLOCK.name}, self.rules)
         for name, species in contents.species.items():
             if name in self.rules or species.volume == 1:
                 continue
@@ -115,14 +115,6 @@ class Roles:
                 kind = "size" if name in self.contents.compartments else "value"
                 raise ModelError(f"the file gives {name} no finite {kind}")
 
-    def _following(self, names: Iterable[str]) -> set[str]:
-        """The names, and all whose rules depend on them."""
-        found = set(names)
-        for name in dependency_order(self.rules):
-            if not found.isdisjoint(_names([self.rules[name]])):
-                found.add(name)
-        return found
-
     def _states(self, infected: Collection[str]) -> list[str]:
         contents = self.contents
         # A species that nothing acts on is wanted as a column. But an analysis would count it among the population,
@@ -133,7 +125,7 @@ class Roles:
         states = (contents.species.keys() - self.rules.keys() - constant) | self.rates.keys()
         settings = [setting for event in contents.events for setting in event.assignments.items()]
         while len(states) <= MAX_STATES:  # a parameter that takes its value from a state must be a state too
-            varying = self._following(states)
+            varying = following(states, self.rules)
             more = {name for name, value in settings if varying.intersection(_names([value]))} - states
             if not more:
                 break
@@ -159,7 +151,7 @@ class Roles:
         first: dict[str, float] = {}
         for name in dependency_order(self.parameters):
             first[name] = evaluate(self.parameters[name], first)
-        changing = self._following(self.assigned)
+        changing = following(self.assigned, self.rules)
         fixed = {name: value for name, value in first.items() if name not in changing}
         varying = {name: rule for name, rule in self.rules.items() if name not in fixed}
         firings = Schedule(fixed, lambda formula: _written_out(formula, varying)).firings(self.contents.events)
@@ -172,7 +164,7 @@ class Roles:
         for firing in firings:
             values = {name: value for name, value in firing.assignments.items() if name not in self.initial}
             moves = {name: value for name, value in firing.assignments.items() if name in self.initial}
-            affected = self._following(values) if inputs else set()
+            affected = following(values, self.rules) if inputs else set()
             values |= {name: Symbol(name) for name, used in inputs.items() if used & affected and name not in values}
             changes.append(Change(substitute(firing.at, numbers), values, moves, firing.is_after))
         return changes, [firing.event.title for firing in firings]
