@@ -90,11 +90,12 @@ class _Reader:
             with locating_errors(name):
                 self.contents.events.append(self.event(name, event))
 
-    def declare(self, element: Any, value: float | None, is_constant: bool) -> str:
-        name: str = element.getId()
+    def declare(self, element: Any, value: float | None, is_constant: bool, name: str = "") -> str:
+        """Under `name` or, by default, the element's own identifier."""
+        name = name or element.getId()
         if name in self.contents.names:
             raise ModelError(f"the identifier {name} is declared twice")
-        self.contents.names[name] = element.getName()
+        self.contents.names[name] = element.getName() if element.getName() != element.getId() else ""
         if value is not None and math.isfinite(value):
             self.contents.starts[name] = exact(value)
         if is_constant:
@@ -171,9 +172,7 @@ class _Reader:
         if name in self.scope or self.local_uses[name] > 1:
             taken = ChainMap[str, Any](self.scope, self.local_uses, self.contents.names)
             name = unused(f"{name}_{reaction.getId()}", taken)
-        self.contents.names[name] = parameter.getName() if parameter.getName() != parameter.getId() else ""
-        if parameter.isSetValue() and math.isfinite(parameter.getValue()):
-            self.contents.starts[name] = exact(parameter.getValue())
+        self.declare(parameter, parameter.getValue() if parameter.isSetValue() else None, is_constant=True, name=name)
         return Symbol(name)
 
     def target(self, name: str, taken: Collection[str], may_be_constant: bool = False) -> str:

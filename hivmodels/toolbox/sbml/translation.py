@@ -35,7 +35,7 @@ def translate(
     if not system.states:
         system.add_clock()
     names = _Names(system)
-    meanings = {name: " ".join(text.split()) for name, text in contents.names.items() if text != name}
+    meanings = {name: " ".join(text.split()) for name, text in contents.names.items()}
 
     def quantities(table: Mapping[str, Expr], signed: Collection[str]) -> dict[str, Any]:
         entries = {}
