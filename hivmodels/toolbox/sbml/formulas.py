@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -56,6 +56,24 @@ def _arccosh(x: Expr) -> Expr:
     return sympy.log(x + power(power(x, S(2)) - 1, S.Half))
 
 
+def _joined(connective: type, *args: Expr) -> Expr:
+    conditions = [as_condition(arg) for arg in args]
+    return conditions[0] if len(conditions) == 1 else connective(*conditions)
+
+
+def _piecewise(*args: Expr) -> Expr:
+    values, conditions = list(args[::2]), [as_condition(arg) for arg in args[1::2]]
+    if len(values) == len(conditions):
+        if not one_always_holds(conditions, CLOCK):
+            refuse("a piecewise formula that has no 'otherwise', and may leave a case out,")
+        conditions.pop()
+    otherwise = values.pop()
+    pieces = [part for piece in zip(conditions, values, strict=True) for part in piece]
+    if isinstance(otherwise, If):  # a chain of choices reads best as one
+        return If(*pieces, *otherwise.args)
+    return If(*pieces, otherwise) if pieces else otherwise
+
+
 def _types(prefix: str, table: Mapping[str, Any]) -> dict[int, Any]:
     return {getattr(libsbml, f"AST_{prefix}_{name.upper()}"): value for name, value in table.items()}
 
@@ -100,6 +118,17 @@ _OF_TWO: dict[int, Callable[[Expr, Expr], Expr]] = {
     libsbml.AST_FUNCTION_ROOT: lambda degree, x: power(x, 1 / degree),
     libsbml.AST_FUNCTION_LOG: lambda base, x: sympy.log(x) / sympy.log(base),
     libsbml.AST_LOGICAL_IMPLIES: lambda x, y: Or(Not(as_condition(x)), as_condition(y)),
+}
+_OF_ANY_NUMBER: dict[int, Callable[..., Expr]] = {
+    libsbml.AST_PLUS: sympy.Add,
+    libsbml.AST_TIMES: sympy.Mul,
+    libsbml.AST_LOGICAL_AND: partial(_joined, And),
+    libsbml.AST_LOGICAL_OR: partial(_joined, Or),
+}
+_OF_ONE_OR_MORE: dict[int, Callable[..., Expr]] = {
+    libsbml.AST_FUNCTION_MIN: partial(apply, sympy.Min),
+    libsbml.AST_FUNCTION_MAX: partial(apply, sympy.Max),
+    libsbml.AST_FUNCTION_PIECEWISE: _piecewise,
 }
 #: Functions that a model file lacks. Of plain numbers, they are only a way to write another number.
 _OF_NUMBERS: dict[int, Callable[..., float]] = _types(
@@ -202,18 +231,14 @@ def _number(node: Any) -> Expr:
 
 def _operation(node: Any, args: list[Expr]) -> Expr:
     kind = node.getType()
-    if kind in (libsbml.AST_PLUS, libsbml.AST_TIMES):
-        return sympy.Add(*args) if kind == libsbml.AST_PLUS else sympy.Mul(*args)
-    if kind in (libsbml.AST_FUNCTION_MIN, libsbml.AST_FUNCTION_MAX) and args:
-        return apply(sympy.Min if kind == libsbml.AST_FUNCTION_MIN else sympy.Max, *args)
+    if kind in _OF_ANY_NUMBER:
+        return _OF_ANY_NUMBER[kind](*args)
+    if kind in _OF_ONE_OR_MORE and args:
+        return _OF_ONE_OR_MORE[kind](*args)
     if kind in _COMPARISONS and len(args) > 1:
-        return _joined(And, [_COMPARISONS[kind](*pair) for pair in pairwise(args)], S.One)
-    if kind in (libsbml.AST_LOGICAL_AND, libsbml.AST_LOGICAL_OR):
-        return _joined(And, args, S.One) if kind == libsbml.AST_LOGICAL_AND else _joined(Or, args, S.Zero)
+        return _joined(And, *(_COMPARISONS[kind](*pair) for pair in pairwise(args)))
     if kind == libsbml.AST_LOGICAL_XOR and len(args) <= 8:
         return reduce(lambda x, y: Or(And(x, Not(y)), And(Not(x), y)), map(as_condition, args)) if args else S.Zero
-    if kind == libsbml.AST_FUNCTION_PIECEWISE and args:
-        return _piecewise(args)
     if len(args) == 2 and kind in _OF_TWO:
         return _OF_TWO[kind](*args)
     if len(args) == 1:
@@ -237,21 +262,3 @@ def _unary(node: Any, argument: Expr) -> Expr:
 
 def _name(node: Any) -> str:
     return str(node.getName() or node.getOperatorName() or "of this formula")
-
-
-def _joined(connective: type, args: list[Expr], empty: Expr) -> Expr:
-    conditions = [as_condition(arg) for arg in args] or [empty]
-    return connective(*conditions) if len(conditions) > 1 else conditions[0]
-
-
-def _piecewise(args: list[Expr]) -> Expr:
-    values, conditions = args[::2], [as_condition(arg) for arg in args[1::2]]
-    if len(values) == len(conditions):
-        if not one_always_holds(conditions, CLOCK):
-            refuse("a piecewise formula that has no 'otherwise', and may leave a case out,")
-        conditions.pop()
-    otherwise = values.pop()
-    pieces = [part for piece in zip(conditions, values, strict=True) for part in piece]
-    if isinstance(otherwise, If):  # a chain of choices reads best as one
-        return If(*pieces, *otherwise.args)
-    return If(*pieces, otherwise) if pieces else otherwise
