@@ -44,48 +44,37 @@ REDUCTION = {
         "alpha": "(e_x + sigma_F + d)/((1 + eta*n_TF)*s_F)",
     }.items()
 }
-
-
-@cache
-def _solved() -> dict[str, Expr]:
-    inlined = Inliner(ABBREVIATIONS | REDUCTION)
-    return {name: inlined(step) for name, step in REDUCTION.items()}
-
-
-def branch_state() -> dict[str, Expr]:
-    """The endemic state as a function of d."""
-    solved = _solved()
-    adults = solved["i_F"]
-    return {
-        "s_U": solved["s_U"],
-        "s_F": solved["s_F"],
-        "i_U": solved["n_IU"] * adults,
-        "i_F": adults,
-        "t_U": solved["n_TU"] * adults,
-        "t_F": solved["n_TF"] * adults,
-        "a_U": solved["n_AU"] * adults,
-        "a_F": solved["n_AF"] * adults,
-    }
-
-
-def branch_contact_rate() -> Expr:
-    """The value of α_I at which that state is an equilibrium."""
-    return _solved()["alpha"]
+_written_out = Inliner(ABBREVIATIONS | REDUCTION)
+#: The endemic state as a function of d.
+BRANCH = {
+    name: _written_out(parse(text))
+    for name, text in {
+        "s_U": "s_U",
+        "s_F": "s_F",
+        "i_U": "n_IU*i_F",
+        "i_F": "i_F",
+        "t_U": "n_TU*i_F",
+        "t_F": "n_TF*i_F",
+        "a_U": "n_AU*i_F",
+        "a_F": "n_AF*i_F",
+    }.items()
+}
+#: The value of α_I at which that state is an equilibrium.
+CONTACT_RATE = _written_out(Symbol("alpha"))
 
 
 @cache
 def verify_reduction() -> Steps:
     """Substitute the branch into (3.4), for all parameter values."""
-    contact = {Symbol("p"): branch_contact_rate() / expand(parse("alpha_I/p"))}
+    contact = {Symbol("p"): CONTACT_RATE / expand(parse("alpha_I/p"))}
     return {
-        f"{name}′ = 0 on the branch": vanishes(at_state(f.xreplace(contact), branch_state()))
-        for name, f in SHARES.rhs.items()
+        f"{name}′ = 0 on the branch": vanishes(at_state(f.xreplace(contact), BRANCH)) for name, f in SHARES.rhs.items()
     }
 
 
 def verify_existence() -> Steps:
     """The steps of the chapter's proof that an endemic equilibrium exists if R_C > 1, for all parameter values."""
-    at_start = branch_contact_rate().xreplace({d: Symbol("b")})
+    at_start = CONTACT_RATE.xreplace({d: Symbol("b")})
     infections = expand(parse("(alpha_I*i_F + alpha_T*t_F)*s_F"))
     change = sympy.Add(*(SHARES.rhs[name] for name in SHARES.infected))
     return verify_reduction() | {
@@ -99,14 +88,13 @@ def verify_existence() -> Steps:
 @cache
 def backward_criterion() -> Expr:
     """The slope of log α_I(d) at d = b. The bifurcation is backward exactly when it is positive."""
-    contact = branch_contact_rate()
-    return (contact.diff(d) / contact).xreplace({d: Symbol("b")})
+    return (CONTACT_RATE.diff(d) / CONTACT_RATE).xreplace({d: Symbol("b")})
 
 
 def _branch_at(values: dict[Symbol, Expr]) -> dict[Symbol, Expr]:
     """Once numbers are put in, the branch's nested fractions cancel to far shorter functions of d."""
     _require_regular(values)
-    return {Symbol(name): factored(share.xreplace(values)) for name, share in branch_state().items()}
+    return {Symbol(name): factored(share.xreplace(values)) for name, share in BRANCH.items()}
 
 
 def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
@@ -120,7 +108,7 @@ def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
 
 def equilibrium_polynomial(model: Model) -> Expr:
     """The numerator of α_I(d) − α_I at the model's values."""
-    quotient = as_quotient((branch_contact_rate() - expand(Symbol("alpha_I"))).xreplace(exact_values(model)))
+    quotient = as_quotient((CONTACT_RATE - expand(Symbol("alpha_I"))).xreplace(exact_values(model)))
     return quotient.expression(quotient.numerator / quotient.numerator.leading_coefficient())
 
 
@@ -128,7 +116,7 @@ def certified_folds(model: Model) -> list[float]:
     """R_C at every fold of the endemic branch, as the contact rate varies."""
     values = exact_values(model)
     state = _branch_at(values)
-    contact = factored(branch_contact_rate().xreplace(values))
+    contact = factored(CONTACT_RATE.xreplace(values))
     relative = contact / contact.xreplace({d: values[Symbol("b")]})
     return sorted(float(value_at(relative, d, root)) for root in _roots_in_region(contact.diff(d), state))
 
