@@ -113,13 +113,9 @@ def uninfected_system() -> dict[str, Expr]:
 
 
 @cache
-def _critical_k_3n() -> Expr:
+def critical_k_3n() -> Expr:
+    """The value of K_3n, in the paper's abbreviations, at which R_C = 1 and the Jacobian is singular."""
     return linear_root(factored(abbreviated_jacobian().det(method="berkowitz")), Symbol("K_3n"))
-
-
-def at_threshold(expression: Expr) -> Expr:
-    """An expression in the paper's abbreviations, where R_C = 1 and the Jacobian is singular."""
-    return expression.xreplace({Symbol("K_3n"): _critical_k_3n()})
 
 
 @cache

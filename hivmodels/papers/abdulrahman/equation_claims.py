@@ -32,7 +32,7 @@ def _in_counts(expression: Expr) -> Expr:
 
 
 def _with_null_vectors(expression: Expr) -> Expr:
-    return derived.at_threshold(at_state(expression, derived.null_vectors()))
+    return at_state(at_state(expression, derived.null_vectors()), {"K_3n": derived.critical_k_3n()})
 
 
 def _effect_of_the_bracket() -> str:

@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import combinations, product
+from itertools import combinations, compress, product
 
+import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
@@ -19,6 +20,7 @@ from hivmodels.papers.abdulrahman.global_stability import prevalence_vanishes, v
 from hivmodels.papers.abdulrahman.printed import Curve
 from hivmodels.papers.abdulrahman.system import BISTABLE, CONTROLS, COUNTS, all_controls, at
 from hivmodels.proofs.dynamics import exact_values
+from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import simulate
 
 Setting = Mapping[str, float]
@@ -59,10 +61,9 @@ def critical_control(name: str, threshold: Expr) -> Expr:
 
 def _settings_that_give(value: float) -> list[dict[str, float]]:
     """Among the levels that Figures 1 and 2 use."""
-    fixed = {symbol: number for symbol, number in exact_values(COUNTS).items() if symbol.name not in CONTROLS}
-    formula = sympy.lambdify(sympy.symbols(CONTROLS), derived.r_c().xreplace(fixed), "math")
-    grid = product((0, 0.01, 0.1), repeat=len(CONTROLS))
-    return [dict(zip(CONTROLS, x, strict=True)) for x in grid if round(formula(*x), 3) == value]
+    grid = list(product((0, 0.01, 0.1), repeat=len(CONTROLS)))
+    computed = on_grid(derived.r_c(), COUNTS, **dict(zip(CONTROLS, np.transpose(grid), strict=True)))
+    return [dict(zip(CONTROLS, levels, strict=True)) for levels in compress(grid, computed.round(3) == value)]
 
 
 def _caption(curves: Sequence[Curve]) -> Finding:
