@@ -6,7 +6,7 @@ from itertools import pairwise, product
 from math import prod
 from typing import Any
 
-from sympy import Expr
+from sympy import Expr, S, Tuple
 
 from hivmodels.core.switches import And, Not, Or, Relation
 
@@ -24,13 +24,12 @@ def difference(comparison: Expr) -> Expr:
     return comparison.args[0] - comparison.args[1]
 
 
-def holds(condition: Expr, differences: Mapping[Expr, Any]) -> bool:
-    """`differences` gives each comparison's left side less its right, or any number of the same sign."""
-    if isinstance(condition, Relation):
-        return bool(condition.value(differences[condition], 0))
-    if isinstance(condition, And | Or | Not):
-        return bool(condition.value(*(holds(part, differences) for part in condition.args)))
-    return bool(condition != 0)
+def truth_values(differences: Mapping[Expr, Any]) -> dict[Expr, Expr]:
+    """Each comparison as 0 or 1, from its left side less its right, or any number of the same sign.
+
+    With these put in, a condition works itself out as 0 or 1.
+    """
+    return {comparison: S(comparison.value(gap, 0)) for comparison, gap in differences.items()}
 
 
 def one_always_holds(conditions: Sequence[Expr], time: Expr) -> bool:
@@ -56,6 +55,6 @@ def one_always_holds(conditions: Sequence[Expr], time: Expr) -> bool:
     for case in product(*cases.values()):
         values = dict(zip(cases, case, strict=True))
         differences = {key: sign * values[quantity] + constant for key, (sign, quantity, constant) in forms.items()}
-        if not any(holds(condition, differences) for condition in conditions):
+        if not any(Tuple(*conditions).xreplace(truth_values(differences))):
             return False
     return True

@@ -15,7 +15,7 @@ from sympy import Expr, S
 from hivmodels.core.arithmetic import evaluate, nodes, substitute
 from hivmodels.core.definition import locating_errors
 from hivmodels.errors import ModelError
-from hivmodels.toolbox.sbml.conditions import comparisons, difference, holds
+from hivmodels.toolbox.sbml.conditions import comparisons, difference, truth_values
 from hivmodels.toolbox.sbml.contents import Event
 from hivmodels.toolbox.sbml.document import refuse
 from hivmodels.toolbox.sbml.formulas import CLOCK
@@ -99,7 +99,7 @@ class Schedule:
                 key: sign if crossing is None else sign * (time - crossing or is_after)
                 for key, (sign, crossing) in lines.items()
             }
-            return holds(trigger, signs)
+            return bool(trigger.xreplace(truth_values(signs)))
 
         moments = [(time, is_after) for time in sorted(formulas) for is_after in (False, True)]
         truths = [is_true(*moment) for moment in moments]
