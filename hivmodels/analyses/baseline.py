@@ -21,7 +21,7 @@ from hivmodels.analyses.form import (
     without_running_totals,
 )
 from hivmodels.analyses.rest import acting_without_infection, is_isolated, rest_state
-from hivmodels.analyses.steady import Equilibrium, SteadyStates, conserved_totals, rounding_level
+from hivmodels.analyses.steady import Equilibrium, SteadyStates, conserved_totals
 from hivmodels.analyses.threshold import NextGeneration
 from hivmodels.core.derivatives import NotSmoothError, jacobian_at, slopes_at
 from hivmodels.core.model import Model, Value, structural
@@ -148,8 +148,7 @@ class Baseline:
         instability.
         """
         found = self.steady_states().equilibrium(self.rest)
-        settles = found.eigenvalues.real.max(initial=0.0) <= rounding_level(found.eigenvalues)
-        return replace(found, stable=bool(self.r0 < 1 - 1e-12 and settles))
+        return replace(found, stable=bool(self.r0 < 1 - 1e-12 and not found.unstable_directions))
 
 
 def _analysable(model: Model) -> Model:
