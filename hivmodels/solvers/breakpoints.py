@@ -53,20 +53,18 @@ def _nodes_with_time(model: Model) -> list[Expr]:
 
 
 def _flips(condition: Expr, model: Model, start: float, end: float) -> list[float]:
-    """For a condition such as sin(t) > 0: a scan, and then bisection wherever two neighbours differ."""
+    """For a condition such as sin(t) > 0: a scan, and then a root finder wherever two neighbours differ."""
     function, inputs = compile_written_out(model.states, model.inputs, (condition,)), input_vector(model)
 
-    def holds(times: Array) -> Array:
-        return np.asarray(call(function, np.zeros((len(model.states), len(times))), inputs, times)[0])
+    def side(times: Array) -> Array:
+        """Positive where the condition holds, and negative elsewhere."""
+        return np.asarray(call(function, np.zeros((len(model.states), len(times))), inputs, times)[0] - 0.5)
+
+    from scipy.optimize.elementwise import find_root  # slow to import, and few models need it
 
     scan = np.linspace(start, end, _SCAN)
-    differs = np.flatnonzero(np.diff(holds(scan)))
-    early, late = scan[differs], scan[differs + 1]
-    for _ in range(50):
-        middle = (early + late) / 2
-        is_early = holds(middle) == holds(early)
-        early, late = np.where(is_early, middle, early), np.where(is_early, late, middle)
-    return list(late)
+    differs = np.flatnonzero(np.diff(side(scan)))
+    return list(find_root(side, (scan[differs], scan[differs + 1]), tolerances={"xatol": 1e-20 * end}).x)
 
 
 def _leaves(node: Expr) -> list[Expr]:
