@@ -9,13 +9,13 @@ from sympy import Expr, Matrix, Symbol
 
 from hivmodels.analyses.stability import routh_hurwitz
 from hivmodels.core.algebra import vanishes
-from hivmodels.core.model import Model, structural
+from hivmodels.core.model import Model
 from hivmodels.core.notation import latex_name
 from hivmodels.display.markup import Html, table
 from hivmodels.display.plots import BLUE, legend_above, panels, time_label
 from hivmodels.errors import AnalysisError
 from hivmodels.papers.akinyemi import equilibria
-from hivmodels.papers.akinyemi.derivatives import jacobian, linear_part
+from hivmodels.papers.akinyemi.derivatives import jacobian
 from hivmodels.papers.akinyemi.equilibria import GAMMA, C, N, S, endemic_state, inverse_of_v, r0
 from hivmodels.papers.akinyemi.system import (
     DOMAIN,
@@ -112,15 +112,6 @@ def endemic_is_stable(model: Model = MODEL) -> bool:
 def endemic_is_unstable(model: Model = MODEL) -> bool:
     """True proves that an eigenvalue has real part at least 1/1000. Failing the unshifted test would allow 0."""
     return not routh_hurwitz(endemic_jacobian(model) - sympy.eye(8) / 1000)
-
-
-@structural
-def are_bounded(model: Model) -> Steps:
-    """For all parameter values, on all non-negative states with N > 0."""
-    bound = expand(Symbol("c") * sympy.Add(*WEIGHTS.values()))
-    varying_parts = set(model.jacobian() - expand(linear_part())) - {0}
-    is_within = all(is_nonnegative(bound + x, DOMAIN) and is_nonnegative(bound - x, DOMAIN) for x in varying_parts)
-    return {"each derivative is within c·Σw of a constant": is_within}
 
 
 #: Far from HIV: a brief burst of transmission, then three slow stages with none. The endemic state is unstable.

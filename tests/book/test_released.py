@@ -1,5 +1,7 @@
 """Notebooks that readers downloaded keep running. tests/files/released holds their code cells, as of commit 4d58871."""
 
+import subprocess
+import sys
 import warnings
 from pathlib import Path
 
@@ -8,6 +10,13 @@ import pytest
 from IPython.core.interactiveshell import InteractiveShell
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "files/released").glob("*.txt"))
+HOMES = sorted(path.stem for path in (Path(__file__).parents[2] / "hivmodels/released").glob("[!_]*.py"))
+
+
+@pytest.mark.parametrize("home", HOMES)
+def test_each_file_of_old_names_can_be_the_first_to_be_imported(home):
+    """The notebooks below share one process, where an earlier import can hide a circular one."""
+    subprocess.run([sys.executable, "-c", f"import hivmodels.released.{home}"], check=True)
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

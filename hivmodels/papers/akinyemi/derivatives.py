@@ -122,4 +122,4 @@ def largest_sampled(model: Model = MODEL) -> dict[str, float]:
     return {name: float(np.abs(x).max()) for name, x in NOTATION.values_at(true(), shares, model).items()}
 
 
-__getattr__ = forwarded("akinyemi", "are_bounded")
+__getattr__ = forwarded("akinyemi_existence", "are_bounded")
