@@ -49,6 +49,9 @@ def proofs() -> None:
     """`prove` and `verify`, one run each. The small models have up to six states."""
     names = "vaccinated-seir relapse superinfection within-host vector-host sica reinfection".split()
     models: dict[str, list[object]] = {name: [ROOT / f"tests/files/cases/{name}.toml"] for name in names}
+    reach = {path.stem: path for path in sorted((ROOT / "tests/files/reach").glob("*.toml"))}
+    models |= {name: [path] for name, path in reach.items()}
+    models["test-and-treat, tau = 2"] = [reach["test-and-treat"], "--set=tau=2"]
     models |= {name: [name] for name in model_files()}
     models["abdulrahman, all controls 0.5"] = ["abdulrahman", *(f"--set=tau_{x}=0.5" for x in "cwxyz")]
     with TemporaryDirectory() as folder:
