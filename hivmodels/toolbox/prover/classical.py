@@ -122,10 +122,10 @@ def _first_valid(candidates: Iterable[T], system: System, check: Callable[[Syste
 
 def _bounded_order(system: System, populations: Sequence[Sequence[str]]) -> list[list[str]] | None:
     """The populations in an order in which each is bounded by the earlier ones: hosts before the virus they shed."""
-    order = sorted(map(list, populations), key=lambda population: set(population) <= set(system.infected))
+    order = sorted(map(list, populations), key=lambda population: set(population) <= set(system.equations.infected))
     candidates = [order]
     # A burst of virus from each dying cell can look like a flow within one population, so try each state apart.
-    for virus in system.infected:
+    for virus in system.equations.infected:
         hosts = [[name for name in population if name != virus] for population in order]
         candidates.append([*filter(None, hosts), [virus]])
     return next((candidate for candidate in candidates if totals_decay(system, candidate)), None)

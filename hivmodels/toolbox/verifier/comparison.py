@@ -17,6 +17,7 @@ SIAM Journal on Applied Mathematics 73 (2013), 1513–1532.
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import sympy
@@ -80,13 +81,10 @@ def check_comparison(system: System, witness: ComparisonWitness) -> Compared:
 
 def check_settling(system: System, state: Mapping[str, str]) -> Values:
     """Hypotheses 1 to 3: a bounded solution whose infection dies out tends to this state, which is returned."""
-    infected = system.indices(system.infected)
-    require(infected, "there are infected states")
-    uninfected = [i for i in range(system.size) if i not in infected]
-
-    rest = _disease_free_equilibrium(system, state, infected)
-    _require_linear_without_infection(system, infected, uninfected)
-    require(_settles(system, uninfected, rest), "the uninfected settle to one state")
+    require(system.infected, "there are infected states")
+    rest = _disease_free_equilibrium(system, state)
+    _require_linear_without_infection(system)
+    require(_settles(system, system.uninfected, rest), "the uninfected settle to one state")
     return rest
 
 
@@ -94,26 +92,25 @@ def _slope(ratio: Ratio, state: int, point: Values) -> Ratio:
     return substituted(ratio.derivative(state), point)
 
 
-def _disease_free_equilibrium(system: System, state: Mapping[str, str], infected: Sequence[int]) -> Values:
+def _disease_free_equilibrium(system: System, state: Mapping[str, str]) -> Values:
     """Hypothesis 1."""
     states = [system.convert(state[name]) for name in system.states]
-    is_in_parameters = all(map(system.is_fixed, states))
-    require(is_in_parameters and all(states[i].is_zero for i in infected), "the state is disease-free")
+    require(all(map(system.is_fixed, states)), "the state is in the parameters")
+    require(all(states[i].is_zero for i in system.infected), "the state is disease-free")
     rest = [*states, *system.convert.variables[system.size :]]
     for equation in (*system.rates, *system.totals):
         require(substituted(equation, rest).is_zero, "the state is an equilibrium")
     return rest
 
 
-def _require_linear_without_infection(system: System, infected: Sequence[int], uninfected: Sequence[int]) -> None:
+def _require_linear_without_infection(system: System) -> None:
     """Hypothesis 2."""
-    no_infection = list(system.convert.variables)
-    for i in infected:
-        no_infection[i] = system.convert.number(0)
-    for i in uninfected:
+    zero = system.convert.number(0)
+    no_infection = [zero if i in system.infected else x for i, x in enumerate(system.convert.variables)]
+    for i in system.uninfected:
         linear_part = substituted(system.rates[i], no_infection)
         require(
-            system.is_affine(linear_part) and is_at_most_linear(system, system.rates[i] - linear_part, infected),
+            system.is_affine(linear_part) and is_at_most_linear(system, system.rates[i] - linear_part, system.infected),
             "the uninfected follow linear equations, but for terms that fade with the infected",
         )
 
@@ -202,20 +199,17 @@ def _slacks_that_may_stay_positive(system: System, slacks: Mapping[int, Ratio], 
 
 def _jacobian(system: System, rest: Values) -> Matrix:
     """J, with the second half of hypothesis 5."""
-    infected = system.indices(system.infected)
-    uninfected = set(range(system.size)) - set(infected)
-    for i in infected:
-        require(all(_slope(system.rates[i], j, rest).is_zero for j in uninfected), "J is a block of the Jacobian")
-    J = [[_slope(system.rates[i], j, rest) for j in infected] for i in infected]
+    for i, j in product(system.infected, system.uninfected):
+        require(_slope(system.rates[i], j, rest).is_zero, "J is a block of the Jacobian")
+    J = [[_slope(system.rates[i], j, rest) for j in system.infected] for i in system.infected]
     require(all(system.is_fixed(x) for row in J for x in row) and is_cooperative(J), "J is constant and cooperative")
     return J
 
 
 def _grows_at_most_linearly(system: System, J: Matrix, region: Values) -> bool:
     """The first half of hypothesis 5, one row of J at a time."""
-    infected = system.indices(system.infected)
-    for i, row in zip(infected, J, strict=True):
-        gap = system.total(slope * system.x[j] for slope, j in zip(row, infected, strict=True)) - system.rates[i]
+    for i, row in zip(system.infected, J, strict=True):
+        gap = system.total(slope * system.x[j] for slope, j in zip(row, system.infected, strict=True)) - system.rates[i]
         if not (sign_of(gap.bottom) > 0 and has_no_negative_term(composed(gap.top, region))):
             return False
     return True

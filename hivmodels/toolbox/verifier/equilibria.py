@@ -45,7 +45,6 @@ def every_equilibrium(system: System) -> tuple[list[ExactEquilibrium], str]:
     found: list[ExactEquilibrium] = []
     doubts: list[str] = []
     unsolved = ""
-    infected = system.indices(system.infected)
     for number, empty in enumerate(_possible_faces(system, empty=[], positive=[])):
         if number == MAX_FACES or len(doubts) > _MAX_FAILURES:
             doubts.append(f"there are over {MAX_FACES} combinations of empty states to try")
@@ -55,11 +54,11 @@ def every_equilibrium(system: System) -> tuple[list[ExactEquilibrium], str]:
                 found += _equilibria_on_face(system, empty)
             except UndecidedError as error:
                 doubts.append(str(error))
-        elif set(infected) <= set(empty):
+        elif set(system.infected) <= set(empty):
             doubts.append("the equations hold an exponential of the states even when nobody is infected")
         else:
             unsolved = ENDEMIC_UNSOLVED
-    found.sort(key=lambda point: (float(sum(point.state[i] for i in infected)), [float(x) for x in point.state]))
+    found.sort(key=lambda point: (float(sum(point.state[i] for i in system.infected)), list(map(float, point.state))))
     return found, doubts[0] if doubts else unsolved
 
 
@@ -107,7 +106,7 @@ def _equilibria_on_face(system: System, empty: Sequence[int]) -> Iterator[ExactE
         if any(map(point.is_zero_of, system.divisors)):
             continue  # the rates are not defined there
         require(all(map(point.is_zero_of, _equations(system, empty=[]))), "each solution solves the equations")
-        endemic = any(i not in empty for i in system.indices(system.infected))
+        endemic = any(i not in empty for i in system.infected)
         yield ExactEquilibrium(tuple(state), endemic=endemic, stable=_stability(system, state))
 
 

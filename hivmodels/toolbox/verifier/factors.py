@@ -68,12 +68,12 @@ class FactorConverter(Converter):
                 point[position] = (g.expm1() - g) / g**2
         return point
 
-    def _convert(self, node: Expr, args: list[Ratio]) -> Ratio:
-        if not (isinstance(node, _SMOOTH) and self.varies(args[0])):
-            return super()._convert(node, args)
+    def _convert(self, node: Expr) -> Ratio:
+        if not (isinstance(node, _SMOOTH) and self.varies(self(node.args[0]))):
+            return super()._convert(node)
         if isinstance(node, sympy.exp):
-            return self._exp(node, args[0])
-        one, e = self.number(1), self._exp(node, self.number(-2) * args[0])
+            return self._exp(node, self(node.args[0]))
+        one, e = self.number(1), self._exp(node, self.number(-2) * self(node.args[0]))
         return (one - e) / (one + e)
 
     def _exp(self, node: Expr, exponent: Ratio) -> Ratio:
@@ -92,5 +92,5 @@ class FactorConverter(Converter):
         if argument not in self.arguments:
             self.arguments.append(argument)
         if len(self.arguments) > len(self.unknowns):
-            raise UndecidedError("an exponential of the states cancels, or lies in a branch that is not taken")
+            raise UndecidedError("an exponential of the states cancels at these values; write the rates without it")
         return self.variables[self.unknowns[self.arguments.index(argument)]]

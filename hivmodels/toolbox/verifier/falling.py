@@ -18,11 +18,11 @@ from hivmodels.toolbox.verifier.witnesses import FallingWitness
 
 def falling_terms(system: System) -> list[Ratio]:
     """−Σ u, and then −u′ for each infected state, all in counts."""
-    group_of = {name: system.indices(group) for group in system.groups for name in group}
+    group_of = {i: group for group in map(system.indices, system.groups) for i in group}
     shares, falls = [], []
-    for name, i in zip(system.infected, system.indices(system.infected), strict=True):
-        size = system.sum_of_states(group_of[name])
-        growth = system.total(system.written[j] for j in group_of[name])
+    for i in system.infected:
+        size = system.sum_of_states(group_of[i])
+        growth = system.total(system.written[j] for j in group_of[i])
         shares.append(system.x[i] / size)
         falls.append((shares[-1] * growth - system.written[i]) / size)
     return [-system.total(shares), *falls]

@@ -5,6 +5,7 @@ from dataclasses import replace
 from decimal import ROUND_CEILING, Context
 from itertools import count
 from math import prod
+from operator import mul
 
 import sympy
 from flint import fmpq
@@ -64,9 +65,9 @@ def condition(system: System, pivot: Ratio) -> str:
 
 
 def new_infections(system: System, F: Sequence[Sequence[Ratio]]) -> str:
-    x = [system.x[i] for i in system.indices(system.infected)]
-    rows = (system.total(a * b for a, b in zip(row, x, strict=True)) for row in F)
-    entering = zip(system.infected, (_without_minus(factored(in_names(system, row))) for row in rows), strict=True)
+    x = [system.x[i] for i in system.infected]
+    rows = (in_names(system, system.total(map(mul, row, x))) for row in F)
+    entering = zip(system.equations.infected, (_without_minus(factored(row)) for row in rows), strict=True)
     return ", and ".join(f"{plain(rate)} into {plain_name(name)}" for name, rate in entering if rate != 0) or "zero"
 
 

@@ -14,11 +14,10 @@ from flint import arb, fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx
 from sympy import Expr
 
 from hivmodels.core.algebra import Quotient
-from hivmodels.core.arithmetic import nodes
 from hivmodels.core.balls import enclose
 from hivmodels.core.expressions import parse
 from hivmodels.core.notation import excerpt
-from hivmodels.core.switches import Condition, If, is_condition
+from hivmodels.core.switches import Condition, If, cases
 from hivmodels.proofs.roots import UndecidedError
 
 #: A constant such as exp(−kT) is rounded to this many digits, and the result says so.
@@ -126,42 +125,24 @@ class Converter:
         self.rounded: dict[str, str] = {}
         #: The exponentials that took a spare variable, in the order of those variables.
         self.exponentials: list[Expr] = []
-        # The nodes whose values are needed; and what a node needs where that is not its arguments, as for a name or
-        # an `if`.
-        self._evaluated: set[Expr] = set()
-        self._needs: dict[Expr, Sequence[Expr]] = {}
 
     def __call__(self, formula: Expr | str) -> Ratio:
-        expression = parse(formula) if isinstance(formula, str) else formula
-        ratio = self._read(expression)
-        self._mark_as_evaluated(expression)
-        return ratio
+        node = parse(formula) if isinstance(formula, str) else formula
+        if node not in self.known:
+            self.known[node] = self._replaced(self._convert(node))
+        return self.known[node]
 
     @property
     def divisors(self) -> list[Polynomial]:
         """Every polynomial that is divided by, as written: a factor that cancels still makes a rate undefined.
 
-        A branch of an `if` that is not taken divides by nothing.
+        A branch of an `if` that is not taken is never read, and so divides by nothing.
         """
         found: list[Polynomial] = []
         for node in self.known:
-            if node in self._evaluated and node.is_Pow and self.known[node.exp].value < 0:
+            if node.is_Pow and self.known[node.exp].value < 0:
                 found += [factor for factor in factors_of(self.known[node.base].top) if factor not in found]
         return found
-
-    def _read(self, expression: Expr) -> Ratio:
-        for node in nodes(expression):
-            if node not in self.known:
-                self.known[node] = self._replaced(self._convert(node, [self.known[part] for part in node.args]))
-        return self.known[expression]
-
-    def _mark_as_evaluated(self, expression: Expr) -> None:
-        waiting = [expression]  # a long chain of definitions would be too deep for recursion
-        while waiting:
-            node = waiting.pop()
-            if node not in self._evaluated:
-                self._evaluated.add(node)
-                waiting += self._needs.get(node, node.args)
 
     def number(self, value: fmpq | int) -> Ratio:
         return Ratio.of(self.ring.constant(value))
@@ -176,14 +157,16 @@ class Converter:
                 return ratio / old * new
         return ratio
 
-    def _convert(self, node: Expr, args: list[Ratio]) -> Ratio:
+    def _convert(self, node: Expr) -> Ratio:
         if node.is_Rational:
             return self.number(fmpq(node.p, node.q))
         if node.is_Symbol:
             if node.name not in self.named:
                 raise UndecidedError(f"the rates depend on {node.name}")
-            self._needs[node] = [self.named[node.name]]
-            return self._read(self.named[node.name])
+            return self(self.named[node.name])
+        if isinstance(node, If):
+            return next(self(formula) for condition, formula in cases(node.args) if not self(condition).is_zero)
+        args = list(map(self, node.args))
         if node.is_Add:
             return sum(args[1:], args[0])
         if node.is_Mul:
@@ -191,11 +174,6 @@ class Converter:
         constants = [arg.constant for arg in args]
         if node.is_Pow and _is_small_integer(constants[1]):
             return args[0] ** int(args[1].value.p)
-        if isinstance(node, If) and all(condition is not None for condition in constants[:-1:2]):
-            taken = If.value(*(constants[i] if is_condition(i, args) else part for i, part in enumerate(node.args)))
-            conditions = node.args[:-1:2]
-            self._needs[node] = [*conditions, taken]
-            return self.known[taken]
         if isinstance(node, sympy.exp) and self.spare:
             self.exponentials.append(node)
             return self.spare.pop(0)
@@ -205,10 +183,8 @@ class Converter:
 
     def _constant(self, node: Expr, args: list[fmpq]) -> fmpq:
         """A function of numbers: exactly if possible, and otherwise rounded, with a record in `rounded`."""
-        if isinstance(node, sympy.Min):
-            return min(args)
-        if isinstance(node, sympy.Max):
-            return max(args)
+        if isinstance(node, sympy.Min | sympy.Max):
+            return min(args) if isinstance(node, sympy.Min) else max(args)
         if isinstance(node, Condition):
             return fmpq(node.value(*args))
         names = [sympy.Symbol(f"x{i}") for i in range(len(args))]

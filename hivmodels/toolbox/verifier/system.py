@@ -107,7 +107,9 @@ class System:
         self.shares = shares
         self.by_tangent = by_tangent
         self.states = tuple(equations.rates)
-        self.infected = equations.infected
+        #: The positions of the infected states, and of the others.
+        self.infected = self.indices(equations.infected)
+        self.uninfected = [i for i, name in enumerate(self.states) if name not in equations.infected]
         self.size = len(self.states)
         if self.size > MAX_STATES:
             raise UndecidedError(f"exact work stops at {MAX_STATES} states, and this model has {self.size}")
@@ -120,13 +122,11 @@ class System:
         self.written_divisors = self.convert.divisors
         require(all(map(self.is_fixed, self.start)), "the start is given in parameters")
 
-        self.rates: list[Ratio]
-        self.totals: list[Ratio]
         if groups:
             self._take_shares([self.indices(group) for group in groups])
         else:
             self._fix_totals()
-        self.rates = [self._with_births_gathered(i) for i in range(self.size)]
+        self.rates: list[Ratio] = [self._with_births_gathered(i) for i in range(self.size)]
         self.divisors = self.convert.divisors
 
     def _converter(self) -> FactorConverter:
@@ -157,7 +157,7 @@ class System:
         conserved = relations(self.written)
         equal = [(self.convert.combined(c, self.x), self.convert.combined(c, self.start)) for c in conserved]
         self.rates = self._reread(equal)
-        self.totals = [total - value for total, value in equal]
+        self.totals: list[Ratio] = [total - value for total, value in equal]
 
     def _take_shares(self, groups: list[list[int]]) -> None:
         """By the quotient rule a share changes at f − g·x, where g is its group's growth rate per head."""

@@ -14,6 +14,7 @@ witnesses.py gives the shape of each.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -109,12 +110,9 @@ class Case:
     @cached_property
     def is_always_bounded(self) -> bool:
         """Whether solutions were shown to be bounded for all values of the free parameters."""
-        if self.general is None:
+        if self.general is None or not self.witness["general"].get("populations"):
             return False
-        populations = self.witness["general"].get("populations")
-        if not populations:
-            return False
-        require(totals_decay(self.general, populations), "the totals are bounded")
+        require(totals_decay(self.general, self.witness["general"]["populations"]), "the totals are bounded")
         return True
 
     def positivity(self) -> Theorem:
@@ -250,7 +248,7 @@ class Case:
             global_theorem, attractor = wording.undetermined("global", str(error)), None
         points: list[ExactEquilibrium] = []
         for_all_values: tuple[Theorem, ...] = ()
-        if self._has_exact_form():
+        with suppress(UndecidedError):  # the rates could not be read exactly, and every theorem says why
             points, _ = self.listed
             for_all_values = tuple(self.classical.values())
         return Proof(
@@ -260,13 +258,6 @@ class Case:
             for_all_values=for_all_values,
             notes=tuple(wording.notes(self.model, self.witness)),
         )
-
-    def _has_exact_form(self) -> bool:
-        """Whether the rates could be read as quotients of polynomials. If not, every theorem says why."""
-        try:
-            return self.system is not None
-        except UndecidedError:
-            return False
 
 
 def _or_undetermined(name: str, check: Callable[[], Theorem]) -> Theorem:

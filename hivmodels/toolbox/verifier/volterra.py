@@ -110,10 +110,9 @@ def flows(system: System, states: Sequence[int]) -> list[MonomialFlow]:
         factor = system.x[i] / divisor
         parts = [eliminated(rate / factor, i, divisor) for rate in equations]
         equations = [rate - part * factor for rate, part in zip(equations, parts, strict=True)]
-        powers_of_factors = tuple(int(k == number) for k in range(len(divisors)))
         for (powers, effects), rate in _like_terms(system, states, parts):
             saturation = states.index(i), len(states) + number
-            found.append(MonomialFlow(powers + powers_of_factors, effects, rate * factor, saturation))
+            found.append(MonomialFlow(powers + _alone(number, len(divisors)), effects, rate * factor, saturation))
     for (powers, effects), rate in _like_terms(system, states, equations):
         found.append(MonomialFlow(powers + (0,) * len(divisors), effects, rate, saturation=None))
     return found
@@ -216,8 +215,4 @@ def _forced_to_one(rate: Terms, ones: Sequence[Powers]) -> Powers | None:
 
 def _is_one(monomial: Powers, ones: Sequence[Powers]) -> bool:
     """Whether it is a product of powers of monomials that are 1. In logarithms, that is linear dependence."""
-    return _rank([*ones, monomial]) == _rank(ones)
-
-
-def _rank(rows: Sequence[Powers]) -> int:
-    return int(fmpq_mat(rows).rank()) if rows else 0
+    return bool(fmpq_mat([*ones, monomial]).rank() == fmpq_mat(ones).rank())

@@ -32,14 +32,9 @@ def _scope(general: System | None) -> str:
         for name, value in general.equations.parameters.items()
         if name not in general.free
     ]
-    limits = []
-    if general.shares:
-        limits.append(f"{', '.join(map(plain_name, general.shares))} below 1")
-    if fixed:
-        limits.append(", ".join(fixed))
-    if limits:
-        return f"For all positive parameter values (with {', and '.join(limits)})"
-    return "For all positive parameter values"
+    shares = f"{', '.join(map(plain_name, general.shares))} below 1" if general.shares else ""
+    limits = ", and ".join(filter(None, (shares, ", ".join(fixed))))
+    return "For all positive parameter values" + (f" (with {limits})" if limits else "")
 
 
 def _holds(name: str, general: System | None, evidence: str) -> Theorem:
@@ -50,8 +45,7 @@ def _holds(name: str, general: System | None, evidence: str) -> Theorem:
 
 
 def undetermined(name: str, cause: str) -> Theorem:
-    statement = f"{_HERE}, {_STATEMENTS[name]}."
-    return Theorem(name, statement, verdict="undetermined", strength=None, evidence=f"Not decided: {cause}.")
+    return replace(_holds(name, None, f"Not decided: {cause}."), verdict="undetermined", strength=None)
 
 
 def positivity(general: System | None, rounding: str) -> Theorem:
@@ -87,11 +81,8 @@ def boundedness(
 def _conserved(system: System) -> list[str]:
     if system.groups:
         return ["Each group's shares sum to 1."]
-    sentences = []
-    for total in system.totals:
-        members = ", ".join(plain_name(system.states[i]) for i in system.states_in(total))
-        sentences.append(f"A total of {members} is conserved.")
-    return sentences
+    members = (", ".join(plain_name(system.states[i]) for i in system.states_in(total)) for total in system.totals)
+    return [f"A total of {names} is conserved." for names in members]
 
 
 def equilibria(system: System, points: Sequence[ExactEquilibrium], by_elimination: bool) -> Theorem:
@@ -117,7 +108,7 @@ def described(states: Sequence[str], point: ExactEquilibrium) -> ListedEquilibri
 def _named(system: System, point: ExactEquilibrium) -> str:
     if not point.endemic:
         return "the disease-free state"
-    infected = {name: float(point.state[system.states.index(name)]) for name in system.infected[:3]}
+    infected = {system.states[i]: float(point.state[i]) for i in system.infected[:3]}
     return f"the endemic state with {describe_values(infected)}"
 
 
@@ -138,6 +129,13 @@ def _region(system: System, limits: Sequence[str] = ()) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def _attracts(system: System, hypothesis: str, subject: str, evidence: str) -> Theorem:
+    """A global theorem: for all values at which the hypothesis holds, if the system has free parameters."""
+    scope = f"{_scope(system)} at which {hypothesis}" if system.free else _HERE
+    statement = f"{scope}, {subject} attracts every solution that starts with all states positive.{_caveats(system)}"
+    return Theorem("global", statement, "holds", "identity" if system.free else "certificate", evidence)
+
+
 def comparison(general: System, found: Compared) -> Theorem:
     if not found.F:  # with no F, there is no R₀
         hypothesis = "the linearised infection dies out"
@@ -145,31 +143,23 @@ def comparison(general: System, found: Compared) -> Theorem:
         hypothesis = " and ".join(
             dict.fromkeys([*(formulas.condition(general, x) for x in found.conditions), "R₀ < 1"])
         )
-    statement = (
-        f"{_scope(general)} at which {hypothesis}, the disease-free state attracts every solution that starts with "
-        "all states positive."
-    )
     limits = [formulas.limit(general, slack, "≤") for slack in found.bounds]
     limits += [formulas.limit(general, slack, "=") for slack in found.equalities]
     where = f"Every solution tends to the region {', '.join(limits)}. There the" if limits else "The"
     evidence = f"{where} infected obey x′ ≤ (F − V)x, by the signs of the coefficients."
     if found.F:
         evidence += f" R₀ is the spectral radius of FV⁻¹, and Fx is {formulas.new_infections(general, found.F)}."
-    theorem = Theorem("global", statement + _caveats(general), "holds", "identity", evidence)
+    theorem = _attracts(general, hypothesis, "the disease-free state", evidence)
     if not found.weights:
         return theorem
-    weights = dict(zip(general.infected, found.weights, strict=True))
+    weights = dict(zip(general.equations.infected, found.weights, strict=True))
     remark = f"If {hypothesis}, then ℒ falls wherever {_region(general, limits)}."
     return formulas.with_function(theorem, general, weights, found.parts, remark)
 
 
 def volterra(general: System, witness: Mapping[str, str]) -> Theorem:
-    statement = (
-        f"{_scope(general)} at which there is an equilibrium with every state positive, it attracts every solution "
-        "that starts with all states positive."
-    )
     evidence = "A Volterra function never rises, by the inequality of the means, and LaSalle's principle does the rest."
-    theorem = Theorem("global", statement + _caveats(general), "holds", "identity", evidence)
+    theorem = _attracts(general, "there is an equilibrium with every state positive", "it", evidence)
     return formulas.with_volterra_function(theorem, general, witness, f"ℒ never rises wherever {_region(general)}.")
 
 
@@ -179,21 +169,18 @@ def applied(theorem: Theorem, system: System) -> Theorem:
 
 
 def lyapunov(system: System, point: ExactEquilibrium) -> Theorem:
-    kind = "endemic" if point.endemic else "disease-free"
-    statement = f"{_HERE}, the {kind} state attracts every solution that starts with all states positive."
     evidence = (
         "A Lyapunov function, Volterra's plus a quadratic, falls everywhere in the region but at "
         f"{_named(system, point)}. It was found in floating point, and verified in ball arithmetic."
         f"{system.rounding}"
     )
-    return Theorem("global", statement + _caveats(system), verdict="holds", strength="certificate", evidence=evidence)
+    return _attracts(system, "", "the endemic state" if point.endemic else "the disease-free state", evidence)
 
 
 def falling(system: System, weights: Sequence[str]) -> Theorem:
-    statement = f"{_HERE}, the disease-free state attracts every solution that starts with all states positive."
     evidence = "A weighted sum of the infected shares falls at least exponentially, by the signs of the coefficients."
-    theorem = Theorem("global", statement + _caveats(system), "holds", "certificate", evidence + system.rounding)
-    named = dict(zip(system.infected, map(parse, weights), strict=True))
+    theorem = _attracts(system, "", "the disease-free state", evidence + system.rounding)
+    named = dict(zip(system.equations.infected, map(parse, weights), strict=True))
     return formulas.with_function(theorem, system, named, {}, f"ℒ falls wherever {_region(system)}.")
 
 
