@@ -10,7 +10,7 @@ from hivmodels.checks.ledger import Claim
 from hivmodels.core.model import Model
 from hivmodels.core.modelfile import read_model
 from hivmodels.core.writing import with_infected
-from hivmodels.errors import ModelError, unknown
+from hivmodels.errors import ModelError, check_keys, unknown
 
 _PAPERS = Path(__file__).parent / "papers"
 #: An invented manuscript, which the book uses to show a model file.
@@ -84,6 +84,5 @@ def _bundled(name: str) -> Model:
 
 def claims(paper: str) -> tuple[Claim, ...]:
     """A bundled paper's ledger, not yet checked."""
-    if paper not in paper_names():
-        raise ModelError(unknown("paper", paper, paper_names()))
+    check_keys([paper], paper_names(), kind="paper")
     return tuple(import_module(f"hivmodels.papers.{paper}.claims").CLAIMS)

@@ -1,7 +1,8 @@
 """The errors that a user can cause. Each message names the cause and, where there is one, the mend."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -27,6 +28,25 @@ class AccuracyWarning(UserWarning):
 
 class FailedScenarioWarning(UserWarning):
     """Some scenarios of a sweep failed. The others are unaffected."""
+
+
+@contextmanager
+def locating_errors(where: str) -> Iterator[None]:
+    """Put the place in front of any mistake found inside."""
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{where}: {error}") from None
+
+
+def check_keys(entry: Collection[str], keys: Collection[str], *required: str, kind: str = "key") -> None:
+    """Refuse a name in `entry` that is not among the `keys`, and a `required` one that it lacks."""
+    for key in entry:
+        if key not in keys:
+            raise ModelError(unknown(kind, key, keys))
+    for key in required:
+        if key not in entry:
+            raise ModelError(f"{key!r} is missing")
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

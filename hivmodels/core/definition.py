@@ -2,8 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
@@ -18,7 +17,7 @@ from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.flows import Flow
 from hivmodels.core.model import Change, Model, Note, as_expression, symbols
 from hivmodels.core.tables import Table
-from hivmodels.errors import ModelError, unknown
+from hivmodels.errors import ModelError, check_keys, locating_errors, unknown
 
 MAX_STATES = 500
 MAX_ENTRIES = 5000
@@ -132,15 +131,6 @@ def _is_pi_a_rate(rate: Expr) -> bool:
     return rate is sympy.pi or ((rate.is_Add or rate.is_Mul) and any(map(_is_pi_a_rate, rate.args)))
 
 
-@contextmanager
-def locating_errors(where: str) -> Iterator[None]:
-    """Put the place in front of any mistake found inside."""
-    try:
-        yield
-    except ModelError as error:
-        raise ModelError(f"{where}: {error}") from None
-
-
 def _text(key: str, value: object) -> str:
     if not isinstance(value, str):
         raise ModelError(f"{key} must be text, in quotes")
@@ -201,15 +191,6 @@ def _state_order(initial: Mapping[str, Any], equations: Mapping[str, Any], flows
                 f'[equations]: the state {name} has no equation; add {name} = "…", or "0" if it is constant'
             )
     return list(equations or initial)
-
-
-def check_keys(entry: Collection[str], keys: Collection[str], *required: str, kind: str = "key") -> None:
-    for key in entry:
-        if key not in keys:
-            raise ModelError(unknown(kind, key, keys))
-    for key in required:
-        if key not in entry:
-            raise ModelError(f"{key!r} is missing")
 
 
 def _quantities(
@@ -281,9 +262,8 @@ def _expressions(table: str, entries: Mapping[str, Any], names: Collection[str])
 
 def _states(where: str, listed: Sequence[Any], states: Sequence[str], kind: str = "state") -> tuple[str, ...]:
     names = [plain_characters(str(name)) for name in listed]
-    for name in names:
-        if name not in states:
-            raise ModelError(f"{where}: {unknown(kind, name, states)}")
+    with locating_errors(where):
+        check_keys(names, states, kind=kind)
     return tuple(name for name in states if name in names)
 
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from hivmodels.core.definition import define, locating_errors
+from hivmodels.core.definition import define
 from hivmodels.core.expressions import TIME, plain_characters
 from hivmodels.core.inlining import dependency_order
 from hivmodels.core.model import Model, as_expression
 from hivmodels.core.writing import model_data
-from hivmodels.errors import ModelError, unknown
+from hivmodels.errors import ModelError, check_keys, locating_errors
 
 
 def edited(model: Model, values: Mapping[str, Any]) -> Model:
@@ -17,12 +17,10 @@ def edited(model: Model, values: Mapping[str, Any]) -> Model:
     if model.groups:
         raise ModelError("give a formula in t or a table to the model in counts, and change to proportions afterwards")
     given = {plain_characters(name): value for name, value in values.items()}
-    known = [*model.parameters, *model.timed_definitions]
+    check_keys(given, [*model.parameters, *model.timed_definitions], kind="parameter")
     data = model_data(model)
     parameters, formulas = data["parameters"], dict(model.parameters)
     for name, value in given.items():
-        if name not in known:
-            raise ModelError(unknown("parameter", name, known))
         data["definitions"].pop(name, None)
         limits = {"min": model.note(name).min, "max": model.note(name).max}
         parameters[name] = limits | (dict(value) if isinstance(value, Mapping) else {"value": value})

@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from sympy import Expr, Symbol
 
 from hivmodels.core.arithmetic import check_numbers, substitute
-from hivmodels.errors import ModelError
+from hivmodels.errors import ModelError, locating_errors
 
 #: Limits on an expression once its definitions are written out.
 MAX_NODES = 50_000
@@ -23,10 +23,8 @@ class Inliner:
         self.extents: dict[Symbol, tuple[int, int]] = {}
         self.remembered = lru_cache(maxsize=_REMEMBERED)(self._write_out)
         for name in dependency_order(named):
-            try:
+            with locating_errors(name):
                 self.written_out[Symbol(name)] = self._write_out(named[name])
-            except ModelError as error:
-                raise ModelError(f"{name}: {error}") from None
             self.extents[Symbol(name)] = _extent(named[name], self.extents)
 
     def __call__(self, expression: Expr) -> Expr:

@@ -21,7 +21,7 @@ from hivmodels.core.splitting import Splitter
 from hivmodels.core.switches import Relation
 from hivmodels.core.tables import Table
 from hivmodels.core.terms import with_shortage
-from hivmodels.errors import ModelError, unknown
+from hivmodels.errors import ModelError, check_keys, locating_errors, unknown
 
 T = TypeVar("T")
 Value: TypeAlias = float | str | Expr
@@ -294,10 +294,8 @@ class Model(Shown):
                     table = "initial" if name in self.initial else "definitions"
                     raise ModelError(f"{name} is not a {kind}; it is given in [{table}]")
                 raise ModelError(unknown(kind, name, known))
-            try:
+            with locating_errors(f"{kind} {name}"):
                 read[name] = as_expression(value, self.parameters)
-            except ModelError as error:
-                raise ModelError(f"{kind} {name}: {error}") from None
         return read
 
     def inline(self, expression: Expr) -> Expr:
@@ -435,8 +433,7 @@ def as_expression(value: object, names: Collection[str]) -> Expr:
     if isinstance(value, str):
         return parse(value, names)
     if isinstance(value, Expr):
-        if strangers := sorted({symbol.name for symbol in value.free_symbols} - {*names}):
-            raise ModelError(unknown("name", strangers[0], names))
+        check_keys(sorted(symbol.name for symbol in value.free_symbols), names, kind="name")
         return value
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         return check_numbers(sympy.Rational(value.numerator, value.denominator))

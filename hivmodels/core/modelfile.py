@@ -8,10 +8,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from hivmodels.core.definition import check_keys, define, locating_errors
+from hivmodels.core.definition import define
 from hivmodels.core.model import Model
 from hivmodels.core.textfile import decode, read_bytes, split_lines
-from hivmodels.errors import ModelError
+from hivmodels.errors import ModelError, check_keys, locating_errors
 
 FORMAT = 1
 MAX_BYTES = 500_000
