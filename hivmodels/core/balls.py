@@ -1,7 +1,7 @@
 """Evaluate an expression in ball arithmetic: the result is an interval that is certain to hold the true value."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from functools import cache, reduce
 from math import prod
 from typing import TYPE_CHECKING
 
@@ -34,6 +34,8 @@ _OPERATIONS: dict[type, Callable[..., arb]] = {
     sympy.Add: lambda *terms: sum(terms, arb(0)),
     sympy.Mul: lambda *factors: prod(factors, start=arb(1)),
     sympy.Pow: power,
+    type(sympy.E): arb.const_e,
+    type(sympy.pi): arb.pi,
     sympy.exp: arb.exp,
     sympy.log: arb.log,
     sympy.sin: arb.sin,
@@ -47,20 +49,19 @@ _OPERATIONS: dict[type, Callable[..., arb]] = {
 
 def enclose(expression: Expr, values: Balls) -> arb:
     """A ball around the expression's value, for all values in the given balls. Where it is undefined, NaN."""
-    known: dict[Expr, arb] = {}
 
+    @cache
     def value(node: Expr) -> arb:
         if node.is_Symbol:
             return values.get(node.name, arb.nan())
-        if not node.args:
-            return _constant(node)
-        if node not in known:
-            args = [value(part) for part in node.args]
-            if isinstance(node, Switch):
-                known[node] = switched(node.func, args)
-            else:
-                known[node] = _OPERATIONS[node.func](*args) if node.func in _OPERATIONS else arb.nan()
-        return known[node]
+        if node.is_Rational:
+            return arb(fmpq(node.p, node.q))
+        if node.is_Float:
+            return arb(float(node))
+        args = [value(part) for part in node.args]
+        if isinstance(node, Switch):
+            return switched(node.func, args)
+        return _OPERATIONS[node.func](*args) if node.func in _OPERATIONS else arb.nan()
 
     with precise(max(BITS, ctx.prec)):
         return value(sympy.S(expression))
@@ -90,16 +91,6 @@ def switched(kind: type[Switch], args: Sequence[arb]) -> arb:
 def _possible_signs(ball: arb) -> list[int]:
     ruled_out = {-1: ball >= 0, 0: is_nonzero(ball), 1: ball <= 0}
     return [sign for sign, is_ruled_out in ruled_out.items() if not is_ruled_out]
-
-
-def _constant(node: Expr) -> arb:
-    if node.is_Rational:
-        return arb(fmpq(node.p, node.q))
-    if node.is_Float:
-        return arb(float(node))
-    if node is sympy.E:
-        return arb.const_e()
-    return arb.pi() if node is sympy.pi else arb.nan()
 
 
 def named_values(named: Mapping[str, Expr], point: Balls) -> dict[str, arb]:
