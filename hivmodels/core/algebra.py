@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from math import comb, prod
 
 import sympy
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from sympy import Expr
 
-from hivmodels.core.arithmetic import nodes
 from hivmodels.errors import AnalysisError
 
 _MAX_PRODUCT_TERMS = 50_000_000
@@ -50,16 +49,17 @@ def as_quotient(expression: Expr, variables: Sequence[Expr] = (), limit: int = _
         raise TooLargeError("the expression has too many names to simplify")
     context = fmpq_mpoly_ctx.get(("x", max(len(ordered), 1)))
     one = context.constant(1)
-    known = {v: (generator, one) for v, generator in zip(ordered, context.gens(), strict=False)}
+    generators = {v: (generator, one) for v, generator in zip(ordered, context.gens(), strict=False)}
 
     def times(left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
         if len(left) * len(right) > limit:
             raise TooLargeError("the expression is too large to simplify")
         return left * right
 
+    @cache
     def convert(node: Expr) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-        if node in known:
-            return known[node]
+        if node in generators:
+            return generators[node]
         if node.is_Rational:
             return context.constant(fmpq(node.p, node.q)), one
         if node.is_Pow:
@@ -81,8 +81,7 @@ def as_quotient(expression: Expr, variables: Sequence[Expr] = (), limit: int = _
         if bottom.is_zero():
             raise ZeroDivisionError(f"{node} divides by zero")
         shared = top.gcd(bottom)
-        known[node] = top / shared, bottom / shared
-        return known[node]
+        return top / shared, bottom / shared
 
     top, bottom = convert(expression)
     sign = 1 if bottom.leading_coefficient() > 0 else -1
@@ -106,19 +105,17 @@ def terms_of(expression: Expr) -> list[tuple[Expr, Expr]]:
     return [term.as_coeff_Mul() for term in sympy.Add.make_args(expression)]
 
 
-def _expanded_length(expression: Expr) -> float:
+@lru_cache(maxsize=4096)
+def _expanded_length(node: Expr) -> float:
     """An upper bound on the terms that multiplying out would make."""
-    lengths: dict[Expr, float] = {}
-    for node in nodes(expression):
-        parts = [lengths[part] for part in node.args]
-        if node.is_Add:
-            length = sum(parts)
-        elif node.is_Pow and parts[0] > 1:
-            length = parts[0] ** min(float(abs(node.exp.as_coeff_Add()[0])) + 1, 20) * parts[1]
-        else:
-            length = prod(parts)
-        lengths[node] = min(length, 1e9)
-    return lengths[expression]
+    parts = [_expanded_length(part) for part in node.args]
+    if node.is_Add:
+        length = sum(parts)
+    elif node.is_Pow and parts[0] > 1:
+        length = parts[0] ** min(float(abs(node.exp.as_coeff_Add()[0])) + 1, 20) * parts[1]
+    else:
+        length = prod(parts)
+    return min(length, 1e9)
 
 
 def is_rational(expression: Expr) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import cache
 
 import sympy
 from sympy import Expr, Symbol
@@ -66,8 +67,8 @@ def nodes(*expressions: Expr) -> list[Expr]:
 
 def substitute(expression: Expr, values: Mapping[Symbol, Expr]) -> Expr:
     """Replace symbols, refusing the huge numbers that a replacement can hide."""
-    known: dict[Expr, Expr] = {}
 
+    @cache
     def replaced(node: Expr) -> Expr:
         if not node.args:
             return values.get(node, node)
@@ -77,11 +78,8 @@ def substitute(expression: Expr, values: Mapping[Symbol, Expr]) -> Expr:
                     return replaced(formula)
                 if replaced(condition) != 0:
                     break
-        if node not in known:
-            args = [replaced(arg) for arg in node.args]
-            unchanged = all(new is old for new, old in zip(args, node.args, strict=True))
-            known[node] = node if unchanged else apply(node.func, *args)
-        return known[node]
+        args = tuple(map(replaced, node.args))
+        return node if args == node.args else apply(node.func, *args)
 
     return replaced(expression)
 

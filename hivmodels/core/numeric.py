@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -66,18 +66,18 @@ def in_steps(body: Sequence[Expr], names: Mapping[Symbol, Symbol]) -> tuple[list
         steps.append((Symbol(f"step{len(steps)}"), expression))
         return steps[-1][0]
 
-    written: dict[Expr, Expr] = {}
-    for node in nodes(*body):
+    @cache
+    def written(node: Expr) -> Expr:
         if not node.args:
-            written[node] = names.get(node, node)
-            continue
-        args = [written[part] for part in node.args]
+            return names.get(node, node)
+        args = [written(part) for part in node.args]
         while len(args) > _LONGEST_LINE and not isinstance(node, If):
             chunks = [args[i : i + _LONGEST_LINE] for i in range(0, len(args), _LONGEST_LINE)]
             args = [assigned(apply(node.func, *chunk)) for chunk in chunks]
         result = apply(node.func, *args)
-        written[node] = assigned(result) if uses[node] > 1 or len(args) > _LONGEST_LINE // 2 else result
-    return steps, [written[expression] for expression in body]
+        return assigned(result) if uses[node] > 1 or len(args) > _LONGEST_LINE // 2 else result
+
+    return steps, [written(expression) for expression in body]
 
 
 @structural

@@ -80,11 +80,9 @@ def total(parts: Sequence[Series]) -> Series:
 @precise(BITS)
 def expand(expressions: Iterable[Expr], point: Balls, direction: Balls) -> list[Series]:
     """Each expression along the ray from `point`. Names that `direction` leaves out stay where they are."""
-    known: dict[Expr, Series] = {}
 
+    @cache
     def series(node: Expr) -> Series:
-        if node in known:
-            return known[node]
         if node.is_Symbol:
             result = Series.of([(0, point[node.name]), (1, direction.get(node.name, arb(0)))])
         elif not node.args:
@@ -98,7 +96,6 @@ def expand(expressions: Iterable[Expr], point: Balls, direction: Balls) -> list[
             result = _apply(node.func, [series(arg) for arg in node.args])
         if not all(coefficient.is_finite() for coefficient in result.terms.values()):
             raise UndefinedError(node)
-        known[node] = result
         return result
 
     return [series(expression) for expression in expressions]
