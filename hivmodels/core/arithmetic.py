@@ -86,8 +86,6 @@ def substitute(expression: Expr, values: Mapping[Symbol, Expr]) -> Expr:
 
 def apply(function: type, *args: Expr) -> Expr:
     """SymPy works out whatever it can, exactly and at once, so the size of the result is checked first."""
-    if function in (sympy.Add, sympy.Mul):
-        return function(*args)
     if function in (sympy.Min, sympy.Max):  # to simplify these, it would compare every pair of arguments
         return function(*args, evaluate=False)
     if function is sympy.Pow:

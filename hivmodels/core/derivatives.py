@@ -91,7 +91,7 @@ def _along(model: Model, rates: Sequence[Expr], point: Balls, direction: Balls) 
     try:
         expansions = expand(rates, point, direction)
     except UndefinedError as error:
-        raise NotSmoothError(_cause(model, error.node)) from None
+        raise NotSmoothError(_cause(model, *error.args)) from None
     slopes = []
     for rate, series in zip(rates, expansions, strict=True):
         if series.slope is None:
@@ -114,7 +114,7 @@ def why_undefined(model: Model, rates: Sequence[Expr], point: Balls) -> str:
     try:
         expand(rates, point, {})
     except UndefinedError as error:
-        return _cause(model, error.node)
+        return _cause(model, *error.args)
     return ""
 
 

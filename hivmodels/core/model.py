@@ -40,9 +40,6 @@ class Note:
     max: float = math.inf
 
 
-_NO_NOTE = Note()
-
-
 @dataclass(frozen=True)
 class Change:
     """New `values` for parameters, and `moves` for states, at a time. Each formula uses the values just before."""
@@ -138,7 +135,7 @@ class Model(Shown):
         return self.states.index(state)
 
     def note(self, name: str) -> Note:
-        return self.notes.get(name, _NO_NOTE)
+        return self.notes.get(name, Note())
 
     @cached_property
     def values(self) -> dict[str, float]:

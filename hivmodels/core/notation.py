@@ -84,12 +84,11 @@ class _PlainPrinter(_TextPrinter):
 
 
 class _LatexPrinter(LatexPrinter):
-    last: Collection[str] = ()
+    last: tuple[str, ...] = ()
 
     def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
-        names = list(self.last)
-        if all(term.is_Symbol and term.name in names for term in expr.args):  # S + I + R, in the model's order
-            return sorted(expr.args, key=lambda term: names.index(term.name))
+        if all(term.is_Symbol and term.name in self.last for term in expr.args):  # S + I + R, in the model's order
+            return sorted(expr.args, key=lambda term: self.last.index(term.name))
         return signed_terms(expr)
 
     def _print_Max(self, node: Expr, exp: str | None = None) -> str:
@@ -100,8 +99,7 @@ class _LatexPrinter(LatexPrinter):
 
     def _print_Mul(self, expr: Expr) -> str:
         """Coefficients before states, as in βSI."""
-        names = list(self.last)
-        late = [x for x in expr.args if x.is_Symbol and x.name in names]
+        late = [x for x in expr.args if x.is_Symbol and x.name in self.last]
         if not late:
             return str(super()._print_Mul(expr))
         sign, size = ("-", -expr) if expr.could_extract_minus_sign() else ("", expr)
@@ -112,7 +110,7 @@ class _LatexPrinter(LatexPrinter):
         head = "" if coefficient == 1 else self._print(coefficient)
         if coefficient.is_Add:
             head = rf"\left({head}\right)"
-        tail = map(self._print, sorted(late, key=lambda symbol: names.index(symbol.name)))
+        tail = map(self._print, sorted(late, key=lambda symbol: self.last.index(symbol.name)))
         return " ".join([sign, head, *tail]).strip()
 
 
@@ -187,7 +185,7 @@ def latex(expression: Expr | sympy.Matrix, last: Collection[str] = ()) -> str:
     # Space keeps two words from running together in a product.
     spelled = {s: rf"{{{text}\,}}" if text.startswith(r"\mathrm") else text for s, text in spelled.items()}
     printer = _LatexPrinter({"symbol_names": spelled, "mat_delim": "("})
-    printer.last = last
+    printer.last = tuple(last)
     return str(printer.doprint(expression))
 
 

@@ -24,11 +24,7 @@ _MAX_TERMS = 8
 
 
 class UndefinedError(ArithmeticError):
-    """`node` has no value at the start of the ray, or just after it."""
-
-    def __init__(self, node: Expr) -> None:
-        super().__init__(node)
-        self.node = node
+    """Its one argument is the part of an expression that has no value at the start of the ray, or just after it."""
 
 
 @dataclass(frozen=True)
