@@ -16,7 +16,7 @@ from hivmodels.core.arithmetic import nodes
 from hivmodels.core.balls import BITS, Balls, enclose, precise
 from hivmodels.core.model import Model, symbols
 from hivmodels.core.notation import excerpt, plain_name
-from hivmodels.core.numeric import Array, Compiled, call, compile_written_out, input_vector
+from hivmodels.core.numeric import Array, call, compile_written_out, input_vector
 from hivmodels.core.series import UndefinedError, expand
 from hivmodels.core.switches import Relation
 from hivmodels.errors import AnalysisError
@@ -156,16 +156,11 @@ def _delicate(states: tuple[str, ...], rates: tuple[Expr, ...]) -> tuple[list[Ex
     return divisions, others
 
 
-@lru_cache(maxsize=256)
-def _arguments(states: tuple[str, ...], inputs: tuple[str, ...], rates: tuple[Expr, ...]) -> Compiled:
-    divisions, others = _delicate(states, rates)
-    return compile_written_out(states, inputs, tuple(arg for node in (*divisions, *others) for arg in node.args))
-
-
 def _corners_at(model: Model, rates: tuple[Expr, ...], state: Array, inputs: Array) -> Iterator[Expr]:
     """The delicate parts that are on their corner, or past it, at this state."""
     divisions, others = _delicate(model.states, rates)
-    values = iter(call(_arguments(model.states, model.inputs, rates), state, inputs).tolist())
+    arguments = tuple(arg for node in (*divisions, *others) for arg in node.args)
+    values = iter(call(compile_written_out(model.states, model.inputs, arguments), state, inputs).tolist())
     for node in (*divisions, *others):
         args = [next(values) for _ in node.args]
         if isinstance(node, sympy.Min | sympy.Max):
