@@ -4,7 +4,7 @@ import math
 
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import check_numbers, evaluate, exact, substitute
+from hivmodels.core.arithmetic import check_numbers, exact, substitute
 from hivmodels.core.balls import enclose
 from hivmodels.core.expressions import TIME
 from hivmodels.core.faithful import probe, require_same, typed_rates
@@ -32,7 +32,7 @@ def frozen(model: Model, time: float) -> Model:
         uses = {symbol.name for symbol in definitions[name].free_symbols}
         if clock and uses <= parameters.keys() and current.inline(current.definitions[name]).has(TIME):
             parameters[name] = definitions.pop(name)
-            notes.setdefault(name, Note(min=-math.inf) if _is_negative(current, name, time) else Note())
+            notes.setdefault(name, Note(min=-math.inf) if current.value_at(Symbol(name), time) < 0 else Note())
     # The start is still the one that the first values gave.
     first = {x: model.exact_value(x) for start in model.initial.values() for x in start.free_symbols}
     first = {x: value for x, value in first.items() if value != current.exact_value(x)}
@@ -51,7 +51,3 @@ def frozen(model: Model, time: float) -> Model:
     then = point | {symbol.name: enclose(value, {}) for symbol, value in clock.items()}
     require_same(f"freezing the rates at t = {time:g}", typed_rates(result, point), typed_rates(current, then))
     return result
-
-
-def _is_negative(model: Model, name: str, time: float) -> bool:
-    return evaluate(model.inline(Symbol(name)), {TIME.name: time} | model.values) < 0

@@ -175,10 +175,13 @@ class Model(Shown):
                 return value
         return exact(rounded) if math.isfinite(rounded) else sympy.nan
 
+    def value_at(self, expression: Expr, time: float = 0.0) -> float:
+        """The value of a formula in the parameters and t, in floating point."""
+        return evaluate(self.inline(expression), {TIME.name: time} | self.values)
+
     def exact_value(self, expression: Expr, time: Expr = sympy.S.Zero) -> Expr:
         """The value of a formula in the parameters and t."""
-        rounded = evaluate(self.inline(expression), {TIME.name: evaluate(time, {})} | self.values)
-        return self._exactly(expression, {TIME: time}, rounded)
+        return self._exactly(expression, {TIME: time}, rounded=self.value_at(expression, evaluate(time, {})))
 
     def set(self, /, **values: Value | Mapping[str, Any]) -> "Model":
         """A copy with other parameter values. Parameters defined from these follow.
@@ -199,7 +202,7 @@ class Model(Shown):
             object.__setattr__(changed, "_memo", self._memo)
         changed._unchanged.update({name: self.values[name] for name in self.inputs if name not in given})
         changed.validated()
-        if self.typed and (not keeps_its_form or changed._has_turned(self.typed.differences)):
+        if self.typed and (not keeps_its_form or any(changed.value_at(x) < 0 for x in self.typed.differences)):
             return changed.with_equations(self.typed.equations)  # the view that the edited file would have
         return changed
 
@@ -221,9 +224,6 @@ class Model(Shown):
     def names(self) -> tuple[str, ...]:
         """All that a formula may use."""
         return (TIME.name, *self.initial, *self.parameters, *self.definitions)
-
-    def _has_turned(self, differences: Iterable[Expr]) -> bool:
-        return any(evaluate(self.inline(x), {TIME.name: 0.0} | self.values) < 0 for x in differences)
 
     def _counts_with(self, values: Mapping[str, Expr]) -> "Model | None":
         if self.counts is None:
