@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -423,6 +423,11 @@ class Model(Shown):
 
 def symbols(names: Iterable[str]) -> list[Symbol]:
     return [Symbol(name) for name in names]
+
+
+def first_shares(groups: Iterable[Sequence[str]]) -> dict[Symbol, Expr]:
+    """The first name of each group that sums to 1, as 1 minus the others."""
+    return {Symbol(first): 1 - sympy.Add(*symbols(rest)) for first, *rest in groups}
 
 
 def as_expression(value: object, names: Collection[str]) -> Expr:

@@ -14,7 +14,7 @@ from hivmodels.core.arithmetic import evaluate, substitute
 from hivmodels.core.balls import BITS, precise
 from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.flows import Flow
-from hivmodels.core.model import Model, comparisons, symbols
+from hivmodels.core.model import Model, comparisons, first_shares, symbols
 from hivmodels.core.numeric import Array, call, compiled_rhs, input_vector, sample_states
 from hivmodels.errors import AnalysisError, ModelError
 
@@ -174,13 +174,12 @@ def _growth_rate(model: Model, group: Sequence[str], ones: set[str]) -> Expr:
     gains = [flow.rate for flow in model.flows if flow.target in group and flow.source not in group]
     losses = [-flow.rate for flow in model.flows if flow.source in group and flow.target not in group]
     net = sympy.Add(*gains, *losses)
-    first, *rest = symbols(group)
     net = substitute(net, {Symbol(name): sympy.S.One for name in ones})
-    net = substitute(net, {first: 1 - sympy.Add(*rest)})
+    net = substitute(net, first_shares([group]))
     return sympy.Add(*(sympy.expand_mul(term, deep=False) for term in sympy.Add.make_args(net)))
 
 
 def reduced(model: Model) -> dict[str, Expr]:
     """The equations in proportions without each group's first state, which is 1 minus the others."""
-    firsts = {Symbol(first): 1 - sympy.Add(*symbols(rest)) for first, *rest in model.groups}
+    firsts = first_shares(model.groups)
     return {name: substitute(rate, firsts) for name, rate in model.rhs.items() if Symbol(name) not in firsts}

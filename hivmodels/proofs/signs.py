@@ -18,9 +18,9 @@ import sympy
 from flint import fmpq, fmpq_mpoly
 from sympy import Expr, Symbol
 
-from hivmodels.core.algebra import Quotient, as_quotient
+from hivmodels.core.algebra import Quotient, as_quotient, is_rational, vanishes
 from hivmodels.core.arithmetic import exact
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.model import Model, first_shares, symbols
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,7 @@ def is_positive(expression: Expr, domain: Domain = ORTHANT) -> bool:
 
 def is_zero(expression: Expr, domain: Domain = ORTHANT) -> bool:
     """Proved 0 throughout the domain."""
-    firsts = {Symbol(first): 1 - sympy.Add(*symbols(rest)) for first, *rest in domain.simplices}
-    return bool(as_quotient(sympy.S(expression).xreplace(firsts)).numerator.is_zero())
+    return vanishes(sympy.S(expression).xreplace(first_shares(domain.simplices)))
 
 
 def is_bounded_below(expression: Expr, domain: Domain = ORTHANT) -> bool:
@@ -121,10 +120,8 @@ def is_bounded_below(expression: Expr, domain: Domain = ORTHANT) -> bool:
     def holds_as_factor(powers: Sequence[int], factor: Sequence[int]) -> bool:
         return all(powers[i] >= factor[i] for i in can_vanish)
 
-    for powers, coefficient in quotient.numerator.terms():
-        if coefficient < 0 and not any(holds_as_factor(powers, term) for term in denominator):
-            return False
-    return True
+    negative = [powers for powers, coefficient in quotient.numerator.terms() if coefficient < 0]
+    return all(any(holds_as_factor(powers, term) for term in denominator) for powers in negative)
 
 
 def is_positive_on_box(expression: Expr, box: Mapping[str, tuple[Expr, Expr]], splits: int = 8) -> bool:
@@ -195,7 +192,8 @@ def _variables_above_zero(quotient: Quotient, domain: Domain) -> set[int] | None
     above_zero = set()
     for position, variable in enumerate(quotient.variables):
         base = variable.args[0] if isinstance(variable, sympy.UnevaluatedExpr) else variable
-        if not (base.is_Symbol or _is_real_exponential(base)):
+        is_real_exponential = isinstance(base, sympy.exp) and is_rational(base.args[0])
+        if not (base.is_Symbol or is_real_exponential):
             return None
         if not base.is_Symbol or base.name in domain.positive:
             above_zero.add(position)
@@ -204,10 +202,6 @@ def _variables_above_zero(quotient: Quotient, domain: Domain) -> set[int] | None
 
 def divisors(expression: Expr) -> set[Expr]:
     return {power.base for power in expression.atoms(sympy.Pow) if power.exp.is_negative}
-
-
-def _is_real_exponential(node: Expr) -> bool:
-    return isinstance(node, sympy.exp) and all(v.is_Symbol for v in as_quotient(node.args[0]).variables)
 
 
 def _factorings(quotient: Quotient) -> Iterable[list[tuple[fmpq_mpoly, int]]]:
