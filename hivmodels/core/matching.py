@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.core.flows import Flow
-from hivmodels.core.lumps import LumpedExits
+from hivmodels.core.lumps import evident_people, lumped_sources
 from hivmodels.core.terms import Terms, add_terms, collected, gains_and_losses
 
 
@@ -63,8 +63,10 @@ def matched_gains(
         return flows
 
     lumped = [name for name, own in losses.items() if len(own) == 1 and len(people_only.get(name, ())) == 1]
-    exits = LumpedExits([replace(flow, rate=inline(flow.rate)) for flow in flows], losses, infected)
-    sources = exits.sources(lumped, people_only.keys() if not_people else exits.evident_people())
+    uninfected = [name for name in equations if name not in infected]
+    written_out = [replace(flow, rate=inline(flow.rate)) for flow in flows]
+    people = people_only.keys() if not_people else evident_people(written_out, losses, states, uninfected)
+    sources = lumped_sources(written_out, lumped, people, states, uninfected)
     return [replace(flow, source=source) for flow, source in zip(flows, sources, strict=True)]
 
 
