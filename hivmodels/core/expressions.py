@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple, NoReturn
 
 import sympy
@@ -128,17 +128,18 @@ class _Parser:
             self.unexpected("an operator")
         return check_numbers(result)
 
+    def joined(self, kind: type[And | Or], part: Callable[[], Expr]) -> Expr:
+        """One part, or several with this kind's word between them."""
+        parts = [part()]
+        while self.take(kind.symbol):
+            parts.append(part())
+        return kind(*map(as_condition, parts)) if len(parts) > 1 else parts[0]
+
     def alternatives(self) -> Expr:
-        parts = [self.requirements()]
-        while self.take("or"):
-            parts.append(self.requirements())
-        return Or(*map(as_condition, parts)) if len(parts) > 1 else parts[0]
+        return self.joined(Or, self.requirements)
 
     def requirements(self) -> Expr:
-        parts = [self.negation()]
-        while self.take("and"):
-            parts.append(self.negation())
-        return And(*map(as_condition, parts)) if len(parts) > 1 else parts[0]
+        return self.joined(And, self.negation)
 
     def negation(self) -> Expr:
         is_word = self.next.text == "not" and "not" not in (self.names or ())
