@@ -1,12 +1,12 @@
 """The real roots of a polynomial, each enclosed in a ball, and signs that are certain at them."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from flint import arb, arb_mat, ctx, fmpq_mpoly, fmpq_poly
+from flint import arb, arb_mat, fmpq_mpoly, fmpq_poly
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.core.algebra import as_quotient
+from hivmodels.core.balls import precise
 from hivmodels.core.hurwitz import hurwitz_minors
 from hivmodels.errors import AnalysisError
 
@@ -30,6 +30,12 @@ def _univariate(expression: Expr, variable: Symbol) -> tuple[fmpq_poly, fmpq_pol
     return in_one_variable(quotient.numerator), in_one_variable(quotient.denominator)
 
 
+def isolated_roots(polynomial: fmpq_poly) -> list[arb]:
+    """The distinct real roots, in increasing order. FLINT gives those an imaginary part of exactly 0."""
+    return sorted(root.real for root, _ in polynomial.complex_roots() if root.imag.is_zero())
+
+
+@precise(_BITS)
 def real_roots(expression: Expr, variable: Symbol) -> list[arb]:
     """All distinct real zeros of a rational function, in increasing order.
 
@@ -53,11 +59,10 @@ def real_roots(expression: Expr, variable: Symbol) -> list[arb]:
     top, _ = _univariate(expression, variable)
     if top.is_zero():
         raise UndecidedError("the function is zero everywhere")
-    with ctx.workprec(_BITS):  # FLINT isolates every root, and gives the real ones an imaginary part of exactly 0
-        roots: list[Any] = top.complex_roots()
-        return sorted(root.real for root, _ in roots if root.imag.is_zero())
+    return isolated_roots(top)
 
 
+@precise(_BITS)
 def value_at(expression: Expr, variable: Symbol, point: arb) -> arb:
     """A ball that holds the value of a rational function at every number in `point`.
 
@@ -82,8 +87,7 @@ def value_at(expression: Expr, variable: Symbol, point: arb) -> arb:
     0.7071
     """
     top, bottom = _univariate(expression, variable)
-    with ctx.workprec(_BITS):
-        return top.numer()(point) * bottom.denom() / (bottom.numer()(point) * top.denom())
+    return top.numer()(point) * bottom.denom() / (bottom.numer()(point) * top.denom())
 
 
 def sign(ball: arb) -> int:
@@ -113,11 +117,11 @@ def sign(ball: arb) -> int:
     raise UndecidedError(f"the sign of {ball} is not certain")
 
 
+@precise(_BITS)
 def is_stable_at(jacobian: Matrix, variable: Symbol, point: arb) -> bool:
     """The Routh–Hurwitz test in ball arithmetic, for a matrix of rational functions. Both answers are certain."""
-    with ctx.workprec(_BITS):
-        entries = [value_at(entry, variable, point) for entry in jacobian]
-        stable = is_hurwitz(arb_mat(jacobian.rows, jacobian.cols, entries).charpoly().coeffs()[::-1])
+    entries = [value_at(entry, variable, point) for entry in jacobian]
+    stable = is_hurwitz(arb_mat(jacobian.rows, jacobian.cols, entries).charpoly().coeffs()[::-1])
     if stable is None:
         raise UndecidedError("an eigenvalue is on the imaginary axis, or too near it to tell")
     return stable

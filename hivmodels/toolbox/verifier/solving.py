@@ -14,7 +14,7 @@ from math import lcm, prod
 from flint import arb, arb_poly, fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpq_poly, fmpz_mpoly, fmpz_mpoly_ctx
 
 from hivmodels.core.balls import BITS, precise
-from hivmodels.proofs.roots import UndecidedError
+from hivmodels.proofs.roots import UndecidedError, isolated_roots
 from hivmodels.toolbox.verifier.groebner import groebner
 from hivmodels.toolbox.verifier.ratios import Polynomial, divides, factors_of, polynomial_at, sign_of, variables_in
 
@@ -44,8 +44,8 @@ class Point:
         bits = 2 * BITS
         while True:
             with precise(bits):
-                roots = sorted(root.real for root, _ in self.minimal.complex_roots() if root.imag.is_zero())
-                balls = [arb_poly(value)(roots[self.index]) for value in values]
+                root = isolated_roots(self.minimal)[self.index]
+                balls = [arb_poly(value)(root) for value in values]
             if all(ball.rel_accuracy_bits() > BITS for ball in balls):
                 return balls
             bits *= 2
@@ -121,8 +121,7 @@ class Ideal:
             raise UndecidedError("no linear form was found that tells the equilibria apart")
         minimal, coordinates = shape
         for factor in factors_of(minimal):
-            real_roots = sum(root.imag.is_zero() for root, _ in factor.complex_roots())
-            for index in range(real_roots):
+            for index in range(len(isolated_roots(factor))):
                 yield Point(factor, index, tuple(x % factor for x in coordinates))
 
     def _make_solutions_simple(self) -> None:
