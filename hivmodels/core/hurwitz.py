@@ -20,7 +20,5 @@ def hurwitz_minors(coefficients: Sequence[Number], determinant: Callable[[list[l
         index = 2 * column - row + 1
         return coefficients[index] if 0 <= index <= degree else 0
 
-    def block(size: int) -> list[list[Any]]:
-        return [[entry(row, column) for column in range(size)] for row in range(size)]
-
-    return [determinant(block(size)) for size in range(1, degree + 1)]
+    matrix = [[entry(row, column) for column in range(degree)] for row in range(degree)]
+    return [determinant([row[:size] for row in matrix[:size]]) for size in range(1, degree + 1)]
