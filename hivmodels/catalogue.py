@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -68,13 +69,10 @@ def is_sbml(source: str | os.PathLike[str]) -> bool:
         return False
     if Path(source).suffix.lower() in (".xml", ".sbml", ".omex"):
         return True
-    try:
-        if not os.path.isfile(source):  # a pipe can be read only once
-            return False
-        with open(source, "rb") as file:
+    if os.path.isfile(source):  # a pipe can be read only once
+        with suppress(OSError), open(source, "rb") as file:
             return file.read(1000).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
-    except OSError:
-        return False
+    return False
 
 
 @cache
