@@ -36,7 +36,7 @@ from hivmodels.core.expressions import plain_characters
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.core.series import Series, UndefinedError, expand, total
-from hivmodels.errors import AnalysisError, ModelError, unknown
+from hivmodels.errors import AnalysisError, ModelError, check_keys
 
 #: Branches are followed up to this multiple of the parameter's value, or of its threshold.
 _REACH = 100
@@ -89,8 +89,7 @@ class Bifurcation:
 def with_free_parameter(model: Model | Baseline, parameter: str) -> Baseline:
     """The baseline with this parameter as an input, on a scale that suits its other values too."""
     baseline = Baseline.of(model)
-    if parameter not in baseline.model.parameters:
-        raise ModelError(unknown("parameter", parameter, baseline.model.parameters))
+    check_keys([parameter], baseline.model.parameters, kind="parameter")
     value = baseline.model.values[parameter]
     # An input keeps its exact value. A parameter that is derived from others becomes an input by being given a number.
     is_input = parameter in baseline.model.inputs

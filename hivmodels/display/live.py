@@ -24,7 +24,7 @@ from hivmodels.core.notation import html_literal, html_text, plain_name
 from hivmodels.core.numeric import Array, infected_mask
 from hivmodels.core.proportions import Groups, populations
 from hivmodels.display.plots import as_percent, legend_above, panels, png_url, time_label
-from hivmodels.errors import AnalysisError, ModelError, NegativeStateWarning, unknown
+from hivmodels.errors import AnalysisError, ModelError, NegativeStateWarning, check_keys
 from hivmodels.solvers.simulation import Trajectory, simulate
 
 
@@ -186,8 +186,7 @@ def sliders(model: Model, largest: Mapping[str, float], until: float = 100) -> L
     >>> live = hivmodels.sliders(model, {"tau_c": 1, "p": 0.04}, until=50)
     """
     for name, top in largest.items():
-        if name not in model.inputs:
-            raise ModelError(unknown("parameter with a value of its own", name, model.inputs))
+        check_keys([name], model.inputs, kind="parameter with a value of its own")
         if not max(model.values[name], 1e-300) <= top < math.inf:
             raise ModelError(f"the slider for {name} must reach its present value, {model.values[name]:g}")
     if model.changes or not 0 < until < math.inf:

@@ -4,7 +4,7 @@ from IPython.display import display
 
 from hivmodels.catalogue import claims
 from hivmodels.display.markup import Html, findings
-from hivmodels.errors import ModelError, unknown
+from hivmodels.errors import check_keys
 from hivmodels.released import forwarded
 
 _GLUE = "application/papermill.record/"
@@ -58,9 +58,7 @@ def verdicts(paper: str, *locations: str) -> Html:
     """
     everything = claims(paper)
     known = [claim.location for claim in everything]
-    for location in locations:
-        if location not in known:
-            raise ModelError(unknown("location", location, known))
+    check_keys(locations, known, kind="location")
     if not locations:
         return findings([(claim, claim.run()) for claim in everything], page="")  # linked within the same page
     chosen = [claim for location in locations for claim in everything if claim.location == location]

@@ -14,16 +14,14 @@ from hivmodels.core.model import Model, symbols
 from hivmodels.core.notation import latex_name
 from hivmodels.core.numeric import call, compile_written_out, input_vector
 from hivmodels.display.plots import BLACK, BLUE, legend_above, panels
-from hivmodels.errors import AnalysisError, ModelError, unknown
+from hivmodels.errors import AnalysisError, check_keys
 from hivmodels.solvers.simulation import simulate
 
 
 def plot_phase_plane(
     model: Model, x: str, y: str, starts: Sequence[Mapping[str, float]], until: float, ax: Axes | None = None
 ) -> Figure:
-    for name in (x, y):
-        if name not in model.states:
-            raise ModelError(unknown("state", name, model.states))
+    check_keys((x, y), model.states, kind="state")
     times = until * np.linspace(0, 1, 2001) ** 2  # close together at first, where solutions move fastest
     with panels(height=3.9, ax=ax) as (figure, axes):
         for number, start in enumerate(starts):

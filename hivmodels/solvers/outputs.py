@@ -13,7 +13,7 @@ from hivmodels.core.flows import Flow
 from hivmodels.core.model import Change, Model, symbols
 from hivmodels.core.notation import excerpt
 from hivmodels.core.numeric import Array
-from hivmodels.errors import ModelError, unknown
+from hivmodels.errors import ModelError, check_keys, unknown
 from hivmodels.solvers.scenarios import Scenarios
 
 _CHUNK = 100_000
@@ -33,8 +33,7 @@ def check_output(model: Model, name: str) -> None:
 
 def output_formula(model: Model, written: str) -> Expr:
     name = plain_characters(written)
-    if name not in output_names(model):
-        raise ModelError(unknown("state or definition", name, output_names(model)))
+    check_keys([name], output_names(model), kind="state or definition")
     if name in {*model.states, *model.definitions, *model.parameters}:
         return Symbol(name)
     infected = [state for state in model.infected if state in model.people]

@@ -75,8 +75,7 @@ def _read_equilibrium(model: Model, entry: object, endemic: bool) -> _Stated:
     states = {}
     for written, value in entry.items():
         name = plain_characters(written)
-        if name not in model.states:
-            raise ModelError(unknown("state", name, model.states))
+        check_keys([name], model.states, kind="state")
         with locating_errors(name):
             states[name] = Quantity.read(model, value, R0_NAMES)
     with locating_errors("r0"):
@@ -91,8 +90,7 @@ def _read_bifurcation(model: Model, entry: object) -> _Stated:
     check_keys(table, ["direction", "parameter"], "direction")
     direction = str(table["direction"]).lower()
     parameter = plain_characters(str(table.get("parameter", "")))
-    if direction not in ("forward", "backward"):
-        raise ModelError(unknown("direction", direction, ["forward", "backward"]))
+    check_keys([direction], ["forward", "backward"], kind="direction")
     if parameter and parameter not in model.parameters:
         raise ModelError(unknown("parameter", parameter, model.parameters))
     check = partial(check_bifurcation, parameter=parameter)

@@ -16,7 +16,7 @@ from hivmodels.analyses.readings import Readings
 from hivmodels.core.expressions import plain_characters
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
-from hivmodels.errors import ModelError, unknown
+from hivmodels.errors import ModelError, check_keys
 from hivmodels.solvers.outputs import output_names
 from hivmodels.solvers.scenarios import Scenarios
 from hivmodels.toolbox.fitting import notes, refusals
@@ -156,8 +156,7 @@ def _free_names(model: Model, free: str | Sequence[str]) -> list[str]:
             )
         if name in model.definitions:
             raise ModelError(f"{name} is a definition or a table; fit the parameters that it uses")
-        if name not in model.parameters:
-            raise ModelError(unknown("parameter", name, model.parameters))
+        check_keys([name], model.parameters, kind="parameter")
         if model.note(name).min == model.note(name).max:
             raise ModelError(f"{name} cannot be free, because its min and max are equal")
     return names

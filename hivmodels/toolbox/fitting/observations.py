@@ -10,7 +10,7 @@ import numpy as np
 
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
-from hivmodels.errors import ModelError, unknown
+from hivmodels.errors import ModelError, check_keys, unknown
 from hivmodels.solvers.outputs import output_names
 from hivmodels.toolbox.fitting.cells import Cell, readings
 from hivmodels.toolbox.fitting.choices import Choices
@@ -111,8 +111,7 @@ def _kinds(
 
 def _kind(text: str) -> tuple[type[Noise], float | None]:
     name, colon, size = text.partition(":")
-    if name not in KINDS:
-        raise ModelError(unknown("kind of noise", name, KINDS))
+    check_keys([name], KINDS, kind="kind of noise")
     stated = readings(size.strip()).get(".")
     if colon and not (KINDS[name].dispersion_name and stated and 0 < stated < np.inf):
         raise ModelError(

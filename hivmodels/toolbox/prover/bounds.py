@@ -57,9 +57,7 @@ def attracting(system: System, bounds: Sequence[BoundWitness]) -> list[Ratio]:
 
 def region(system: System, populations: Sequence[Sequence[int]], sizes: Sequence[float]) -> list[BoundWitness] | None:
     """An upper bound on each population that is not conserved, in an order in which each can use the earlier ones."""
-    conserved = set()
-    for slopes in map(system.slopes, system.totals):
-        conserved |= {i for i in range(system.size) if bounds_state(slopes, i)}
+    conserved = {i for total in system.totals for i in range(system.size) if bounds_state(system.slopes(total), i)}
     waiting = [population for population in populations if not set(population) <= conserved]
     found: list[BoundWitness] = []
     while waiting:

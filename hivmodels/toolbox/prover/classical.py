@@ -94,10 +94,10 @@ def falling_witness(model: Model, system: System) -> FallingWitness | None:
     """At the model's own values, the weights of verifier/falling.py, from a linear programme."""
     with suppress(*FAILURES):
         if system.groups and (state := rest_formula(Baseline.of(model))):
-            weights = least_weights(falling_terms(system), [1.0] * system.size, free_first=False) or []
+            weights = least_weights(falling_terms(system), [1.0] * system.size, free_first=False)
             witness: FallingWitness = {
                 "state": {name: source(value) for name, value in state.items()},
-                "weights": [str(short_fraction(weight)) for weight in weights],
+                "weights": [str(short_fraction(weight)) for weight in weights or ()],
             }
             return _first_valid([witness] if weights else [], system, check_falling)
     return None

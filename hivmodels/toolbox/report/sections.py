@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hivmodels.core.model import Model
 from hivmodels.display.markup import Html, Maths, displayed
-from hivmodels.errors import ModelError, unknown
+from hivmodels.errors import check_keys
 from hivmodels.toolbox.output import write_whole
 from hivmodels.toolbox.report.contents import SECTIONS, ReportContents
 from hivmodels.toolbox.report.page import report_html
@@ -24,8 +24,7 @@ class Report:
         return tuple(SECTIONS)
 
     def __getitem__(self, title: str) -> Html:
-        if title not in SECTIONS:
-            raise ModelError(unknown("section", title, SECTIONS))
+        check_keys([title], SECTIONS, kind="section")
         blocks = self._contents.section(title)
         return Html("".join(displayed(block) if isinstance(block, Maths) else block for block in blocks))
 

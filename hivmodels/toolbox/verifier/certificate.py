@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from hivmodels.errors import ModelError, unknown
+from hivmodels.errors import ModelError, check_keys
 from hivmodels.toolbox.verifier.results import Proof, Verification
 from hivmodels.toolbox.verifier.subject import first_difference
 from hivmodels.toolbox.verifier.system import InvalidError, require
@@ -94,9 +94,7 @@ def with_parameters(certificate: Mapping[str, Any], values: Mapping[str, str]) -
     parameters = model.get("parameters") if isinstance(model, Mapping) else None
     if not isinstance(parameters, Mapping):
         parameters = {}
-    for name in values:
-        if name not in parameters:
-            raise ModelError(unknown("parameter", name, parameters))
+    check_keys(values, parameters, kind="parameter")
     return {**certificate, "model": {**model, "parameters": {**parameters, **values}}}
 
 
