@@ -1,7 +1,7 @@
 """Claims of global stability, and of the number of endemic equilibria, both at the file's values."""
 
 from hivmodels.analyses.baseline import Baseline
-from hivmodels.analyses.endemic import is_endemic, other_equilibria
+from hivmodels.analyses.endemic import other_equilibria
 from hivmodels.checks.ledger import Finding
 from hivmodels.core.model import Model
 from hivmodels.core.notation import describe_values
@@ -15,7 +15,7 @@ KINDS = {"disease_free": "disease-free", "endemic": "endemic"}
 def check_global_stability(model: Model, kind: str) -> Finding:
     proof = prove(model, progress=False)
     theorem = proof["global"]
-    of_endemic = kind == "endemic"
+    is_endemic = kind == "endemic"
 
     if proof.attractor == kind:
         return Finding("holds", theorem.strength, f"{theorem.statement} {theorem.evidence}")
@@ -26,13 +26,13 @@ def check_global_stability(model: Model, kind: str) -> Finding:
     if theorem.verdict == "false":
         return Finding("false", "certificate", f"At the file's values: {theorem.evidence}")
     for point in sorted(proof.equilibria, key=lambda point: not point.stable):
-        if point.endemic != of_endemic and (point.stable or min(point.state.values()) > 0):
+        if point.endemic != is_endemic and (point.stable or min(point.state.values()) > 0):
             return Finding("false", "certificate", f"Some positive solutions end at {describe_values(point.state)}.")
-    of_this_kind = [point for point in proof.equilibria if point.endemic == of_endemic]
+    of_this_kind = [point for point in proof.equilibria if point.endemic == is_endemic]
     # If a rate is 0/0 without infection, solutions can end at a point that is on no list.
     has_no_rest = all(point.endemic for point in proof.equilibria)
     # Whenever `local` holds, every disease-free equilibrium is listed.
-    is_listed = proof["equilibria"].verdict == "holds" or (not of_endemic and proof["local"].verdict == "holds")
+    is_listed = proof["equilibria"].verdict == "holds" or (not is_endemic and proof["local"].verdict == "holds")
     may_be_unlisted = not is_listed or (has_no_rest and case_of(model).system.divisors)
     if not may_be_unlisted and all(point.stable is False for point in of_this_kind):
         return Finding("false", "certificate", f"At the file's values, no {KINDS[kind]} equilibrium is stable.")
@@ -58,13 +58,18 @@ def check_endemic_count(model: Model, claimed: int) -> Finding:
 
 
 def _count_without_elimination(model: Model, claimed: int) -> Finding:
-    """There is none if infection is proved to die out. Otherwise Newton's method can only find too many."""
-    theorem = prove(model, progress=False)["equilibria"]
+    """There is none if infection is proved to die out.
+
+    Rounding can make the search see a root twice, or see one at R₀ = 1 that is not there. So it only refutes a count
+    of 0, and only where no disease-free state is stable.
+    """
+    proof = prove(model, progress=False)
+    theorem = proof["equilibria"]
     if theorem.verdict == "holds":
         return Finding("false" if claimed else "holds", "certificate", f"At the file's values: {theorem.evidence}")
-    baseline = Baseline.of(model)
-    found = [point for point in other_equilibria(baseline) if is_endemic(baseline, point)]
-    if len(found) > claimed:
-        where = describe_values(found[-1].state)
-        return Finding("false", "sampled", f"A search in floating point finds {len(found)}, with one at {where}.")
+    if not claimed and all(point.stable is False for point in proof.equilibria):
+        for point in other_equilibria(Baseline.of(model)):
+            if point.prevalence > 0:
+                found = f"a search in floating point finds one at {describe_values(point.state)}"
+                return Finding("false", "sampled", f"No disease-free state is stable, and {found}.")
     return Finding("undetermined", None, theorem.evidence)

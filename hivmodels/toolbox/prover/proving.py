@@ -165,8 +165,7 @@ class _Search:
         points, _ = self.case.listed
         stable = [index for index, point in enumerate(points) if point.stable]
         if self.system.equations.factors:
-            first = "Comparison does not show that infection dies out" if stable else "No disease-free state is stable"
-            return f"{first}, and the search takes no exponential of the states."
+            return "Infection was not shown to die out, and the search takes no exponential of the states."
         if not stable:
             return "The classical constructions do not settle it, and the search needs a stable equilibrium."
         state = points[stable[0]].state

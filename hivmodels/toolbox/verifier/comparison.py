@@ -9,7 +9,9 @@ and bounded (region.py). The argument has five more hypotheses, and `check_compa
 4. Every solution ends in a certain region.
 5. In that region x′ ≤ Jx, and J has no negative entry off its diagonal.
 
-By 4 and 5, x is held below a solution of x′ = Jx, and dies out if J is stable. By 2 and 3, the others then settle.
+A bounded solution tends to its set of limit points, which by 4 lies in the region, and is made of whole solutions that
+are bounded for all past time too. By 5, on those x is held below a solution of x′ = Jx from as far back as we like. So
+if J is stable, x is zero there, and the infection dies out. By 2 and 3, the others then settle.
 linear.py checks that R₀ < 1 makes J stable, and the function that is printed with the theorem.
 
 Reference: Z. Shuai and P. van den Driessche, Global stability of infectious disease models using Lyapunov functions,

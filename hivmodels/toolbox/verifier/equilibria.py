@@ -55,7 +55,7 @@ def every_equilibrium(system: System) -> tuple[list[ExactEquilibrium], str]:
             except UndecidedError as error:
                 doubts.append(str(error))
         elif set(system.infected) <= set(empty):
-            doubts.append("the equations hold an exponential of the states even when nobody is infected")
+            doubts.append("an exponential of the states acts even when nobody is infected, or may make a divisor zero")
         else:
             unsolved = ENDEMIC_UNSOLVED
     found.sort(key=lambda point: (float(sum(point.state[i] for i in system.infected)), list(map(float, point.state))))

@@ -4,15 +4,17 @@ For g ≥ 0, Taylor's theorem gives exp(g) = 1 + g + g²w, where w is a smooth, 
 terms of both signs is split as g − h, and gives the quotient of two such sums. So exp(−g) is 1/(1 + g + g²w), which is
 plainly positive and at most 1. And tanh(g) is (1 − e)/(1 + e), with e = exp(−2g).
 
-That form hides the tangent, exp(−g) ≥ 1 − g, which an incidence such as 1 − exp(−g) needs. A certificate may ask for
-exp(−g) = 1 − g/(1 + gw) instead. This w is smooth and positive too: it lies between 1/2 and 1.
+That form hides the tangent, exp(−g) ≥ 1 − g, which an incidence such as 1 − exp(−g) needs. Where an exponent has no
+positive term, a certificate may ask for exp(−g) = 1 − g/(1 + gw) instead. This w is smooth, and between 1/2 and 1.
+An exponent that holds no state, even if only because a total is conserved, is a constant, and is left to ratios.py.
 
 The checks of signs then show their inequalities for every w > 0, and so for the true one. Three things make that sound.
 
 1. Each g is bounded on bounded sets of states. So there w is bounded, and keeps away from zero, as a parameter does.
 2. w changes with the states, so nothing that holds it counts as fixed, or as affine (`System.is_fixed`).
-3. A rate is differentiated with w held still only at a point where it is zero for every w. There ∂/∂w is zero, so the
-   change in w adds nothing. No function that holds w is differentiated along solutions.
+3. A Jacobian is taken with w held still only at a point where the rates are zero for every w. There ∂/∂w is zero, so
+   the change in w adds nothing. The test for shares holds w still too, and asks that g, and so w, ignore the
+   population's size. No function that holds w is differentiated along solutions.
 """
 
 from collections.abc import Iterable, Mapping, Sequence

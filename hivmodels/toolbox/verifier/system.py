@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import sympy
 from flint import fmpq
 from sympy import Expr, Symbol
 
@@ -63,7 +64,8 @@ class Equations:
         require(set(model["infected"]) <= rates.keys() - set(tallies), "the infected states are states")
         require(len(set(model["infected"])) == len(model["infected"]), "each infected state is listed once")
         require(set(tallies) < rates.keys(), "the tallies are states")
-        Inliner(parameters | definitions)  # refuses a circular definition
+        written_out = sympy.Tuple(*map(Inliner(parameters | definitions), parameters.values()))  # refuses a circle
+        require(not written_out.has(*map(Symbol, rates)), "no parameter holds a state")
         return cls(
             rates={name: rate for name, rate in rates.items() if name not in tallies},
             infected=tuple(model["infected"]),
@@ -145,12 +147,11 @@ class System:
 
     def _reread(self, equal: list[tuple[Ratio, Ratio]]) -> list[Ratio]:
         """The rates again, with each fixed total replaced by its value wherever it is written out."""
-        self.convert = self._converter()
+        earlier, self.convert = self.convert, self._converter()
+        for exponential in earlier.exponentials:  # each keeps its variable, since the totals may hold it
+            self.convert(exponential)
         self.convert.equal = [(total, value) for total, value in equal if len(total.top) > 1]
-        rates = [self.convert(rate) for rate in self.equations.rates.values()]
-        for name in self.states:  # in the same order as before, so that each exponential keeps its variable
-            self.convert(self.equations.start[name])
-        return rates
+        return [self.convert(rate) for rate in self.equations.rates.values()]
 
     def _fix_totals(self) -> None:
         """If Σ c·x′ is identically zero, then Σ c·x keeps the value that it has at the start."""

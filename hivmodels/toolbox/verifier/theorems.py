@@ -170,7 +170,9 @@ class Case:
         if doubt and doubt != ENDEMIC_UNSOLVED:
             raise UndecidedError(doubt)
         if any(point.stable is None for point in points):
-            raise UndecidedError("an eigenvalue lies on the imaginary axis, so the linearisation does not decide")
+            raise UndecidedError(
+                "an eigenvalue lies on the imaginary axis, or too near it for the linearisation to decide"
+            )
         return wording.local(self.system, points, is_complete=not doubt)
 
     @cached_property

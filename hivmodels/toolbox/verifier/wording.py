@@ -158,7 +158,11 @@ def comparison(general: System, found: Compared) -> Theorem:
 
 
 def volterra(general: System, witness: Mapping[str, str]) -> Theorem:
-    evidence = "A Volterra function never rises, by the inequality of the means, and LaSalle's principle does the rest."
+    is_polynomial = all(general.is_polynomial(general.rates[i]) for i in general.indices(witness))
+    evidence = (
+        "A Volterra function never rises, by the inequality of the means"
+        f"{'' if is_polynomial else ' and the concavity of each saturation'}, and LaSalle's principle does the rest."
+    )
     theorem = _attracts(general, "there is an equilibrium with every state positive", "it", evidence)
     return formulas.with_volterra_function(theorem, general, witness, f"ℒ never rises wherever {_region(general)}.")
 

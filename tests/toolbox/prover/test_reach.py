@@ -119,7 +119,7 @@ def test_a_factor_that_raises_incidence_is_never_proved(incidence, factor):
     model = seir(incidence, a=8, b=1.8)
     proof = prove(model)
     assert (verdicts(proof), proof.for_all_values, [x.stable for x in proof.equilibria]) == ("hhhuu", (), [True])
-    assert claimed(model, endemic_count=0) == [("false", "sampled")]
+    assert claimed(model, endemic_count=0, globally_stable="disease_free") == [("undetermined", None)] * 2
     for lowered in ("b*S*I*exp(-a*I)", "b*S*(1 - exp(-a*I))/a"):
         moved = with_witness_of(prove(seir(lowered, a=8, b=1.8)).certificate, model)
         assert not verify(moved)
@@ -157,6 +157,31 @@ def test_an_unknown_cannot_pass_for_a_parameter():
     data = prove(seir("b*S*I", b=3)).certificate
     data["model"]["equations"] |= {"S": f"1 - S - b*S*I*{unknown}", "E": f"b*S*I*{unknown} - 2*E"}
     assert not verify(data)
+
+
+@pytest.mark.parametrize(("a", "b", "count"), [(1, 2, 0), (0.1, 20, 0), (1, 2.00001, 1), (1e-12, 4e12, 1)])
+def test_rounding_in_the_search_refutes_no_true_count(a, b, count):
+    """The incidence is concave, so there is one endemic state if R₀ = ab/2 > 1, and otherwise none."""
+    assert claimed(seir("b*S*(1 - exp(-a*I))", a=a, b=b), endemic_count=count) == [("undetermined", None)]
+
+
+def test_an_exponential_of_a_conserved_total_is_not_taken_for_one_in_the_start():
+    """At mu = 1, X grows at the rate e − exp(−e) − 1, which is positive."""
+    model = define(
+        infected=["I"],
+        parameters={"a": 1, "k": 1, "mu": 5},
+        definitions={"N": "S + I"},
+        initial={"S": "exp(k) - 1", "I": 1, "X": 1},
+        equations={"S": "I - exp(-a*N)*S*I", "I": "exp(-a*N)*S*I - I", "X": "1 + (N - exp(-a*N))*X - mu*X"},
+    )
+    assert prove(model)["boundedness"].strength != "identity"
+
+
+def test_a_certificate_cannot_call_a_function_of_the_states_a_parameter():
+    data = prove(seir("b*S*I", b=1)).certificate
+    data["model"]["definitions"]["N"] = "S + E + I"
+    data["model"]["parameters"]["q"] = "1/N"
+    assert "no parameter holds a state" in verify(data).reason
 
 
 def test_no_sum_of_shares_falls_in_a_bistable_model():
