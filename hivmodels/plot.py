@@ -3,17 +3,17 @@
 Each also takes `ax`, to draw in axes of your own: one, or as many as the figure has panels.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hivmodels.analyses.analysis import Analysis
-from hivmodels.core.model import Model
-from hivmodels.display import phase, plots
-from hivmodels.display.diagram import flow_diagram
+from hivmodels.display import plots
+from hivmodels.display.diagram import flow_diagram as diagram
+from hivmodels.display.phase import phase_plane
 from hivmodels.display.plots import OwnAxes, panels
+from hivmodels.display.plots import plot_states as trajectory
 from hivmodels.errors import ModelError
 from hivmodels.solvers.simulation import Trajectory
 
@@ -32,49 +32,6 @@ __all__ = [
     "sensitivity",
     "trajectory",
 ]
-
-
-def diagram(model: Model, *, ax: Axes | None = None) -> Figure:
-    """The flow diagram. An arrow carries a rate per person where its flow is proportional to its source.
-
-    Parameters
-    ----------
-    model : Model
-    ax : Axes, optional
-        Axes of your own to draw in, one for each panel.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> hivmodels.plot.diagram(hivmodels.load("oguntolu")).savefig("flows.png")
-    """
-    return flow_diagram(model, ax)
-
-
-def trajectory(run: Trajectory, states: Sequence[str] | None = None, *, ax: OwnAxes = None) -> Figure:
-    """The states over time, with the uninfected beside the infected, or all together in a single `ax`.
-
-    Parameters
-    ----------
-    run : Trajectory
-    states : list of str, optional
-        By default, all.
-    ax : Axes, optional
-        Axes of your own to draw in, one for each panel.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> run = hivmodels.simulate(hivmodels.load("abdulrahman"), range(101))
-    >>> figure = hivmodels.plot.trajectory(run, ["S_F", "I_F"])
-    """
-    return plots.plot_states(run, states, ax)
 
 
 def infected(runs: Trajectory | Mapping[str, Trajectory], scale: str = "linear", *, ax: OwnAxes = None) -> Figure:
@@ -98,43 +55,6 @@ def infected(runs: Trajectory | Mapping[str, Trajectory], scale: str = "linear",
     >>> figure = hivmodels.plot.infected(runs, "log")
     """
     return plots.plot_infected(runs if isinstance(runs, Mapping) else {runs.model.name: runs}, scale, ax)
-
-
-def phase_plane(
-    model: Model,
-    x: str,
-    y: str,
-    starts: Sequence[Mapping[str, float]] = ({},),
-    until: float = 100,
-    *,
-    ax: Axes | None = None,
-) -> Figure:
-    """Solutions in the plane of two states, with the equilibria. A start gives the states that it changes.
-
-    Where those two states have equations of their own, the direction of the flow is drawn too.
-
-    Parameters
-    ----------
-    model : Model
-    x, y : str
-        The states across and up.
-    starts : list of mappings
-        By default, the model's own start alone.
-    until : float
-        How long each solution is followed.
-    ax : Axes, optional
-        Axes of your own to draw in, one for each panel.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> model = hivmodels.load("oguntolu")
-    >>> figure = hivmodels.plot.phase_plane(model, "S", "I", starts=[{}, {"I": 500}])
-    """
-    return phase.plot_phase_plane(model, x, y, starts, until, ax)
 
 
 def bifurcation(*analyses: Analysis, r0_name: str = "R_0", ax: OwnAxes = None) -> Figure:

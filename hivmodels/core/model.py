@@ -425,6 +425,13 @@ def symbols(names: Iterable[str]) -> list[Symbol]:
     return [Symbol(name) for name in names]
 
 
+def unused(wanted: str, taken: Collection[str]) -> str:
+    """The name, with as many underscores after it as make it new."""
+    while wanted in taken:
+        wanted += "_"
+    return wanted
+
+
 def first_shares(groups: Iterable[Sequence[str]]) -> dict[Symbol, Expr]:
     """The first name of each group that sums to 1, as 1 minus the others."""
     return {Symbol(first): 1 - sympy.Add(*symbols(rest)) for first, *rest in groups}

@@ -187,7 +187,22 @@ def visible_flows(model: Model) -> list[Flow]:
 
 
 def flow_diagram(model: Model, ax: Axes | None = None) -> Figure:
-    """States as boxes, with the infected ones shaded, and flows as arrows."""
+    """The flow diagram. An arrow carries a rate per person where its flow is proportional to its source.
+
+    Parameters
+    ----------
+    model : Model
+    ax : Axes, optional
+        Axes of your own to draw in, one for each panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> hivmodels.plot.diagram(hivmodels.load("oguntolu")).savefig("flows.png")
+    """
     rates: dict[tuple[str, str], Expr] = defaultdict(int)
     for flow in visible_flows(model):
         rates[flow.source or _OUTSIDE, flow.target or _OUTSIDE] += flow.rate

@@ -18,9 +18,40 @@ from hivmodels.errors import AnalysisError, check_keys
 from hivmodels.solvers.simulation import simulate
 
 
-def plot_phase_plane(
-    model: Model, x: str, y: str, starts: Sequence[Mapping[str, float]], until: float, ax: Axes | None = None
+def phase_plane(
+    model: Model,
+    x: str,
+    y: str,
+    starts: Sequence[Mapping[str, float]] = ({},),
+    until: float = 100,
+    *,
+    ax: Axes | None = None,
 ) -> Figure:
+    """Solutions in the plane of two states, with the equilibria. A start gives the states that it changes.
+
+    Where those two states have equations of their own, the direction of the flow is drawn too.
+
+    Parameters
+    ----------
+    model : Model
+    x, y : str
+        The states across and up.
+    starts : list of mappings
+        By default, the model's own start alone.
+    until : float
+        How long each solution is followed.
+    ax : Axes, optional
+        Axes of your own to draw in, one for each panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> model = hivmodels.load("oguntolu")
+    >>> figure = hivmodels.plot.phase_plane(model, "S", "I", starts=[{}, {"I": 500}])
+    """
     check_keys((x, y), model.states, kind="state")
     times = until * np.linspace(0, 1, 2001) ** 2  # close together at first, where solutions move fastest
     with panels(height=3.9, ax=ax) as (figure, axes):

@@ -132,7 +132,25 @@ def as_percent(axes: Axes, label: str = "prevalence") -> None:
 
 
 def plot_states(run: Trajectory, states: Sequence[str] | None = None, ax: OwnAxes = None) -> Figure:
-    """The uninfected states beside the infected ones, which are often far smaller. One `ax` takes them all."""
+    """The states over time, with the uninfected beside the infected, or all together in a single `ax`.
+
+    Parameters
+    ----------
+    run : Trajectory
+    states : list of str, optional
+        By default, all.
+    ax : Axes, optional
+        Axes of your own to draw in, one for each panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> run = hivmodels.simulate(hivmodels.load("abdulrahman"), range(101))
+    >>> figure = hivmodels.plot.trajectory(run, ["S_F", "I_F"])
+    """
     shown = list(states or run.model.states)
     uninfected = [name for name in shown if name not in run.model.infected]
     infected = [name for name in shown if name in run.model.infected]

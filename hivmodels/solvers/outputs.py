@@ -8,9 +8,9 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.expressions import TIME, plain_characters
+from hivmodels.core.expressions import plain_characters
 from hivmodels.core.flows import Flow
-from hivmodels.core.model import Change, Model, symbols
+from hivmodels.core.model import Change, Model, symbols, unused
 from hivmodels.core.notation import excerpt
 from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError, check_keys, unknown
@@ -91,9 +91,7 @@ def with_tally(model: Model, rate: Expr) -> Model:
     """The model with one more state, its last, which adds up the rate from time 0."""
     if model.groups:
         raise ModelError("a running total needs the model in counts, and this one is in proportions")
-    tally = "tally"
-    while tally in {*model.states, *model.definitions, *model.parameters, TIME.name}:
-        tally += "_"
+    tally = unused("tally", model.names)
     flows = (*model.flows, Flow(None, tally, rate))
     return replace(
         model,

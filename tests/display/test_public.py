@@ -67,7 +67,7 @@ def test_sensitivity_ranks_the_parameters_and_takes_another_outcome():
         (lambda: hivmodels.sensitivity(SIR, samples=16), "PRCC"),
         (lambda: hivmodels.prove(SIR), "attracts every solution"),
         (lambda: hivmodels.report(SIR)["Positivity"], "cannot go negative"),
-        (lambda: notebook.source(plot.diagram), "def diagram"),
+        (lambda: notebook.source(plot.infected), "def infected"),
         (lambda: notebook.table([{"a": 1.5}, {"b": True}]), "<td>1.5</td><td></td>"),
     ],
 )

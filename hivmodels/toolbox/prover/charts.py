@@ -5,7 +5,6 @@ one more coordinate. Any other divisor is cleared by running the clock at anothe
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq, fmpq_mat
@@ -30,10 +29,8 @@ from hivmodels.toolbox.verifier.region import others_follow
 from hivmodels.toolbox.verifier.system import System
 from hivmodels.toolbox.verifier.witnesses import BoundWitness, ChartWitness
 
-
-class _Coordinate(NamedTuple):
-    top: Ratio
-    bottom: Ratio
+#: Its top and its bottom.
+_Coordinate = tuple[Ratio, Ratio]
 
 
 def charts(
@@ -103,11 +100,11 @@ def _chart(
     def divided(form: Ratio) -> _Coordinate:
         for total, members in totals.items():
             if not system.is_fixed(form) and _is_within(system, form, members):
-                return _Coordinate(form, total)
-        return _Coordinate(form, one)
+                return form, total
+        return form, one
 
     unscaled = [divided(system.x[i]) for i in states]
-    unscaled += [_Coordinate(one, total) for total in totals]
+    unscaled += [(one, total) for total in totals]
     unscaled += [divided(slack) for slack in attracting(system, region) if _is_within(system, slack, states)]
     found = _sizes_and_weights(system, [top / bottom for top, bottom in unscaled], sizes)
     if found is None:
@@ -226,7 +223,7 @@ class _Rewriter:
     def _zeros_from_slacks(self) -> list[Ratio]:
         """Each slack's coordinate, less what it stands for."""
         slacks = range(len(self.states) + len(self.sizes), len(self.coordinates))
-        return [self.unscaled[k] - substituted(self.coordinates[k].top, self.x) / self.divisors[k] for k in slacks]
+        return [self.unscaled[k] - substituted(self.coordinates[k][0], self.x) / self.divisors[k] for k in slacks]
 
 
 def _without_inverse(field: list[Ratio], k: int, slacks: Sequence[Ratio], zero: Ratio) -> list[Ratio]:

@@ -18,6 +18,7 @@ from contextlib import contextmanager
 from functools import cache
 from itertools import chain, combinations_with_replacement
 from math import prod, sqrt
+from statistics import geometric_mean
 from threading import current_thread, main_thread
 from typing import Any, NamedTuple
 
@@ -67,7 +68,7 @@ class Programme:
         self.free = chart.free
         self.units = [x**balance if x and k not in chart.slacks else 1.0 for k, x in enumerate(self.centre)]
         #: Each coordinate's rate, as coefficients and the coordinates that they multiply.
-        self.rates = [self._terms_of_rate(k) for k in range(chart.size)]
+        self.rates = [[(float(c), as_factors(powers)) for powers, c in rate.terms()] for rate in chart.field]
         #: The coordinates that may have a logarithm in V, since their inflows are positive.
         self.logged = [k for k in range(chart.size) if all(c > 0 for c, _ in self._inflows(k))]
         #: The monomials of V′ that have a divisor: an inflow, over the coordinate that it enters.
@@ -77,20 +78,16 @@ class Programme:
         self.means = self._balanced_monomials()
         self.blocks = list(self._blocks(richness))
 
-    def _terms_of_rate(self, k: int) -> list[tuple[float, tuple[int, ...]]]:
-        return [(float(coefficient), as_factors(powers)) for powers, coefficient in self.chart.rate(k).items()]
-
     def _inflows(self, k: int) -> list[tuple[float, tuple[int, ...]]]:
         return [(c, above) for c, above in self.rates[k] if k not in above]
 
     def _speed(self) -> float:
         """A typical rate per head, which sets the unit of time."""
-        per_head = []
-        for k in self.free:
-            rate = sum(abs(c) * _value(self.centre, _without(above, k)) for c, above in self.rates[k] if k in above)
-            if rate:
-                per_head.append(rate)
-        return float(np.exp(np.mean(np.log(per_head)))) if per_head else 1.0
+        per_head = [
+            sum(abs(c) * _value(self.centre, _without(above, k)) for c, above in self.rates[k] if k in above)
+            for k in self.free
+        ]
+        return geometric_mean(filter(None, per_head)) if any(per_head) else 1.0
 
     def _expanded(self, above: tuple[int, ...], below: tuple[int, ...] = (), ys: tuple[int, ...] = ()) -> Column:
         """A monomial times some y. A division is its own row, plus its tangent, as in the verifier."""

@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr, S, Symbol
 
 from hivmodels.core.inlining import dependency_order
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.model import Model, symbols, unused
 from hivmodels.core.notation import spelled_out
 from hivmodels.core.switches import (
     And,
@@ -73,12 +73,6 @@ def identifiers(model: Model) -> dict[str, str]:
             letters = unicodedata.normalize("NFKD", spelled_out(name)).encode("ascii", "ignore").decode()
             found[name] = unused(re.sub(r"^(?=\d|$)", "x", re.sub(r"\W", "_", letters)), found.values())
     return found
-
-
-def unused(wanted: str, taken: Collection[str]) -> str:
-    while wanted in taken:
-        wanted += "_"
-    return wanted
 
 
 def following(names: Iterable[str], formulas: Mapping[str, Expr]) -> set[str]:

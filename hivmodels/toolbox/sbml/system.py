@@ -15,13 +15,13 @@ from sympy import Expr, S, Symbol
 from hivmodels.core.arithmetic import evaluate, exact, substitute
 from hivmodels.core.definition import MAX_STATES, locating_errors
 from hivmodels.core.inlining import Inliner, dependency_order
-from hivmodels.core.model import Change, Flow
+from hivmodels.core.model import Change, Flow, unused
 from hivmodels.core.switches import Switch
 from hivmodels.errors import ModelError
 from hivmodels.toolbox.sbml.contents import Contents
 from hivmodels.toolbox.sbml.document import refuse
 from hivmodels.toolbox.sbml.events import Schedule
-from hivmodels.toolbox.sbml.export import following, unused
+from hivmodels.toolbox.sbml.export import following
 from hivmodels.toolbox.sbml.formulas import CLOCK, PI, RATE_OF
 
 

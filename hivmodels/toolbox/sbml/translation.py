@@ -15,11 +15,10 @@ from hivmodels.core.balls import enclose, named_values
 from hivmodels.core.definition import define
 from hivmodels.core.expressions import FUNCTIONS, TIME
 from hivmodels.core.faithful import probe, require_same, typed_rates
-from hivmodels.core.model import Change, Flow, Model, Note
+from hivmodels.core.model import Change, Flow, Model, Note, unused
 from hivmodels.core.notation import source
 from hivmodels.core.writing import change_data, flows_data, formula, quantity, written
 from hivmodels.toolbox.sbml.contents import Contents
-from hivmodels.toolbox.sbml.export import unused
 from hivmodels.toolbox.sbml.formulas import CLOCK, PI
 from hivmodels.toolbox.sbml.system import Roles
 from hivmodels.toolbox.toml import Remarks

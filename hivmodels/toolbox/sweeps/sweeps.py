@@ -50,8 +50,6 @@ class Sweep(Shown):
     _drawn_in = "hivmodels.toolbox.sweeps.figures"
 
     def __getitem__(self, name: str) -> Array:
-        if name in self.model.states:
-            return self.values[:, :, self.model.position(name)]
         check_output(self.model, name)
         scenarios = self._scenarios or Scenarios(self.model, {}, {}, len(self.values))
         return outputs(scenarios, name, self.times, self.values)
