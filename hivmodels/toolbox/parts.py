@@ -32,10 +32,6 @@ from hivmodels.proofs.signs import Domain, is_nonnegative
 
 #: The most nodes in a formula that is read at a glance.
 _SHORT = 36
-_MEANINGS = {
-    "cases": "Each “cases” counts the new cases in the first state that are caused by one that begins in the second.",
-    "time": "Each “time” is the mean time that a new case spends in that state. A second state is where it began.",
-}
 
 Parts = dict[Symbol, Expr]
 
@@ -54,9 +50,17 @@ def r0_in_parts(baseline: Baseline) -> tuple[Expr, Parts] | None:
     return min(options, key=lambda x: max(_SHORT, size(x[0]), *map(size, x[1].values())), default=None)
 
 
-def parts_note(parts: Parts) -> list[str]:
+def parts_note(parts: Parts, baseline: Baseline) -> list[str]:
     """A sentence for each kind of part whose formula does not say what it means."""
-    return [meaning for stem, meaning in _MEANINGS.items() if any(name.name.startswith(stem) for name in parts)]
+    several = baseline.next_generation.F.any(axis=1).sum() > 1
+    meanings = {
+        "cases": "cases_X,Y is the number of new cases in X that result from one in Y.",
+        "time": "time_X is the total time spent in X as a result of one new case"
+        + (", discounted at the population's rate of growth." if baseline.model.groups else ".")
+        + (" Where it matters, time_X,Y is for a case that begins in Y." if several else ""),
+        "k": "Each k is the rate of leaving an infected state.",
+    }
+    return [meaning for stem, meaning in meanings.items() if any(name.name.startswith(stem) for name in parts)]
 
 
 def _in_ever_more_parts(baseline: Baseline) -> Iterator[tuple[Matrix, Matrix, Parts]]:

@@ -33,9 +33,9 @@ from hivmodels.solvers.simulation import Trajectory, simulate
 from hivmodels.toolbox.claims.positivity import positivity
 from hivmodels.toolbox.claims.stated import stated_claims
 from hivmodels.toolbox.elasticities import elasticities, transmission_parameter
-from hivmodels.toolbox.parts import parts_note, r0_in_parts
+from hivmodels.toolbox.parts import r0_in_parts
 from hivmodels.toolbox.prover.proving import prove, prove_positivity
-from hivmodels.toolbox.report.terminal import NO_CLOSED_FORM, NO_ENDEMIC, r0_proviso, star_note
+from hivmodels.toolbox.report.terminal import NO_CLOSED_FORM, NO_ENDEMIC, r0_notes, star_note
 from hivmodels.toolbox.verifier.markup import theorems
 from hivmodels.toolbox.verifier.printout import ALSO_PROVED
 from hivmodels.toolbox.verifier.results import Proof
@@ -201,7 +201,7 @@ class ReportContents:
         if parts:
             yield paragraph("Its parts are:")
             yield markup.aligned({latex(name): part for name, part in parts.items()})
-        yield from map(paragraph, [*parts_note(parts), *r0_proviso(self.baseline, formula, parts)])
+        yield from map(paragraph, r0_notes(self.baseline, formula, parts))
 
     def _matrices(self) -> Iterator[Block]:
         matrices = self.analysis.next_generation

@@ -56,12 +56,13 @@ def _endemic_title(point: Equilibrium) -> str:
     return "Endemic equilibrium" + (f" at prevalence {point.prevalence:.6g}" if point.prevalence <= 1 else "")
 
 
-def r0_proviso(baseline: Baseline, formula: Expr, parts: Parts) -> list[str]:
-    """A sentence on what the formula needs, if it needs anything."""
+def r0_notes(baseline: Baseline, formula: Expr, parts: Parts) -> list[str]:
+    """Sentences on what the formula's names mean, and on what it needs."""
     pinned = pinned_parameters(baseline, formula, parts)
     needs = [describe_values({name: baseline.model.values[name]}) for name in pinned]
     needs += map(above_zero, r0_conditions(baseline))
-    return [f"This formula assumes {' and '.join(needs)}. Elsewhere it need not be R₀."] if needs else []
+    proviso = [f"This formula assumes {' and '.join(needs)}. Elsewhere it need not be R₀."] if needs else []
+    return [*parts_note(parts, baseline), *star_note(baseline, formula, *parts.values()), *proviso]
 
 
 def _r0_text(baseline: Baseline) -> str:
@@ -71,8 +72,7 @@ def _r0_text(baseline: Baseline) -> str:
     formula, parts = found
     lines = [f"= {plain(formula)}{', where' if parts else ''}"]
     lines += [f"{plain(name)} = {plain(part)}" for name, part in parts.items()]
-    notes = [*parts_note(parts), *star_note(baseline, formula, *parts.values()), *r0_proviso(baseline, formula, parts)]
-    return "\n".join([*lines, *notes])
+    return "\n".join([*lines, *r0_notes(baseline, formula, parts)])
 
 
 def star_note(baseline: Baseline, *formulas: Expr) -> list[str]:
