@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from itertools import starmap
 from math import comb, prod
 
 import sympy
@@ -90,12 +91,14 @@ def as_quotient(expression: Expr, variables: Sequence[Expr] = (), limit: int = _
 
 def _split_exponentials(expression: Expr) -> Expr:
     """exp(2a - b) as A²/B, with A standing for exp(a), so that products of exponentials cancel."""
-    split = {}
-    for node in expression.atoms(sympy.exp):
-        split[node] = sympy.Mul(
-            *(sympy.UnevaluatedExpr(sympy.exp(rest / factor.q)) ** factor.p for factor, rest in terms_of(node.args[0]))
-        )
+    split = {node: sympy.Mul(*starmap(_as_power, terms_of(node.args[0]))) for node in expression.atoms(sympy.exp)}
     return expression.xreplace(split) if split else expression
+
+
+def _as_power(factor: sympy.Rational, rest: Expr) -> Expr:
+    """exp(factor·rest) as a whole power. But exp(1.2345) is not the 2469th power of exp(1/2000)."""
+    step = abs(factor) if abs(factor.p) > 24 and (factor.q > 1 or rest == 1) else sympy.Rational(1, factor.q)
+    return sympy.UnevaluatedExpr(sympy.exp(rest * step)) ** (factor / step)
 
 
 def terms_of(expression: Expr) -> list[tuple[Expr, Expr]]:

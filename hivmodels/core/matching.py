@@ -58,7 +58,11 @@ def matched_gains(
         if unmatched == waiting:
             break
         waiting = unmatched
-    flows += [Flow(_shared_loss(name, inline(term), feeding[name], states), name, term) for name, term in waiting]
+    at_risk = {name: own for name, own in losses.items() if name not in infected}
+    flows += [
+        Flow(_shared_loss(name, inline(term), feeding[name], states, at_risk if name in infected else {}), name, term)
+        for name, term in waiting
+    ]
     if not infected:  # nothing then tells people from virus, or progression from births
         return flows
 
@@ -89,12 +93,17 @@ def _source(
     return None, sympy.S.Zero
 
 
-def _shared_loss(target: str, gain: Expr, rest: Mapping[str, Terms], states: set[Symbol]) -> str | None:
-    """The state with a loss that this gain is a share of, as pγI is of γI."""
+def _shared_loss(
+    target: str, gain: Expr, rest: Mapping[str, Terms], states: set[Symbol], whole: Mapping[str, set[Expr]]
+) -> str | None:
+    """The state with a loss that this gain is a share of, as pγI is of γI.
+
+    The losses in `whole` may be of several terms, as an infection λS is.
+    """
     for source, terms in rest.items():
         if source != target and Symbol(source) in sympy.Mul.make_args(gain):
-            losses = [key for key, number in terms.items() if number < 0 and key.free_symbols - states]
-            if shares_of(gain, losses, states):
+            left = [x for x in (*terms, *whole.get(source, ())) if all(terms.get(y, 0) < 0 for y in collected(x))]
+            if shares_of(gain, [loss for loss in left if loss.free_symbols - states], states):
                 return source
     return None
 

@@ -13,7 +13,7 @@ KINDS = {"disease_free": "disease-free", "endemic": "endemic"}
 
 
 def check_global_stability(model: Model, kind: str) -> Finding:
-    proof = prove(model, progress=False)
+    proof, case = prove(model, progress=False), case_of(model)
     theorem = proof["global"]
     is_endemic = kind == "endemic"
 
@@ -27,15 +27,23 @@ def check_global_stability(model: Model, kind: str) -> Finding:
         return Finding("false", "certificate", f"At the file's values: {theorem.evidence}")
     for point in sorted(proof.equilibria, key=lambda point: not point.stable):
         if point.endemic != is_endemic and (point.stable or min(point.state.values()) > 0):
-            return Finding("false", "certificate", f"Some positive solutions end at {describe_values(point.state)}.")
+            return Finding(
+                "false",
+                "certificate",
+                f"Some positive solutions end at {describe_values(point.state)}.{case.system.rounding}",
+            )
     of_this_kind = [point for point in proof.equilibria if point.endemic == is_endemic]
     # If a rate is 0/0 without infection, solutions can end at a point that is on no list.
     has_no_rest = all(point.endemic for point in proof.equilibria)
     # Whenever `local` holds, every disease-free equilibrium is listed.
     is_listed = proof["equilibria"].verdict == "holds" or (not is_endemic and proof["local"].verdict == "holds")
-    may_be_unlisted = not is_listed or (has_no_rest and case_of(model).system.divisors)
+    may_be_unlisted = not is_listed or (has_no_rest and case.system.divisors)
     if not may_be_unlisted and all(point.stable is False for point in of_this_kind):
-        return Finding("false", "certificate", f"At the file's values, no {KINDS[kind]} equilibrium is stable.")
+        return Finding(
+            "false",
+            "certificate",
+            f"At the file's values, no {KINDS[kind]} equilibrium is stable.{case.system.rounding}",
+        )
 
     return Finding("undetermined", None, theorem.evidence)
 

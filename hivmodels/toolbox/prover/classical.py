@@ -4,9 +4,9 @@ The arguments are in verifier/comparison.py and verifier/volterra.py. Here a few
 first that the verifier accepts is kept.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice, product
+from itertools import chain, combinations, islice, product
 from typing import TypeVar
 
 import numpy as np
@@ -17,23 +17,22 @@ from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.formulas import NO_FORMULA, matrices_at, rest_formula
 from hivmodels.core.arithmetic import nodes
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.model import Model
 from hivmodels.core.notation import source
 from hivmodels.core.numeric import Array
-from hivmodels.core.terms import gains_and_losses
 from hivmodels.errors import ModelError
 from hivmodels.toolbox.prover.bounds import least_weights
 from hivmodels.toolbox.prover.charts import leaders
 from hivmodels.toolbox.prover.functions import linear_function
 from hivmodels.toolbox.prover.text import formula, short_fraction
 from hivmodels.toolbox.verifier.comparison import check_comparison
-from hivmodels.toolbox.verifier.falling import check_falling, falling_terms
+from hivmodels.toolbox.verifier.falling import falling_terms
 from hivmodels.toolbox.verifier.ratios import Converter, Ratio, evaluated
 from hivmodels.toolbox.verifier.region import totals_decay
 from hivmodels.toolbox.verifier.system import InvalidError, System
 from hivmodels.toolbox.verifier.theorems import Case
 from hivmodels.toolbox.verifier.volterra import check_volterra, cycles, derivative_table, flow_names, flows
-from hivmodels.toolbox.verifier.witnesses import ComparisonWitness, FallingWitness, General
+from hivmodels.toolbox.verifier.witnesses import ComparisonWitness, General, Witness
 
 T = TypeVar("T")
 _MOST_FREE = 60
@@ -41,14 +40,10 @@ _MOST_FREE = 60
 FAILURES = (InvalidError, ModelError)
 
 
-def free_parameters(
-    model: Model, case: Case, fixed: Collection[str] = (), by_tangent: bool = False
-) -> tuple[General, System] | None:
+def free_parameters(model: Model, case: Case) -> tuple[General, System] | None:
     """The parameters to leave free, and the system in them; or None if not even positivity was shown."""
-    free = [name for name in _positive_inputs(model) if name not in fixed]
+    free = _positive_inputs(model)
     witness: General = {"free": free, "shares": [name for name in model.shares if name in free]}
-    if by_tangent:
-        witness["by_tangent"] = True
     with suppress(*FAILURES):
         if 0 < len(free) <= _MOST_FREE and (system := Case(case.model, case.witness | {"general": witness}).general):
             return witness, system
@@ -56,28 +51,9 @@ def free_parameters(
 
 
 def general_witness(model: Model, case: Case, populations: Sequence[Sequence[str]]) -> General | None:
-    """The widest witness, unless comparison needs the shares of a split fixed, or an exponential in its other form."""
-    shares = _shares_of_splits(model)
-    forms = [False, True] if case.equations.factors else [False]
-    found = []
-    for fixed, by_tangent in product([[], shares] if shares else [[]], forms):
-        if freed := free_parameters(model, case, fixed, by_tangent):
-            found.append(_with_arguments(*freed, model, populations))
-            if "comparison" in found[-1]:
-                return found[-1]
-    return found[0] if found else None
-
-
-def _shares_of_splits(model: Model) -> list[str]:
-    """Inputs below 1 that stand in no loss, if there are several. Free, their sum could pass 1, and create people."""
-    states = set(symbols(model.states))
-    losses = [loss for rate in model.equations.values() for loss in gains_and_losses(rate, states)[1]]
-    in_losses = {symbol.name for loss in losses for symbol in model.inline(loss).free_symbols}
-    found = [name for name in model.inputs if 0 < model.values[name] < 1 and name in model.names_used - in_losses]
-    return found if len(found) > 1 else []
-
-
-def _with_arguments(witness: General, system: System, model: Model, populations: Sequence[Sequence[str]]) -> General:
+    if (freed := free_parameters(model, case)) is None:
+        return None
+    witness, system = freed
     with suppress(*FAILURES):
         if order := _bounded_order(system, populations):
             witness["populations"] = order
@@ -90,17 +66,17 @@ def _with_arguments(witness: General, system: System, model: Model, populations:
     return witness
 
 
-def falling_witness(model: Model, system: System) -> FallingWitness | None:
-    """At the model's own values, the weights of verifier/falling.py, from a linear programme."""
+def dying_out(model: Model, case: Case, populations: Sequence[Sequence[str]]) -> Iterator[Witness]:
+    """The case's witness, with each candidate for showing that infection dies out at the model's own values."""
+    system, forms = case.system, (False, True) if case.equations.factors else (False,)
     with suppress(*FAILURES):
-        if system.groups and (state := rest_formula(Baseline.of(model))):
-            weights = least_weights(falling_terms(system), [1.0] * system.size, free_first=False)
-            witness: FallingWitness = {
-                "state": {name: source(value) for name, value in state.items()},
-                "weights": [str(short_fraction(weight)) for weight in weights or ()],
-            }
-            return _first_valid([witness] if weights else [], system, check_falling)
-    return None
+        comparisons = list(_comparisons(Baseline.of(model), populations))
+        weights = least_weights(falling_terms(system), [1.0] * system.size, False) if system.groups else None
+        if weights and comparisons:
+            exact = [str(short_fraction(weight)) for weight in weights]
+            yield case.witness | {"falling": {"state": comparisons[0]["state"], "weights": exact}}
+        for by_tangent, comparison in product(forms, comparisons):
+            yield case.witness | {"comparison": comparison, "by_tangent": by_tangent}
 
 
 def _positive_inputs(model: Model) -> list[str]:
@@ -124,10 +100,10 @@ def _bounded_order(system: System, populations: Sequence[Sequence[str]]) -> list
     """The populations in an order in which each is bounded by the earlier ones: hosts before the virus they shed."""
     order = sorted(map(list, populations), key=lambda population: set(population) <= set(system.equations.infected))
     candidates = [order]
-    # A burst of virus from each dying cell can look like a flow within one population, so try each state apart.
-    for virus in system.equations.infected:
-        hosts = [[name for name in population if name != virus] for population in order]
-        candidates.append([*filter(None, hosts), [virus]])
+    # A burst of virus from each dying cell can look like a flow within one population, so try one or two states apart.
+    for virus in chain(combinations(system.equations.infected, 1), combinations(system.equations.infected, 2)):
+        hosts = [[name for name in population if name not in virus] for population in order]
+        candidates.append([*filter(None, hosts), list(virus)])
     return next((candidate for candidate in candidates if totals_decay(system, candidate)), None)
 
 

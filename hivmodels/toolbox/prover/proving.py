@@ -8,22 +8,19 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
-import sympy
 from tqdm import tqdm
 
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.form import without_running_totals
 from hivmodels.analyses.notes import frozen_note
-from hivmodels.core.arithmetic import substitute
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import initial_vector
-from hivmodels.core.proportions import Groups, population_sizes, populations
+from hivmodels.core.proportions import population_sizes, populations
 from hivmodels.errors import ModelError
-from hivmodels.proofs.dynamics import exact_values
 from hivmodels.proofs.roots import UndecidedError
 from hivmodels.toolbox.prover.bounds import region
 from hivmodels.toolbox.prover.charts import charts
-from hivmodels.toolbox.prover.classical import FAILURES, falling_witness, free_parameters, general_witness
+from hivmodels.toolbox.prover.classical import FAILURES, dying_out, free_parameters, general_witness
 from hivmodels.toolbox.prover.functions import searched_function
 from hivmodels.toolbox.prover.leaks import find_leak
 from hivmodels.toolbox.prover.search import Programme
@@ -104,13 +101,6 @@ def _leak(model: Model, case: Case) -> Leak | None:
     return None
 
 
-def _populations_at_values(model: Model) -> Groups:
-    """The populations, where gains p₁λS and p₂λS count as moves out of a loss λS if these values make them so."""
-    in_losses = sympy.Tuple(*(model.inline(flow.rate) for flow in model.flows if flow.source)).free_symbols
-    numbers = {name: value for name, value in exact_values(model).items() if name not in in_losses}
-    return populations(model.with_equations({x: substitute(rate, numbers) for x, rate in model.equations.items()}))
-
-
 class _Search:
     """Adds to the case's witness whatever it finds."""
 
@@ -121,7 +111,7 @@ class _Search:
         self.most_unknowns = most_unknowns
         self.system = case.system
         self.without_tallies = without_running_totals(model)
-        self.populations = case.witness["groups"] or _populations_at_values(self.without_tallies)
+        self.populations = case.witness["groups"] or populations(self.without_tallies)
         self.members = [self.system.indices(population) for population in self.populations]
 
     def _step(self, doing: str) -> None:
@@ -150,8 +140,13 @@ class _Search:
         if bounds is None:
             return "The classical constructions do not settle it, and the search needs a bounded region."
         tried = self._lyapunov(bounds)
-        if tried and (falling := falling_witness(self.model, self.system)):
-            witness["falling"] = falling
+        if tried and any(point.stable and not point.endemic for point in self.case.listed[0]):
+            for candidate in list(dying_out(self.model, self.case, self.populations)):
+                self.case.witness = candidate
+                with suppress(*FAILURES):
+                    self.case.attractor()
+                    return ""
+            self.case.witness = witness
         return tried
 
     def _sizes(self) -> list[float]:

@@ -1,5 +1,7 @@
 """The comparison argument: for all parameter values at which R₀ < 1, the disease-free state attracts every solution.
 
+With no parameter left free, the same steps show it at the model's own values.
+
 Let x be the infected states, and J = F − V their Jacobian at the disease-free state. Solutions are known to be positive
 and bounded (region.py). The argument has five more hypotheses, and `check_comparison` has a step for each.
 

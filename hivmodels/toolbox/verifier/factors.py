@@ -8,6 +8,10 @@ That form hides the tangent, exp(−g) ≥ 1 − g, which an incidence such as 1
 positive term, a certificate may ask for exp(−g) = 1 − g/(1 + gw) instead. This w is smooth, and between 1/2 and 1.
 An exponent that holds no state, even if only because a total is conserved, is a constant, and is left to ratios.py.
 
+In a switch such as exp(I − 50), the exponent is a number c without infection. Comparison needs exp(c) to be fixed, so
+it is taken out first, as a spare variable that stands for any positive number. It is never rounded, since that could
+break an identity such as exp(c)·exp(−c) = 1. With no variable to spare, it stays in.
+
 The checks of signs then show their inequalities for every w > 0, and so for the true one. Three things make that sound.
 
 1. Each g is bounded on bounded sets of states. So there w is bounded, and keeps away from zero, as a parameter does.
@@ -20,21 +24,20 @@ The checks of signs then show their inequalities for every w > 0, and so for the
 from collections.abc import Iterable, Mapping, Sequence
 
 import sympy
-from flint import arb
+from flint import arb, fmpq
 from sympy import Expr
 
+from hivmodels.core.algebra import rational
 from hivmodels.core.arithmetic import nodes
 from hivmodels.core.notation import excerpt
 from hivmodels.proofs.roots import UndecidedError
 from hivmodels.toolbox.verifier.ratios import Converter, Ratio, divides, evaluated, sign_of
 
-_SMOOTH = (sympy.exp, sympy.tanh)
-
 
 def factors_in(rates: Iterable[Expr], states: Iterable[str]) -> list[Expr]:
     """The exponentials of the states, in rates whose definitions are written out."""
     symbols = list(map(sympy.Symbol, states))
-    return [node for node in nodes(*rates) if isinstance(node, _SMOOTH) and node.has(*symbols)]
+    return [node for node in nodes(*rates) if isinstance(node, sympy.exp | sympy.tanh) and node.has(*symbols)]
 
 
 class FactorConverter(Converter):
@@ -46,6 +49,7 @@ class FactorConverter(Converter):
         free: Sequence[str],
         named: Mapping[str, Expr],
         *,
+        infected: Sequence[int],
         factors: int,
         spare: int,
         by_tangent: bool,
@@ -53,6 +57,7 @@ class FactorConverter(Converter):
         names = [*states, *free, *(f"w {k}" for k in range(2 * factors))]  # not a valid name, so it cannot clash
         super().__init__(names, named, spare)
         self.size = len(states)
+        self.infected = infected
         self.by_tangent = by_tangent
         #: The positions of the unknowns; and each g that has taken one, in order.
         self.unknowns = range(len(states) + len(free), len(names))
@@ -71,7 +76,7 @@ class FactorConverter(Converter):
         return point
 
     def _convert(self, node: Expr) -> Ratio:
-        if not (isinstance(node, _SMOOTH) and self.varies(self(node.args[0]))):
+        if not (isinstance(node, sympy.exp | sympy.tanh) and self.varies(self(node.args[0]))):
             return super()._convert(node)
         if isinstance(node, sympy.exp):
             return self._exp(node, self(node.args[0]))
@@ -83,12 +88,19 @@ class FactorConverter(Converter):
         tops, bottoms = ([powers[: self.size] for powers in x.monoms()] for x in (exponent.top, exponent.bottom))
         if sign_of(exponent.bottom) <= 0 or not all(any(divides(b, a) for b in bottoms) for a in tops):
             raise UndecidedError(f"the argument of {excerpt(node)} was not shown to be bounded where the states are")
+        if self.spare and (at_rest := self._without_infection(exponent)):
+            return self(sympy.exp(rational(at_rest), evaluate=False)) * self._exp(node, exponent - self.number(at_rest))
         gains = self.ring.from_dict({powers: c for powers, c in exponent.top.terms() if c > 0})
         g, h = Ratio.of(gains, exponent.bottom), Ratio.of(gains - exponent.top, exponent.bottom)
         one = self.number(1)
         if self.by_tangent and g.is_zero:
             return one - h / (one + h * self._unknown(-h))  # under −h, since the w of exp(h) is another function
         return (one + g + g**2 * self._unknown(g)) / (one + h + h**2 * self._unknown(h))
+
+    def _without_infection(self, exponent: Ratio) -> fmpq | None:
+        """The number that it then is, if it is one."""
+        top, bottom = (x.subs(dict.fromkeys(self.infected, 0)) for x in (exponent.top, exponent.bottom))
+        return Ratio.of(top, bottom).constant if bottom else None
 
     def _unknown(self, argument: Ratio) -> Ratio:
         if argument not in self.arguments:

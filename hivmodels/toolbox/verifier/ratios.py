@@ -128,6 +128,8 @@ class Converter:
 
     def __call__(self, formula: Expr | str) -> Ratio:
         node = parse(formula) if isinstance(formula, str) else formula
+        while node not in self.known and node.is_Symbol and node.name in self.named:
+            node = self.named[node.name]  # a long chain of names would be too deep for recursion
         if node not in self.known:
             self.known[node] = self._replaced(self._convert(node))
         return self.known[node]
@@ -140,8 +142,8 @@ class Converter:
         """
         found: list[Polynomial] = []
         for node in self.known:
-            if node.is_Pow and self.known[node.exp].value < 0:
-                found += [factor for factor in factors_of(self.known[node.base].top) if factor not in found]
+            if node.is_Pow and self(node.exp).value < 0:
+                found += [factor for factor in factors_of(self(node.base).top) if factor not in found]
         return found
 
     def number(self, value: fmpq | int) -> Ratio:
@@ -161,9 +163,7 @@ class Converter:
         if node.is_Rational:
             return self.number(fmpq(node.p, node.q))
         if node.is_Symbol:
-            if node.name not in self.named:
-                raise UndecidedError(f"the rates depend on {node.name}")
-            return self(self.named[node.name])
+            raise UndecidedError(f"the rates depend on {node.name}")
         if isinstance(node, If):
             return next(self(formula) for condition, formula in cases(node.args) if not self(condition).is_zero)
         args = list(map(self, node.args))

@@ -83,8 +83,9 @@ class Equations:
 
     @cached_property
     def factors(self) -> list[Expr]:
-        """The exponentials of the states. See factors.py."""
-        return factors_in(map(Inliner(self.named), (*self.rates.values(), *self.tallies)), self.rates)
+        """The exponentials of the states, but for any that a parameter of zero switches off. See factors.py."""
+        inline = Inliner({name: x for name, x in self.named.items() if name in self.definitions or x == 0})
+        return factors_in(map(inline, (*self.rates.values(), *self.tallies)), self.rates)
 
 
 class System:
@@ -92,7 +93,8 @@ class System:
 
     The `free` parameters are variables too, and stand for any positive value. One that is also in `shares` is written
     q/(1 + q), so that it stands for any value between 0 and 1. With `groups`, each state is its share of its group.
-    `by_tangent` chooses between the two forms of an exponential in factors.py.
+    `by_tangent` is given only for comparison. It chooses between the two forms of an exponential in factors.py. With
+    it, or with free parameters, a constant such as exp(−kT) is not rounded, but stands for any positive number.
     """
 
     def __init__(
@@ -101,7 +103,7 @@ class System:
         groups: Sequence[Sequence[str]] = (),
         free: Sequence[str] = (),
         shares: Sequence[str] = (),
-        by_tangent: bool = False,
+        by_tangent: bool | None = None,
     ) -> None:
         self.equations = equations
         self.groups = groups
@@ -130,15 +132,18 @@ class System:
             self._fix_totals()
         self.rates: list[Ratio] = [self._with_births_gathered(i) for i in range(self.size)]
         self.divisors = self.convert.divisors
+        if equations.factors and "0" in self.convert.rounded.values():  # however small, a factor can outgrow it
+            raise UndecidedError("a constant is too small to be rounded; put it inside the exponential of the states")
 
     def _converter(self) -> FactorConverter:
         convert = FactorConverter(
             self.states,
             self.free,
             self.equations.named,
+            infected=self.infected,
             factors=len(self.equations.factors),
-            spare=_SPARE_VARIABLES if self.free else 0,
-            by_tangent=self.by_tangent,
+            spare=_SPARE_VARIABLES if self.free or self.by_tangent is not None else 0,
+            by_tangent=bool(self.by_tangent),
         )
         for share in map(Symbol, self.shares):
             q = convert.known[share]
@@ -148,6 +153,7 @@ class System:
     def _reread(self, equal: list[tuple[Ratio, Ratio]]) -> list[Ratio]:
         """The rates again, with each fixed total replaced by its value wherever it is written out."""
         earlier, self.convert = self.convert, self._converter()
+        self.convert.rounded = earlier.rounded  # those in the start too
         for exponential in earlier.exponentials:  # each keeps its variable, since the totals may hold it
             self.convert(exponential)
         self.convert.equal = [(total, value) for total, value in equal if len(total.top) > 1]

@@ -7,6 +7,7 @@
 | local       | `local`          | none                   | equilibria.py                              |
 | equilibria  | `equilibria`     | none                   | equilibria.py                              |
 | global      | `attractor`      | "lyapunov", "general"  | lyapunov.py, comparison.py and volterra.py |
+|             |                  | "comparison"           | comparison.py, at the model's own values   |
 |             |                  | "falling"              | falling.py                                 |
 
 witnesses.py gives the shape of each.
@@ -66,9 +67,7 @@ class Case:
         values = {name: self.system.convert(self.equations.parameters[name]).value for name in free}
         require(len(values) == len(free) and min(values.values()) > 0, "the free parameters are positive")
         require(len(set(shares)) == len(shares) and all(values[x] < 1 for x in shares), "the shares are below 1")
-        system = System(
-            self.equations, self.witness["groups"], free, shares, by_tangent=general.get("by_tangent", False)
-        )
+        system = System(self.equations, self.witness["groups"], free=free, shares=shares)
         require(not system.convert.rounded and stays_positive(system), "solutions stay positive for all values")
         return system
 
@@ -170,9 +169,7 @@ class Case:
         if doubt and doubt != ENDEMIC_UNSOLVED:
             raise UndecidedError(doubt)
         if any(point.stable is None for point in points):
-            raise UndecidedError(
-                "an eigenvalue lies on the imaginary axis, or too near it for the linearisation to decide"
-            )
+            raise UndecidedError("an eigenvalue is on or too near the imaginary axis, so linearising does not decide")
         return wording.local(self.system, points, is_complete=not doubt)
 
     @cached_property
@@ -217,7 +214,7 @@ class Case:
     def attractor(self) -> tuple[Theorem, str | None]:
         """The global theorem and, if it holds, the kind of equilibrium that attracts."""
         points, doubt = self.listed
-        classical = self.classical
+        classical = self.classical  # checked even if another argument decides
         if lyapunov := self.witness.get("lyapunov"):
             slacks = self.slacks
             index = lyapunov["equilibrium"]
@@ -231,8 +228,14 @@ class Case:
         if "endemic" in classical and any(point.endemic and point.is_interior for point in points):
             return wording.applied(classical["endemic"], self.system), "endemic"
         # There is one disease-free state, and it is stable exactly when R₀ < 1.
-        if "disease_free" in classical and any(point.stable and not point.endemic for point in points):
+        is_stable = any(point.stable and not point.endemic for point in points)
+        if "disease_free" in classical and is_stable:
             return wording.applied(classical["disease_free"], self.system), "disease_free"
+        if comparison := self.witness.get("comparison"):
+            require(is_stable and self.slacks is not None, "solutions are bounded, and a disease-free state is stable")
+            here = System(self.equations, self.witness["groups"], by_tangent=self.witness["by_tangent"])
+            theorem = wording.comparison(here, check_comparison(here, comparison))
+            return wording.applied(theorem, self.system), "disease_free"
         if cause := self.refutation():
             return wording.refuted(self.system, cause), None
         raise UndecidedError(doubt or "no Lyapunov function was found, and nothing that rules one out")

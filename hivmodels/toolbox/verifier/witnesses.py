@@ -70,8 +70,6 @@ class General(TypedDict):
 
     free: list[str]
     shares: list[str]
-    #: Which form stands for an exponential of the states. See factors.py.
-    by_tangent: NotRequired[bool]
     populations: NotRequired[list[list[str]]]
     comparison: NotRequired[ComparisonWitness]
     #: Each state's weight. See volterra.py.
@@ -128,3 +126,6 @@ class Witness(TypedDict):
     general: NotRequired[General]
     lyapunov: NotRequired[LyapunovWitness]
     falling: NotRequired[FallingWitness]
+    #: At the model's own values; and which form stands there for an exponential of the states. See factors.py.
+    comparison: NotRequired[ComparisonWitness]
+    by_tangent: NotRequired[bool]

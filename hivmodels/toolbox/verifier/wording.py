@@ -108,8 +108,8 @@ def described(states: Sequence[str], point: ExactEquilibrium) -> ListedEquilibri
 def _named(system: System, point: ExactEquilibrium) -> str:
     if not point.endemic:
         return "the disease-free state"
-    infected = {system.states[i]: float(point.state[i]) for i in system.infected[:3]}
-    return f"the endemic state with {describe_values(infected)}"
+    infected = {system.states[i]: float(point.state[i]) for i in system.infected if point.state[i] > 0}
+    return f"the endemic state with {describe_values(dict(list(infected.items())[:3]))}"
 
 
 def _level_caveat(system: System) -> str:
@@ -147,6 +147,8 @@ def comparison(general: System, found: Compared) -> Theorem:
     limits += [formulas.limit(general, slack, "=") for slack in found.equalities]
     where = f"Every solution tends to the region {', '.join(limits)}. There the" if limits else "The"
     evidence = f"{where} infected obey x′ ≤ (F − V)x, by the signs of the coefficients."
+    if not general.free:
+        evidence += " So infection dies out if the disease-free state is stable."
     if found.F:
         evidence += f" R₀ is the spectral radius of FV⁻¹, and Fx is {formulas.new_infections(general, found.F)}."
     theorem = _attracts(general, hypothesis, "the disease-free state", evidence)
@@ -168,8 +170,7 @@ def volterra(general: System, witness: Mapping[str, str]) -> Theorem:
 
 
 def applied(theorem: Theorem, system: System) -> Theorem:
-    evidence = f"{theorem.evidence} The model's own values meet the condition.{system.rounding}"
-    return replace(theorem, evidence=evidence)
+    return replace(theorem, evidence=f"{theorem.evidence} The model's own values meet the condition.{system.rounding}")
 
 
 def lyapunov(system: System, point: ExactEquilibrium) -> Theorem:

@@ -11,7 +11,7 @@ from printed_functions import Printed
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from hivmodels import define, load, prove, verify
+from hivmodels import analyse, define, load, prove, verify
 from hivmodels.toolbox.claims.stated import stated_claims
 
 FILES = Path(__file__).parents[2] / "files"
@@ -91,12 +91,17 @@ def test_the_printed_sum_of_shares_falls_along_the_true_equations():
         "b*S*I*exp(-a*I)*exp(-E)",
         "b*S*I*(1 - (1 - exp(-a*I))/2)",
         "b*S*(1 - exp(-a*I))/a",
+        "b*S*I*(1 - a/5 + a/5*exp(-I))",
+        "S*I*(1 + (b - 1)*exp(-a*I))",
+        "b*S*I*(1 + exp(-a/2))/(1 + exp(a*(I - 1/2)))",
+        "b*S*I*(1 + exp(-a/2))/(1 + exp(a*(I/(S + E + I) - 1/2)))",
+        "b*S*I*exp(I*log(1/a))",
     ],
 )
 def test_a_factor_that_lowers_incidence_keeps_the_threshold(incidence):
     below, above = seir(incidence, a=3, b=1.99), seir(incidence, a=3, b=2.01)
     proof = prove(below)
-    assert (verdicts(proof), proof.attractor, proof["global"].strength) == ("hhhhh", "disease_free", "identity")
+    assert (verdicts(proof), proof.attractor) == ("hhhhh", "disease_free")
     assert claimed(below, endemic_count=[0, 1]) == [("holds", "certificate"), ("false", "certificate")]
     proof = prove(above)
     assert (verdicts(proof), [point.stable for point in proof.equilibria]) == ("hhhuu", [False])
@@ -182,6 +187,85 @@ def test_a_certificate_cannot_call_a_function_of_the_states_a_parameter():
     data["model"]["definitions"]["N"] = "S + E + I"
     data["model"]["parameters"]["q"] = "1/N"
     assert "no parameter holds a state" in verify(data).reason
+
+
+def test_comparison_is_for_all_values_if_it_can_be_and_at_given_ones_needs_a_stable_state():
+    assert prove(seir("b*S*I*exp(-I)", b=1))["global"].strength == "identity"
+    proof = prove(seir("b*S*(1 - exp(-I))", b=1))
+    assert (proof["global"].strength, proof.for_all_values) == ("certificate", ())
+    moved = with_witness_of(proof.certificate, seir("b*S*(1 - exp(-I))", b=3))
+    assert "a disease-free state is stable" in verify(moved).reason
+
+
+def test_shares_of_an_infection_that_are_typed_as_numbers_are_moves():
+    flows = reach("differential-infectivity").flows
+    assert {flow.target for flow in flows if flow.source == "S"} == {"I1", "I2", "I3", "I4", None}
+
+
+@pytest.mark.parametrize("switch", ["1/(1 + exp(c - 4000*I))", "1 - 1/(1 + exp(-c)*exp(4000*I))"])
+def test_a_steep_switch_that_raises_incidence_is_not_rounded_away(switch):
+    """Above I = 1/4 the rate is ten times as large, and there is an equilibrium at I = 0.4."""
+    assert prove(seir(f"S*I*(1 + 9*({switch}))", c=1000)).attractor is None
+
+
+def test_a_switch_and_its_complement_still_conserve_the_total():
+    """At rest, V/S = 1/(1 + exp(2)) and S + V = 100."""
+    leaving, arriving = "(1 - 1/(1 + exp(I - 2)))*S", "S/(1 + exp(2 - I))"
+    equations = {"S": f"V - {leaving} - S*I + I", "V": f"{arriving} - V", "I": "S*I - I"}
+    proof = prove(define(infected=["I"], initial={"S": 99, "V": 0, "I": 1}, equations=equations))
+    assert all(sum(point.state.values()) == pytest.approx(100) for point in proof.equilibria)
+    assert (verdicts(proof)[:2], proof.attractor) == ("hh", None)
+
+
+def test_a_shifted_switch_that_vanishes_without_infection_refutes_nothing():
+    equations = {"S": "1 - S - S*I/10", "I": "S*I/10 - I - (tanh(I - 1) + tanh(1))"}
+    model = define(infected=["I"], initial={"S": 1, "I": 1}, equations=equations)
+    assert ("f" in verdicts(prove(model)), claimed(model, globally_stable="disease_free")[0][0]) == (
+        False,
+        "undetermined",
+    )
+
+
+def test_an_exponential_of_a_conserved_total_is_not_rounded_to_zero():
+    """Infection grows wherever I is above 501."""
+    incidence = "small*exp(2*I)*S*I/(S + I)"
+    equations = {"S": f"I - {incidence}", "I": f"{incidence} - I"}
+    model = define(
+        infected=["I"], definitions={"small": "exp(-(S + I))"}, initial={"S": 999, "I": 1}, equations=equations
+    )
+    assert "too small to be rounded" in prove(model)["global"].evidence
+
+
+def test_a_rounded_constant_in_the_start_is_stated():
+    model = define(infected=["I"], initial={"S": "exp(2)", "I": 1}, equations={"S": "I - S*I", "I": "S*I - I"})
+    assert "exp(2) as 7.38905609893" in prove(model)["equilibria"].evidence
+
+
+@pytest.mark.parametrize("factor", ["1/(1 + exp(0.13*(I - 47.3)))", "exp(-1.2345)"])
+def test_a_constant_with_many_digits_can_be_printed(factor):
+    assert prove(seir(f"b*S*I*{factor}", b=1)).attractor == "disease_free"
+
+
+def test_a_long_chain_of_names_is_read():
+    names = {f"a{i}": f"a{i + 1}" for i in range(600)} | {"a600": "S*I"}
+    equations = {"S": "1 - S - a0", "I": "a0 - 2*I"}
+    assert prove(define(infected=["I"], definitions=names, initial={"S": 1, "I": 1}, equations=equations)).attractor
+
+
+def test_virus_that_several_kinds_of_cell_take_up_does_not_move_into_them():
+    equations = {"T": "10 - T*V/100 - T/10", "U": "10 - U*V/100 - U/10", "I": "p*u*V - g*I", "V": "n*g*I - u*V - s*V"}
+    model = define(
+        infected=["I", "V"],
+        parameters={"p": 0.3, "g": 0.2, "s": 0.3, "b": 0.01, "n": 5},
+        definitions={"u": "b*(T + U)"},
+        initial=dict.fromkeys(equations, 1),
+        equations=equations,
+    )
+    assert analyse(model).r0 == pytest.approx(5 * 0.3 * 2 / 2.3)
+
+
+def test_a_factor_that_is_switched_off_leaves_a_rational_model():
+    assert prove(seir("b*S*I*exp(-a*I)", a=0, b=3)).attractor == "endemic"
 
 
 def test_no_sum_of_shares_falls_in_a_bistable_model():
