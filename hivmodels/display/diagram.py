@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple, cast
 
@@ -21,7 +22,7 @@ from scipy.spatial.distance import cdist
 from sympy import Expr
 
 from hivmodels.core.flows import Flow
-from hivmodels.core.model import Model
+from hivmodels.core.model import Model, symbols
 from hivmodels.core.notation import latex, latex_name, plain
 from hivmodels.core.numeric import Array
 from hivmodels.core.switches import Switch
@@ -182,8 +183,17 @@ def _arrows(graph: pygraphviz.AGraph, labels: Mapping[tuple[str, str], str], box
 
 
 def visible_flows(model: Model) -> list[Flow]:
-    """Without what is left of a loss when its shares are tied so as to sum to 1."""
-    return [flow for flow in model.drawn_flows if not flow.source or collected(model.inline(flow.rate))]
+    """Without what is left of a loss when its shares sum to 1, by their formulas or by their values."""
+
+    def is_spent(share: Expr) -> bool:
+        return bool(
+            share.as_coeff_Add()[0] == 1
+            and share.free_symbols <= set(symbols(model.parameters))
+            and model.exact_value(share) == 0
+        )
+
+    flows = [x if x.target else replace(x, rate=x.rate.replace(is_spent, lambda _: 0)) for x in model.drawn_flows]
+    return [flow for flow in flows if not flow.source or collected(model.inline(flow.rate))]
 
 
 def flow_diagram(model: Model, ax: Axes | None = None) -> Figure:

@@ -54,10 +54,10 @@ def parts_note(parts: Parts, baseline: Baseline) -> list[str]:
     """A sentence for each kind of part whose formula does not say what it means."""
     several = baseline.next_generation.F.any(axis=1).sum() > 1
     meanings = {
-        "cases": "cases_X,Y is the number of new cases in X that result from one in Y.",
-        "time": "time_X is the total time spent in X as a result of one new case"
+        "cases": "Each “cases” counts the new cases in its first state that result from one in its second.",
+        "time": "Each “time” is the total spent in that state as a result of one new case"
         + (", discounted at the population's rate of growth." if baseline.model.groups else ".")
-        + (" Where it matters, time_X,Y is for a case that begins in Y." if several else ""),
+        + (" If it names two states, that case begins in the second." if several else ""),
         "k": "Each k is the rate of leaving an infected state.",
     }
     return [meaning for stem, meaning in meanings.items() if any(name.name.startswith(stem) for name in parts)]

@@ -72,8 +72,8 @@ def dying_out(model: Model, case: Case, populations: Sequence[Sequence[str]]) ->
     with suppress(*FAILURES):
         comparisons = list(_comparisons(Baseline.of(model), populations))
         weights = least_weights(falling_terms(system), [1.0] * system.size, False) if system.groups else None
-        if weights and comparisons:
-            exact = [str(short_fraction(weight)) for weight in weights]
+        for digits in (2, 3, 12) if weights and comparisons else ():  # larger weights leave room to round them
+            exact = [str(short_fraction(10 * weight, digits)) for weight in weights or ()]
             yield case.witness | {"falling": {"state": comparisons[0]["state"], "weights": exact}}
         for by_tangent, comparison in product(forms, comparisons):
             yield case.witness | {"comparison": comparison, "by_tangent": by_tangent}

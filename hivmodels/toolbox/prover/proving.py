@@ -65,8 +65,12 @@ def prove(model: Model, *, thorough: bool = True, progress: bool = True) -> Proo
         raise ModelError(f"expected a model from load or define, and found {type(model).__name__}")
     case = case_of(model)
     tried = ""
-    bar_format = "{desc}: step {n} [{elapsed}]"
-    with tqdm(delay=_SECONDS_BEFORE_BAR, disable=not progress, leave=False, bar_format=bar_format) as bar:
+    with tqdm(
+        delay=_SECONDS_BEFORE_BAR,
+        disable=not progress,
+        leave=False,
+        bar_format="{desc}: step {n} [{elapsed}]",
+    ) as bar:
         with suppress(UndecidedError):  # each theorem then gives the reason
             tried = _Search(model, case, bar, most_unknowns=_THOROUGH if thorough else _QUICK).run()
         proof = case.proof()

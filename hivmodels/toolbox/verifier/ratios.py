@@ -204,8 +204,7 @@ def _is_small_integer(number: fmpq | None) -> bool:
 
 def factors_of(polynomial: Polynomial) -> list[Polynomial]:
     """The irreducible factors that are not numbers, each once."""
-    _, factors = polynomial.factor()
-    return [factor for factor, _ in factors]
+    return [factor for factor, _ in polynomial.factor()[1]]
 
 
 def divides(first: Powers, second: Powers) -> bool:

@@ -219,9 +219,8 @@ class Case:
             slacks = self.slacks
             index = lyapunov["equilibrium"]
             require(slacks is not None and index in range(len(points)), "solutions are bounded, with an equilibrium")
-            point = points[index]
-            check_lyapunov(self.system, slacks or [], lyapunov, point.state)
-            return wording.lyapunov(self.system, point), "endemic" if point.endemic else "disease_free"
+            check_lyapunov(self.system, slacks or [], lyapunov, points[index].state)
+            return wording.lyapunov(self.system, points[index]), "endemic" if points[index].endemic else "disease_free"
         if falling := self.witness.get("falling"):
             check_falling(self.system, falling)
             return wording.falling(self.system, falling["weights"]), "disease_free"

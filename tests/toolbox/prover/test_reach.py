@@ -11,7 +11,8 @@ from printed_functions import Printed
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from hivmodels import analyse, define, load, prove, verify
+from hivmodels import analyse, define, load, parse, prove, verify
+from hivmodels.display.diagram import visible_flows
 from hivmodels.toolbox.claims.stated import stated_claims
 
 FILES = Path(__file__).parents[2] / "files"
@@ -198,8 +199,10 @@ def test_comparison_is_for_all_values_if_it_can_be_and_at_given_ones_needs_a_sta
 
 
 def test_shares_of_an_infection_that_are_typed_as_numbers_are_moves():
-    flows = reach("differential-infectivity").flows
-    assert {flow.target for flow in flows if flow.source == "S"} == {"I1", "I2", "I3", "I4", None}
+    model = reach("differential-infectivity")
+    for p4, leaving in ((0.12, "mu*S"), (0.1, "mu*S + (1 - p1 - p2 - p3 - p4)*lambda*S")):
+        from_s = {flow.target: flow.rate for flow in visible_flows(model.set(p4=p4)) if flow.source == "S"}
+        assert (from_s.keys(), from_s[None]) == ({"I1", "I2", "I3", "I4", None}, parse(leaving))
 
 
 @pytest.mark.parametrize("switch", ["1/(1 + exp(c - 4000*I))", "1 - 1/(1 + exp(-c)*exp(4000*I))"])
