@@ -21,7 +21,7 @@ The checks of signs then show their inequalities for every w > 0, and so for the
    population's size. No function that holds w is differentiated along solutions.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import sympy
 from flint import arb, fmpq
@@ -34,10 +34,10 @@ from hivmodels.proofs.roots import UndecidedError
 from hivmodels.toolbox.verifier.ratios import Converter, Ratio, divides, evaluated, sign_of
 
 
-def factors_in(rates: Iterable[Expr], states: Iterable[str]) -> list[Expr]:
+def factors_in(rates: Iterable[Expr], states: Iterable[str], at_values: Callable[[Expr], Expr]) -> list[Expr]:
     """The exponentials of the states, in rates whose definitions are written out."""
     symbols = list(map(sympy.Symbol, states))
-    return [node for node in nodes(*rates) if isinstance(node, sympy.exp | sympy.tanh) and node.has(*symbols)]
+    return [x for x in nodes(*rates) if isinstance(x, sympy.exp | sympy.tanh) and at_values(x.args[0]).has(*symbols)]
 
 
 class FactorConverter(Converter):

@@ -83,9 +83,9 @@ class Equations:
 
     @cached_property
     def factors(self) -> list[Expr]:
-        """The exponentials of the states, but for any that a parameter of zero switches off. See factors.py."""
+        """The exponentials of the states, but for any that these values switch off. See factors.py."""
         inline = Inliner({name: x for name, x in self.named.items() if name in self.definitions or x == 0})
-        return factors_in(map(inline, (*self.rates.values(), *self.tallies)), self.rates)
+        return factors_in(map(inline, (*self.rates.values(), *self.tallies)), self.rates, Inliner(self.named))
 
 
 class System:

@@ -267,8 +267,9 @@ def test_virus_that_several_kinds_of_cell_take_up_does_not_move_into_them():
     assert analyse(model).r0 == pytest.approx(5 * 0.3 * 2 / 2.3)
 
 
-def test_a_factor_that_is_switched_off_leaves_a_rational_model():
-    assert prove(seir("b*S*I*exp(-a*I)", a=0, b=3)).attractor == "endemic"
+@pytest.mark.parametrize("factor", ["exp(-a*I)", "exp((b - 3)*I)", "if(a > 0, exp(-I), 1)"])
+def test_a_factor_that_is_switched_off_leaves_a_rational_model(factor):
+    assert prove(seir(f"b*S*I*{factor}", a=0, b=3)).attractor == "endemic"
 
 
 def test_no_sum_of_shares_falls_in_a_bistable_model():
