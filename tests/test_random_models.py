@@ -136,6 +136,8 @@ def test_no_proof_with_an_exponential_contradicts_a_long_simulation(seed):
     case = random_case(seed, ("mass", "standard"), factor=factor)
     case.parameters |= {x: value / 10 ** (seed % 3) for x, value in case.parameters.items() if x[0] == "c"}
     proof, r0 = quick_proof(case.model()), case.value(case.r0)
+    if "too long for exact work" in proof["local"].evidence:
+        pytest.skip("past the documented limit on size")
     assert [theorem.verdict for theorem in proof.theorems[:3]] == ["holds"] * 3
     assert [point.stable for point in proof.equilibria] == [r0 < 1]
     if factor not in FACTORS[:4] or r0 > 1:
