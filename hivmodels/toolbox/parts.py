@@ -68,7 +68,7 @@ def _in_ever_more_parts(baseline: Baseline) -> Iterator[tuple[Matrix, Matrix, Pa
     model = baseline.model
     state = disease_free_formula(baseline)
     long = {name: value for name, value in state.items() if size(value) > _SHORT / 4}
-    for named in ({}, long):
+    for named in [{}, long] if long else [{}]:
         F, V = matrices_at(model, state | {name: starred(name) for name in named})
         parts = {starred(name): value for name, value in named.items()} | name_exits(V, model)
         yield F, V, parts
@@ -83,7 +83,7 @@ def _in_ever_more_parts(baseline: Baseline) -> Iterator[tuple[Matrix, Matrix, Pa
 
 
 def _name_times(F: Matrix, V: Matrix, model: Model) -> tuple[Matrix, Parts]:
-    """The columns of V⁻¹ that new cases enter, in names: the mean time that such a case spends in each state.
+    """The columns of V⁻¹ that new cases enter, in names: the time spent in each state as a result of one.
 
     The states are taken from upstream down, and each time is written in terms of those before it.
     """

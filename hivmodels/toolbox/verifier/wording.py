@@ -88,7 +88,11 @@ def _conserved(system: System) -> list[str]:
 def equilibria(system: System, points: Sequence[ExactEquilibrium], by_elimination: bool) -> Theorem:
     endemic = sum(point.endemic for point in points)
     count = f"There are exactly {len(points) - endemic} disease-free and {endemic} endemic"
-    how = "on each face of the region" if by_elimination else "without infection, and since every infection dies out"
+    how = (
+        "on each face of the region"
+        if by_elimination
+        else f"without infection, and since {'prevalence' if system.groups else 'the number infected'} tends to zero"
+    )
     theorem = _holds("equilibria", None, f"{count}, by exact elimination {how}.{system.rounding}")
     return replace(theorem, statement=theorem.statement + _level_caveat(system))
 
