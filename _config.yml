@@ -46,11 +46,12 @@ sphinx:
     bibtex_reference_style: author_year_round
     html_static_path: [book/_static]
     html_css_files: [book.css]
-    html_js_files: [folds.js]
+    html_js_files: [folds.js, navigation.js, scrolling.js, search.js]
     html_theme_options:
       home_page_in_toc: true
       navbar_persistent: [] # a second search bar
       search_bar_text: Search this book
+    math_numfig: false # equation numbers restart on each page
     myst_dmath_double_inline: true # or $$ without a blank line before it prints stray dollars
     myst_mathjax_classes: tex2jax_process|mathjax_process|math|output_area|text_html
     nb_merge_streams: true

@@ -1,21 +1,29 @@
-// A link or a search that leads into a folded part opens it.
+// Opens what is folded when a link leads into it, and when the page is printed.
 (() => {
-  function reveal(element) {
-    for (let fold = element?.closest("details.fold"); fold; fold = fold.parentElement.closest("details.fold")) fold.open = true;
-  }
-
-  function follow() {
-    const target = document.getElementById(decodeURIComponent(location.hash.slice(1)));
+  function revealTarget() {
+    const target = document.querySelector(":target");
     if (!target) return;
-    reveal(target);
-    const own = target.closest("section")?.querySelector(":scope > details.fold");
-    reveal(own);
-    if (own || target.closest("details.fold")) target.scrollIntoView();
+    for (let element = target; element; element = element.parentElement) {
+      if (element.matches("details")) element.open = true;
+      if (element.matches(".toggle-hidden")) element.querySelector(".toggle-button").click();
+    }
+    target.scrollIntoView({ behavior: "instant" });
   }
 
-  window.addEventListener("hashchange", follow);
-  window.addEventListener("load", () => {
-    follow();
-    setTimeout(() => document.querySelectorAll("details.fold .highlighted").forEach(reveal), 100); // after Sphinx marks them
+  window.addEventListener("hashchange", revealTarget);
+  window.addEventListener("load", async () => {
+    // Typesetting changes the height of everything above the target, so wait for it.
+    await window.MathJax?.startup?.promise;
+    // After a reload, or the Back button, the browser returns to where the reader was.
+    if (performance.getEntriesByType("navigation")[0]?.type === "navigate") revealTarget();
+  });
+
+  let openedForPrint = [];
+  window.addEventListener("beforeprint", () => {
+    openedForPrint = [...document.querySelectorAll("article details:not([open])")];
+    for (const details of openedForPrint) details.open = true;
+  });
+  window.addEventListener("afterprint", () => {
+    for (const details of openedForPrint) details.open = false;
   });
 })();
