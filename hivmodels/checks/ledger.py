@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, TypeVar
 
 from sympy import Expr
@@ -18,9 +19,9 @@ Strength = Literal["identity", "certificate", "sampled"]
 
 VERDICTS: dict[Verdict, str] = {
     "holds": "right as printed, or provided a hypothesis that the row gives",
-    "typo": "wrong as printed, with an evident repair",
+    "typo": "a slip of the pen or of copying, which is put right by mending that place alone",
     "gap": "true, but the paper's argument does not prove it",
-    "false": "the statement fails",
+    "false": "the statement, or the reasoning behind a formula, is wrong",
     "undetermined": "the paper, or our copy of it, does not say enough",
 }
 STRENGTHS: dict[Strength, str] = {
@@ -30,10 +31,16 @@ STRENGTHS: dict[Strength, str] = {
 }
 #: Expressions as a paper prints them, by name, in the syntax of a model file.
 Forms = Mapping[str, str | Expr]
+#: A row shows this many wrong expressions in full, and names the rest.
+MAX_SHOWN = 3
+#: In characters. A longer difference between a printed and a corrected formula would explain nothing.
+MAX_DIFFERENCE_LENGTH = 130
 
 
 @dataclass(frozen=True)
 class Finding:
+    """The outcome of checking one claim."""
+
     verdict: Verdict
     #: None for a remark, and for an undetermined verdict that rests on no computation.
     strength: Strength | None
@@ -41,6 +48,10 @@ class Finding:
     evidence: str
     #: A hypothesis that we supplied, without which the claim is not true.
     provided: str | None = None
+    #: The formula or number that the paper printed, if it is wrong.
+    printed: str = ""
+    #: What the paper should say, in a form that an author could quote.
+    correction: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +62,7 @@ class Claim:
     statement: str
     check: Callable[[Any], Finding]
     printed: Any = None
-    #: The label of the chapter's section that derives the verdict.
+    #: The label of the step in the book that derives the verdict.
     section: str = ""
     #: Whether one of the paper's conclusions stands or falls with this claim.
     decisive: bool = False
@@ -62,19 +73,30 @@ class Claim:
     provided: str | None = None
 
     def run(self) -> Finding:
-        found = self.check(self.printed)
-        return replace(found, provided=self.provided if found.verdict in ("holds", "gap") else None)
+        """Run the check. Later calls return the same finding, since a page may show a claim more than once."""
+        return self._finding
+
+    @cached_property
+    def _finding(self) -> Finding:
+        finding = self.check(self.printed)
+        return replace(finding, provided=self.provided if finding.verdict in ("holds", "gap") else None)
 
     def as_row(self) -> dict[str, Any]:
         """Run the check, and give the claim and its finding as text."""
-        found = self.run()
+        finding = self.run()
+        lines = []
+        if finding.printed:
+            lines.append(f"Printed: {finding.printed}")
+        if finding.correction:
+            lines.append(f"Correction: {finding.correction}")
+        lines.append(finding.evidence)
         return {
             "location": self.location,
             "statement": plain_text(self.statement),
-            "verdict": found.verdict,
-            "strength": found.strength,
-            "evidence": plain_text(found.evidence),
-            "provided": found.provided and plain_text(found.provided),
+            "verdict": finding.verdict,
+            "strength": finding.strength,
+            "evidence": plain_text("\n".join(lines)),
+            "provided": finding.provided and plain_text(finding.provided),
         }
 
 
@@ -100,7 +122,8 @@ class Comparison:
 
     `expand` writes out the paper's abbreviations. A wrong expression is a typo only if its entry in `repairs`
     is right; `effect` then says what the error does downstream. If our copy is too damaged to blame the
-    authors, `damaged` says why, and the verdict for a mismatch is "undetermined".
+    authors, `damaged` says why, and the verdict for a mismatch is "undetermined". `simplified` holds short forms of
+    the derived expressions, which are shown as the correction once they are proved equal, and leave the verdict alone.
     """
 
     derived: Callable[[], Forms]
@@ -108,6 +131,7 @@ class Comparison:
     repairs: Forms | None = None
     effect: str | Callable[[], str] = ""
     damaged: str = ""
+    simplified: Forms | None = None
 
     def _sides(self, name: str, form: str | Expr, derived: Forms) -> tuple[Expr, Expr]:
         return self.expand(read(form)), self.expand(read(derived[name]))
@@ -122,7 +146,7 @@ class Comparison:
             return unproved("there is nothing to compare")
         unequal = self.wrong(printed)
         if not unequal:
-            return Finding("holds", "identity", f"Printed minus derived is 0{_for_how_many(len(printed))}.")
+            return Finding("holds", "identity", _describe_agreement(len(printed)))
 
         # A failed proof is not yet a fault. An expression is wrong only if there is a point at which it differs.
         derived = self.derived()
@@ -134,23 +158,27 @@ class Comparison:
             return replace(unproved(doubt), strength="sampled")
 
         repairs = self._working_repairs(unequal)
-        lines = [self._describe(name, read(printed[name]), repairs) for name in wrong[:3]]
-        if len(wrong) > 3:
-            lines.append(f"Also wrong: {', '.join(wrong[3:])}.")
-        if len(unequal) < len(printed):
-            lines.append(f"Right as printed: {len(printed) - len(unequal)} of {len(printed)}.")
+        corrected = {name: self._corrected_form(name, repairs) for name in wrong[:MAX_SHOWN]}
         effect = self.effect() if callable(self.effect) else self.effect
-        evidence = "\n".join(line for line in (effect, self.damaged, *lines) if line)
+        lines = [effect, self.damaged]
+        lines += [self._describe_difference(name, read(printed[name]), corrected[name]) for name in corrected]
+        if len(wrong) > MAX_SHOWN:
+            lines.append(f"These differ too: {', '.join(wrong[MAX_SHOWN:])}.")
+        if len(unequal) < len(printed):
+            lines.append(f"Right as printed: {len(printed) - len(unequal)} of the {len(printed)} expressions.")
 
-        if self.damaged:
-            return Finding("undetermined", "identity", evidence)
-        if repairs:
-            return Finding("typo", "identity", evidence)
+        verdict: Verdict = "undetermined" if self.damaged else "typo" if repairs else "false"
         point = points[wrong[0]]
-        if point:
+        if verdict == "false" and point:
             values = {name: float(value) for name, value in point.items()}
-            evidence += f"\nThe two differ at {describe_values(values)}."
-        return Finding("false", "certificate", evidence)
+            lines.append(f"The printed and the corrected form differ at {describe_values(values)}.")
+        return Finding(
+            verdict,
+            "certificate" if verdict == "false" else "identity",
+            evidence="\n".join(line for line in lines if line),
+            printed=_list_forms({name: printed[name] for name in corrected}, with_names=len(printed) > 1),
+            correction=_list_forms(corrected, with_names=len(printed) > 1),
+        )
 
     def _working_repairs(self, unequal: Collection[str]) -> Forms:
         """The repairs of these expressions, if each has one and all are right. Otherwise none."""
@@ -159,23 +187,45 @@ class Comparison:
             return repairs
         return {}
 
-    def _describe(self, name: str, form: Expr, repairs: Forms) -> str:
-        """The printed form, the right one and their difference, each if it is short enough to read."""
-        right = read(repairs[name] if name in repairs else self.derived()[name])
-        differences = [form - right]
-        for difference in (form - right, self.expand(form) - self.expand(right)):
-            with suppress(TooLargeError):
-                differences.append(factored(difference, limit=2000))
-        shortest = min(differences, key=lambda difference: len(plain(difference)))
-        shown = {"printed": form, "corrected": right, "printed minus corrected": shortest}
-        short = [f"{label} {marked(formula)}" for label, formula in shown.items() if len(plain(formula)) <= 130]
-        return f"{name}: " + (";\n".join(short) or "printed minus derived is not 0") + "."
+    def _corrected_form(self, name: str, repairs: Forms) -> Expr:
+        """The repair, or else a simplified form that is proved right, or else the derived expression."""
+        if name in repairs:
+            return read(repairs[name])
+        simplified = (self.simplified or {}).get(name)
+        if simplified is not None and not self.wrong({name: simplified}):
+            return read(simplified)
+        return _shortest_form(read(self.derived()[name]))
+
+    def _describe_difference(self, name: str, printed: Expr, corrected: Expr) -> str:
+        """Say by how much the printed form is wrong, if that is short enough to read."""
+        difference = _shortest_form(printed - corrected, self.expand(printed) - self.expand(corrected))
+        if len(plain(difference)) > MAX_DIFFERENCE_LENGTH:
+            return ""
+        return f"For {name}, the printed form minus the corrected one is {marked(difference)}."
 
 
-def _for_how_many(count: int) -> str:
+def _shortest_form(*equal_forms: Expr) -> Expr:
+    """The shortest to write of these equal expressions and their factorisations."""
+    candidates = [equal_forms[0]]
+    for form in equal_forms:
+        with suppress(TooLargeError):
+            candidates.append(factored(form, limit=2000))
+    return min(candidates, key=lambda form: len(plain(form)))
+
+
+def _list_forms(forms: Forms, with_names: bool) -> str:
+    """One formula to a line."""
+    lines = []
+    for name, form in forms.items():
+        formula = marked(read(form))
+        lines.append(f"for {name}, {formula}" if with_names else formula)
+    return "\n".join(lines)
+
+
+def _describe_agreement(count: int) -> str:
     if count == 1:
-        return ""
-    return " for both expressions" if count == 2 else f" for all {count} expressions"
+        return "The printed expression equals the one that we derive."
+    return f"Each of the {count} printed expressions equals the one that we derive."
 
 
 def compare_names(listed: Collection[str], used: Collection[str], doubt: str) -> Finding:
@@ -193,9 +243,19 @@ def entries(letter: str, rows: Sequence[Sequence[T]]) -> dict[str, T]:
     return {f"{letter}[{i},{j}]": x for i, row in enumerate(rows, 1) for j, x in enumerate(row, 1)}
 
 
-def proved(steps: Mapping[str, bool], verdict: Verdict, evidence: str, strength: Strength = "identity") -> Finding:
+def proved(
+    steps: Mapping[str, bool],
+    verdict: Verdict,
+    evidence: str,
+    strength: Strength = "identity",
+    *,
+    printed: str = "",
+    correction: str = "",
+) -> Finding:
     """The finding, if its proof has steps and every one was verified."""
     if not steps:
         return unproved("the proof has no steps")
     failed = [step for step, verified in steps.items() if not verified]
-    return unproved("; ".join(failed)) if failed else Finding(verdict, strength, evidence)
+    if failed:
+        return unproved("; ".join(failed))
+    return Finding(verdict, strength, evidence, printed=printed, correction=correction)

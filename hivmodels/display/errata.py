@@ -2,22 +2,30 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from html import escape
 
 from hivmodels.catalogue import claims, paper_names
 from hivmodels.checks.ledger import STRENGTHS, VERDICTS, Claim, Finding
 from hivmodels.display.markup import Html, badge, findings, table
+from hivmodels.released import forwarded
 
 Results = Mapping[str, Sequence[tuple[Claim, Finding]]]
 _BADGES = (badge("holds"), badge("holds", "a hypothesis"), *(badge(x) for x in VERDICTS if x != "holds"))
+#: The groups of one paper's errata, the gravest first, by the name that `bearing` gives each.
+GROUPS = {
+    "changes": "Errors that change a conclusion",
+    "reproves": "Conclusions that stand, with a new proof",
+    "provided": "Claims that hold with a hypothesis of ours",
+    "minor": "Smaller errors and gaps",
+    "open": "Points that we could not decide",
+}
 
 
 def check_all() -> Results:
-    return {paper: [(claim, claim.run()) for claim in claims(paper)] for paper in paper_names()}
-
-
-def _link(paper: str, section: str, text: str) -> Html:
-    return Html(f'<a href="{escape(paper)}.html#{escape(section)}">{escape(text)}</a>')
+    """Run the check of every claim of every paper."""
+    results = {}
+    for paper in paper_names():
+        results[paper] = [(claim, claim.run()) for claim in claims(paper)]
+    return results
 
 
 def summary(results: Results) -> Html:
@@ -25,7 +33,7 @@ def summary(results: Results) -> Html:
     rows: list[list[object]] = []
     for paper, checked in results.items():
         tally = Counter(badge(x.verdict, x.provided if x.verdict == "holds" else None) for _, x in checked)
-        rows.append([_link(paper, f"{paper}-ledger", paper.title()), *(tally[x] for x in _BADGES), len(checked)])
+        rows.append([paper.title(), *(tally[x] for x in _BADGES), len(checked)])
     return table(["Paper", *_BADGES, "Claims"], rows)
 
 
@@ -39,19 +47,24 @@ def strengths(results: Results) -> Html:
 
 
 def bearing(claim: Claim, finding: Finding) -> str:
-    """What a finding does to the paper's conclusions."""
+    """What a finding does to the paper's conclusions: a key of `GROUPS`, or "none" if the claim simply holds."""
     if finding.verdict == "holds":
         return "provided" if finding.provided else "none"
-    if not claim.decisive or finding.verdict == "undetermined":
+    if finding.verdict == "undetermined":
+        return "open"
+    if not claim.decisive:
         return "minor"
     return "reproves" if finding.verdict == "gap" else "changes"
 
 
-def listing(results: Results, kind: str) -> Html:
-    """By paper, the claims with this bearing."""
+def of_paper(results: Results, paper: str) -> Html:
+    """All of one paper's claims that do not simply hold, in groups, the gravest first."""
     parts = []
-    for paper, checked in results.items():
-        rows = [(claim, finding) for claim, finding in checked if bearing(claim, finding) == kind]
+    for group, title in GROUPS.items():
+        rows = [(claim, finding) for claim, finding in results[paper] if bearing(claim, finding) == group]
         if rows:
-            parts += [f'<p class="ledger-title">{escape(paper.title())}</p>', findings(rows, page=f"{paper}.html")]
+            parts += [f'<p class="ledger-title">{title}</p>', findings(rows, paper=paper)]
     return Html("".join(parts))
+
+
+__getattr__ = forwarded("errata", "listing")

@@ -211,30 +211,47 @@ def badge(verdict: str, provided: str | None = None) -> Html:
     return Html(f'<span class="verdict verdict-{escape(verdict)}"><b>{words}</b></span>')
 
 
-def findings(results: Iterable[tuple[Claim, Finding]], unfolded: bool = False, page: str | None = None) -> Html:
-    """With `page`, each location links to its derivation there."""
+def step_address(paper: str, label: str) -> str:
+    """The address of a labelled step, as one notebook links to another. The site's build changes it to a page's."""
+    record = f"{paper}-record"
+    page = record if label.startswith(record) else paper
+    return f"{page}.ipynb#{label}"
+
+
+def findings(results: Iterable[tuple[Claim, Finding]], unfolded: bool = False, paper: str | None = None) -> Html:
+    """The rows of a ledger. With `paper`, each location links to the step of its chapter that treats the claim."""
     rows = []
     for claim, finding in results:
         location = html_text(claim.location)
-        if page is not None:
-            location = f'<a href="{escape(page)}#{escape(claim.section)}">{location}</a>'
-        rows.append(
-            ledger_row("remark" if claim.is_remark else finding.verdict, location, claim.statement, finding, unfolded)
-        )
+        if paper is not None:
+            location = f'<a href="{escape(step_address(paper, claim.section))}">{location}</a>'
+        label = "remark" if claim.is_remark else finding.verdict
+        rows.append(ledger_row(label, location, claim.statement, finding, unfolded))
     return Html(f'<div class="ledger">{"".join(rows)}</div>')
 
 
 def ledger_row(label: str, location: str, statement: str, finding: Any, unfolded: bool, more: str = "") -> str:
-    """`finding` has `evidence` and a `strength`, as a `Finding` and a proof's theorem do."""
+    """One claim, with any correction in view and the evidence behind a click.
+
+    `finding` has `evidence` and a `strength`, as a `Finding` and a proof's theorem do.
+    """
     strength = f" <em>Strength: {finding.strength}.</em>" if finding.strength else ""
     provided = getattr(finding, "provided", None)
     condition = f" <em>Provided that {typeset(provided)}.</em>" if provided else ""
+    correction = _correction(finding) if isinstance(finding, Finding) else ""
     return (
-        f'<details class="claim"{" open" if unfolded else ""}><summary>{badge(label, provided)} '
+        f'<div class="claim"><p class="claim-heading">{badge(label, provided)} '
         f'<i class="claim-location">{location}</i> '
-        f'<span class="claim-statement">{typeset(statement)}{condition}</span></summary><p class="claim-evidence">'
-        f"{typeset(finding.evidence)}{strength}</p>{more}</details>"
+        f'<span class="claim-statement">{typeset(statement)}{condition}</span></p>{correction}'
+        f"<details{' open' if unfolded else ''}><summary>Evidence</summary>"
+        f'<p class="claim-evidence">{typeset(finding.evidence)}{strength}</p>{more}</details></div>'
     )
+
+
+def _correction(finding: Finding) -> str:
+    parts = {"Printed": finding.printed, "Correction": finding.correction}
+    items = "".join(f"<dt>{title}</dt><dd>{typeset(text)}</dd>" for title, text in parts.items() if text)
+    return f'<dl class="claim-correction">{items}</dl>' if items else ""
 
 
 __getattr__ = forwarded("display", "scenario_table", "steps_table")

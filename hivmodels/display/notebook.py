@@ -60,7 +60,7 @@ def verdicts(paper: str, *locations: str) -> Html:
     known = [claim.location for claim in everything]
     check_keys(locations, known, kind="location")
     if not locations:
-        return findings([(claim, claim.run()) for claim in everything], page="")  # linked within the same page
+        return findings([(claim, claim.run()) for claim in everything], paper=paper)
     chosen = [claim for location in locations for claim in everything if claim.location == location]
     return findings([(claim, claim.run()) for claim in chosen], unfolded=True)
 

@@ -64,3 +64,19 @@ def test_nothing_is_proved_by_no_steps():
 def test_a_comparison_that_cannot_decide_is_not_false(printed, right, verdict, strength):
     finding = Comparison(lambda: {"f": right})({"f": printed})
     assert (finding.verdict, finding.strength) == (verdict, strength)
+
+
+@pytest.mark.parametrize(
+    ("options", "verdict", "correction"),
+    [
+        ({}, "false", "a*(b + c)"),
+        ({"repairs": {"f": "a*b + a*c"}}, "typo", "a*b + a*c"),
+        ({"simplified": {"f": "a*b + a*c"}}, "false", "a*b + a*c"),
+        ({"simplified": {"f": "a*b - a*c"}}, "false", "a*(b + c)"),
+    ],
+)
+def test_a_row_shows_what_was_printed_and_only_a_correction_that_is_right(options, verdict, correction):
+    finding = Comparison(derived, **options)({"f": "a*b + c"})
+    assert finding.verdict == verdict
+    assert parse(finding.printed.split("`")[1]) == parse("a*b + c")
+    assert parse(finding.correction.split("`")[1]) == parse(correction)

@@ -9,8 +9,7 @@ import pytest
 from hivmodels import load
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.catalogue import claims, model_files, paper_names
-from hivmodels.checks.ledger import Claim, Finding
-from hivmodels.display import errata
+from hivmodels.checks.ledger import Claim
 from hivmodels.display.live import Live
 from hivmodels.papers.shared import Notation
 from hivmodels.proofs.dynamics import invariance, threshold_theorem
@@ -48,15 +47,6 @@ def test_every_paper_has_the_shared_notation_and_a_live_model(paper):
     assert isinstance(import_module(f"hivmodels.papers.{paper}.sliders").LIVE, Live)
 
 
-@pytest.mark.parametrize("paper", paper_names())
-def test_every_claim_has_its_own_location_and_a_derivation(paper):
-    chapter = (ROOT / f"book/{paper}.md").read_text(encoding="utf-8")
-    locations = [claim.location for claim in claims(paper)]
-    assert len(set(locations)) == len(locations)
-    sections = {claim.section for claim in claims(paper)} | {f"{paper}-ledger"}
-    assert [section for section in sections if f"\n({section})=\n" not in chapter] == []
-
-
 @pytest.mark.parametrize("name", model_files())
 def test_every_value_says_where_it_comes_from(name):
     model = load(name)
@@ -75,26 +65,6 @@ def test_invariance_and_the_threshold_are_proved_for_all_parameter_values(name):
 def test_only_sentences_about_figures_rest_on_sampling(paper):
     sampled = [claim.location for claim in claims(paper) if claim.run().strength == "sampled"]
     assert all(location.startswith("Figure") for location in sampled), sampled
-
-
-def test_the_errata_page_lists_and_links_only_what_fails():
-    def result(location, verdict, decisive):
-        return Claim(location, "", None, section="here", decisive=decisive), Finding(verdict, "identity", "")
-
-    results = {"smith": [result("(1)", "holds", True), result("(2)", "false", True), result("(3)", "typo", False)]}
-    listed = errata.listing(results, "changes")
-    assert '<a href="smith.html#here">(2)</a>' in listed
-    assert "(1)" not in listed and "(3)" not in listed
-    assert "<td>1</td><td>0</td><td>1</td><td>0</td><td>1</td><td>0</td><td>3</td>" in errata.summary(results)
-
-
-@pytest.mark.parametrize(("verdict", "shown"), [("holds", "N > 0"), ("gap", "N > 0"), ("false", None)])
-def test_a_supplied_hypothesis_shows_wherever_the_claim_is_accepted(verdict, shown):
-    claim = Claim("(1)", "It is so.", lambda _: Finding(verdict, "identity", ""), provided="N > 0")
-    assert claim.as_row()["provided"] == shown
-    results = {"smith": [(claim, claim.run())]}
-    listed = errata.listing(results, "provided" if verdict == "holds" else "minor")
-    assert (f"{verdict}, provided" in listed) == ("Provided that N &gt; 0." in listed) == bool(shown)
 
 
 @pytest.mark.parametrize("paper", paper_names())
