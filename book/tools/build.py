@@ -6,14 +6,17 @@ Sphinx therefore executes nothing and remembers nothing.
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import yaml
+from nbformat import NotebookNode
 
 from . import WITHOUT_ADDRESS_GRAMMAR, pack, runs
 from .errors import BookError, UsageError
@@ -48,7 +51,7 @@ def build(root: Path, out: Path, only: Sequence[str] = ()) -> Path:
             pack.write_pack(root, notebooks, stage / f"book/files/{pack.NAME}.zip")
         for page, notebook in notebooks.items():
             (stage / f"{page.name}.md").unlink()
-            save(notebook, stage / f"{page.name}.ipynb")
+            save(_with_links_to_pages(notebook), stage / f"{page.name}.ipynb")
         (stage / "book" / "_status.md").write_text(status_tables(seconds), "utf-8")
 
         _jupyter_book(stage)
@@ -60,6 +63,16 @@ def build(root: Path, out: Path, only: Sequence[str] = ()) -> Path:
         (site / "runs.json").write_text(json.dumps(seconds, indent=2), "utf-8")
         shutil.copytree(site, out, dirs_exist_ok=True)
     return out / "index.html"
+
+
+def _with_links_to_pages(run: NotebookNode) -> NotebookNode:
+    """A ledger links to the chapters' notebooks, which is right in JupyterLab. On the site it must link to pages."""
+    notebook = deepcopy(run)
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            if html := output.get("data", {}).get("text/html"):
+                output.data["text/html"] = re.sub(r'(<a href="[\w-]+)\.ipynb#', r"\1.html#", html)
+    return notebook
 
 
 def _remove_site(out: Path) -> None:

@@ -3,19 +3,20 @@
 import re
 from functools import cached_property
 from itertools import takewhile
+from textwrap import dedent
 
 import yaml
 
 from .citations import Bibliography
+from .labels import EQUATION, LABEL, anchor, find_targets, term_label
 from .pages import Page, listed
 
 FENCE = re.compile(r"(?P<indent> *)(?P<fence>`{3,}|~{3,}|:{3,})\s*(?:\{(?P<name>[\w:-]+)\})?(?P<title>.*)")
 OPTION = re.compile(r"\s*:([\w-]+):(.*)")
 # Code spans match too, so that a role quoted inside one is left alone.
 ROLE = re.compile(r"(?:\{(?P<name>[\w:-]+)\})?(?P<ticks>`+)(?P<text>.+?)(?P=ticks)", re.DOTALL)
-LABELLED_HEADING = re.compile(r"^\((\S+)\)=\s*\n#+ (.*)", re.MULTILINE)
-LABELLED_DIRECTIVE = re.compile(r"[`:]{3}\{([\w:-]+)\}(.*)\n(?::.*\n)*?:(?:label|name): *(\S+)")
-LABELLED_EQUATION = re.compile(r"\$\$ *\(([\w:.-]+)\) *$", re.MULTILINE)
+#: The text of a role that gives its own words, as in `these words <label>`.
+EXPLICIT = re.compile(r"(?P<words>.+?)\s*<(?P<target>[^<>]+)>", re.DOTALL)
 DEFINITION = re.compile(r"^(.+)\n: +", re.MULTILINE)
 #: Marks the place of a computed value in the result.
 QUOTE = re.compile(r"\0(?P<name>\w+):(?P<spec>[^\0]*)\0")
@@ -50,30 +51,36 @@ def _split_options(lines: list[str]) -> tuple[dict[str, str], str]:
     return options, "\n".join(lines).strip("\n")
 
 
-class Converter:
-    """Converts the text of one page. A computed value is left as a `QUOTE`."""
+def _glossary(body: str) -> str:
+    """Each entry is one or more terms, a line each, and then an indented definition."""
+    entries = []
+    for entry in re.split(r"\n\n+(?=\S)", body):
+        lines = entry.splitlines()
+        terms = list(takewhile(lambda line: not line.startswith(" "), lines))
+        definition = dedent("\n".join(lines[len(terms) :]))
+        anchors = "".join(anchor(term_label(term)) for term in terms)
+        entries.append(f"{anchors}**{', '.join(terms)}**\n\n{definition}")
+    return "\n\n".join(entries)
 
-    def __init__(self, page: Page) -> None:
+
+class Converter:
+    """Converts the text of one page. A computed value is left as a `QUOTE`.
+
+    A reference becomes a link to a notebook of the course pack. `pack` is the path from this notebook to those.
+    """
+
+    def __init__(self, page: Page, pack: str = "") -> None:
         self.page = page
+        self.pack = pack
         self.source = page.path.read_text("utf-8")
         self.bibliography = Bibliography(page.root / "book" / "references.bib")
-        self.equations = {label: n for n, label in enumerate(LABELLED_EQUATION.findall(self.source), 1)}
+        self.targets = find_targets(page.root)
 
     @cached_property
     def exercises(self) -> dict[str, int]:
         """Each one's number. As on the site, they run on through the book."""
         pages = dict.fromkeys([*listed(self.page.root), self.page])
         return {label: n for n, label in enumerate((label for page in pages for label in page.exercises()), 1)}
-
-    @cached_property
-    def titles(self) -> dict[str, str]:
-        """What each label in the book points at."""
-        text = "\n".join(path.read_text("utf-8") for path in (self.page.root / "book").rglob("[!.]*.md"))
-        directives = {
-            label: _heading(name, title.strip(), self.exercises.get(label))
-            for name, title, label in LABELLED_DIRECTIVE.findall(text)
-        }
-        return directives | dict(LABELLED_HEADING.findall(text))
 
     def convert(self, text: str) -> str:
         lines = iter(text.splitlines())
@@ -109,6 +116,8 @@ class Converter:
         if name == "bibliography":
             roles = [role for role in ROLE.finditer(self.source) if (role["name"] or "").startswith("cite")]
             return self.bibliography.references(",".join(role["text"] for role in roles))
+        if name == "glossary":
+            return self.convert(_glossary(body))
         body = self.convert(body)
         if name in {"figure", "image"}:
             return f"![{options.get('alt', '')}]({title})\n\n{body}"
@@ -116,14 +125,17 @@ class Converter:
             return body
         heading = self._prose(_heading(name, title, self.exercises.get(options.get("label", title))))
         text = f"**{heading}**\n\n{body}".strip() if heading else body
+        if "label" in options:
+            text = anchor(options["label"]) + text
         # No block quote: JupyterLab would read its ">" as part of any display maths inside.
         if name.endswith("-start") or text.endswith("\n---"):
             return text
         return f"{text}\n\n---"
 
     def _prose(self, text: str) -> str:
-        text = re.sub(r"^(\(\S+\)=\s*|%.*)$\n?", "", text, flags=re.MULTILINE)  # labels and comments
-        text = LABELLED_EQUATION.sub(lambda m: rf"\tag{{{self.equations.get(m[1], '')}}}$$", text)
+        text = re.sub(r"^%.*$\n?", "", text, flags=re.MULTILINE)  # comments
+        text = LABEL.sub(lambda match: anchor(match["label"]) + "\n", text)
+        text = EQUATION.sub(lambda match: rf"\tag{{{self._title(match['label'])}}}$$", text)
         text = DEFINITION.sub(r"**\1**  \n", text)
         return ROLE.sub(lambda m: self._role(m["name"], m["text"]) if m["name"] else m[0], text)
 
@@ -136,15 +148,31 @@ class Converter:
         if name == "math":
             return f"${text}$"
         if name == "eq":
-            return f"({self.equations.get(text, text)})"
-        if explicit := re.fullmatch(r"(.+?)\s*<[^<>]+>", text, re.DOTALL):
-            return explicit[1]
+            return f"({self._title(text)})"
+        explicit = EXPLICIT.fullmatch(text)
+        words, target = (explicit["words"], explicit["target"]) if explicit else ("", text)
         if name == "doc":
-            return f"*{self._page_title(text)}*"
-        if name.endswith("ref"):
-            return f"*{self.titles.get(text, text)}*"
-        return text
+            page = Page(self.page.root, target[1:] if target.startswith("/") else f"book/{target}")
+            return self._link(words or page.title(), page) if page.path.is_file() else words or target
+        if name == "term":
+            return self._link(words or target, Page(self.page.root, "book/glossary"), term_label(target))
+        if name.endswith("ref") and target in self.targets:
+            return self._link(words or self._title(target), self.targets[target].page, target)
+        return words or text
 
-    def _page_title(self, target: str) -> str:
-        page = Page(self.page.root, target[1:] if target.startswith("/") else f"book/{target}")
-        return page.title() if page.path.is_file() else target
+    def _title(self, label: str) -> str:
+        if label not in self.targets:
+            return label
+        target = self.targets[label]
+        if target.directive:
+            return _heading(target.directive, target.title, self.exercises.get(label))
+        return target.title
+
+    def _link(self, words: str, page: Page, label: str = "") -> str:
+        """A link to a page's notebook, or only the words if the course pack lacks that page."""
+        if not page.path.is_file() or not page.is_in_pack():
+            return words
+        if page == self.page and label:
+            return f"[{words}](#{label})"
+        fragment = f"#{label}" if label else ""
+        return f"[{words}]({self.pack}{page.path.stem}.ipynb{fragment})"

@@ -11,7 +11,7 @@ import nbformat
 from nbformat import NotebookNode
 
 from .errors import BookError
-from .pages import Page
+from .pages import Page, listed
 from .plain import plain_notebook
 
 NAME = "hivmodels-course"
@@ -29,13 +29,14 @@ jupyter lab
 ```
 
 In Windows' Command Prompt, the first line is `py -m venv .venv && .venv\\Scripts\\activate`.
+These lines install JupyterLab, papermill and the `hivmodels` command, in this folder alone.
 Next time, leave out the second line.
 
 Open a notebook, and choose *Run All Cells* in the *Run* menu.
 To try other values, edit the parameters at its top, and run all again.
 Click a folded cell to see its code. Each exercise has an empty cell to work in.
 
-| Notebook, in reading order | Chapter |
+| Notebook, in reading order | Page of the book |
 |---|---|
 {contents}
 
@@ -60,17 +61,21 @@ def course_files(root: Path, runs: Mapping[Page, NotebookNode]) -> dict[str, byt
     """What a student works with, by its path in the pack."""
     files = named_files(root)
     files |= {f"models/{path.name}": path.read_bytes() for path in sorted(root.glob("hivmodels/papers/*/*.toml"))}
-    for page, run in runs.items():
+    for page in filter(Page.is_in_pack, listed(root)):
+        if page.is_notebook() and page not in runs:
+            continue  # a preview runs only some pages
+        run = runs[page] if page in runs else page.read()
         name = f"{page.path.stem}.ipynb"
         files[name] = nbformat.writes(plain_notebook(run, page, solutions=False)).encode()
         if page.exercises():
-            files[f"solutions/{name}"] = nbformat.writes(plain_notebook(run, page)).encode()
+            files[f"solutions/{name}"] = nbformat.writes(plain_notebook(run, page, pack="../")).encode()
     return files
 
 
 def write_pack(root: Path, runs: Mapping[Page, NotebookNode], path: Path) -> None:
     wheel, content = _wheel(root)
-    contents = "\n".join(f"| [{page.path.stem}.ipynb]({page.path.stem}.ipynb) | {page.title()} |" for page in runs)
+    pages = filter(Page.is_in_pack, listed(root))
+    contents = "\n".join(f"| [{page.path.stem}.ipynb]({page.path.stem}.ipynb) | {page.title()} |" for page in pages)
     files = course_files(root, runs) | {
         "README.md": _README.format(contents=contents).encode(),
         "LICENSE": (root / "LICENSE").read_bytes(),

@@ -49,6 +49,11 @@ class Page:
     def is_notebook(self) -> bool:
         return any(cell.cell_type == "code" for cell in self.read().cells)
 
+    def is_in_pack(self) -> bool:
+        """Whether the course pack has this page. It lacks those whose text only the site's build can fill in."""
+        text = self.path.read_text("utf-8")
+        return "```{eval-rst}" not in text and "```{include}" not in text
+
 
 def listed(root: Path) -> list[Page]:
     """The pages of _toc.yml."""
@@ -62,10 +67,15 @@ def listed(root: Path) -> list[Page]:
     return pages
 
 
+def all_pages(root: Path) -> list[Page]:
+    """Every page in the book's folder, whether or not _toc.yml lists it yet."""
+    paths = sorted((root / "book").rglob("[!.]*.md"))
+    return [Page(root, path.relative_to(root).with_suffix("").as_posix()) for path in paths]
+
+
 def find(root: Path, name: str) -> Page:
     """The page called `abdulrahman` or `book/abdulrahman.md`, whether or not _toc.yml lists it yet."""
-    folder = root / "book"
-    known = [path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("[!.]*.md")]
+    known = [page.name.removeprefix("book/") for page in all_pages(root)]
     short = Path(name).as_posix().removeprefix("book/").removesuffix(".md")
     if short not in known:
         raise UsageError(unknown("page", short, sorted(known)))

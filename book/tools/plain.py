@@ -26,8 +26,12 @@ PROSE = "computed-text"
 _SETTINGS = {"parameters", "injected-parameters", GUARD}
 _SOLUTION_EDGE = re.compile(r"^(```\{solution-(?:start|end)\}.*\n(?::.*\n)*```)$", re.MULTILINE)
 _HOW_TO_RUN = (
-    "*To run this notebook, follow the `README.md` of the course pack, which is on the book's first page. "
-    'Or, in a clone of the repository, run `pip install ".[lab]"` and `jupyter lab`.*'
+    "To run this notebook, put it in the course pack, which the book's first page offers, and follow the pack's "
+    "`README.md`. The links to other chapters work there too."
+)
+_NO_SOLUTIONS = (
+    "The solutions are left out, and each exercise has an empty cell to work in. "
+    "You can find the solutions in the book, and in the pack's folder `solutions`."
 )
 _WRITE = '''\
 # Text with computed values
@@ -40,18 +44,26 @@ Markdown(rf"""
 
 
 def plain_notebook(
-    run: NotebookNode, page: Page, *, solutions: bool = True, repository: Repository | None = None
+    run: NotebookNode, page: Page, *, solutions: bool = True, repository: Repository | None = None, pack: str = ""
 ) -> NotebookNode:
-    """A copy of `run` in plain Markdown. Without `solutions`, each exercise has an empty cell to work in."""
+    """A copy of `run` in plain Markdown. Without `solutions`, each exercise has an empty cell to work in.
+
+    `pack` is the path from the notebook's folder to that of the other chapters, such as "../".
+    """
     notebook = deepcopy(run)
     values, quoting_cell = {}, {}
     for cell in notebook.cells:
         for name, output in extract_glue_data_cell(cell):  # also removes them from the cell's outputs
             values[name], quoting_cell[name] = output.data.get("text/plain", ""), cell.id
-    converter = Converter(page)
+    converter = Converter(page, pack)
+    notes = [_HOW_TO_RUN] if page.is_notebook() else []
+    if not solutions:
+        notebook.cells = list(_without_solutions(notebook.cells))
+        if page.exercises():
+            notes.append(_NO_SOLUTIONS)
     cells: list[NotebookNode] = []
     computed: set[str] = set()
-    for cell in _with_settings_first(notebook.cells if solutions else list(_without_solutions(notebook.cells))):
+    for cell in _with_settings_first(notebook.cells, notes):
         text = cell.source
         if cell.cell_type == "code":
             computed.update(name for name, home in quoting_cell.items() if home == cell.id)
@@ -73,7 +85,9 @@ def plain_notebook(
     for number, cell in enumerate(cells):
         cell.id = f"cell-{number}"  # the same in every build
     notebook.cells = cells
-    notebook.metadata = {key: notebook.metadata[key] for key in ("kernelspec", "language_info")}
+    notebook.metadata = {
+        key: notebook.metadata[key] for key in ("kernelspec", "language_info") if key in notebook.metadata
+    }
     return notebook
 
 
@@ -93,15 +107,16 @@ def _without_solutions(cells: list[NotebookNode]) -> Iterator[NotebookNode]:
                 yield new_markdown_cell(piece, metadata=cell.metadata)
 
 
-def _with_settings_first(cells: list[NotebookNode]) -> list[NotebookNode]:
-    """The title, how to run, and the parameters with their check, so that any change is announced at the top."""
+def _with_settings_first(cells: list[NotebookNode], notes: list[str]) -> list[NotebookNode]:
+    """The title, the notes on use, and the parameters with their check, so that any change is announced at the top."""
     settings = [cell for cell in cells if _SETTINGS & {*cell.metadata.get("tags", [])}]
     first, *rest = (cell for cell in cells if cell not in settings)
     title = re.match(r"(?:.*\n)*?# .*", first.source) if first.cell_type == "markdown" else None
     if not title:
         return [*settings, first, *rest]
     opening = new_markdown_cell(first.source[title.end() :])
-    return [new_markdown_cell(f"{title[0]}\n\n{_HOW_TO_RUN}"), *settings, opening, *rest]
+    heading = new_markdown_cell("\n\n".join([title[0], *(f"*{note}*" for note in notes)]))
+    return [heading, *settings, opening, *rest]
 
 
 def _as_shown(cell: NotebookNode) -> NotebookNode:

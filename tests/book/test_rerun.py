@@ -22,8 +22,10 @@ def test_the_readers_notebook_is_plain_and_has_this_runs_values(mine):
     nbformat.validate(notebook)
     prose = shown_text(notebook.cells[3:])
     for expected in [
-        "The result is 0.75, as Able and Baker (2001) found. See *The result*, *Welcome*,",
-        "*Theorem (Boundedness)* and (1).",
+        "The result is 0.75, as Able and Baker (2001) found. See [The result](#the-result), [Welcome](index.ipynb),",
+        "[Theorem (Boundedness)](#bounded) and (1).",
+        '<a id="the-result"></a>\n\n## The result',
+        '<a id="bounded"></a>**Theorem',
         "**Theorem (Boundedness)**\n\nSolutions stay below 0.8.",
         "**Note**\n\nNested.",
         "**Figure 7.** The value 0.750.",
