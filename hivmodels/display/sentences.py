@@ -46,7 +46,14 @@ def _branch_sentence(branch: Sequence[BranchPoint], parameter: str) -> str:
 
 def _direction(found: Bifurcation) -> str:
     if found.direction == "degenerate":
-        return "The bifurcation is degenerate: a is zero or undefined, as in an epidemic without births."
-    if math.isinf(found.a):
-        return f"The bifurcation is {found.direction}: a power between 1 and 2 decides it, so a has no finite value."
-    return f"The bifurcation is {found.direction}: a = {found.a:.6g}, b = {found.b:.6g}."
+        outcome = "a is zero or undefined, as in an epidemic without births"
+    elif math.isinf(found.a):
+        outcome = "a power between 1 and 2 decides it, so a has no finite value"
+    else:
+        outcome = f"a = {found.a:.6g}, b = {found.b:.6g}"
+    return (
+        f"The bifurcation is {found.direction}: {outcome}. Here a and b are the coefficients of Castillo-Chavez and "
+        f"Song: near the threshold, a small infection u obeys u′ = (a/2)u² + b({found.parameter} − threshold)u. "
+        "If a < 0, the endemic branch leaves the threshold towards R₀ > 1 (forward), and if a > 0, towards R₀ < 1 "
+        "(backward)."
+    )

@@ -186,10 +186,19 @@ def run_report(arguments: argparse.Namespace) -> None:
     from hivmodels.toolbox.output import write_whole
     from hivmodels.toolbox.report.contents import ReportContents
     from hivmodels.toolbox.report.page import report_html
+    from hivmodels.toolbox.report.terminal import tally_text
+    from hivmodels.toolbox.text import printable
 
     published, model = _models(arguments, is_analysed=True)
     sections = ReportContents(model, published, arguments.vary, arguments.until, arguments.search, arguments.at)
     write_whole(arguments.output, report_html(sections))
+    if not model.infected:
+        lacking = "the report has no R₀, and a claim that needs it is undetermined."
+        warnings.warn(f"{lacking} {_question(model)}", stacklevel=2)
+    verdicts = [claim.run().verdict for claim in sections.stated]
+    tally = f" The file's claims: {tally_text(verdicts)}." if verdicts else ""
+    # Not on standard output, where the page itself may have gone.
+    print(f"Wrote {printable(str(arguments.output))}. Open it in a browser.{tally}", file=sys.stderr)
 
 
 def run_fit(arguments: argparse.Namespace) -> None:

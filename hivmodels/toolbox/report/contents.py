@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +18,7 @@ from hivmodels.analyses.analysis import Analysis, analyse_baseline
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.bifurcation import bifurcate
 from hivmodels.analyses.form import check_starts
+from hivmodels.checks.ledger import Claim
 from hivmodels.core.algebra import TooLargeError, factored
 from hivmodels.core.elimination import bounded
 from hivmodels.core.expressions import plain_characters
@@ -77,10 +78,15 @@ class ReportContents:
 
     def __post_init__(self) -> None:
         # A slip in typing is an error, where a quantity without meaning is only a note in its section.
-        stated_claims(self.published)
+        _ = self.stated
         parameters = self.analysed.parameters
         if self.vary is not None and plain_characters(self.vary) not in parameters:
             raise ModelError(unknown("parameter", self.vary, parameters))
+
+    @cached_property
+    def stated(self) -> Sequence[Claim]:
+        """The claims of the model file."""
+        return stated_claims(self.published)
 
     @cached_property
     def analysed(self) -> Model:
@@ -124,7 +130,7 @@ class ReportContents:
             return
         if self.model.values != self.published.values:
             yield paragraph("The claims are checked at the file's own parameter values.")
-        yield markup.findings([(claim, claim.run()) for claim in stated_claims(self.published)], unfolded=True)
+        yield markup.findings([(claim, claim.run()) for claim in self.stated], unfolded=True)
 
     def equations(self) -> Iterator[Block]:
         if self.model.source:

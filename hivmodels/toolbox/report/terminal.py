@@ -23,12 +23,17 @@ NO_ENDEMIC = "No endemic equilibrium was found."
 NO_CLOSED_FORM = "R₀ has no closed form of a useful size here; the number is the spectral radius of FV⁻¹."
 
 
+def tally_text(verdicts: Sequence[str]) -> str:
+    """How many claims have each verdict, as in "3 holds, 1 false"."""
+    tally = Counter(verdicts)
+    return ", ".join(f"{tally[verdict]} {verdict}" for verdict in VERDICTS if tally[verdict])
+
+
 def errata_text(rows: Sequence[Mapping[str, str]]) -> str:
     lines = []
     for paper, group in groupby(rows, key=lambda row: row["paper"]):
         claims = list(group)
-        tally = Counter(row["verdict"] for row in claims)
-        lines += [f"{paper}: " + ", ".join(f"{tally[verdict]} {verdict}" for verdict in VERDICTS), ""]
+        lines += [f"{paper}: {tally_text([row['verdict'] for row in claims])}", ""]
         lines += [claim_text({**row, "verdict": "remark"} if row.get("is_remark") else row) for row in claims]
     return "\n".join(lines).rstrip()
 

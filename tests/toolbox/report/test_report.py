@@ -34,12 +34,16 @@ def report(command, tmp_path):
         if isinstance(model, str) and "\n" in model:
             (tmp_path / "m.toml").write_text(model, encoding="utf-8")
             model = tmp_path / "m.toml"
-        assert command("report", model, *options, "-o", tmp_path / "r.html") == (0, "", "")
-        return Page(tmp_path / "r.html")
+        status, out, err = command("report", model, *options, "-o", tmp_path / "r.html")
+        assert (status, out) == (0, "") and err.startswith(f"Wrote {tmp_path / 'r.html'}.")
+        page = Page(tmp_path / "r.html")
+        page.messages = err
+        return page
 
     return make
 
 
+@pytest.mark.slow
 def test_the_report_has_every_section_and_fetches_nothing(report):
     page = report(SAMPLE, "--set", "beta=0.6")
     assert (page.tags.count("h2"), page.tags.count("img")) == (len(SECTIONS), 4)
@@ -47,8 +51,10 @@ def test_the_report_has_every_section_and_fetches_nothing(report):
     assert "script" not in page.tags and "\\" not in page.text
     assert "R₀ is 4.1666667" in page.text  # claims stay at the file's values
     assert "=5.0" in page.text
+    assert "warning" not in page.messages and "coefficients of Castillo-Chavez and Song" in page.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", model_files())
 def test_every_bundled_model_gets_a_whole_report(report, name):
     page = report(name)
@@ -56,6 +62,7 @@ def test_every_bundled_model_gets_a_whole_report(report, name):
     assert "Not available" not in page.text and "\\" not in page.text
 
 
+@pytest.mark.slow
 def test_a_files_text_stays_text(report):
     text = '</title><script>x</script> $\\frac$ <span class="math">\\(\\href{x}{y}\\)</span> a_b'
     source = SAMPLE.read_text(encoding="utf-8")
@@ -70,6 +77,12 @@ def test_a_model_without_r0_still_gets_the_rest(report):
     page = report('initial = { y = 1 }\nequations = { y = "-sin(t)" }')
     assert "the rates depend on t" in page.text
     assert "Warning: y is negative" in page.text
+
+
+def test_the_command_says_why_the_claims_are_undetermined_without_infected_states(report):
+    page = report('initial = { y = 1 }\nequations = { y = "-y" }\nclaims = { r0 = 2 }')
+    assert "The file's claims: 1 undetermined." in page.messages
+    assert "warning: the report has no R₀" in page.messages and "--infected" in page.messages
 
 
 def test_a_failed_write_leaves_the_old_file_whole(command, tmp_path, monkeypatch):
