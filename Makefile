@@ -3,15 +3,17 @@ UV ?= uv
 PY := .venv/bin/python
 PIP := $(PY) -m pip install --quiet --disable-pip-version-check
 
-.PHONY: book pdf browser check quick-tests test bench lint format lab lock wheels clean
+.PHONY: book pdf browser check quick-tests test test-all bench lint format lab lock wheels clean
 
 book: .venv/.book-installed
 	$(PY) -m book.tools build
 
-pdf: .venv/.pdf-installed
+pdf: .venv/.pdf-installed browser
 	$(PY) -m book.tools pdf
 
+# Installs Chromium if there is no browser. If that fails, the last line says how to get one.
 browser: .venv/.pdf-installed
+	@$(PY) -m book.tools browser >/dev/null 2>&1 || .ci/apt-install chromium fonts-liberation || true
 	$(PY) -m book.tools browser
 
 # Lint has one core's work, so in `check` and `test` it runs beside something else.
@@ -22,10 +24,11 @@ quick-tests: .venv/.installed
 	$(PY) -m pytest -q -n auto -m "not slow" --ignore tests/book --ignore tests/browser
 
 # The notebook tests reuse the runs that the book was built from.
-test: .venv/.installed
-	$(PY) -m book.tools browser
+test: SELECTION := -m "not extended"
+test test-all: .venv/.installed
+	$(MAKE) --no-print-directory browser
 	$(MAKE) --no-print-directory -j2 lint book
-	$(PY) -m pytest -q -n auto
+	$(PY) -m pytest -q -n auto $(SELECTION)
 
 bench: .venv/.installed
 	$(PY) -m benchmarks
@@ -51,6 +54,7 @@ clean:
 
 .venv/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: try make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || .ci/apt-install python3-venv || true
 	$(PYTHON) -m venv .venv
 
 # Everything in the lock.

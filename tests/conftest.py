@@ -1,6 +1,6 @@
 import gc
 import os
-from pathlib import Path
+from collections import Counter
 
 import pytest
 from hypothesis import settings
@@ -17,32 +17,25 @@ settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=
 settings.load_profile("seeded")
 
 
-SLOW = [
-    line
-    for line in Path(__file__).with_name("slow.txt").read_text("utf-8").splitlines()
-    if line and not line.startswith("#")
-]
-
-
-def is_listed(item, entry):
-    """An entry is a folder, a file, a test, or one case of a test."""
-    return item.nodeid == entry or item.nodeid.startswith((f"{entry}/", f"{entry}::", f"{entry}["))
+#: Every test in these folders is slow: it needs a notebook's run, the site, or a paper's ledger.
+SLOW_FOLDERS = ("book", "browser", "papers")
+#: Each test in these files runs a notebook of its own, and shares nothing with the others.
+NOTEBOOK_FILES = ("test_notebooks.py", "test_rerun_downloads.py")
 
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` and xdist read the marks
 def pytest_collection_modifyitems(items):
-    """Mark the slow tests, and start their files in the order of slow.txt, so that the workers finish together."""
-    turns = {}
+    """Keep each file's tests on one worker, and start the long files first, so that the workers finish together."""
+    slow_tests = Counter()
     for item in items:
-        for turn, entry in enumerate(SLOW):
-            if is_listed(item, entry):
-                item.add_marker(pytest.mark.slow)
-                turns[item.path] = min(turn, turns.get(item.path, turn))
-                break
-        # A file's tests share fixtures and cached results, so they go to one worker. Notebooks share nothing.
-        if item.path.name not in ("test_notebooks.py", "test_rerun_downloads.py"):
-            item.add_marker(pytest.mark.xdist_group(item.path.stem))
-    items.sort(key=lambda item: turns.get(item.path, len(SLOW)))
+        if item.path.parent.name in SLOW_FOLDERS:
+            item.add_marker(pytest.mark.slow)
+        if item.path.name not in NOTEBOOK_FILES:
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))  # they share fixtures and cached results
+        if item.get_closest_marker("slow"):
+            slow_tests[item.path] += 1
+    extended_files = {item.path for item in items if item.get_closest_marker("extended")}
+    items.sort(key=lambda item: (item.path not in extended_files, -slow_tests[item.path]))
 
 
 @pytest.fixture(autouse=True)

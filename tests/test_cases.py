@@ -38,6 +38,7 @@ def sis(incidence, recovery="gamma*I", **parameters):
     return define(infected=["I"], parameters=parameters, initial={"S": 0.9, "I": 0.1}, equations=equations)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "verdicts"),
     [
@@ -60,6 +61,7 @@ def test_each_claim_gets_its_verdict_and_each_false_one_a_certificate(name, verd
     assert all(finding.strength == "certificate" for finding in found if finding.verdict == "false")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("incidence", "claim", "verdict"),
     [
@@ -95,6 +97,7 @@ def test_r0_in_a_claim_is_the_papers_own_even_if_that_is_wrong():
         assert findings(sis("beta*S*I"), r0=r0, endemic=state)[1].verdict == verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "r0", "thresholds"),
     [
@@ -158,6 +161,7 @@ def test_a_power_above_one_has_an_r0_of_zero_and_two_endemic_states():
     assert [point.prevalence for point in found.endemic] == pytest.approx(sorted(np.roots([1, -1, 0.2])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "a"), [(0.3, -math.inf), (0.5, -math.inf), (1, -7.48), (1.5, -4.84), (3, -4.84)])
 def test_fractional_saturation_is_forward_for_every_power(n, a):
     found = analyse(case("fractional-saturation").set(n=n), "beta").bifurcation
@@ -189,6 +193,7 @@ def verdict_by_state(model):
     return {name: claim.run().verdict for claim in positivity(model) for name in claim.location.split(", ")}
 
 
+@pytest.mark.slow
 def test_positivity_covers_corners_and_changes():
     assert verdict_by_state(case("shared-capacity")) == {
         "I": "false",
@@ -203,6 +208,7 @@ def test_positivity_covers_corners_and_changes():
     assert verdict_by_state(refilled)["X"] == "undetermined"
 
 
+@pytest.mark.slow
 def test_strains_have_boundary_equilibria_and_invasion_numbers():
     found = analyse(case("superinfection"), "beta1")
     assert [(point.state["I1"], point.state["I2"], point.stable, point.invasion) for point in found.endemic] == [
@@ -221,6 +227,7 @@ def test_every_disease_free_state_is_listed():
     assert states == [(pytest.approx(4), True), (0, True), (pytest.approx(1), False)]
 
 
+@pytest.mark.slow
 def test_a_parameter_that_never_reaches_the_threshold_can_be_varied(command):
     status, out, _ = command("analyse", CASES / "sica.toml", "--vary", "omega", "--json")
     found = json.loads(out)["bifurcation"]
@@ -238,6 +245,7 @@ def test_hopf_points_are_found_and_marked():
     assert "Hopf point" in [line.get_label() for line in plot_bifurcation(found.bifurcation).axes[0].lines]
 
 
+@pytest.mark.slow
 def test_a_change_may_fall_on_or_beside_an_output_time():
     times = np.linspace(0, 10, 101)
     for at in np.arange(1, 100, 3) / 10:
@@ -250,6 +258,7 @@ def test_a_change_may_fall_on_or_beside_an_output_time():
     assert simulate(case("change-near-output"), np.linspace(0, 1, 11))["y"][-1] == pytest.approx(math.exp(-1.7))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("beta", "gamma"), [(0.8, 0.2), (0.6, 1 / 3)])
 def test_a_trough_of_any_depth_is_followed(beta, gamma):
     times, mu = np.arange(0, 30_001.0, 25), 1 / (60 * 365)
@@ -277,6 +286,7 @@ def test_a_trough_outlasts_a_change_and_a_rate_that_cancels():
     assert simulate(model, [2000])["y"] == pytest.approx(1e-9, rel=1e-5, abs=0)
 
 
+@pytest.mark.slow
 def test_a_trough_that_cannot_be_followed_gives_a_warning():
     model = define(parameters={"k": 1}, initial={"y": 1, "z": 1}, equations={"y": "-k*y", "z": "-1"})
     with pytest.warns(UserWarning) as raised:
@@ -285,6 +295,7 @@ def test_a_trough_that_cannot_be_followed_gives_a_warning():
     assert sum(warning.category is AccuracyWarning for warning in raised) == 2
 
 
+@pytest.mark.slow
 def test_long_and_steep_expressions_are_analysed():
     names = [f"p{i}" for i in range(3000)]
     model = sis("B*S*I", B="+".join(names), **dict.fromkeys(names, 0.001))
@@ -301,6 +312,7 @@ def test_too_many_numbers_are_refused_at_once(command, tmp_path):
     assert (status, "take a longer step" in err) == (2, True)
 
 
+@pytest.mark.slow
 def test_sweep_needs_no_writable_cache():
     script = (
         "import hivmodels, os; os.environ['HIVMODELS_CACHE'] = os.path.join(os.devnull, 'cache');"

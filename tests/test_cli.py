@@ -6,6 +6,7 @@ import pytest
 BISTABLE = "sigma_F=0.5 eta=1 p=0.02 tau_w=0.5 tau_y=0.5 tau_x=0.01 tau_z=0.01"
 
 
+@pytest.mark.slow
 def test_analyse_prints_the_documented_json(command):
     status, out, _ = command(
         "analyze", "abdulrahman", "--vary", "p", "--json", *(f"--set={x}" for x in BISTABLE.split())
@@ -21,6 +22,7 @@ def test_analyse_prints_the_documented_json(command):
     assert found["bifurcation"]["folds"] == [pytest.approx({"value": 0.01181468, "r0": 0.505163}, rel=1e-6)]
 
 
+@pytest.mark.slow
 def test_analyse_for_people_shows_f_v_and_the_scale(command):
     _, out, _ = command("analyse", "abdulrahman")
     assert all(text in out for text in ("R₀ = 1.85134", "F, the new", "V, the other", "in proportions"))
@@ -33,6 +35,7 @@ def test_simulate_prints_csv_up_to_the_last_time(command):
     assert (" ".join(rows[0]), rows[0]["I_F"], err) == ("t S_U S_F I_U I_F T_U T_F A_U A_F", "100", "")
 
 
+@pytest.mark.slow
 def test_errata_prints_the_documented_json(command):
     rows = json.loads(command("errata", "abdulrahman", "--json")[1])
     assert {tuple(row) for row in rows} == {
@@ -41,6 +44,7 @@ def test_errata_prints_the_documented_json(command):
     assert {row["location"]: row["verdict"] for row in rows}["Theorem 2"] == "false"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "message"),
     [

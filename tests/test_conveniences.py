@@ -83,6 +83,7 @@ def test_a_proof_rounds_pi_and_says_so():
     assert proof["positivity"].verdict == "holds" and "3.14159" in proof["positivity"].evidence
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("value", "beta"),
     [
@@ -140,6 +141,7 @@ def test_r_of_t_follows_a_timed_change():
     assert effective_reproduction_number(run) == pytest.approx(np.where(TIMES < 10, 3.3, 0.55) * run["S"] / 1000)
 
 
+@pytest.mark.slow
 def test_r_of_t_in_the_papers_starts_at_the_threshold_for_counts_and_settles_at_1():
     assert effective_reproduction_number(simulate(load("akinyemi"), [3000])) == pytest.approx(1)
     rare = load("abdulrahman").set(tau_x=0.1).start(I_F=1e-9)
@@ -162,6 +164,7 @@ def test_runs_and_sweeps_become_dataframes():
     assert swept.loc[1].to_numpy() == pytest.approx(np.c_[seir_by_scipy(lambda _: 0.6), np.full(31, 0.6)], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_every_plot_draws_in_the_axes_that_it_is_given():
     model = sis("beta*S*I")
     run = simulate(model, TIMES[:6])

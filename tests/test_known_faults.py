@@ -59,6 +59,7 @@ def groups(contacts):
     return define(infected=infected, parameters=parameters, initial=dict.fromkeys(equations, 0.5), equations=equations)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [2, 3, 6])
 def test_groups_that_infect_each_other_in_a_cycle(count):
     model = groups(np.roll(np.diag(np.arange(1.0, count + 1)), 1, axis=1))
@@ -83,6 +84,7 @@ def test_a_vaccinated_class_that_can_be_infected():
     assert reproduction_number(model) == pytest.approx(3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 5, 12])
 def test_coupled_groups_give_the_number_without_a_formula(count):
     contacts = np.random.default_rng(0).uniform(0.1, 1, (count, count)).round(3)
@@ -90,6 +92,7 @@ def test_coupled_groups_give_the_number_without_a_formula(count):
     assert analyse(groups(contacts)).r0 == pytest.approx(np.abs(np.linalg.eigvals(contacts / 0.5)).max())
 
 
+@pytest.mark.slow
 def test_a_staged_model_with_80_states():
     stages = [f"I{i}" for i in range(79)]
     equations = {"S": "20 - force*S - mu*S", "I0": "force*S - (k + mu)*I0"}

@@ -35,6 +35,7 @@ def test_a_layer_imports_nothing_above_it(layer):
     assert imported <= set(SHARED[: SHARED.index(layer) + 1])
 
 
+@pytest.mark.slow
 def test_a_model_is_loaded_solved_analysed_drawn_and_shown_with_no_tool():
     script = """
 import hivmodels
@@ -52,6 +53,7 @@ print([name for name in sys.modules if name.startswith(("hivmodels.toolbox", "hi
     assert run(WITHOUT_COMPILERS + script).stdout == "[]\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "environment", "cause"),
     [

@@ -12,6 +12,8 @@ from hivmodels.toolbox.claims.positivity import positivity
 from hivmodels.toolbox.claims.stated import stated_claims
 from hivmodels.toolbox.prover.text import case_of
 
+pytestmark = pytest.mark.slow
+
 SEEDS = range(int(os.environ.get("HIVMODELS_RANDOM", 8)))
 
 

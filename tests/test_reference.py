@@ -8,6 +8,8 @@ import pytest
 import hivmodels
 from hivmodels import notebook, plot, proofs
 
+pytestmark = pytest.mark.slow
+
 FUNCTIONS = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in (hivmodels, notebook, plot, proofs)

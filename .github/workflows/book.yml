@@ -18,7 +18,7 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: requirements.lock
-      - run: bash .ci/run
+      - run: make test-all
       - run: .venv/bin/python -m book.tools pdf --site _build/html --out _build/html/hivmodels.pdf
       - uses: actions/upload-pages-artifact@v3
         with:

@@ -115,6 +115,7 @@ def test_b_takes_in_a_move_of_the_disease_free_state():
     assert (found.threshold, found.a, found.b) == pytest.approx((0.5, -4, 2))
 
 
+@pytest.mark.slow
 def test_a_parameter_that_cannot_reach_the_threshold_is_reported():
     with pytest.raises(AnalysisError, match="stays above 1"):
         threshold_value(SIR, "Lambda")

@@ -1,42 +1,20 @@
 """A cell that says it checks something stops its chapter when an error is planted in it."""
 
 import ast
+from collections import defaultdict
 
 import matplotlib.pyplot as plt
 import pytest
 
 from book.tools.errors import BookError
 from book.tools.execute import execute
-from book.tools.pages import ROOT, Page, find
+from book.tools.pages import ROOT, Page, find, listed
+from hivmodels.catalogue import paper_names
 
-#: By page: text in a checking cell, and a slip in its place.
-SLIPS = {
-    "primer-models": [("(0.1 / 0.12) / 0.52", "(0.1 / 0.12) / 0.5"), ("(1 - S / 1000)", "(1 - S / 999)")],
-    "primer-thresholds": [
-        ("x - level * sympy.log(x)", "x + level * sympy.log(x)"),
-        ("beta_A/(mu + alpha)*A", "beta_A/(mu + sigma)*A"),
-        ("2 * (tau * k - (gamma + tau))", "2 * (tau * k - gamma)"),
-    ],
-    "primer-global": [("(b + omega)/(s^2*i)", "(b - omega)/(s^2*i)")],
-    "primer-control": [
-        ("(m + variance / m)", "(m + variance)"),
-        ("escape**leak", "escape**(2 * leak)"),
-        ("(1 - covered * efficacy)", "(1 - covered)"),
-        ("powers = (1 / r0) **", "powers = (1.3 / r0) **"),
-    ],
-    "evidence": [("(1 - mu/(kappa + mu))", "(1 + mu/(kappa + mu))")],
-    "oguntolu": [
-        ("alpha_2*b/(mu*n)*z", "alpha_1*b/(mu*n)*z"),
-        ("1/u + u*w/v + v/w - 3", "1/u + u*w/v + v/w - 2"),
-        ("sigma/(x*z^2)", "sigma/(x*z)"),
-        ("-(Y + a*a_1)", "(Y + a*a_1)"),
-    ],
-    "udoo": [("H_m * s_m * B_m - B_f", "H_m * s_m * B_m + B_f")],
-    "akinyemi": [("(R_0 * S - N)", "(R_0 * S + N)"), ("L = v.dot(states[1:])", "L = v.dot(states[1:]) + states[2]")],
-    "abdulrahman": [("(r[1] + u[1] * L)", "(r[1] - u[1] * L)")],
-    "comparison": [("(shares @ c**2)", "(shares @ c)")],
-    "your-paper": [("(rho + mu) - rho*tau)", "(rho + mu) + rho*tau)")],
-}
+
+def slips(page):
+    """From the page's front matter: pairs of a text in a checking cell, and a slip to put in its place."""
+    return page.read().metadata.get("hivmodels", {}).get("slips", [])
 
 
 def names(source):
@@ -50,33 +28,46 @@ def names(source):
     return defined, used
 
 
-def cells_needed(earlier, cell):
-    """The earlier cells that this one rests on, which saves drawing the whole chapter."""
-    needed, wanted = [], names(cell)[1]
-    for source in reversed(earlier):
-        defined, used = names(source)
+def cells_needed(cells, last):
+    """The positions of a cell and of the earlier ones that it rests on, which saves drawing the whole chapter."""
+    needed, wanted = {last}, names(cells[last])[1]
+    for position in reversed(range(last)):
+        defined, used = names(cells[position])
         if defined & wanted:
-            needed.insert(0, source)
+            needed.add(position)
             wanted = (wanted - defined) | used
     return needed
 
 
-@pytest.mark.parametrize(("name", "right", "wrong"), [(name, *slip) for name in SLIPS for slip in SLIPS[name]])
-def test_a_slip_in_a_checking_cell_is_an_error(name, right, wrong, monkeypatch):
+@pytest.mark.parametrize("page", filter(slips, listed(ROOT)), ids=lambda page: page.name)
+def test_each_slip_in_a_checking_cell_is_an_error(page, monkeypatch):
     monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
-    cells = [cell.source for cell in find(ROOT, name).read().cells if cell.cell_type == "code"]
-    (cell,) = [source for source in cells if right in source]
+    cells = [cell.source for cell in page.read().cells if cell.cell_type == "code"]
+    planted, needed = defaultdict(list), set()
+    for right, wrong in slips(page):
+        positions = [position for position, source in enumerate(cells) if right in source]
+        assert len(positions) == 1, f"{right!r} must be in exactly one cell"
+        planted[positions[0]].append(cells[positions[0]].replace(right, wrong))
+        needed |= cells_needed(cells, positions[0])
     namespace = {}
-    for source in cells_needed(cells[: cells.index(cell)], cell):
-        exec(source, namespace)
-    exec(cell, dict(namespace))
-    with pytest.raises(AssertionError):
-        exec(cell.replace(right, wrong), namespace)
+    for position in sorted(needed):
+        before = dict(namespace)
+        exec(cells[position], namespace)
+        for source in planted[position]:
+            with pytest.raises(AssertionError):
+                exec(source, dict(before))
+
+
+@pytest.mark.parametrize("paper", paper_names())
+def test_every_lesson_has_slips_to_catch(paper):
+    assert slips(find(ROOT, paper))
 
 
 def test_such_an_error_stops_the_build_at_its_line(tmp_path):
-    text = find(ROOT, "akinyemi").path.read_text("utf-8")
-    (tmp_path / "planted.md").write_text(text.replace(*SLIPS["akinyemi"][0]), "utf-8")
-    line = text[: text.rindex("```{code-cell}", 0, text.index(SLIPS["akinyemi"][0][0]))].count("\n") + 1
+    page = find(ROOT, "primer-models")
+    right, wrong = slips(page)[0]
+    text = page.path.read_text("utf-8")
+    (tmp_path / "planted.md").write_text(text.replace(right, wrong), "utf-8")
+    line = text[: text.rindex("```{code-cell}", 0, text.rindex(right))].count("\n") + 1
     with pytest.raises(BookError, match=rf"planted\.md:{line}: AssertionError"):
         execute(Page(tmp_path, "planted"), sharp=False)

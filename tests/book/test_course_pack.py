@@ -26,6 +26,7 @@ def course(tmp_path_factory):
     return folder / pack.NAME
 
 
+@pytest.mark.extended
 @pytest.mark.skipif(sys.platform == "win32", reason="the three lines are for a POSIX shell")
 def test_its_three_lines_give_a_fresh_environment_in_which_a_notebook_runs(course):
     *install, start = re.search(r"```bash\n(.*?)```", (course / "README.md").read_text("utf-8"), re.DOTALL)[

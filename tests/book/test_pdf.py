@@ -35,6 +35,7 @@ def bookmarks(items):
 
 
 # One test, because parallel workers would each print the book.
+@pytest.mark.extended
 def test_the_whole_book(tmp_path):
     assert main(["pdf", "--site", str(SITE), "--out", str(tmp_path / "book.pdf")]) == 0
     reader = PdfReader(tmp_path / "book.pdf")

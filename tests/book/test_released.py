@@ -9,6 +9,8 @@ import matplotlib.pyplot as plt
 import pytest
 from IPython.core.interactiveshell import InteractiveShell
 
+pytestmark = pytest.mark.extended
+
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "files/released").glob("*.txt"))
 HOMES = sorted(path.stem for path in (Path(__file__).parents[2] / "hivmodels/released").glob("[!_]*.py"))
 

@@ -27,7 +27,7 @@ THRESHOLDS = {
     "primer-models": ("sir", True),
     "primer-thresholds": ("si", True),
     "primer-control": ("sir", True),
-    "oguntolu": ("mine['(16)–(18)']", True),
+    "oguntolu": ("scenario", True),
     "udoo": ("scenario", False),
     "akinyemi": ("scenario", False),
     "abdulrahman": ("scenario", False),
@@ -106,6 +106,7 @@ def sentences_of_primer_thresholds(beta, kappa):
 SENTENCES = {"primer-models": sentences_of_primer_models, "primer-thresholds": sentences_of_primer_thresholds}
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("page", "turn"),
     [(page, turn) for page in PAGES for turn in range(len(other_parameters(page)))],

@@ -9,6 +9,8 @@ from hivmodels.checks.ledger import Claim, Comparison, Finding, read
 from hivmodels.checks.planting import KINDS, plant, trials
 from hivmodels.core.expressions import parse
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("paper", paper_names())
 def test_a_planted_error_is_caught_exactly_when_it_changes_the_expression(paper):

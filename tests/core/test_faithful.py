@@ -37,6 +37,7 @@ def ends(flows):
     return {f"{flow.source or ''}>{flow.target or ''}": flow.rate for flow in flows}
 
 
+@pytest.mark.slow
 def test_births_that_were_tied_to_deaths_can_be_set_swept_exported_and_fitted(tmp_path):
     model, expected = case("derived-births"), 1000 * math.e**2
     assert simulate(model.set(b=0.03), [100]).total == pytest.approx([expected])
@@ -52,6 +53,7 @@ def test_births_that_were_tied_to_deaths_can_be_set_swept_exported_and_fitted(tm
     assert found.estimates["b"].value == pytest.approx(0.03, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_derived_death_rate_cancels_from_r0():
     model = case("derived-death")
     assert [reproduction_number(model.set(delta=x)) for x in (0.1, 0.6, "2/life")] == pytest.approx([10 / 3] * 3)

@@ -57,6 +57,7 @@ def test_sensitivity_ranks_the_parameters_and_takes_another_outcome():
     assert [other.total[name].value for name in ("beta", "mu")] == pytest.approx([0.2, 0.8], abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "text"),
     [
@@ -75,6 +76,7 @@ def test_results_show_themselves(make, text):
     assert text in make()._repr_html_()
 
 
+@pytest.mark.slow
 def test_a_report_can_be_saved_and_names_its_sections(tmp_path):
     report = hivmodels.report(replace(SIR, name="<b>"))
     report.save(tmp_path / "r.html")

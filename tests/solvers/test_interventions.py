@@ -71,6 +71,7 @@ def test_the_new_words_are_still_free_as_names():
     assert model.initial_values == {"S": 5}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "beta", "breaks"),
     [

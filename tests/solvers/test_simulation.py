@@ -41,6 +41,7 @@ def test_a_stiff_model_matches_another_solver():
     assert simulate(model, [1e5]).values[-1] == pytest.approx(reference, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flow", "message"),
     [

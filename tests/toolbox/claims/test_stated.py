@@ -16,6 +16,7 @@ def check(model, **claims):
     return claim.run()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "claims", "verdict", "strength"),
     [
@@ -69,6 +70,7 @@ def test_a_badly_written_claim_is_an_error(claims, message):
         check(SIR, **claims)
 
 
+@pytest.mark.slow
 def test_a_number_beside_a_formula_does_not_spare_the_formula():
     assert check(SIR, endemic={"S": 240, "I": ENDEMIC["I"]}).verdict == "holds"
     assert check(SIR, endemic={"S": 240, "I": "19*Lambda/3"}).verdict == "false"

@@ -9,6 +9,8 @@ import pytest
 from hivmodels import analyse, define, load, report
 from hivmodels.toolbox.claims.stated import stated_claims
 
+pytestmark = pytest.mark.slow
+
 CASES = Path(__file__).parents[2] / "files/cases"
 
 

@@ -70,6 +70,7 @@ def log_density(kind, y, mean, size):
     return stats.nbinom.logpmf(y, size, size / (size + mean)).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["lognormal", "negative-binomial"])
 def test_estimates_and_the_interval_of_r0_match_an_independent_fit(kind):
     rng, mean = np.random.default_rng(3), np.diff(by_scipy(0.5, 0.2)[2], prepend=0)
@@ -97,6 +98,7 @@ def test_each_column_has_its_own_scatter_and_empty_cells_are_skipped():
     assert found.estimates["beta"].value == pytest.approx(0.5, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_product_is_open_in_its_factors_and_closed_in_r0():
     found = fit(sir(infection="beta*c", c=2), noisy(), "beta,c,gamma")
     plain = fit(sir(), noisy(), "beta,gamma")
@@ -106,6 +108,7 @@ def test_a_product_is_open_in_its_factors_and_closed_in_r0():
     assert plain.notes == ()
 
 
+@pytest.mark.slow
 def test_a_bound_an_idle_parameter_and_a_failed_search_are_said(monkeypatch):
     capped = fit(sir({"value": 0.3, "max": 0.45}, idle=1), noisy(), "beta,gamma,idle")
     assert (capped.estimates["beta"].value, capped.estimates["beta"].upper) == (pytest.approx(0.45), None)
@@ -118,6 +121,7 @@ def test_a_bound_an_idle_parameter_and_a_failed_search_are_said(monkeypatch):
     assert (stopped.converged, "did not converge" in stopped.notes[0]) == (False, True)
 
 
+@pytest.mark.slow
 def test_a_rate_that_may_be_infinite_leaves_the_others_their_intervals():
     """As the latent stage shortens, SEIR becomes the SIR model that made the data, which sets beta's lower limit."""
     seir = define(
@@ -166,6 +170,7 @@ def test_a_mistake_is_named(free, noise, values, message):
         fit(sir(), {"t": [1, 2, 3], "I": values}, free, noise)
 
 
+@pytest.mark.slow
 def test_the_command_prints_json_and_writes_an_offline_page(command, tmp_path):
     model, data, page = tmp_path / "model.toml", tmp_path / "data.csv", tmp_path / "fit.html"
     model.write_text(

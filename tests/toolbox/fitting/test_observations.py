@@ -38,6 +38,7 @@ def inflow(time_unit="days", **more):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("heading", "labels", "origin", "unit", "counts", "spans"),
     [
@@ -111,6 +112,7 @@ LAWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "size"), [("normal", 25), ("lognormal", 0.3), ("poisson", 1), ("negative-binomial", 6)]
 )

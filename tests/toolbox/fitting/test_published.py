@@ -8,6 +8,8 @@ import pytest
 
 from hivmodels import ModelError, analyse, define, fit, load
 
+pytestmark = pytest.mark.slow
+
 FILES = Path(__file__).parents[2] / "files" / "data"
 QUICK = {"starts": 2, "profiles": False}
 

@@ -32,6 +32,7 @@ def verdicts(proof):
     return "".join(theorem.verdict[0] for theorem in proof.theorems)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "stable", "attractor"),
     [
@@ -54,6 +55,7 @@ def test_the_outside_cases(name, stable, attractor):
     assert verify(json.loads(proof.certificate_text()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("subject", "attractor", "strength"),
     [
@@ -141,11 +143,13 @@ def test_an_epidemic_without_births_has_no_finite_list_and_no_attractor():
     assert (verdicts(proof), proof.for_all_values) == ("hhuuu", ())
 
 
+@pytest.mark.slow
 def test_positivity_is_refuted_after_a_change_and_not_proved_at_a_corner():
     assert prove(case("negative-after-change"))["positivity"].verdict == "false"
     assert verdicts(prove(case("shared-capacity")))[:2] + verdicts(prove(case("shared-capacity")))[-1] == "uuu"
 
 
+@pytest.mark.slow
 def test_an_unbounded_model_is_not_called_bounded():
     assert prove(model("I", {}, S="1 + S*S - S*I", I="S*I - I"))["boundedness"].verdict == "undetermined"
 
@@ -208,6 +212,7 @@ def test_the_commands(command, tmp_path):
     assert command("verify", tmp_path / "absent.json")[0] == 2
 
 
+@pytest.mark.slow
 def test_the_searched_function_falls_along_the_equations_in_floating_point():
     subject = case("sica")
     function, names = prove(subject).function, sympy.symbols(subject.states)

@@ -15,6 +15,8 @@ from hivmodels import analyse, define, load, parse, prove, verify
 from hivmodels.display.diagram import visible_flows
 from hivmodels.toolbox.claims.stated import stated_claims
 
+pytestmark = pytest.mark.slow
+
 FILES = Path(__file__).parents[2] / "files"
 
 

@@ -58,6 +58,7 @@ def test_libsbml_finds_nothing_not_even_a_warning(model):
     assert [document.getError(i).getMessage() for i in range(document.getNumErrors())] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_roadrunner_reproduces_our_trajectory(model):
     runner, ids = load_in_roadrunner(to_sbml(model)), identifiers(model)

@@ -114,6 +114,7 @@ def test_import_keeps_names_and_the_citation_as_text(command, saved, tmp_path):
     assert 'from = "S"\nto = "I"\nrate = "beta*S*I"' in output.read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_without_infected_states_the_commands_ask(command, saved, tmp_path):
     path, output = saved(SIS), tmp_path / "out.toml"
     status, printed, _ = command("import", path, "-o", output)
@@ -137,6 +138,7 @@ def test_import_never_overwrites_its_input(command, saved):
     assert path.read_text("utf-8") == SIS
 
 
+@pytest.mark.slow
 def test_other_models_do_not_wait_for_libsbml():
     script = "import sys, hivmodels.toolbox.sbml.export; hivmodels.load('udoo'); sys.exit('libsbml' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

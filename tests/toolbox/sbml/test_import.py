@@ -79,6 +79,7 @@ SAME_AS_ROADRUNNER = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::hivmodels.NegativeStateWarning")
 @pytest.mark.parametrize("case", SAME_AS_ROADRUNNER)
 def test_the_written_file_agrees_with_roadrunner(case, saved):

@@ -92,6 +92,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("formula", "contact", "breaks", "values"), CASES.values(), ids=CASES)
 def test_rates_that_follow_the_clock(formula, contact, breaks, values, no_fallback):
     runs = sweep(sis(formula), {"a": values}, TIMES)
@@ -99,6 +100,7 @@ def test_rates_that_follow_the_clock(formula, contact, breaks, values, no_fallba
         assert found == pytest.approx(by_pieces(lambda t, m, a=a: contact(t, m, a), breaks(a)), rel=1e-7, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("between", ["linear", "steps"])
 def test_a_long_table_with_a_swept_value(between, no_fallback):
     times, levels = np.linspace(1, 19, 400), np.random.default_rng(0).uniform(0.5, 3, 400).round(3)

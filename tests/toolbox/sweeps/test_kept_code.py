@@ -42,6 +42,7 @@ def was_compiled():
     return not function.cache_hits
 
 
+@pytest.mark.slow
 def test_models_that_other_processes_compiled_keep_their_own_rates(folder):
     def decay(*factors):
         return json.loads(

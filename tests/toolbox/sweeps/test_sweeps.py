@@ -39,6 +39,7 @@ def each(model, values):
     return [model.set(**dict(zip(values, row, strict=True))) for row in zip(*values.values(), strict=True)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", model_files())
 def test_every_scenario_matches_scipy(name, no_fallback):
     model = load(name)
@@ -123,12 +124,14 @@ def test_a_long_sweep_shows_progress_unless_told_not_to(monkeypatch, capsys):
     assert "2/2" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_other_processes_give_the_same_result():
     values = {"beta": np.linspace(0.1, 1, 700)}
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert (sweep(SIR, values, TIMES, executor=pool).values == sweep(SIR, values, TIMES).values).all()
 
 
+@pytest.mark.slow
 def test_a_local_dask_cluster_serves():
     from distributed import Client, LocalCluster
 
@@ -140,6 +143,7 @@ def test_a_local_dask_cluster_serves():
         ).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [*map(load, model_files()), ROSS], ids=[*model_files(), "no formula for the rest state"]
 )

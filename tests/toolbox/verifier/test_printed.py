@@ -125,6 +125,7 @@ def test_a_bistable_model_is_refuted_by_its_two_stable_states():
     assert proof("reinfection")["global"].evidence.count("which is stable") == 2
 
 
+@pytest.mark.slow
 def test_an_undetermined_theorem_has_no_strength(command):
     assert "sampled" not in command("prove", path("shared-capacity"))[1]
     assert proof("shared-capacity").as_dict()["theorems"][0]["strength"] is None
@@ -203,6 +204,7 @@ def test_a_name_of_the_models_is_never_reused():
     assert list(Printed(prove(model)["global"].lyapunov).named) == ["a_1", "kk_1"]
 
 
+@pytest.mark.slow
 def test_the_list_of_trusted_files_is_what_verify_imports():
     script = (
         "import sys; from hivmodels.cli import main; assert not any(main(['verify', x]) for x in sys.argv[1:]);"

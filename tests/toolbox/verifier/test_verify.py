@@ -83,6 +83,7 @@ def is_inert(path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_every_part_is_checked(name):
     data = json.loads(certificate(name))
@@ -146,6 +147,7 @@ def test_a_weight_in_the_means_must_balance_exactly():
     assert "powers in the means cancel" in verify(changed(data, path, str(weight))).reason
 
 
+@pytest.mark.slow
 def test_a_stored_certificate_stays_valid_and_needs_no_optimiser():
     script = (
         "import sys, hivmodels; assert all(hivmodels.verify(path) for path in sys.argv[1:]);"
