@@ -36,6 +36,7 @@ def test_its_three_lines_give_a_fresh_environment_in_which_a_notebook_runs(cours
         *install,
         f"{start} --version",  # tests/browser/test_lab.py opens it
         "jupyter execute real-data.ipynb --output=mine",
+        "papermill primer-models.ipynb other.ipynb -p beta 1",
         "python -c 'import hivmodels; print(hivmodels.__file__)'",
         "hivmodels import within-host.xml --infected L,I,V -o patient.toml",
     ]
@@ -63,6 +64,7 @@ def test_exercises_and_solutions_are_apart_and_no_markup_is_left(course, page):
     numbers = re.findall(r"\*\*Exercise (\d+)", shown_text(student.cells))
     assert len(numbers) == len(page.exercises()) == sum(not cell.source for cell in student.cells)
     text = shown_text(student.cells)
+    assert ("The solutions are left out" in text) == bool(numbers)
     if numbers:
         solved = nbformat.read(course / "solutions" / name, 4)
         text = shown_text(solved.cells)
@@ -72,6 +74,22 @@ def test_exercises_and_solutions_are_apart_and_no_markup_is_left(course, page):
         ):
             assert not any(cell.source and solution.strip().endswith(cell.source) for cell in student.cells)
     assert not re.findall(r"\{[\w:-]+\}`|```\{|^:|^\(\S+\)=|\0", text, re.MULTILINE)
+
+
+def test_every_link_between_the_notebooks_has_its_target(course):
+    texts = {}
+    for path in course.rglob("*.ipynb"):
+        cells = nbformat.read(path, 4).cells
+        tables = [output.get("data", {}).get("text/html", "") for cell in cells for output in cell.get("outputs", [])]
+        texts[path.resolve()] = "\n".join([shown_text(cells), *tables])
+    broken, count = [], 0
+    for path, text in texts.items():
+        for file, label in re.findall(r'(?:\]\(|<a href=")([\w./-]+\.(?:ipynb|html)|(?=#))#?([^)"]*)', text):
+            count += 1
+            target = texts.get((path.parent / file).resolve() if file else path)
+            if target is None or (label and f'<a id="{label}">' not in target):
+                broken.append(f"{path.name}: {file}#{label}")
+    assert count > 200 and broken == []
 
 
 def test_no_students_cell_needs_a_name_from_a_solution(course):
@@ -90,7 +108,7 @@ def test_no_students_cell_needs_a_name_from_a_solution(course):
     assert result.returncode == 0, result.stdout
 
 
-@pytest.mark.parametrize("page", ["your-paper", "real-data", "instructors"])
+@pytest.mark.parametrize("page", ["install", "your-paper", "real-data", "instructors"])
 def test_a_pages_commands_run_in_the_pack_as_they_are_printed(course, command, monkeypatch, page):
     monkeypatch.chdir(course)
     lines = re.findall(r"^hivmodels (.*)", (ROOT / f"book/{page}.md").read_text("utf-8"), re.MULTILINE)

@@ -6,7 +6,8 @@ import pytest
 from textbook import SIR
 
 import hivmodels
-from book.tools.pages import ROOT, listed
+from book.tools.pages import ROOT, find, listed
+from hivmodels.catalogue import paper_names
 
 
 def run_examples(page, count=1):
@@ -35,6 +36,23 @@ def test_the_example_ledger_gives_the_verdicts_that_the_page_says(monkeypatch):
 def test_the_instructors_example_plants_an_error(capsys):
     formula = run_examples("book/instructors.md")["formula"]
     assert capsys.readouterr().out.strip() not in ("None", str(formula))
+
+
+@pytest.mark.parametrize("page", listed(ROOT), ids=lambda page: page.name)
+def test_a_page_that_shows_a_command_says_how_to_install_it(page):
+    text = page.path.read_text("utf-8")
+    shows_a_command = re.search(r"^```bash|`hivmodels [a-z]+", text, re.MULTILINE)
+    assert not shows_a_command or "<install>`" in text or text.startswith("(install)=")
+
+
+@pytest.mark.parametrize("paper", paper_names())
+def test_a_lesson_shows_the_computation_and_the_errata_have_its_section(paper):
+    lesson = find(ROOT, paper)
+    hidden = {"hide-input", "hide-cell", "remove-input", "remove-cell"}
+    cells = [cell for cell in lesson.read().cells if cell.cell_type == "code"]
+    in_view = "\n".join(cell.source for cell in cells if not hidden & {*cell.metadata.get("tags", [])})
+    assert "def f(t, y" in in_view and "solve_ivp(" in in_view
+    assert f'errata.of_paper(results, "{paper}")' in find(ROOT, "errata").path.read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", listed(ROOT), ids=lambda page: page.name)
