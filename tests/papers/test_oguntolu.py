@@ -20,8 +20,8 @@ BY_LOCATION = {claim.location: claim for claim in CLAIMS}
 NOT_HOLDING = {
     "typo": "(26); §3, expansion; §3, p(−λ); (37); §4, a",
     "gap": "Theorem 1; §3, global stability; Theorem 4; §6",
-    "false": "(16)–(18); (19); after (25); Figure 5",
-    "undetermined": "after (7); (24); (27); §4, S = x; (39); §5, values; Figure 1; Figure 2; Figure 3",
+    "false": "(16)–(18); (19); after (25)",
+    "undetermined": "after (7); (24); (27); §4, S = x; (39); §5, values; Figure 1; Figure 2; Figure 3; Figure 5",
 }
 
 
@@ -49,8 +49,27 @@ def test_the_checks_that_fail_accept_what_is_true(location, other):
     assert BY_LOCATION[location].check(other).verdict == "holds"
 
 
-def test_one_slip_is_decisive_once():
-    assert [claim.location for claim in CLAIMS if claim.decisive] == ["(16)–(18)", "Theorem 4", "§6"]
+def test_the_dropped_term_and_the_four_conclusions_with_new_proofs_are_decisive():
+    decisive = {claim.location: claim.run().verdict for claim in CLAIMS if claim.decisive}
+    new_proofs = dict.fromkeys(["Theorem 1", "§3, global stability", "Theorem 4", "§6"], "gap")
+    assert decisive == {"(16)–(18)": "false"} | new_proofs
+
+
+def test_a_sentence_is_false_only_if_no_assumption_makes_it_true():
+    check = BY_LOCATION["Figure 6"].check
+    reversed_sentence = check(("k", "z", -1))
+    assert reversed_sentence.verdict == "false"
+    assert reversed_sentence.correction == "A higher k gives more treated people."
+    # These two fail at first and at the baseline, and are true at some later time for other values.
+    for number in (3, 5):
+        finding = check(printed.SENTENCES[number])
+        assert finding.verdict == "undetermined" and "the opposite sign" in finding.evidence
+
+
+@pytest.mark.parametrize("number", [4, 6])
+def test_the_sentences_that_hold_survive_a_longer_time_axis(number):
+    for values in sensitivity.SETTINGS.values():
+        assert sensitivity.when_true(printed.SENTENCES[number], REDUCED.set(**values), 100) == "always"
 
 
 def test_theorem_3_needs_an_endemic_state():
@@ -94,7 +113,7 @@ def test_each_preset_does_what_its_label_says():
     def model(label):
         return COUNTS.set(**{name: value for name, value in LIVE.presets[label].items() if name != "until"})
 
-    run = simulate(model("(1)–(3): prevalence falls, numbers grow"), [0, 10, 20])
+    run = simulate(model("Model A: prevalence falls, numbers grow"), [0, 10, 20])
     assert (np.diff(run.prevalence) < 0).all() and (np.diff(run.infected) > 0).all()
     assert all(at(r, model("above all three thresholds")) > 1 for r in (derived.R_0, derived.R_N, derived.R_P))
 

@@ -15,7 +15,7 @@ from hivmodels.papers.oguntolu.system import RATES, STATES
 from hivmodels.papers.shared import at_state as at_state  # readers' notebooks call it from here
 from hivmodels.papers.shared import linear_root
 
-#: The thresholds of (16)–(18), of prevalence in (1)–(3), and of the number infected in (1)–(3).
+#: The thresholds of Model B, of prevalence in Model A, and of the number infected in Model A.
 R_0 = parse("b/mu*(alpha_1 + alpha_2*sigma/n)/m")
 R_P = parse("(alpha_1 + alpha_2*sigma/(b + alpha))/(b + alpha_0 + sigma)")
 R_N = parse("(alpha_1 + alpha_2*sigma/n)/m")

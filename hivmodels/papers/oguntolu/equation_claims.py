@@ -30,7 +30,18 @@ CORRECTED_SERIES = {
     "z_1": printed.SERIES["z_1"].replace("+ t/(m - n)", "- p_2*t/(m - n)").replace("+ 1/(m - n)^2", "+ p_2/(m - n)^2"),
 }
 
+#: The corrected (37), with like terms gathered so that it is short enough to quote.
+_SHORT_X_1 = (
+    "-exp(-mu*t)*((Y + a*a_1)*(c_0*(1 - exp(-m*t))/m + c_1*(1 - exp((mu - m)*t))/(m - mu))"
+    " + a*b_0*(c_0*(1 - exp(-n*t))/n + c_1*(1 - exp((mu - n)*t))/(n - mu)))"
+)
+
 TRUE_SHARES = {name: abbreviate(rate) for name, rate in SHARES.rhs.items()}
+_SHORT_SHARES = {
+    "x": "b - (alpha_1*y + alpha_2*z)*x - b*x + (alpha_0*y + alpha*z)*x",
+    "y": "(alpha_1*y + alpha_2*z)*x - (b + alpha_0 + sigma)*y + (alpha_0*y + alpha*z)*y",
+    "z": "sigma*y - (b + alpha)*z + (alpha_0*y + alpha*z)*z",
+}
 
 
 def _without_extra_deaths(expression: Expr) -> Expr:
@@ -60,12 +71,12 @@ def bookkeeping(rates: Forms) -> dict[str, bool]:
 
 
 def _nobody_is_lost(rates: Forms) -> Finding:
-    evidence = "The three rates sum to `(b - mu)*N - alpha_0*I - alpha*R`, and an empty class loses nobody."
+    evidence = "The three rates sum to `(b - mu)*N - alpha_0*I - alpha*R`, and an empty compartment has no outflow."
     return proved(bookkeeping(rates), "holds", evidence)
 
 
 def _definitions_elsewhere() -> Forms:
-    """N and α as the prose of §1 has them, and B as (17) uses it, with the shares (15) written out."""
+    """N and α as the prose of §1 has them, and B as (17) uses it, with the proportions (15) written out."""
     force = read(printed.REDUCED["y"]).diff(Symbol("x"))
     return {"N": "S + I + R", "alpha": printed.DEATH_RATE, "B": at_state(force, {"y": "I/N", "z": "R/N"})}
 
@@ -80,10 +91,10 @@ def _total(form: str) -> Finding:
 def _steady_state_claim(location: str, name: str, state: Forms) -> Claim:
     return Claim(
         location,
-        f"{name} is a steady state of (1)–(3).",
+        f"{name} is an equilibrium of Model A.",
         check=_steady,
         printed=state,
-        section="oguntolu-equilibria",
+        section="oguntolu-record-steady-states",
         otherwise={**state, "x": "2*b/mu"},
         provided=READ_AS_REDUCED,
     )
@@ -93,8 +104,9 @@ def _steady(state: Forms) -> Finding:
     in_counts = dict(zip(COUNTS.states, state.values(), strict=True))
     drift = float(at(at_state(COUNTS.rhs["S"], in_counts), COUNTS))
     evidence = (
-        f"It makes every rate of (16)–(18) zero. Of (1)–(3) it is not true: at this chapter's values, S′ = {drift:.4g} "
-        "there. The paper takes the two systems for one, and we count that slip once, at (16)–(18)."
+        "It is an equilibrium of Model B (mass action). It is not one of Model A (standard incidence), where "
+        f"S′ = {drift:.4g} at this point for our baseline values. The paper takes the two models to be the same, and "
+        "we count that error once, at its equations (16)–(18)."
     )
     steps = {f"{name}′ = 0": vanishes(expand(at_state(rate, state))) for name, rate in REDUCED.rhs.items()}
     return proved(steps, "holds", evidence)
@@ -106,9 +118,10 @@ def _on_the_simplex(rate: Expr) -> Expr:
 
 def _threshold_gap() -> str:
     return (
-        "The step drops the derivative of N, and gives another model, with constant recruitment and mass action. At "
-        f"this chapter's values its threshold is {float(at(derived.R_0, REDUCED)):.3f}; that of prevalence in (1)–(3) "
-        f"is {float(at(derived.R_P, COUNTS)):.3f}."
+        "The quotient rule gives x′ = S′/N − x·N′/N, and the paper drops the second term, here and for y and z. "
+        "The result is a different model, with mass action and constant recruitment, which we call Model B. For our "
+        f"baseline values its reproduction number is {float(at(derived.R_0, REDUCED)):.3f}, so HIV persists. The "
+        f"threshold for prevalence in Model A is {float(at(derived.R_P, COUNTS)):.3f}, and HIV dies out."
     )
 
 
@@ -117,10 +130,14 @@ def _sum_is_one(rates: Forms) -> Finding:
     if vanishes(expand(drift)):
         return Finding("holds", "identity", "The rates sum to 0 wherever the states sum to 1.")
     evidence = (
-        "True of the shares (15), but not kept by (16)–(18): where the sum is 1, it changes at the rate "
-        f"{marked(drift)}. This is the slip of (16)–(18) again."
+        "The proportions sum to 1, but the printed equations do not preserve that sum. Where it is 1, it changes at "
+        f"the rate {marked(drift)}. The cause is the term dropped from the paper's equations (16)–(18)."
     )
-    return Finding("false", "identity", evidence)
+    correction = (
+        "Equation (19) holds once `x*(b - mu - alpha_0*y - alpha*z)` is subtracted from the right side of (16), and "
+        "the same term with y and with z as its first factor from (17) and (18). Otherwise (19) should be deleted."
+    )
+    return Finding("false", "identity", evidence, printed="`x + y + z` = 1", correction=correction)
 
 
 def _eigenvalues_at_p_1() -> Forms:
@@ -153,20 +170,26 @@ def _with_constants(expression: Expr) -> Expr:
     return derived.write_out(expression, printed.CONSTANTS)
 
 
-def _term(location: str, name: str, *, cause: str = "", damaged: str = "") -> Claim:
+def _term(
+    location: str, name: str, *, section: str = "oguntolu-record-series", cause: str = "", damaged: str = ""
+) -> Claim:
     """The claim that one closed form is right. If it is not, `cause` says how it goes wrong."""
 
     def effect() -> str:
         values = series.values_of(REDUCED) | {"t": 2.0}
         forms = (printed.SERIES[name], _first_order()[name])
         wrong, right = (evaluate(_with_constants(read(form)), values) for form in forms)
-        return f"{cause} At this chapter's values and t = 2, our copy gives {wrong:.5f} for {right:.5f}."
+        return (
+            f"{cause} For our baseline values at t = 2, the formula in our copy gives {wrong:.3f} instead of "
+            f"{right:.3f}. We write Y for y(0), and `b_0` and `c_0` for the constants that §4 calls b and c."
+        )
 
+    repairs = CORRECTED_SERIES | {"x_1": _SHORT_X_1}
     check = Comparison(
-        _first_order, expand=_with_constants, repairs=CORRECTED_SERIES, effect=effect if cause else "", damaged=damaged
+        _first_order, expand=_with_constants, repairs=repairs, effect=effect if cause else "", damaged=damaged
     )
-    statement = f"This closed form of `{name}` solves its equation in (28)–(33)."
-    return Claim(location, statement, check=check, printed={name: printed.SERIES[name]}, section="oguntolu-series")
+    statement = f"The printed closed form of `{name}` solves its equation in (28)–(33)."
+    return Claim(location, statement, check=check, printed={name: printed.SERIES[name]}, section=section)
 
 
 def _hierarchy(location: str, order: int) -> Claim:
@@ -205,13 +228,13 @@ MODEL = (
         "B is the population's rate of reproduction.",
         note="In (1), (2) and (6), B is the force of infection, and births come at the rate b. Our copy "
         "of this list of symbols is damaged, for it also has b where μ belongs. No equation is affected.",
-        section="oguntolu-model",
+        section="oguntolu-record-symbols",
     ),
 )
 TOTAL = (
     Claim(
         "(8)",
-        "With `alpha_0` = 0, the total φ grows at the rate `b - mu` per head.",
+        "With `alpha_0` = 0, the total φ grows at the per capita rate `b - mu`.",
         check=Comparison(lambda: {"φ′": sympy.Add(*COUNTS.rhs.values())}, expand=_without_extra_deaths),
         printed=printed.TOTAL_RATE,
         section="oguntolu-existence",
@@ -226,7 +249,7 @@ TOTAL = (
     ),
     Claim(
         "(10)–(12)",
-        "Each class is the total less the other two.",
+        "Each compartment is the total less the other two.",
         check=Comparison(
             lambda: {name: name for name in COUNTS.states},
             expand=lambda form: form.xreplace({Symbol("phi"): COUNTS.definitions["N"]}),
@@ -240,63 +263,63 @@ STEADY_STATES = (
     _steady_state_claim("(14)", f"The point with S = `{printed.P_2['x']}` and some infected", printed.P_2),
     Claim(
         "§3, P_1",
-        "P_1 is the infection-free equilibrium.",
+        "P_1 = (`b/mu`, 0, 0) is the disease-free equilibrium.",
         check=Comparison(lambda: derived.equilibria()[0]),
         printed=printed.P_1,
-        section="oguntolu-equilibria",
+        section="oguntolu-record-equilibria",
         provided=READ_AS_REDUCED,
     ),
     Claim(
         "§3, P_2",
-        "P_2 is the other equilibrium.",
+        "P_2, the point (14), is the only other equilibrium.",
         check=Comparison(lambda: derived.equilibria()[1]),
         printed=printed.P_2,
-        section="oguntolu-equilibria",
+        section="oguntolu-record-equilibria",
         provided=READ_AS_REDUCED,
     ),
 )
 REDUCTION = (
     Claim(
         "(16)–(18)",
-        "In the shares (15), system (1)–(3) becomes (16)–(18).",
-        check=Comparison(lambda: TRUE_SHARES, expand=_on_the_simplex, effect=_threshold_gap),
+        "The printed equations govern the proportions S/N, I/N and R/N of Model A (standard incidence).",
+        check=Comparison(lambda: TRUE_SHARES, expand=_on_the_simplex, effect=_threshold_gap, simplified=_SHORT_SHARES),
         printed=printed.REDUCED,
         section="oguntolu-proportions",
         decisive=True,
     ),
     Claim(
         "(19)",
-        "The states of (16)–(18) keep `x + y + z` at 1.",
+        "The solutions of the printed equations for x, y and z keep `x + y + z` at 1.",
         check=_sum_is_one,
         printed=printed.REDUCED,
-        section="oguntolu-proportions",
+        section="oguntolu-record-sum",
         otherwise=TRUE_SHARES,
     ),
     Claim(
         "(21)",
-        "This matrix is the Jacobian of (16)–(18).",
+        "This matrix is the Jacobian of Model B.",
         check=Comparison(lambda: entries("J", derived.jacobian().tolist())),
         printed=printed.JACOBIAN,
-        section="oguntolu-disease-free",
+        section="oguntolu-record-disease-free",
     ),
     Claim(
         "(22)",
         "This matrix is the Jacobian at P_1.",
         check=Comparison(_jacobian_at(1), expand=derived.write_out_q),
         printed=printed.JACOBIAN_AT_P_1,
-        section="oguntolu-disease-free",
+        section="oguntolu-record-disease-free",
     ),
     Claim(
         "(23)",
         "The eigenvalues at P_1 are `-mu` and a pair with the sum `-(n + q_3)` and the printed discriminant.",
         check=Comparison(_eigenvalues_at_p_1, expand=derived.write_out_q),
         printed=printed.EIGENVALUES,
-        section="oguntolu-disease-free",
+        section="oguntolu-record-disease-free",
     ),
 )
 ENDEMIC_JACOBIAN = Claim(
     "(24)",
-    "This matrix, with +n in its last corner in our copy, is the Jacobian at P_2.",
+    "The Jacobian at P_2 is the printed matrix, whose last diagonal entry is +n in our copy.",
     check=Comparison(
         _jacobian_at(2),
         expand=derived.write_out_r,
@@ -304,11 +327,11 @@ ENDEMIC_JACOBIAN = Claim(
         damaged="Our copy may have lost a minus sign: (21) has it, and (26) was computed with it.",
     ),
     printed=printed.JACOBIAN_AT_P_2,
-    section="oguntolu-cubic",
+    section="oguntolu-record-jacobian",
 )
 CUBIC = Claim(
     "(26)",
-    "This is the characteristic polynomial at P_2.",
+    "The characteristic polynomial at P_2 is λ³ + A_1·λ² + A_2·λ + A_3, with the printed coefficients.",
     check=Comparison(
         derived.endemic_cubic,
         repairs=CORRECTED_CUBIC,
@@ -316,7 +339,7 @@ CUBIC = Claim(
         "Both vanish when r_3 = 0, so Theorems 3 and 4 are not affected.",
     ),
     printed=printed.CUBIC,
-    section="oguntolu-cubic",
+    section="oguntolu-record-polynomial",
 )
 HURWITZ = (
     Claim(
@@ -324,48 +347,48 @@ HURWITZ = (
         "This is the Routh–Hurwitz expression `A_1*A_2 - A_3` at P_2.",
         check=Comparison(_hurwitz),
         printed=printed.HURWITZ,
-        section="oguntolu-cubic",
+        section="oguntolu-record-criterion",
     ),
     Claim(
         "§3, expansion",
-        "Multiplied out, the Routh–Hurwitz expression is this sum.",
+        "Multiplied out, the Routh–Hurwitz expression `A_1*A_2 - A_3` is the printed sum.",
         check=Comparison(
             _hurwitz,
             repairs=_CORRECTED_EXPANSION,
-            effect="It returns to the exchanged terms of (26), and has `r_1*r_2*r_3` for `r_1*r_2*r_4`.",
+            effect="It repeats the exchanged terms of (26), and has `r_1*r_2*r_3` for `r_1*r_2*r_4`.",
         ),
         printed=printed.HURWITZ_EXPANDED,
-        section="oguntolu-cubic",
+        section="oguntolu-record-expansion",
     ),
     Claim(
         "§3, p(−λ)",
-        "This is the characteristic polynomial with −λ for λ.",
+        "Replacing λ by −λ in the characteristic polynomial gives the printed cubic.",
         check=Comparison(
             lambda: {"p(−λ)": _REFLECTED.format(**derived.endemic_cubic())},
             repairs={"p(−λ)": _REFLECTED.format(**printed.CUBIC | CORRECTED_CUBIC)},
             effect="It follows correctly from (26), and repeats its exchanged terms.",
         ),
         printed=printed.REFLECTED_CUBIC,
-        section="oguntolu-cubic",
+        section="oguntolu-record-reflected",
     ),
 )
 SERIES = (
     Claim(
         "(27)",
-        "The solution is expanded in these series, which in our copy have y and z at order 2.",
+        "The solution is expanded in powers of `alpha_1`. In our copy, two terms of order 2 are y and z themselves.",
         check=Comparison(
             lambda: series.ansatz(2),
             damaged="Two subscripts 2 are missing, perhaps only from our copy. The paper never uses those terms.",
         ),
         printed=printed.EXPANSION,
-        section="oguntolu-series",
+        section="oguntolu-record-series",
     ),
     remark(
         "§4, S = x",
         "x, y and z are S, I and R.",
         note="In (15) they are S/N, I/N and R/N. The paper does not say which it means in the figures. "
-        "Its start (4, 1, 0) fits only §4, so we read the states of (16)–(18) as numbers of people.",
-        section="oguntolu-proportions",
+        "Its initial condition (4, 1, 0) fits only §4, so we read the variables of Model B as numbers of people.",
+        section="oguntolu-record-numbers",
     ),
     _hierarchy("(28)–(30)", 0),
     _hierarchy("(31)–(33)", 1),
@@ -375,6 +398,7 @@ SERIES = (
     _term(
         "(37)",
         "x_1",
+        section="oguntolu-record-x1",
         cause="It has `m - n` for `m - mu` in two denominators. The overall "
         "minus sign is missing too, perhaps only from our copy.",
     ),
@@ -382,6 +406,7 @@ SERIES = (
     _term(
         "(39)",
         "z_1",
+        section="oguntolu-record-z1",
         cause="Two terms lack the factor `p_2`. The first of the two also has the wrong sign.",
         damaged="Our copy of the first line runs into garbled repeats and breaks off, so we cannot tell what was "
         "printed.",
@@ -392,18 +417,18 @@ SERIES = (
         check=Comparison(
             _ratio,
             repairs={"a": "alpha_2/alpha_1"},
-            effect="The paper defines a rightly after (27), and uses it rightly in (31) and (32).",
+            effect="The paper defines a correctly after (27), and uses it correctly in (31) and (32).",
         ),
         printed=printed.RATIO,
-        section="oguntolu-series",
+        section="oguntolu-record-ratio",
     ),
     Claim(
         "§5, solution",
-        "The expansion gives an analytical solution of (1)–(3).",
+        "The expansion gives an analytical solution of Model A.",
         check=Comparison(lambda: series.hierarchy(1)),
         printed=printed.HIERARCHY,
-        section="oguntolu-series",
-        provided="it is read of (16)–(18), and means the solution of (28)–(33). That is only an approximation, with an "
-        "error of order `alpha_1^2`, which grows with time; and its closed form needs (37) repaired",
+        section="oguntolu-record-solution",
+        provided="it is applied to Model B (mass action), with (37) corrected, and is understood as an approximation "
+        "for short times, with an error of order `alpha_1^2`",
     ),
 )

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from hivmodels.checks.ledger import Claim, Finding, Verdict
+from hivmodels.checks.ledger import Claim, Finding
 from hivmodels.core.notation import marked, plain_name
 from hivmodels.papers.oguntolu import printed
 from hivmodels.papers.oguntolu.sensitivity import Sentence, by_setting, early_effect
 from hivmodels.papers.oguntolu.system import HORIZON, READ_AS_REDUCED, REDUCED
 from hivmodels.proofs.signs import Domain, is_positive
 
-CLASSES = {"x": "susceptible", "y": "infected", "z": "treated"}
+CLASSES = {"x": "susceptible", "y": "untreated", "z": "treated"}
 _POSITIVE = Domain(positive=("t", "x", "y", "T", "sigma", "alpha", "alpha_1", "alpha_2"))
 
 
@@ -22,43 +22,46 @@ def _values(listed: Mapping[str, float]) -> Finding:
     found = [f"{fault}: {', '.join(map(plain_name, names))}." for fault, names in faults.items() if names]
     if not found:
         return Finding("holds", "identity", "The list gives every parameter of the model, and no other.")
-    return Finding("undetermined", "identity", " ".join([*found, "We assume σ, c, c′, β′ and the horizon."]))
+    return Finding("undetermined", "identity", " ".join([*found, "We assume σ, c, c′, β′ and the end time."]))
 
 
 def _describe_spans(when: Mapping[str, str]) -> list[str]:
-    """Each span of time in words, followed by the settings that share it."""
+    """Each span of time in words, followed by the sets of parameter values that give it."""
     settings_by_span: dict[str, list[str]] = {}
     for setting, span in when.items():
-        words = span if span in ("always", "never") else f"for t = {span}"
+        words = {"always": "at every time", "never": "at no time"}.get(span, f"for t = {span}")
         settings_by_span.setdefault(words, []).append(setting)
-    return [f"{words} ({'; '.join(settings)})" for words, settings in settings_by_span.items()]
+    return [f"True {words}: {'; '.join(settings)}." for words, settings in settings_by_span.items()]
 
 
 def _sentence(sentence: Sentence) -> Finding:
-    """It holds if its exact first effect and every sample agree with it.
+    """Judge a sentence by the order of the curves at the end of the plotted interval.
 
-    It is false if its first effect is opposite for all values, and no setting ends with it true. One that does may have
-    been drawn, so the verdict would then turn on our assumptions.
+    The paper omits that end time, and some parameter values. So a sentence holds only if it is true at first and in
+    every sample, and is false only if it fails at first and in every sample. Otherwise it turns on our assumptions.
     """
     parameter, state, direction = sentence
     effect = early_effect(parameter, state)
-    when = by_setting(sentence)
-    verdict: Verdict = "undetermined"
-    sign = "whose sign depends on values that we assumed"
-    if is_positive(direction * effect, _POSITIVE):
+    is_true_at_first = is_positive(direction * effect, _POSITIVE)
+    is_false_at_first = is_positive(-direction * effect, _POSITIVE)
+    if is_true_at_first:
         sign = "which has the stated sign for all positive parameters"
-        if set(when.values()) == {"always"}:
-            verdict = "holds"
-    elif is_positive(-direction * effect, _POSITIVE):
+    elif is_false_at_first:
         sign = "which has the opposite sign for all positive parameters"
-        if not any(span == "always" or span.endswith(f"to {HORIZON}") for span in when.values()):
-            verdict = "false"
-    spans = _describe_spans(when)
+    else:
+        sign = "whose sign depends on values that we assumed"
+
+    when = by_setting(sentence)
     evidence = (
-        f"From z = 0 in (16)–(18), ∂{state}/∂{plain_name(parameter)} starts as {marked(effect)}, {sign}. That covers "
-        f"only the first moments. At 50 times up to t = {HORIZON}, the sentence is true {', '.join(spans)}."
+        f"In Model B with z(0) = 0, ∂{state}/∂{plain_name(parameter)} starts as {marked(effect)}, {sign}. "
+        f"For later times we sample 50 end times up to t = {HORIZON}, with {len(when)} sets of parameter values."
     )
-    return Finding(verdict, "sampled", evidence)
+    evidence = "\n".join([evidence, *_describe_spans(when)])
+    if is_true_at_first and set(when.values()) == {"always"}:
+        return Finding("holds", "sampled", evidence)
+    if is_false_at_first and set(when.values()) == {"never"}:
+        return Finding("false", "sampled", evidence, correction=describe((parameter, state, -direction)))
+    return Finding("undetermined", "sampled", f"{evidence}\nThe verdict therefore turns on what we assume.")
 
 
 def describe(sentence: Sentence) -> str:
@@ -72,7 +75,7 @@ FIGURES = (
         "The figures are computed from this list of values.",
         check=_values,
         printed=printed.VALUES,
-        section="oguntolu-model",
+        section="oguntolu-record-values",
         otherwise=REDUCED.values,
     ),
     *(
@@ -81,8 +84,8 @@ FIGURES = (
             describe(sentence) + (" The graph does not change much." if number == 5 else ""),
             check=_sentence,
             printed=sentence,
-            section="oguntolu-figures",
-            otherwise=("k", "z", 1 if number == 5 else -1),  # the sentence on Figure 6, or its reverse
+            section=f"oguntolu-record-figure-{number}",
+            otherwise=("k", "z", -1 if number in (4, 6) else 1),  # the sentence on Figure 6, or its reverse
             provided=f"{READ_AS_REDUCED}, up to t = {HORIZON}" if number in (4, 6) else None,
         )
         for number, sentence in printed.SENTENCES.items()

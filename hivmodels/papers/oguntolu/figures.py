@@ -21,19 +21,21 @@ from hivmodels.solvers.simulation import simulate
 
 
 def two_models(counts: Model, reduced: Model, horizon: float) -> Figure:
-    """(1)–(3) beside (16)–(18), from the same start scaled to sum to 1."""
+    """Plot Model A (`counts`) and Model B (`reduced`) from the same initial condition, scaled to sum to 1."""
     times = np.linspace(0, horizon, 401)
     total = sum(reduced.initial_values.values())
     models = {
-        "shares of (1)–(3)": in_proportions(counts),
-        "(16)–(18)": reduced.start(**{name: value / total for name, value in reduced.initial_values.items()}),
+        "Model A (standard incidence)": in_proportions(counts),
+        "Model B (mass action)": reduced.start(
+            **{name: value / total for name, value in reduced.initial_values.items()}
+        ),
     }
     with panels(2) as (figure, (totals, shares)):
         for label, model in models.items():
             run = simulate(model, times)
             totals.plot(times, run.total, label=label)
             shares.plot(times, run.prevalence)
-        totals.set(xlabel="time", ylabel="$x + y + z$", ylim=(0, None))
+        totals.set(xlabel="time", ylabel="sum, $x + y + z$", ylim=(0, None))
         shares.set(xlabel="time", ylim=(0, None))
         as_percent(shares)
         legend_above(figure, totals)
@@ -41,7 +43,7 @@ def two_models(counts: Model, reduced: Model, horizon: float) -> Figure:
 
 
 def global_stability(below: Model, above: Model) -> Figure:
-    """Solutions of (16)–(18) from nine starts, on each side of the threshold."""
+    """Plot solutions of Model B from nine initial conditions, on each side of the threshold."""
     times = np.append(0, np.geomspace(0.01, 600, 300))
     with panels(2, sharey=True) as (figure, both):
         for axes, model in zip(both, (below, above), strict=True):
@@ -55,8 +57,8 @@ def global_stability(below: Model, above: Model) -> Figure:
                 axes.plot(
                     point.state["x"], infected, "o", color=BLACK, markerfacecolor=BLACK if point.stable else "white"
                 )
-            axes.set(xlabel="susceptible, $x$", title=f"$R_0$ = {found.r0:.2f}", xmargin=0.05)
-        both[0].set_ylabel("infected, $y + z$")
+            axes.set(xlabel="number susceptible, $x$", title=f"$R_0$ = {found.r0:.2f}", xmargin=0.05)
+        both[0].set_ylabel("number infected, $y + z$")
     return figure
 
 
@@ -69,16 +71,16 @@ def series_accuracy() -> Figure:
     with panels(2) as (figure, (left, right)):
         for order in (1, 2, 4):
             left.loglog(contacts, errors[:, order])
-            right.plot(times, sums[order, :, 1], label=f"order {order}")
-        right.plot(times, simulate(REDUCED, times)["y"], "-", color=BLACK, linewidth=1.2, label="solver")
-        left.set(xlabel=r"$\alpha_1$", ylabel="largest error at $t = 2$")
-        right.set(xlabel="time", ylabel="infected, $y$")
-        legend_above(figure, right)
+            right.plot(times, sums[order, :, 1], label=f"series to order {order}")
+        right.plot(times, simulate(REDUCED, times)["y"], "-", color=BLACK, linewidth=1.2, label="numerical solution")
+        left.set(xlabel=r"transmission rate, $\alpha_1$", ylabel="largest error at $t = 2$")
+        right.set(xlabel="time", ylabel="number untreated, $y$")
+        legend_above(figure, right, columns=2)
     return figure
 
 
 def paper_figure(number: int, horizon: float) -> Figure:
-    """The corrected two-term series beside the solver, with the parameter halved, as bundled, and doubled."""
+    """Plot the corrected series and the numerical solution, with the parameter at half, once and twice its baseline."""
     parameter, state, _ = printed.SENTENCES[number]
     times = np.linspace(0, horizon, 201)
     column = REDUCED.states.index(state)
@@ -88,8 +90,8 @@ def paper_figure(number: int, horizon: float) -> Figure:
             label = f"${latex_name(parameter)}$ = {value:g}"
             left.plot(times, series.partial_sums(model, times, 1)[1, :, column], label=label)
             right.plot(times, simulate(model, times)[state])
-        left.set(xlabel="time", ylabel=f"{CLASSES[state]}, ${state}$", title="two-term series")
-        right.set(xlabel="time", title="solver")
+        left.set(xlabel="time", ylabel=f"number {CLASSES[state]}, ${state}$", title="series to order 1")
+        right.set(xlabel="time", title="numerical solution")
         legend_above(figure, left)
     return figure
 
@@ -119,6 +121,7 @@ def usable_table() -> Html:
 
 
 def early_table() -> Html:
+    """Each sentence of the paper, beside the first effect of its parameter."""
     rows = [
         (number, f"{state} {'rises' if sign > 0 else 'falls'} with {plain_name(name)}", early_effect(name, state))
         for number, (name, state, sign) in printed.SENTENCES.items()
@@ -130,9 +133,9 @@ def sentence_table() -> Html:
     """When each sentence is true, under our assumptions and under others."""
     sentences = printed.SENTENCES.values()
     rows = [(name, *(by_setting(s)[name] for s in sentences)) for name in SETTINGS]
-    rows.append(("(1)–(3), in counts", *(when_true(s, COUNTS, HORIZON) for s in sentences)))
+    rows.append(("Model A, in numbers", *(when_true(s, COUNTS, HORIZON) for s in sentences)))
     rows.append(("series as in our copy", *(when_true(s, REDUCED, HORIZON, series.printed_sum) for s in sentences)))
-    return table(["Figure", *printed.SENTENCES], rows)
+    return table(["Values", *(f"Figure {number}" for number in printed.SENTENCES)], rows)
 
 
 __getattr__ = forwarded("oguntolu", "bistability")

@@ -1,4 +1,4 @@
-"""Local and global stability of both equilibria of (16)–(18), for all parameter values.
+"""Local and global stability of both equilibria of Model B, for all parameter values.
 
 Each Lyapunov function is built from terms u − u*·log u, which are least at u = u*. The weights cancel the terms of V′
 that could be positive, and what is left is a sum of squares with a minus sign. LaSalle's principle does the rest.

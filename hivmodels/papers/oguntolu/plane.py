@@ -1,8 +1,9 @@
-"""The true proportions of (1)–(3), as a system in the plane: no cycles, and equilibria counted exactly.
+"""The proportions of Model A, as a system in the plane: no cycles, and equilibria counted exactly.
 
 The field divided by xyz has a negative divergence inside the triangle, so by Dulac's criterion there is no cycle.
 Every endemic equilibrium lies on the curve z′ = 0, along which y′ = 0 is a cubic equation. Ball arithmetic isolates
-its real roots, and decides which are shares and which are stable. Reference: book/primer-global.md, `primer-dulac`.
+its real roots, and decides which are proportions and which are stable.
+Reference: book/primer-global.md, `primer-dulac`.
 """
 
 from sympy import Expr, Matrix, Symbol

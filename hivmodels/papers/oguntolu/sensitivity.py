@@ -2,7 +2,7 @@
 
 The n-th derivative of a state along solutions is its n-th Taylor coefficient in t, times n!. The first of these that
 depends on the parameter gives the sign of its effect at early times. Later times are only sampled.
-Reference: book/oguntolu.md, section `oguntolu-figures`.
+Reference: book/oguntolu-record.md, section `oguntolu-record-figures`.
 """
 
 from collections.abc import Callable
@@ -35,7 +35,7 @@ SETTINGS: dict[str, dict[str, float]] = {
 
 @cache
 def early_effect(parameter: str, state: str) -> Expr:
-    """The first term of the Taylor series in t of ∂state/∂parameter, from a start (x, y, 0) of (16)–(18)."""
+    """The first term of the Taylor series in t of ∂state/∂parameter, in Model B from the initial state (x, y, 0)."""
     derivative = Symbol(state)
     for power in range(1, 4):
         derivative = along_solutions(derivative, REDUCED.rhs)
@@ -78,5 +78,5 @@ def when_true(sentence: Sentence, model: Model, horizon: float, solver: Solver =
 
 @cache
 def by_setting(sentence: Sentence) -> dict[str, str]:
-    """When the sentence is true of (16)–(18) in each setting, up to the chapter's horizon."""
+    """When the sentence is true of Model B for each set of values, up to the chapter's horizon."""
     return {name: when_true(sentence, REDUCED.set(**values), HORIZON) for name, values in SETTINGS.items()}

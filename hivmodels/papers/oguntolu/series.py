@@ -1,4 +1,4 @@
-"""The expansion of (16)–(18) in powers of α₁, with α₂ = aα₁: exactly, and in floating point to any order.
+"""The expansion of Model B in powers of α₁, with α₂ = aα₁: exactly, and in floating point to any order.
 
 Put a power series in α₁ for each state, and collect like powers. Only infection is not linear, and it carries a factor
 α₁. So each term obeys u′ = −decay·u + forcing, where the forcing holds earlier terms only. If that is a sum of terms
@@ -158,7 +158,7 @@ def with_contact(model: Model, alpha_1: float) -> Model:
 
 
 def usable_until(model: Model, times: Array, order: int, tolerance: float = 0.05) -> list[float]:
-    """For each order, the first of the times at which y is out by more than this share; infinite if none."""
+    """For each order, the first of the times at which y is out by more than this proportion; infinite if none."""
     exact = simulate(model, times)["y"]
     wrong = np.abs(partial_sums(model, times, order)[:, :, 1] - exact) > tolerance * exact
     return [float(times[row].min(initial=np.inf)) for row in wrong]

@@ -1,4 +1,9 @@
-"""The paper's two models, the true proportions of the first, and the paper's abbreviations."""
+"""The paper's two models, and its abbreviations.
+
+Model A, `COUNTS`, is the model that the paper sets up: standard incidence, and births proportional to the population.
+`SHARES` holds the equations for its proportions. Model B, `REDUCED`, is the model that the paper analyses: mass action,
+and constant recruitment.
+"""
 
 import sympy
 from sympy import Expr, Symbol
@@ -16,7 +21,7 @@ STATES = sympy.symbols("x y z")
 #: The length of the figures, which the paper does not give. We take its T.
 HORIZON = 10
 
-#: Values at which the true proportions have R_p < 1 and a stable endemic state. This k makes α = α₀/10 exactly.
+#: Values at which the proportions of Model A have R_p < 1 and a stable endemic state. This k makes α = α₀/10 exactly.
 BISTABLE: dict[str, float | str] = {
     "b": 0.02,
     "mu": 0.01,
@@ -57,9 +62,9 @@ def abbreviate(expression: Expr) -> Expr:
 
 
 _DEATHS = {Symbol("alpha"): parse("n - mu"), Symbol("alpha_0"): parse("m - mu - sigma")}
-#: The right sides of (16)–(18), in α₁, α₂, m and n.
+#: The right sides of Model B, in α₁, α₂, m and n.
 RATES = {name: factored(abbreviate(rate).xreplace(_DEATHS)) for name, rate in REDUCED.rhs.items()}
 
 
-#: The hypothesis of each claim that names (1)–(3), or no system, and is true only of (16)–(18).
-READ_AS_REDUCED = "it is read of (16)–(18), the system that the paper analyses"
+#: The hypothesis of each claim that names Model A, or no model, and is true only of Model B.
+READ_AS_REDUCED = "it is applied to Model B, the mass-action model that the paper analyses"

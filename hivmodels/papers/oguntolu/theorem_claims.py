@@ -19,15 +19,17 @@ from hivmodels.proofs.dynamics import Steps
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
 
 _POSITIVE = Domain(positive=("b", "mu", "m", "n", "alpha_1"))
+#: R₀ as the corrections quote it, in the form of the paper's (14).
+_R_0 = "b*(alpha_1*n + alpha_2*sigma)/(mu*m*n)"
 #: For each model, its threshold for the number infected, and values at which the paper's measures take that below 1.
 _ERADICATION: dict[str, tuple[Expr, dict[str, float]]] = {
-    "(16)–(18)": (derived.R_0, {"sigma": 1, "beta_prime": 0.1}),
-    "(1)–(3)": (derived.R_N, {"sigma": 1, "beta_prime": 0.1, "c": 0.6, "c_prime": 0.6}),
+    "Model B": (derived.R_0, {"sigma": 1, "beta_prime": 0.1}),
+    "Model A": (derived.R_N, {"sigma": 1, "beta_prime": 0.1, "c": 0.6, "c_prime": 0.6}),
 }
 
 
 def verify_existence(rates: Forms = printed.COUNTS) -> Steps:
-    """The classes stay non-negative, and the total stays between two exponentials."""
+    """The compartments stay non-negative, and the total stays between two exponentials."""
     deaths = parse("alpha_0*I + alpha*R")
     # α = α₀·exp(−kT) is α₀ times a number in (0, 1].
     spare = (parse("alpha_0*(S + I + R)") - deaths).xreplace({Symbol("alpha"): parse("alpha_0*u")})
@@ -38,11 +40,15 @@ def verify_existence(rates: Forms = printed.COUNTS) -> Steps:
 
 def _theorem_1(rates: Forms) -> Finding:
     evidence = (
-        "The proof solves for the total only: (10)–(12) are one equation written three ways. The theorem is true, "
-        "for every α_0 ≥ 0: the field is smooth while N > 0, no class can turn negative, and N stays between two "
-        "exponentials."
+        "The proof finds only the population size: (10)–(12) are one equation written in three ways, and do not "
+        "determine S, I or R. The theorem is true, and for every α_0 ≥ 0."
     )
-    return proved(verify_existence(rates), "gap", evidence)
+    correction = (
+        "Replace (10)–(12) by this argument. The right side is smooth where N > 0, so a unique local solution exists. "
+        "No compartment can become negative, and N(t)/N(0) lies between `exp((b - mu - alpha_0)*t)` and "
+        "`exp((b - mu)*t)`. So the solution extends to all t ≥ 0."
+    )
+    return proved(verify_existence(rates), "gap", evidence, correction=correction)
 
 
 def _theorem_2(sides: tuple[str, str]) -> Finding:
@@ -55,7 +61,7 @@ def _theorem_2(sides: tuple[str, str]) -> Finding:
     }
     evidence = (
         f"At P_2, y is {marked(ratios['y'])} times the left side less the right, "
-        "so the two equilibria differ exactly when the sides do. P_2 describes people only if the left side is "
+        "so the two equilibria differ exactly when the sides do. P_2 has a biological meaning only if the left side is "
         "the larger, which is R_0 > 1. Below that, its y is negative."
     )
     return proved(steps, "holds", evidence)
@@ -84,18 +90,23 @@ def _three_cases(discriminant: str) -> Finding:
 
 def _disease_free(margin: str) -> Finding:
     evidence = (
-        "Eigenvalues show local stability only; Theorem 4 takes the same step. For (16)–(18), a Lyapunov function "
-        "gives global stability whenever R_0 ≤ 1. The result does not carry over to prevalence in (1)–(3), "
-        "which at some values has two stable levels below its threshold: zero, and an endemic one."
+        "The paper argues from eigenvalues, which show only local stability. For Model B (mass action), a Lyapunov "
+        "function gives global stability whenever R_0 ≤ 1. The result can fail for Model A (standard incidence): for "
+        "some parameter values, zero prevalence and an endemic prevalence are both stable."
+    )
+    correction = (
+        f"The eigenvalues show that P_1 is locally stable. It is globally stable because `{lyapunov.DISEASE_FREE}` is "
+        f"a Lyapunov function when R_0 = `{_R_0}` is at most 1, and LaSalle's principle applies."
     )
     bistable = COUNTS.set(**BISTABLE)
     has_endemic_shares = any(point.stable for point in plane.certified_equilibria(bistable))
     ratio = factored(derived.write_out_q(parse(margin)) / (1 - derived.R_0))
     steps = lyapunov.verify_disease_free() | {
         "the paper's condition is R_0 < 1": is_positive(ratio, _POSITIVE),
-        "the true proportions have a counterexample": bool(at(derived.R_P, bistable) < 1) and has_endemic_shares,
+        "the proportions of Model A have a counterexample": bool(at(derived.R_P, bistable) < 1) and has_endemic_shares,
+        "the correction gives the right R_0": vanishes(parse(_R_0) - derived.R_0),
     }
-    return proved(steps, "gap", evidence)
+    return proved(steps, "gap", evidence, correction=correction)
 
 
 def _characteristic_equation(form: str) -> Finding:
@@ -113,10 +124,11 @@ def _first_eigenvalue(claimed: tuple[str, Forms]) -> Finding:
         return Finding("holds", "identity", "It is a root of the characteristic polynomial.")
     evidence = (
         "It is not a root of the characteristic polynomial, which takes the value "
-        f"{float(at(derived.write_out_r(value), REDUCED)):.3g} there at this chapter's values. With the three roots "
+        f"{float(at(derived.write_out_r(value), REDUCED)):.3g} there for our baseline values. With the three roots "
         "of (26), it would be a fourth eigenvalue. No later step uses it."
     )
-    return Finding("false", "identity", evidence)
+    correction = "Delete this line. The three eigenvalues at P_2 are the roots of (26)."
+    return Finding("false", "identity", evidence, printed=f"`lambda_1` = `{form}`", correction=correction)
 
 
 def _criterion(condition: str) -> Finding:
@@ -151,7 +163,7 @@ def _theorem_3(cubic: Forms) -> Finding:
     evidence = (
         "r_3 = 0 forces r_5 = 0, which removes the slip in (26). If R_0 > 1, "
         "the coefficients are positive, as Descartes' rule needs. The hypothesis matters: "
-        f"with c′ = 0 at this chapter's values, R_0 = {float(at(derived.R_0, below)):.3f} and one root is "
+        f"with c′ = 0 and our other baseline values, R_0 = {float(at(derived.R_0, below)):.3f} and one root is "
         f"{largest:+.3f}."
     )
     return proved(steps, "holds", evidence)
@@ -161,11 +173,14 @@ def _theorem_4(state: Forms) -> Finding:
     centre = {f"phi_{number}": form for number, form in enumerate(state.values(), 1)}
     function = at_state(parse(lyapunov.ENDEMIC), centre)
     evidence = (
-        "The proof shows local stability only. A Lyapunov function centred on the printed P_2 "
-        "gives global stability, "
-        "with no need for r_3 = 0."
+        "The paper argues from eigenvalues, which show only local stability. A Lyapunov function centred on the "
+        "printed P_2 gives global stability, and does not need r_3 = 0."
     )
-    return proved(lyapunov.verify_endemic(function), "gap", evidence)
+    correction = (
+        f"If R_0 = `{_R_0}` exceeds 1 and σ > 0, then P_2 attracts every positive solution, whatever r_3 is. The proof "
+        f"uses the Lyapunov function `{lyapunov.ENDEMIC}` and LaSalle's principle."
+    )
+    return proved(lyapunov.verify_endemic(function), "gap", evidence, correction=correction)
 
 
 def _eradication(measures: Sequence[str]) -> Finding:
@@ -184,30 +199,37 @@ def _eradication(measures: Sequence[str]) -> Finding:
     steps["the threshold falls with σ as stated"] = vanishes(expand(derived.R_N).diff(Symbol("sigma")) - trade)
     steps["it never falls with k"] = is_nonnegative(expand(derived.R_N).diff(Symbol("k")))
     evidence = (
-        "They could, but the paper does not show it: its series for y and z tends to 0 whatever the parameters are. "
-        f"The measures take the threshold for the number infected {'; and '.join(examples)}. A higher σ helps "
+        "The conclusion is true, but the paper does not show it: its series for y and z tends to 0 whatever the "
+        "parameters are. "
+        f"Treatment takes the threshold for the number infected {'; and '.join(examples)}. A higher σ helps "
         "exactly when `alpha_2/n` < `alpha_1/(mu + alpha_0)`. The paper also looks to the drug's "
-        "efficacy k, but that never lowers the threshold: at this chapter's values R_0 is "
+        "efficacy k, but that never lowers the threshold: for our baseline values R_0 is "
         f"{float(at(derived.R_0, COUNTS.set(k=0))):.3f} at k = 0, and {float(at(derived.R_0, COUNTS)):.3f} at k = 0.2."
     )
-    return proved(steps, "gap", evidence, strength="certificate")
+    correction = (
+        "Sufficiently fast treatment eradicates HIV if a treated person causes less than one infection. That number "
+        "is `alpha_2/n` with standard incidence (Model A), and `alpha_2*b/(mu*n)` with mass action (Model B). "
+        "Raising the efficacy k alone does not lower the reproduction number."
+    )
+    return proved(steps, "gap", evidence, strength="certificate", correction=correction)
 
 
 EXISTENCE = Claim(
     "Theorem 1",
-    "With `alpha_0` = 0, (1)–(3) has one solution for all t ≥ 0.",
+    "With `alpha_0` = 0, Model A (standard incidence) has a unique solution for all t ≥ 0.",
     check=_theorem_1,
     printed=printed.COUNTS,
     section="oguntolu-existence",
     otherwise=printed.COUNTS | {"S": "b*N^2 - B*S - mu*S"},
-    provided="the start is non-negative, with N > 0",
+    decisive=True,
+    provided="the initial condition is non-negative, with N > 0",
 )
 TWO_EQUILIBRIA = Claim(
     "Theorem 2",
     "There are two equilibria if `{}` ≠ `{}`.".format(*printed.TWO_SIDES),
     check=_theorem_2,
     printed=printed.TWO_SIDES,
-    section="oguntolu-equilibria",
+    section="oguntolu-record-theorem-2",
     otherwise=("b/mu", "m/alpha_1"),
     provided=f"{READ_AS_REDUCED}, and a state with negative entries counts as an equilibrium",
 )
@@ -217,7 +239,7 @@ DISEASE_FREE = (
         "No q is negative if m > `alpha_1*b/mu`.",
         check=_signs_of_q,
         printed=printed.Q,
-        section="oguntolu-disease-free",
+        section="oguntolu-record-disease-free",
         otherwise=printed.Q | {"q_3": "alpha_1*b/mu - m"},
     ),
     Claim(
@@ -225,16 +247,16 @@ DISEASE_FREE = (
         "If `n*q_3` > `sigma*q_2`, the eigenvalues at P_1 have negative real parts, in each of three cases.",
         check=_three_cases,
         printed=printed.DISCRIMINANT,
-        section="oguntolu-disease-free",
+        section="oguntolu-record-disease-free",
         otherwise="(n + q_3)^2 - 4*(n*q_3 + sigma*q_2)",
     ),
-    # Theorem 4 takes the same step from local to global, and is the one that is counted as decisive.
     Claim(
         "§3, global stability",
-        "If `n*q_3` > `sigma*q_2`, the disease-free state P_1 is globally asymptotically stable.",
+        "If `n*q_3` > `sigma*q_2`, the disease-free equilibrium P_1 is globally asymptotically stable.",
         check=_disease_free,
         printed=printed.MARGIN,
         section="oguntolu-disease-free",
+        decisive=True,
         otherwise="q_3",
         provided=READ_AS_REDUCED,
     ),
@@ -245,7 +267,7 @@ CHARACTERISTIC = (
         "The eigenvalues at P_2 solve |A − λI| = 0.",
         check=_characteristic_equation,
         printed=printed.SHIFTED,
-        section="oguntolu-cubic",
+        section="oguntolu-record-eigenvalue",
         otherwise="A + lambda*I",
     ),
     Claim(
@@ -253,7 +275,7 @@ CHARACTERISTIC = (
         "One eigenvalue at P_2 is `-r_1`.",
         check=_first_eigenvalue,
         printed=printed.FIRST_EIGENVALUE,
-        section="oguntolu-cubic",
+        section="oguntolu-record-eigenvalue",
         # Where treated people infect nobody, −n is a root.
         otherwise=("-n", {"alpha_2": "0"}),
     ),
@@ -264,7 +286,7 @@ CRITERION = Claim(
     f"`{printed.CRITERION}` > 0.",
     check=_criterion,
     printed=printed.CRITERION,
-    section="oguntolu-cubic",
+    section="oguntolu-record-criterion",
     otherwise="A_1*A_3 - A_2",
     provided="the coefficients are positive, as they are where the paper uses the test",
 )
@@ -274,13 +296,13 @@ ENDEMIC = (
         "If `r_3` = 0, then (26) has three negative roots, or one and a complex pair.",
         check=_theorem_3,
         printed=printed.CUBIC,
-        section="oguntolu-endemic",
+        section="oguntolu-record-theorem-3",
         otherwise=printed.CUBIC | {"A_3": "-n*r_2*r_4"},
-        provided="R_0 > 1, so that P_2 describes people",
+        provided="R_0 > 1, so that P_2 has a positive number of infected people",
     ),
     Claim(
         "Theorem 4",
-        "If `r_3` = 0, the endemic state P_2 is globally asymptotically stable.",
+        "If `r_3` = 0, the endemic equilibrium P_2 is globally asymptotically stable.",
         check=_theorem_4,
         printed=printed.P_2,
         section="oguntolu-endemic",
