@@ -59,6 +59,17 @@ def test_one_error_is_decisive():
     assert [claim.location for claim in CLAIMS if claim.decisive and claim.run().verdict != "holds"] == ["(1.26)"]
 
 
+@pytest.mark.parametrize("location", ["(1.19)", "(1.23)", "(1.26)", "§2, f_1 to f_6"])
+def test_an_erratum_quotes_the_faulty_terms_and_its_correction_mends_them(location):
+    claim = BY_LOCATION[location]
+    mended = dict(claim.printed)
+    for slip in claim.check.slips:
+        assert slip.wrong in claim.run().printed and slip.right in claim.run().correction
+        mended = {name: form.replace(slip.wrong, slip.right) for name, form in mended.items()}
+    finding = claim.check(mended)
+    assert (finding.verdict, finding.correction) == ("holds", "")
+
+
 def test_the_model_file_is_the_printed_equations_in_counts():
     assert all(vanishes(COUNTS.inline(read(form)) - COUNTS.rhs[name]) for name, form in printed.COUNTS.items())
 
@@ -255,8 +266,8 @@ def test_the_presets_do_what_their_labels_say():
         return [set(np.sign(np.diff(series))) for series in (run.prevalence, run.infected, run.total)]
 
     assert directions("the population shrinks")[2] == {-1}
-    assert directions("share and number fall")[:2] == [{-1}, {-1}]
-    assert directions("share falls, number grows")[:2] == [{-1}, {1}]
+    assert directions("prevalence and number fall")[:2] == [{-1}, {-1}]
+    assert directions("prevalence falls, number grows")[:2] == [{-1}, {1}]
 
 
 def test_prevalence_and_numbers_part_ways_at_the_bistable_values():

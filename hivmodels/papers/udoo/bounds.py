@@ -2,7 +2,7 @@
 
 The paper's method is the triangle inequality: where |x| ≤ 1, a polynomial is at most the sum of the sizes of its
 coefficients. A tighter bound B is proved by showing that B − f and B + f are never negative on the region.
-Samples prove nothing, and only show how tight a bound is. Reference: book/udoo.md, section `udoo-lipschitz`.
+Samples prove nothing, and only show how tight a bound is. Reference: book/udoo-record.md, section `udoo-lipschitz`.
 """
 
 from collections.abc import Mapping

@@ -2,7 +2,7 @@
 
 Each susceptible share ends up below a ceiling. For each sex, a weighted sum W of its infected shares grows no faster
 than the infection that it receives allows, and falls by the force of infection that it exerts. If R̄ < 1, a
-combination of the two sums is therefore a Lyapunov function. Reference: book/udoo.md has the proof.
+combination of the two sums is therefore a Lyapunov function. Reference: book/udoo-record.md has the proof.
 """
 
 import sympy

@@ -1,6 +1,7 @@
 """The paper's displayed equations, each compared with the one derived from the model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 
 import sympy
@@ -16,17 +17,68 @@ from hivmodels.papers.udoo.system import COUNTS, PRINTED, SEXES, SHARES, VARIABL
 from hivmodels.proofs.dynamics import along_solutions
 from hivmodels.proofs.signs import Domain, is_positive
 
-CORRECTED_SHARES = {f"r_{x}": printed.SHARES[f"r_{x}"].replace(f"alpha_0*i_{x}", f"alpha_0*i_{x}*r_{x}") for x in "mf"}
-CORRECTED_GOVERNING = {f"i_{x}": printed.GOVERNING[f"i_{x}"].replace("- alpha_0", "+ alpha_0") for x in "mf"}
-_CORRECTED_EXPANDED = {
-    name: printed.EXPANDED[name].replace(f"+ alpha_0*i_{x} - alpha_0", f"- alpha_0*i_{x} + alpha_0")
-    for name, x in (("f_1", "m"), ("f_2", "f"))
-}
-#: By §1.2 an infected person makes c contacts, and a share S/N of them are with susceptibles.
+#: By §1.2 an infected person makes c contacts, and a proportion S/N of them are with susceptibles.
 _DEFINED_FORCES = {f"B_{x}": f"(c_{y}*beta_{y}*I_{y} + c_{y}_star*beta_{y}_star*R_{y})/N_{x}" for x, y in SEXES}
 #: Each sex's total, from the classes that the flows connect. A class's name ends in its sex, as S_m does.
 _TOTALS = {f"N_{group[0][-1]}": sympy.Add(*symbols(group)) for group in populations(COUNTS)}
 _SHARE_OF = {Symbol(state.name.lower()): state / total for total in _TOTALS.values() for state in total.args}
+
+
+@dataclass(frozen=True)
+class Slip:
+    """A part of a printed formula, and what should stand in its place. `where` says how to find it."""
+
+    where: str
+    wrong: str
+    right: str
+
+
+@dataclass(frozen=True, eq=False)
+class SlipComparison(Comparison):
+    """A comparison whose erratum quotes only the faulty part of a long formula."""
+
+    slips: tuple[Slip, ...] = ()
+
+    def __call__(self, printed: Forms) -> Finding:
+        finding = super().__call__(printed)
+        if finding.verdict != "typo":
+            return finding
+        return replace(
+            finding,
+            printed="\n".join(f"{slip.where} `{slip.wrong}`" for slip in self.slips),
+            correction="\n".join(f"{slip.where} `{slip.right}`" for slip in self.slips),
+        )
+
+
+def _repair(forms: Mapping[str, str], slips: Mapping[str, Slip]) -> dict[str, str]:
+    """Mend each slip in the printed formula of the same name. The comparison then proves the result right."""
+    return {name: forms[name].replace(slip.wrong, slip.right) for name, slip in slips.items()}
+
+
+def _slip_in_bracket(x: str) -> Slip:
+    return Slip(
+        f"in the equation for i_{x}, the square bracket is",
+        wrong=f"b + sigma_{x} - alpha_0*(1 - i_{x}) - alpha*r_{x}",
+        right=f"b + sigma_{x} + alpha_0*(1 - i_{x}) - alpha*r_{x}",
+    )
+
+
+def _slip_in_expansion(name: str, x: str) -> Slip:
+    return Slip(
+        f"in {name}, the terms in α_0 are",
+        wrong=f"+ alpha_0*i_{x} - alpha_0*i_{x}^2",
+        right=f"- alpha_0*i_{x} + alpha_0*i_{x}^2",
+    )
+
+
+def _slip_in_treated(x: str) -> Slip:
+    return Slip(f"in the equation for r_{x}, the third term is", wrong=f"alpha_0*i_{x}", right=f"alpha_0*i_{x}*r_{x}")
+
+
+_BRACKET_SLIPS = {"i_m": _slip_in_bracket("m"), "i_f": _slip_in_bracket("f")}
+_EXPANSION_SLIPS = {"f_1": _slip_in_expansion("f_1", "m"), "f_2": _slip_in_expansion("f_2", "f")}
+_TREATED_SLIPS = {"r_m": _slip_in_treated("m"), "r_f": _slip_in_treated("f")}
+CORRECTED_GOVERNING = _repair(printed.GOVERNING, _BRACKET_SLIPS)
 
 
 def _in_counts(expression: Expr) -> Expr:
@@ -48,8 +100,8 @@ def _births_minus_deaths(forms: Forms) -> Finding:
     if found.verdict != "holds":
         return found
     evidence = (
-        "Every transfer between classes cancels, which leaves `(b - mu)*N - alpha_0*I - alpha*R` for each sex. "
-        "Our model is these equations, so we have nothing independent to compare their single terms with."
+        "Every transition between compartments cancels in the sum, which leaves `(b - mu)*N - alpha_0*I - alpha*R` "
+        "for each sex. These equations define the model, so there is nothing else to compare their terms with."
     )
     return Finding("holds", "identity", evidence)
 
@@ -75,9 +127,9 @@ def _treated_death_rate(form: str) -> Finding:
 
 
 _EFFECT_OF_THE_SIGN = (
-    "As printed, deaths add to the infected share. That raises R_0, and if α_0 > 2b it can drive the susceptible "
-    "share below zero. f_1 and f_2 repeat the sign, so it is not damage to our copy. The existence proof works for "
-    "either sign."
+    "As printed, deaths among the untreated increase the proportion untreated. This raises prevalence and R_0, and "
+    "if α_0 > 2b it can make the proportion susceptible negative. The paper's f_1 and f_2 repeat the sign, so it is "
+    "not damage to our copy. The paper's proof of existence and uniqueness works for either sign."
 )
 
 
@@ -86,11 +138,16 @@ def _share_equation(number: int, name: str) -> Claim:
         "A factor r is missing. It is missing in both (1.19) and (1.23), so damage to our copy is unlikely. "
         "(1.26) has the term right, and nothing later is affected."
     )
-    check = Comparison(lambda: SHARES.rhs, expand=expand, repairs=CORRECTED_SHARES, effect=effect)
+    if name in _TREATED_SLIPS:
+        repairs = _repair(printed.SHARES, _TREATED_SLIPS)
+        slips = (_TREATED_SLIPS[name],)
+        check: Comparison = SlipComparison(lambda: SHARES.rhs, expand, repairs, effect, slips=slips)
+        section = "udoo-record-treated"
+    else:
+        check = Comparison(lambda: SHARES.rhs, expand)
+        section = "udoo-proportions"
     statement = f"The equation for {name} follows from the quotient rule."
-    return Claim(
-        f"(1.{number})", statement, check=check, printed={name: printed.SHARES[name]}, section="udoo-proportions"
-    )
+    return Claim(f"(1.{number})", statement, check=check, printed={name: printed.SHARES[name]}, section=section)
 
 
 def _difference() -> Forms:
@@ -105,8 +162,8 @@ def _assumptions(moves: set[str]) -> Finding:
         infectious = COUNTS.definitions[f"B_{x}"].free_symbols & {*map(Symbol, COUNTS.infected)}
         steps[f"only the other sex infects S_{x}"] = infectious == {Symbol(f"I_{y}"), Symbol(f"R_{y}")}
     evidence = (
-        "In (1.1)–(1.12) the only moves are infection, vaccination and the start of treatment. All births are "
-        "susceptible, every class has deaths, and each force of infection holds only the other sex."
+        "In (1.1)–(1.12) the only transitions are infection, vaccination and the start of treatment. All newborns are "
+        "susceptible, every compartment has deaths, and each force of infection depends only on the other sex."
     )
     return proved(steps, "holds", evidence)
 
@@ -115,9 +172,9 @@ OPENING = (
     remark(
         "Title",
         "The model considers counselling, as the abstract and §3 say too.",
-        note="No assumption, class or parameter is named for it. The authors may mean that it lowers the contact rates "
-        "c* of people on treatment. Its effect cannot then be told from that of treatment.",
-        section="udoo-model",
+        note="No assumption, compartment or parameter is named for counselling. The authors may mean that it lowers "
+        "the contact rates c* of people on treatment. Its effect cannot then be separated from that of treatment.",
+        section="udoo-record-title",
     ),
     Claim(
         "§1.1",
@@ -139,7 +196,7 @@ PARAMETERS = Claim(
         doubt="Our copy may have changed a letter's case. We read capital and small letters as one parameter.",
     ),
     printed=printed.LISTED_PARAMETERS,
-    section="udoo-model",
+    section="udoo-record-parameters",
     otherwise=printed.USED_PARAMETERS,
 )
 
@@ -154,7 +211,7 @@ MODEL = (
     ),
     Claim(
         "(1.9), (1.10)",
-        "The total of each sex is the sum of its four classes.",
+        "The total of each sex is the sum of its four compartments.",
         check=Comparison(lambda: _TOTALS),
         printed=printed.TOTALS,
         section="udoo-model",
@@ -164,7 +221,7 @@ MODEL = (
         "The forces of infection follow from the definitions of §1.2.",
         check=_forces,
         printed=printed.FORCES,
-        section="udoo-model",
+        section="udoo-record-contacts",
         otherwise=_DEFINED_FORCES,
     ),
     Claim(
@@ -172,20 +229,20 @@ MODEL = (
         "Treatment lowers the death rate: α < α_0.",
         check=_treated_death_rate,
         printed=printed.TREATED_DEATH_RATE,
-        section="udoo-model",
+        section="udoo-record-death-rate",
         otherwise="alpha_0*exp(k*T)",
         provided="k, T and α_0 are positive",
     ),
     Claim(
         "(1.14), (1.15)",
-        "Each class is divided by the total of its own sex.",
+        "Each compartment is divided by the total of its own sex.",
         check=Comparison(lambda: {share.name: value for share, value in _SHARE_OF.items()}, expand=_in_counts),
         printed=printed.SHARE_DEFINITIONS,
         section="udoo-proportions",
     ),
     Claim(
         "§1.5, quotient rule",
-        "The quotient rule gives the rate of change of s_m, in counts.",
+        "The quotient rule gives the rate of change of s_m in terms of the numbers in the compartments.",
         check=Comparison(lambda: {"s_m′": along_solutions(_SHARE_OF[Symbol("s_m")], COUNTS.rhs)}, expand=_in_counts),
         printed=printed.QUOTIENT_RULE,
         section="udoo-proportions",
@@ -193,15 +250,20 @@ MODEL = (
     *(_share_equation(number, name) for number, name in enumerate(printed.SHARES, 16)),
     Claim(
         "(1.24), (1.25)",
-        "The shares of each sex sum to 1.",
+        "The proportions of each sex sum to 1.",
         check=Comparison(lambda: dict.fromkeys(printed.SUMS, "1"), expand=_in_counts),
         printed=printed.SUMS,
         section="udoo-proportions",
     ),
     Claim(
         "(1.26)",
-        "With s eliminated, the shares obey these six equations; those for i add `alpha_0*i*(1 - i)`.",
-        check=Comparison(lambda: field(SHARES), repairs=CORRECTED_GOVERNING, effect=_EFFECT_OF_THE_SIGN),
+        "Eliminating s_m and s_f from the equations in proportions gives the six governing equations.",
+        check=SlipComparison(
+            lambda: field(SHARES),
+            repairs=CORRECTED_GOVERNING,
+            effect=_EFFECT_OF_THE_SIGN,
+            slips=tuple(_BRACKET_SLIPS.values()),
+        ),
         printed=printed.GOVERNING,
         section="udoo-sign",
         decisive=True,
@@ -214,18 +276,19 @@ EXPANSION = (
         "f_1 to f_6 are (1.26) as printed, multiplied out.",
         check=Comparison(lambda: _components(field(PRINTED).values())),
         printed=printed.EXPANDED,
-        section="udoo-sign",
+        section="udoo-record-expansion",
     ),
     Claim(
         "§2, f_1 to f_6",
         "f_1 to f_6 are the model's rates of change.",
-        check=Comparison(
+        check=SlipComparison(
             lambda: _components(field(SHARES).values()),
-            repairs=_CORRECTED_EXPANDED,
-            effect="This is the slip of (1.26) again. The estimates take absolute values, so none changes.",
+            repairs=_repair(printed.EXPANDED, _EXPANSION_SLIPS),
+            effect="The wrong sign is copied from (1.26). The estimates take absolute values, so none of them changes.",
+            slips=tuple(_EXPANSION_SLIPS.values()),
         ),
         printed=printed.EXPANDED,
-        section="udoo-sign",
+        section="udoo-record-expansion",
     ),
 )
 
@@ -234,5 +297,5 @@ DIFFERENCE = Claim(
     "f_1(x) − f_1(y) splits into differences of single variables.",
     check=Comparison(_difference),
     printed=printed.DIFFERENCE,
-    section="udoo-lipschitz",
+    section="udoo-record-lipschitz",
 )

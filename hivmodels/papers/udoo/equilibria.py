@@ -3,7 +3,7 @@
 At an equilibrium each sex is diluted at one rate d, which fixes its four shares and the force of infection that it
 must feel. Each force must equal the one that the other sex exerts, which gives two polynomial equations in d_m and
 d_f. Their resultant is zero at every common root, so its real roots hold every equilibrium. Ball arithmetic then
-decides which lie in Ω, and which are stable. Reference: book/udoo.md derives the reduction.
+decides which lie in Ω, and which are stable. Reference: book/udoo-record.md derives the reduction.
 """
 
 import sympy

@@ -5,6 +5,6 @@ from hivmodels.checks.ledger import remark
 DIAGRAM = remark(
     "Figure 1",
     "The flow diagram shows eight compartments and the movements between them.",
-    note="Our copy lacks the drawing. The chapter redraws it from the equations.",
-    section="udoo-model",
+    note="Our copy lacks the drawing. The lesson draws it from the equations.",
+    section="udoo-record-diagram",
 )

@@ -27,14 +27,14 @@ _DEEP = "#8fc1e3"
 
 def printed_and_corrected(years: float, **setting: float) -> dict[str, Trajectory]:
     times = np.linspace(0, years, 401)
-    # Negative shares are what the printed system is run to show.
+    # Negative proportions are what the printed system is run to show.
     with warnings.catch_warnings(action="ignore", category=NegativeStateWarning):
         wrong = simulate(PRINTED.set(**setting), times)
-    return {"corrected": simulate(SHARES.set(**setting), times), "(1.26) as printed": wrong}
+    return {"corrected system": simulate(SHARES.set(**setting), times), "printed system": wrong}
 
 
 def sign_error(years: float, **setting: float) -> Figure:
-    """The infected share of females, and the sum of their three shares in (1.26)."""
+    """Plot prevalence among females, and the proportion of them infected or vaccinated, in both systems."""
     with panels(2) as (figure, (infected, total)):
         for label, run in printed_and_corrected(years, **setting).items():
             infected.plot(run.times, run["i_f"] + run["r_f"], label=label)
@@ -43,8 +43,8 @@ def sign_error(years: float, **setting: float) -> Figure:
         total.axhspan(1, top, color=SHADE, linewidth=0, zorder=0)
         infected.set(xlabel=time_label(SHARES), ylim=(0, None))
         total.set(xlabel=time_label(SHARES), ylim=(0, top))
-        as_percent(infected, "infected females, $i_f + r_f$")
-        as_percent(total, "$i_f + v_f + r_f$")
+        as_percent(infected, "females infected")
+        as_percent(total, "females infected\nor vaccinated")
         legend_above(figure, infected)
     return figure
 
@@ -85,14 +85,14 @@ def elimination_map() -> Figure:
         axes.contour(sigma, delta, r0, [1], colors=[BLUE])
         axes.contour(sigma, delta, wrong, [1], colors=[VERMILION], linestyles="--")
         axes.plot(values["sigma_m"], values["delta_m"], "o", color=BLACK)
-        axes.set(xlabel=r"treatment $\sigma$ (per year)", ylabel=r"vaccination $\delta$ (per year)")
+        axes.set(xlabel=r"treatment rate $\sigma$ (per year)", ylabel=r"vaccination rate $\delta$ (per year)")
         axes.grid(False)
         handles = [
-            Line2D([], [], color=BLUE, label="$R_0 = 1$"),
-            Line2D([], [], color=VERMILION, linestyle="--", label="$R_0 = 1$ for (1.26)"),
-            Line2D([], [], color=BLACK, marker="o", linestyle="", label="our values"),
-            Patch(color=_BAND, label="$R_0 < 1 < R_N$: low prevalence falls, numbers grow"),
-            Patch(color=_PALE, label="$R_N < 1$: low prevalence falls, numbers too"),
+            Line2D([], [], color=BLUE, label="$R_0 = 1$, corrected system"),
+            Line2D([], [], color=VERMILION, linestyle="--", label="$R_0 = 1$, printed system"),
+            Line2D([], [], color=BLACK, marker="o", linestyle="", label="assumed values"),
+            Patch(color=_BAND, label="$R_0 < 1 < R_N$: low prevalence falls, number grows"),
+            Patch(color=_PALE, label="$R_N < 1$: low prevalence and number both fall"),
             Patch(color=_DEEP, label=r"$\bar R < 1$: any prevalence falls to zero"),
         ]
         figure.legend(handles=handles, loc="outside upper center", ncols=2)

@@ -73,7 +73,7 @@ def _as_printed() -> Model:
     """Whatever (1.26) adds to a share comes out of s, which the paper defines as 1 minus the others."""
     excess = {name: factored(read(form) - field(SHARES)[name]) for name, form in printed.GOVERNING.items()}
     extra = [Flow(f"s{name[1:]}", name, expand(rate)) for name, rate in excess.items() if rate != 0]
-    return replace(SHARES, name="Udoo et al., system (1.26) as printed", flows=(*SHARES.flows, *extra))
+    return replace(SHARES, name="Udoo et al., the printed system", flows=(*SHARES.flows, *extra))
 
 
 #: System (1.26) as printed, on the states and parameters of SHARES. Its s_m and s_f can turn negative.

@@ -6,7 +6,7 @@ from sympy import Expr, Symbol
 from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, proved, read, remark, unproved
 from hivmodels.core.notation import marked
 from hivmodels.papers.udoo import bounds, picard, printed
-from hivmodels.papers.udoo.system import PRINTED, SHARES, at
+from hivmodels.papers.udoo.system import PRINTED, SHARES, at, expand
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
 
 _SYSTEMS = {"printed": PRINTED, "corrected": SHARES}
@@ -49,11 +49,17 @@ def _region(limits: tuple[float, float]) -> Finding:
         return unproved("the estimates are neither proved on D nor refuted")
     evidence = (
         "D has no lower limit, and the estimates need |x| ≤ 1. The point with every variable at "
-        f"{low} is in D. There the slope of f_1 in i_f is {marked(slope)}, above l_21 = {marked(limit)}. "
-        "The authors have shares in mind, which are never negative. The repair is to limit each variable's absolute "
-        "value, and nothing later changes."
+        f"{low} is in D. There the partial derivative of f_1 with respect to i_f is {marked(expand(slope))}, which "
+        f"exceeds l_21 = {marked(expand(limit))}. The authors have proportions in mind, which are never negative. "
+        "Nothing later in the paper changes."
     )
-    return Finding("typo", "identity", evidence)
+    return Finding(
+        "typo",
+        "identity",
+        evidence,
+        printed="i_m, i_f, v_m, v_f, r_m, r_f ≤ 1",
+        correction="|i_m|, |i_f|, |v_m|, |v_f|, |r_m|, |r_f| ≤ 1",
+    )
 
 
 def _continuity(forms: Forms) -> Finding:
@@ -69,8 +75,8 @@ def _effect_of_l_66() -> str:
     limit = at(read(constant["l_66"]), PRINTED)
     return (
         f"The inequality has 3α, and the list of constants after it has α. The listed value is {valid} a bound where "
-        f"0 ≤ x ≤ 1. At i_f = r_f = −1 and our assumed values the slope has size {float(slope):.4f}, against "
-        f"{float(limit):.4f}. L is unaffected, because l_55 has the right value."
+        f"0 ≤ x ≤ 1. At i_f = r_f = −1 and our assumed values the partial derivative has the absolute value "
+        f"{float(slope):.4f}, against {float(limit):.4f}. L is unaffected, because l_55 has the right value."
     )
 
 
@@ -78,11 +84,13 @@ def _lipschitz_row(j: int) -> Claim:
     forms = {name: form for name, form in printed.LIPSCHITZ.items() if name.endswith(str(j))}
     check = Comparison(lambda: bounds.termwise(PRINTED))
     statement = f"The six constants for f_{j} follow from the paper's method."
+    section = "udoo-record-lipschitz"
     if j == 6:
         damaged = "A single lost digit may be damage to our copy."
         check = Comparison(check.derived, effect=_effect_of_l_66, damaged=damaged)
         statement = f"{statement} The last is listed as {marked(read(forms['l_66']))}."
-    return Claim(f"(2.4.{j})", statement, check=check, printed=forms, section="udoo-lipschitz")
+        section = "udoo-record-last-constant"
+    return Claim(f"(2.4.{j})", statement, check=check, printed=forms, section=section)
 
 
 def _valid(constants: Forms) -> Finding:
@@ -104,12 +112,13 @@ def _largest_constant(constants: Forms) -> Finding:
     }
     corner = dict.fromkeys(bounds.X, 0) | {Symbol("i_m"): 1}
     one_norm = sum(abs(at(bounds.bounded(PRINTED)[f"l_{i}2"].xreplace(corner), PRINTED)) for i in range(1, 7))
+    largest = max(at(read(form), PRINTED) for form in constants.values())
     evidence = (
         "The paper names no norm. Its working adds up the six differences on the right, and takes the largest "
-        "component on the left. In those norms the inequality is true where |x| ≤ 1, since L bounds every slope. "
-        "With the maximum norm on both sides it is not: at our assumed values, where i_m = 1 and the rest are 0, the "
-        f"slopes of f_2 add up to {float(one_norm):.2f} in size, and L = "
-        f"{float(max(at(read(form), PRINTED) for form in constants.values())):g}. Then 6L serves. Picard's "
+        "component on the left. In those norms the inequality is true where |x| ≤ 1, since L bounds every partial "
+        "derivative. With the maximum norm on both sides it is false: at our assumed values, where i_m = 1 and the "
+        f"rest are 0, the absolute values of the partial derivatives of f_2 add up to {float(one_norm):.2f}, and L = "
+        f"{float(largest):g}. In that norm 6L is a Lipschitz constant. Picard's "
         "theorem needs only some constant, and h does not depend on it."
     )
     return proved(steps, "holds", evidence)
@@ -138,7 +147,7 @@ PICARD = Claim(
     "If f is continuous and Lipschitz on a ball, and bounded there by M, there is one solution up to h = min(τ, φ/M).",
     check=_picard,
     printed=printed.CONCLUSION,
-    section="udoo-picard",
+    section="udoo-record-picard",
     otherwise=printed.CONCLUSION | _ZEROS,
 )
 
@@ -148,7 +157,7 @@ HYPOTHESES = (
         "The region D for the estimates is that in which each variable is at most 1.",
         check=_region,
         printed=printed.REGION,
-        section="udoo-repairs",
+        section="udoo-record-region",
         otherwise=(-1, 1),
     ),
     Claim(
@@ -165,10 +174,10 @@ ESTIMATES = (
     *(_lipschitz_row(j) for j in range(1, 7)),
     Claim(
         "§2, constants",
-        "Each l_ij bounds its slope on D.",
+        "On D, each l_ij bounds the rate at which f_j changes with the i-th variable.",
         check=_valid,
         printed=printed.LIPSCHITZ,
-        section="udoo-lipschitz",
+        section="udoo-record-valid-constants",
         otherwise=printed.LIPSCHITZ | {"l_66": "b"},
         provided="no variable is negative",
     ),
@@ -177,7 +186,7 @@ ESTIMATES = (
         "‖f(x) − f(y)‖ ≤ L‖x − y‖, where L is the largest l_ij.",
         check=_largest_constant,
         printed=printed.LIPSCHITZ,
-        section="udoo-repairs",
+        section="udoo-record-norms",
         otherwise=_ZEROS,
         provided="the left norm is the largest component, the right norm is the sum of the components, and |x| ≤ 1",
     ),
@@ -186,27 +195,27 @@ ESTIMATES = (
         "The bounds on f_1 and f_4 follow from the paper's method.",
         check=Comparison(lambda: bounds.termwise(PRINTED)),
         printed=printed.BOUNDS,
-        section="udoo-bounds",
+        section="udoo-record-bounds",
     ),
     remark(
         "§2, other bounds",
         "f_2, f_3, f_5 and f_6 are bounded in the same way.",
         note="Our copy has lost M_2, M_3, M_5 and M_6. Where we need them, we derive them by the paper's method.",
-        section="udoo-bounds",
+        section="udoo-record-lost-bounds",
     ),
     remark(
         "§2, norm of f",
         "The largest M_j bounds ‖f‖.",
         note="This passage is damaged in our copy, which has = between the two. We read it as ≤. That follows in the "
         "maximum norm once each M_j is a bound, and four of them are lost.",
-        section="udoo-bounds",
+        section="udoo-record-norm-of-f",
     ),
     Claim(
         "§2, result",
         "A unique solution exists for |t| ≤ h = min(τ, φ/M).",
         check=_local_existence,
         printed=printed.CONCLUSION,
-        section="udoo-repairs",
+        section="udoo-record-result",
         decisive=True,
         otherwise=printed.CONCLUSION | {"h": "min(tau, phi*M)"},
         provided="the ball of radius φ lies within |x| ≤ 1, where the estimates hold",
@@ -215,7 +224,8 @@ ESTIMATES = (
         "§3",
         "Having a unique solution shows that the equations are a useful model.",
         note="The unique solution is confirmed under “§2, result”. Usefulness is a judgement, which no computation "
-        "settles. We add that, with the sign in (1.26) corrected, solutions exist for all time and remain shares.",
-        section="udoo-global",
+        "settles. We add that, with the sign in (1.26) corrected, solutions exist for all time, and every "
+        "proportion stays between 0 and 1.",
+        section="udoo-record-conclusion",
     ),
 )
