@@ -10,7 +10,7 @@ from hivmodels.analyses.bifurcation import bifurcate, threshold_value
 from hivmodels.checks.ledger import read
 from hivmodels.papers.abdulrahman import derived, equilibria, global_stability, printed
 from hivmodels.papers.abdulrahman.claims import CLAIMS
-from hivmodels.papers.abdulrahman.figure_claims import count_growth_rate, r_counts, reproduces
+from hivmodels.papers.abdulrahman.figure_claims import count_growth_rate, r_counts, rate_for_coverage, reproduces
 from hivmodels.papers.abdulrahman.sliders import LIVE
 from hivmodels.papers.abdulrahman.system import (
     BISTABLE,
@@ -26,10 +26,10 @@ from hivmodels.released import abdulrahman_elimination as elimination
 
 NOT_HOLDING = {
     "typo": "(3.8); (3.14); §3.3, sign of m_5; §3.3, last inequality; §3.4, (H1); (3.19); §3.6, w; "
-    "§3.6, a; §3.6, b; §3.6, elimination; §4.1, fold",
-    "gap": "(3.5); (3.13); Theorem 1; §3.5; §4.1, Figure 1; §5, cause",
-    "false": "§3.3, eigenvalues; Theorem 2; Remark; Theorem 5; Figure 2; §4.1, Figure 2; "
-    "§3.4, (H2); §3.6, sign of a; Figure 1; Abstract, condoms",
+    "§3.6, a; §3.6, b; §3.6, elimination; §4.1, fold; Figure 1; Figure 2",
+    "gap": "(3.5); (3.13); Theorem 1; §3.5; §4.1, Figure 1; §5, cause; Abstract, adults; Abstract, children and AIDS",
+    "false": "§3.3, eigenvalues; Theorem 2; Remark; Theorem 5; §4.1, Figure 2; "
+    "§3.4, (H2); §3.6, sign of a; Abstract, condoms",
     "undetermined": "§1; §2; §3.6, two equilibria; §3.6, above the threshold; §5, whom to treat",
 }
 
@@ -41,12 +41,35 @@ def test_the_verdicts():
 
 
 def test_each_slip_that_changes_a_conclusion_is_counted_once():
-    assert [claim.location for claim in CLAIMS if claim.decisive] == [
+    assert [claim.location for claim in CLAIMS if claim.decisive and claim.run().verdict != "gap"] == [
         "Theorem 2",
         "Theorem 5",
         "§4.1, Figure 2",
         "Abstract, condoms",
     ]
+
+
+def test_the_conclusions_that_stand_with_a_new_proof():
+    assert [claim.location for claim in CLAIMS if claim.decisive and claim.run().verdict == "gap"] == [
+        "(3.5)",
+        "Theorem 1",
+        "§3.5",
+        "§4.1, Figure 1",
+        "Abstract, adults",
+        "Abstract, children and AIDS",
+    ]
+
+
+@pytest.mark.parametrize(("location", "value"), [("Figure 1", "1.706"), ("Figure 2", "1.867")])
+def test_a_wrong_caption_is_corrected_to_the_value_for_its_controls(location, value):
+    (claim,) = (claim for claim in CLAIMS if claim.location == location)
+    assert claim.run().correction.startswith(f"R_C = {value} ")
+
+
+@pytest.mark.parametrize(("level", "treatment", "condoms"), [(0.25, 1.77, 1.48), (0.5, 1.52, 1.11), (0.75, 1.02, 0.74)])
+def test_condoms_do_better_than_treatment_at_equal_coverage(level, treatment, condoms):
+    assert reproduction_number(COUNTS.set(tau_x=rate_for_coverage(level))) == pytest.approx(treatment, abs=0.005)
+    assert reproduction_number(COUNTS.set(tau_c=level)) == pytest.approx(condoms, abs=0.005)
 
 
 def test_the_model_file_is_the_printed_system():

@@ -1,5 +1,6 @@
 """The paper's displayed formulas, each compared with the one derived from the model."""
 
+from dataclasses import dataclass, replace
 from functools import partial
 
 import sympy
@@ -25,6 +26,23 @@ _CORRECTED_A = {
     "a": "2*delta*(w_6 + w_7)*(v_2*w_2 + v_3*w_3 + v_4*w_4 + v_5*w_5 + v_6*w_6 + v_7*w_7)"
     " + 2*v_3*w_1*(w_3*alpha_I + w_5*alpha_T)"
 }
+_PRINTED_G_HAT = dict(zip(SHARES.infected, printed.G_HAT.values(), strict=True))
+_SHORT_G_HAT = {name: f"-{form}" for name, form in _PRINTED_G_HAT.items()}
+_SHORT_G_HAT["i_F"] += " + (alpha_I*i_F + alpha_T*t_F)*(s_F_star - s_F)"
+_EFFECTIVE_RATES = "Here e_w, e_x, e_y and e_z stand for ε_d times τ_w, τ_x, τ_y and τ_z."
+
+
+@dataclass(frozen=True, eq=False)
+class _AnnotatedComparison(Comparison):
+    """A comparison whose correction ends with a sentence, so that it can be quoted without the rest of its row."""
+
+    note: str = ""
+
+    def __call__(self, printed: Forms) -> Finding:
+        finding = super().__call__(printed)
+        if not finding.correction:
+            return finding
+        return replace(finding, correction=f"{finding.correction}\n{self.note}")
 
 
 def _in_counts(expression: Expr) -> Expr:
@@ -49,15 +67,15 @@ def _check_bookkeeping(equations: Forms) -> Finding:
     rates = {name: _in_counts(read(form)) for name, form in equations.items()}
     births_less_deaths = _in_counts(read(printed.TOTAL["N′"]))
     steps = {
-        "the transfers between classes cancel": vanishes(sympy.Add(*rates.values()) - births_less_deaths),
-        "nobody leaves an empty class": all(
+        "the transitions between compartments cancel": vanishes(sympy.Add(*rates.values()) - births_less_deaths),
+        "nobody leaves an empty compartment": all(
             is_nonnegative(rate.xreplace({Symbol(name): sympy.S.Zero}), Domain.of(COUNTS))
             for name, rate in rates.items()
         ),
     }
     evidence = (
-        "The printed equations sum to births less deaths, and nobody leaves an empty class. Our copy lacks the "
-        "diagram, Figure 3.1, so we cannot compare them with it."
+        "The printed equations sum to births minus deaths, and nobody leaves an empty compartment. Our copy lacks "
+        "the diagram, Figure 3.1, so we cannot compare them with it."
     )
     return proved(steps, "holds", evidence)
 
@@ -72,7 +90,7 @@ MODEL = (
         "§1",
         "The model includes the effect of public enlightenment.",
         note="No parameter or term is named for it. The authors may mean that a campaign acts through condom use, τ_c.",
-        section="abdulrahman-model",
+        section="abdulrahman-record-enlightenment",
     ),
     Claim(
         "§2",
@@ -83,12 +101,12 @@ MODEL = (
             doubt="Our copy may have misread a T as an I. We follow the equations and Table 3.1.",
         ),
         printed=printed.LISTED_PARAMETERS,
-        section="abdulrahman-model",
+        section="abdulrahman-record-parameters",
         otherwise=list(COUNTS.parameters),
     ),
     Claim(
         "(3.1)",
-        "In the eight equations, whoever leaves one class enters another or dies.",
+        "In the eight equations, whoever leaves one compartment enters another or dies.",
         check=_check_bookkeeping,
         printed=printed.COUNTS,
         section="abdulrahman-model",
@@ -103,7 +121,7 @@ MODEL = (
     ),
     Claim(
         "(3.4), (3.6)",
-        "The shares of the population obey these eight equations.",
+        "The proportions obey these eight equations.",
         check=Comparison(lambda: SHARES.rhs, expand=expand),
         printed=printed.SHARES,
         section="abdulrahman-proportions",
@@ -113,7 +131,7 @@ MODEL = (
 THRESHOLD = (
     Claim(
         "(3.7)",
-        "Without infection the shares settle at `b/K_1` and `sigma_S/K_1`.",
+        "Without infection the proportions settle at `b/K_1` and `sigma_S/K_1`.",
         check=Comparison(lambda: {s.name: value for s, value in derived.rest().items()}, expand=expand),
         printed=printed.DISEASE_FREE,
         section="abdulrahman-rc",
@@ -127,12 +145,16 @@ THRESHOLD = (
     ),
     Claim(
         "(3.8)",
-        "R_C is this formula, in which η multiplies only the first term of the numerator.",
-        check=Comparison(
-            lambda: {"R_C": derived.r_c()}, expand=expand, repairs=CORRECTED_R_C, effect=_effect_of_the_bracket
+        "In the formula for R_C, η multiplies only the first term of the numerator.",
+        check=_AnnotatedComparison(
+            lambda: {"R_C": derived.r_c()},
+            expand=expand,
+            repairs=CORRECTED_R_C,
+            effect=_effect_of_the_bracket,
+            note=_EFFECTIVE_RATES,
         ),
         printed=printed.R_C,
-        section="abdulrahman-rc",
+        section="abdulrahman-bracket",
     ),
     Claim(
         "(3.9)",
@@ -146,78 +168,82 @@ THRESHOLD = (
         "Eliminating s_U leaves these seven equations.",
         check=Comparison(lambda: reduced(SHARES), expand=expand),
         printed=printed.REDUCED,
-        section="abdulrahman-theorem-1",
+        section="abdulrahman-record-jacobian",
     ),
     Claim(
         "(3.12), (3.18)",
         "This matrix is the Jacobian at the disease-free state.",
         check=Comparison(lambda: entries("J", derived.jacobian().tolist()), expand=expand),
         printed=printed.JACOBIAN,
-        section="abdulrahman-theorem-1",
+        section="abdulrahman-record-jacobian",
     ),
 )
 
 ROW_REDUCTION = Claim(
     "(3.14)",
     "Row reduction of the Jacobian gives the entries m_1 to m_5.",
-    check=Comparison(
+    check=_AnnotatedComparison(
         derived.row_reduction,
         expand=lambda x: at_state(x, derived.row_reduction()),
         repairs=_CORRECTED_ROWS,
         effect="The printed m_3 and m_4 divide by m_1 where elimination gives −m_2, and m_5 has other "
-        "terms altogether. Theorem 1 does not need them.",
+        "terms altogether. Our proof of Theorem 1 does not need them.",
+        note="Here e_y and e_z stand for ε_d times τ_y and τ_z.",
     ),
     printed=printed.ROW_REDUCTION,
-    section="abdulrahman-theorem-1",
+    section="abdulrahman-record-rows",
 )
 
 LAST_INEQUALITY = Claim(
     "§3.3, last inequality",
-    "m_5 < 0 simplifies to this formula, that of (3.8) with φ for η, being below 1.",
-    check=Comparison(
+    "The condition m_5 < 0 says that the formula (3.8), with φ in place of η, is below 1.",
+    check=_AnnotatedComparison(
         lambda: {"R_C": derived.last_pivot_condition()},
         expand=expand,
         repairs=CORRECTED_R_C,
         effect="It repeats the misplaced bracket of (3.8). "
-        "The true m_5 does give the condition R_C < 1, as the paper says. The letter φ may be "
+        "The corrected m_5 does give the condition R_C < 1, as the paper says. The letter φ may be "
         "damage to our copy.",
+        note=f"This is R_C, and it must be below 1. {_EFFECTIVE_RATES}",
     ),
     printed=printed.R_C_IN_STABILITY,
-    section="abdulrahman-theorem-1",
+    section="abdulrahman-record-last-inequality",
 )
 
 GLOBAL_ARGUMENT = (
     Claim(
         "(3.15)",
-        "The infected shares change at the rate G, whose linear part is A.",
+        "The infected proportions change at the rate G, whose linear part is A.",
         check=Comparison(lambda: {**SHARES.rhs, **entries("A", derived.jacobian()[1:, 1:].tolist())}, expand=expand),
         printed=printed.INFECTED_SHARES | printed.INFECTED_BLOCK,
-        section="abdulrahman-theorem-2",
+        section="abdulrahman-remainder",
     ),
     Claim(
         "§3.4, (H1)",
-        "With nobody infected, s_U and s_F obey these two equations; the second is s_F′ = `sigma_S - b*s_F`.",
+        "With nobody infected, the proportion of susceptible adults obeys s_F′ = `sigma_S - b*s_F`.",
         check=Comparison(
             derived.uninfected_system,
             expand=expand,
             repairs={"s_F": "sigma_S*s_U - b*s_F"},
-            effect="The paper solves the printed equation, whose limit σ_S/b is not s_F*. With the repair, (H1) holds.",
+            effect="The factor s_U is missing. The solution of the printed equation tends to σ_S/b, and that of the "
+            "corrected one to s_F*, so the condition (H1) holds.",
         ),
         printed=printed.UNINFECTED_SYSTEM,
-        section="abdulrahman-theorem-2",
+        section="abdulrahman-record-h1",
     ),
     Claim(
         "§3.4, (H2)",
-        "The remainder Ĝ is `delta*(a_U + a_F)` times the infected shares, and so is not negative.",
-        check=Comparison(
-            derived.g_hat,
+        "The remainder Ĝ is `delta*(a_U + a_F)` times the infected proportions, and so is never negative.",
+        check=_AnnotatedComparison(
+            lambda: dict(zip(SHARES.infected, derived.g_hat().values(), strict=True)),
             expand=expand,
-            effect="Every entry has the wrong sign, and one lacks a term. So Ĝ ≥ 0 is false: the true entry "
-            "for i_U is negative whenever there are infected children and anyone has AIDS. That sinks the proof of "
-            "Theorem 2.",
+            simplified=_SHORT_G_HAT,
+            effect="Every entry has the wrong sign, and the entry for i_F also lacks a term. The entry for i_U is "
+            "negative whenever some children are infected and someone has AIDS, so the proof of Theorem 2 fails.",
+            note="The other three entries of Ĝ change sign in the same way. So Ĝ can be negative, and (H2) fails.",
         ),
-        printed=printed.G_HAT,
-        section="abdulrahman-theorem-2",
+        printed=_PRINTED_G_HAT,
+        section="abdulrahman-remainder",
     ),
 )
 
@@ -226,32 +252,33 @@ SUM = Claim(
     "At an equilibrium, the equations (3.11) sum to this identity.",
     check=Comparison(lambda: {"left minus right": sum(derived.rates())}, expand=expand),
     printed=printed.SUM_AT_EQUILIBRIUM,
-    section="abdulrahman-endemic",
+    section="abdulrahman-record-bound",
 )
 
 CENTRE_MANIFOLD = (
     Claim(
         "(3.19)",
-        "R_C = 1 at this contact rate α*, which has the bracket of (3.8).",
-        check=Comparison(
+        "In the formula for α*, the value of α_I at which R_C = 1, η multiplies only the first term of the numerator.",
+        check=_AnnotatedComparison(
             lambda: {"α*": Symbol("alpha_I") / derived.r_c()},
             expand=expand,
             repairs={"α*": f"K_3/(s_F_star*{_BRACKET})"},
-            effect="It inherits the bracket of (3.8), as does the copy of R_C just above it.",
+            effect="It inherits the misplaced bracket of (3.8), as does the copy of R_C just above it.",
+            note=_EFFECTIVE_RATES,
         ),
         printed=printed.CRITICAL_CONTACT,
-        section="abdulrahman-theorem-5",
+        section="abdulrahman-record-critical-rate",
     ),
     Claim(
         "(3.20)",
         "This v is the Jacobian's left null vector at R_C = 1.",
         check=Comparison(derived.null_vectors, expand=_with_null_vectors),
         printed=printed.LEFT_VECTOR,
-        section="abdulrahman-theorem-5",
+        section="abdulrahman-record-bifurcation",
     ),
     Claim(
         "§3.6, w",
-        "This w is the right null vector at R_C = 1.",
+        "The vector w, whose first entry has no minus sign, is the Jacobian's right null vector at R_C = 1.",
         check=Comparison(
             derived.null_vectors,
             expand=_with_null_vectors,
@@ -261,11 +288,11 @@ CENTRE_MANIFOLD = (
             "(In w_4 we restore an opening bracket that our copy lacks.)",
         ),
         printed=printed.RIGHT_VECTOR,
-        section="abdulrahman-theorem-5",
+        section="abdulrahman-record-w",
     ),
     Claim(
         "§3.6, a",
-        "The bifurcation coefficient a is this sum.",
+        "In the bifurcation coefficient a, the terms in w_6² and w_7² have no factor 2.",
         check=Comparison(
             derived.coefficients,
             expand=expand,
@@ -273,7 +300,7 @@ CENTRE_MANIFOLD = (
             effect="The second derivatives of δx_6² and δx_7² each lack a factor 2. The sign of w_1 matters far more.",
         ),
         printed=printed.COEFFICIENT_A,
-        section="abdulrahman-theorem-5",
+        section="abdulrahman-record-a",
     ),
     Claim(
         "§3.6, b",
@@ -285,7 +312,7 @@ CENTRE_MANIFOLD = (
             effect="It leaves out the components of v and w. Those are positive, so the sign of b is unchanged.",
         ),
         printed=printed.COEFFICIENT_B,
-        section="abdulrahman-theorem-5",
+        section="abdulrahman-record-b",
     ),
 )
 

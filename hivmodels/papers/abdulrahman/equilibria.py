@@ -5,7 +5,7 @@ and they fix the state and the contact rate α_I that it needs. So the endemic b
 rational function α_I(d), which starts from the disease-free state at d = b. Ball arithmetic isolates
 the real roots, and decides which lie in Ω and which are stable.
 
-Reference: book/abdulrahman.md, section `abdulrahman-endemic`.
+Reference: book/abdulrahman-record.md, section `abdulrahman-endemic`.
 """
 
 from functools import cache
@@ -73,7 +73,7 @@ def verify_reduction() -> Steps:
 
 
 def verify_existence() -> Steps:
-    """The steps of the chapter's proof that an endemic equilibrium exists if R_C > 1, for all parameter values."""
+    """The steps of the record's proof that an endemic equilibrium exists if R_C > 1, for all parameter values."""
     at_start = CONTACT_RATE.xreplace({d: Symbol("b")})
     infections = expand(parse("(alpha_I*i_F + alpha_T*t_F)*s_F"))
     change = sympy.Add(*(SHARES.rhs[name] for name in SHARES.infected))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from itertools import combinations, compress, product
 
 import numpy as np
@@ -20,12 +20,19 @@ from hivmodels.papers.abdulrahman.global_stability import prevalence_vanishes, v
 from hivmodels.papers.abdulrahman.printed import Curve
 from hivmodels.papers.abdulrahman.system import BISTABLE, CONTROLS, COUNTS, all_controls, at
 from hivmodels.proofs.dynamics import exact_values
+from hivmodels.proofs.signs import Domain, is_positive
 from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import simulate
 
 Setting = Mapping[str, float]
-#: The τ_x at which a quarter of infected adults are on treatment in the long run. The chapter derives it.
-_RATE_FOR_A_QUARTER = 0.0051
+#: The controls that the abstract finds to be of no benefit.
+_CHILDREN_AND_AIDS = ("tau_w", "tau_y", "tau_z")
+_CONTROLS_IN_USE = Domain(CONTROLS)  # each above zero
+#: Every sentence of the paper's advice is read in this way.
+_MEANING_OF_MORBIDITY = (
+    "the values are those of Table 3.1, and morbidity means the spread of HIV, as R_C and R_N measure it, "
+    "and not illness with AIDS"
+)
 
 
 @lru_cache(maxsize=256)  # the ledger and the figures ask about the same few settings many times
@@ -59,11 +66,54 @@ def critical_control(name: str, threshold: Expr) -> Expr:
     return level
 
 
+@cache
+def rate_for_coverage(level: float) -> float:
+    """Return the τ_x, in year 400, of a simulated programme that keeps this proportion of infected adults treated."""
+    parameters = dict(COUNTS.values)
+    del parameters["tau_x"]
+    programme = hivmodels.define(
+        infected=COUNTS.infected,
+        parameters=parameters,
+        definitions={"tau_x": f"50*max(0, {level} - T_F/(I_F + T_F + A_F))"},
+        initial=COUNTS.initial_values,
+        equations=COUNTS.rhs,
+    )
+    return float(simulate(programme, [400])["tau_x"][-1])
+
+
+def _changes_in_thresholds(controls: Sequence[str]) -> list[Expr]:
+    """Return the change in R_C and in R_N at Table 3.1, as formulas in these controls. The others are zero."""
+    baseline = exact_values(COUNTS)
+    others = {symbol: value for symbol, value in baseline.items() if symbol.name not in controls}
+    return [x.xreplace(others) - x.xreplace(baseline) for x in (derived.r_c(), derived.r_counts())]
+
+
 def _settings_that_give(value: float) -> list[dict[str, float]]:
-    """Among the levels that Figures 1 and 2 use."""
+    """Search the levels that Figures 1 and 2 use for controls that give this R_C."""
     grid = list(product((0, 0.01, 0.1), repeat=len(CONTROLS)))
     computed = on_grid(derived.r_c(), COUNTS, **dict(zip(CONTROLS, np.transpose(grid), strict=True)))
     return [dict(zip(CONTROLS, levels, strict=True)) for levels in compress(grid, computed.round(3) == value)]
+
+
+def _describe_source(curve: Curve) -> str:
+    """Say which other controls give the R_C that a caption prints, or come close to it."""
+    matches = _settings_that_give(curve.r_c)
+    if matches:
+        listed = []
+        for controls in matches:
+            in_use = {name: level for name, level in controls.items() if level}
+            listed.append(describe_values(in_use))
+        return (
+            f"With each control at 0, 0.01 or 0.1, these sets of controls give {curve.r_c:.3f}: {'; or '.join(listed)}."
+        )
+    text = f"No choice of 0, 0.01 or 0.1 for each control gives {curve.r_c:.3f}."
+    exchanged = {name: 0.1 for name in CONTROLS if name not in curve.controls}
+    if abs(r_c(exchanged) - curve.r_c) < 0.01:
+        text += (
+            f" Exchanging the caption's 0 and 0.1 comes close: {describe_values(exchanged)} gives R_C = "
+            f"{float(r_c(exchanged)):.3f} and R_N = {float(r_counts(exchanged)):.3f}."
+        )
+    return text
 
 
 def _caption(curves: Sequence[Curve]) -> Finding:
@@ -72,35 +122,30 @@ def _caption(curves: Sequence[Curve]) -> Finding:
     wrong = [curve for curve in curves if not reproduces(curve)]
     if not wrong:
         return Finding("holds", "certificate", evidence)
-    others = [_settings_that_give(curve.r_c) for curve in wrong]
-    if all(others):
-        evidence += (
-            f" Of the settings from 0, 0.01 and 0.1, {len(others[0])} give the printed value, so the repair is "
-            f"not evident. One is {describe_values(others[0][0])}."
-        )
-        return Finding("false", "certificate", evidence)
-    evidence += f" No setting of the controls from 0, 0.01 and 0.1 gives {wrong[0].r_c:.3f}."
-    exchanged = {name: 0.1 for name in CONTROLS if name not in wrong[0].controls}
-    if abs(r_c(exchanged) - wrong[0].r_c) < 0.01:
-        evidence += (
-            f" Exchanging the caption's 0 and 0.1 comes close: {describe_values(exchanged)} gives R_C = "
-            f"{float(r_c(exchanged)):.3f}, with a threshold for counts of {float(r_counts(exchanged)):.3f}."
-        )
-    return Finding("false", "certificate", evidence)
+    as_printed, corrections = [], []
+    for curve in wrong:
+        controls = describe_values(curve.controls, "no control")
+        value = float(r_c(curve.controls))
+        as_printed.append(f"R_C = {curve.r_c:.3f} for {controls}.")
+        corrections.append(f"R_C = {value:.3f} for {controls}.")
+        if curve.r_c < 1 < value:
+            corrections.append("If the curve was drawn with R_C < 1, the list of controls needs correcting instead.")
+        evidence += f" {_describe_source(curve)}"
+    return Finding("typo", "certificate", evidence, printed=" ".join(as_printed), correction=" ".join(corrections))
 
 
 def _outcome(curves: Sequence[Curve], dies_out: Sequence[bool]) -> Finding:
-    """The figures show counts, so both thresholds must lie on the side that the text reports."""
+    """The paper plots the number infected, so both thresholds must lie on the side that the text reports."""
     pairs = [(r_c(curve.controls), r_counts(curve.controls)) for curve in curves]
     agrees = all(max(pair) < 1 if dies else min(pair) > 1 for pair, dies in zip(pairs, dies_out, strict=True))
     listed = "; ".join(f"{float(a):.3f}, {float(b):.3f}" for a, b in pairs)
-    evidence = f"R_C, and the threshold for counts: {listed}."
-    if any(shares < 1 for shares, _ in pairs):
-        evidence += " With both below 1, prevalence and the number infected tend to zero from every start."
-    if any(shares > 1 for shares, _ in pairs):
+    evidence = f"R_C, and the threshold R_N for the number infected: {listed}."
+    if any(prevalence < 1 for prevalence, _ in pairs):
+        evidence += " With both below 1, prevalence and the number infected tend to zero from every initial condition."
+    if any(prevalence > 1 for prevalence, _ in pairs):
         evidence += (
             " With both above 1, a small number of infected adults grows, and prevalence cannot tend to zero. "
-            "The count may later fall, along with the whole population."
+            "The number may later fall, along with the whole population."
         )
     below = [COUNTS.set(**curve.controls) for curve in curves if r_c(curve.controls) < 1]
     steps = verify_proof() | {"the repaired Theorem 2 applies below 1": all(map(prevalence_vanishes, below))}
@@ -114,21 +159,30 @@ def _endemic_attracts(controls: Setting) -> Finding:
     evidence = (
         "Two trajectories cannot show this, but it is true at the caption's controls. There is one endemic "
         f"equilibrium, at prevalence {found[0].prevalence:.4f}. A Lyapunov function, checked in exact arithmetic, "
-        "shows that it attracts every start in which all shares are positive."
+        "shows that it attracts every solution in which all proportions start positive."
     )
     attractor = hivmodels.prove(COUNTS.set(**controls), progress=False).attractor
-    return proved({"a Lyapunov function was found": attractor == "endemic"}, "gap", evidence, strength="certificate")
+    steps = {"a Lyapunov function was found": attractor == "endemic"}
+    correction = (
+        "Figure 1 illustrates convergence to the endemic equilibrium from two initial conditions. Global stability "
+        "at these values follows from a Lyapunov function."
+    )
+    return proved(steps, "gap", evidence, strength="certificate", correction=correction)
 
 
 def _shows_backward(controls: Setting) -> Finding:
     if r_c(controls) >= 1 or certified_equilibria(COUNTS.set(**controls)):
-        return unproved("this setting has an endemic equilibrium")
+        return unproved("these controls give an endemic equilibrium")
     evidence = (
         f"At R_C = {float(r_c(controls)):.3f} there is no endemic equilibrium. The number infected does grow, at "
-        f"{count_growth_rate(controls):.5f} a year, while its share falls: the threshold for "
-        f"counts is {float(r_counts(controls)):.3f}. The other curve's stated controls give R_C > 1."
+        f"{count_growth_rate(controls):.2%} a year, while prevalence falls: the threshold for the number infected "
+        f"is R_N = {float(r_counts(controls)):.3f}. The controls listed for the other curve give R_C > 1."
     )
-    return Finding("false", "certificate", evidence)
+    correction = (
+        "The number infected can grow although R_C < 1, because the population grows. Prevalence tends to zero, and "
+        "there is no backward bifurcation at these values."
+    )
+    return Finding("false", "certificate", evidence, correction=correction)
 
 
 def _fold_value(claimed: Curve) -> Finding:
@@ -137,24 +191,40 @@ def _fold_value(claimed: Curve) -> Finding:
     if any(round(fold, 3) == claimed.r_c for fold in folds):
         return Finding("holds", "certificate", "The endemic branch folds there.")
     evidence = (
-        f"With the controls of Figure 3, the endemic branch has {len(folds) or 'no'} folds as the contact rate varies. "
+        f"With the controls of Figure 3, the endemic branch has {len(folds) or 'no'} folds as α_I varies. "
         f"R_C itself is {float(r_c(setting)):.5f}."
     )
     if reproduces(claimed):
-        return Finding("typo", "certificate", f"{evidence} The caption calls it R_C, so the superscript is a stray.")
+        return Finding(
+            "typo",
+            "certificate",
+            f"{evidence} The caption calls this number R_C, so the superscript “sn” in the text is a slip.",
+            printed=f"R_sn = {claimed.r_c:.3f}",
+            correction=f"R_C = {float(r_c(setting)):.3f}",
+        )
     return Finding("false", "certificate", evidence)
 
 
-def _adult_treatment(level: float) -> Finding:
-    treated, covered = {"tau_x": level}, {"tau_x": _RATE_FOR_A_QUARTER}
+def _adult_treatment(control: str) -> Finding:
+    """Judge whether 25% coverage is a benefit. Any coverage needs some positive rate, so every rate is checked."""
+    if not all(is_positive(-change, _CONTROLS_IN_USE) for change in _changes_in_thresholds([control])):
+        return unproved("this treatment does not lower both thresholds at every rate")
+    level = printed.LEVELS[0]
+    rate = rate_for_coverage(level)
+    covered, at_rate = {control: rate}, {control: level}
     evidence = (
-        f"τ_x = {level:g} takes R_C from {float(r_c({})):.3f} to {float(r_c(treated)):.3f}, and the threshold for "
-        f"counts to {float(r_counts(treated)):.3f}. R_C = 1 at τ_x = "
-        f"{float(critical_control('tau_x', derived.r_c())):.6f}. But a rate is not a coverage: this one soon has "
-        f"most infected adults on treatment. To keep 25% on it takes τ_x = {_RATE_FOR_A_QUARTER} in the long run, "
-        f"which leaves R_C = {float(r_c(covered)):.2f}. That delays the epidemic, and does not end it."
+        f"The paper simulates the yearly rate τ_x = {level:g}, which soon has most infected adults on treatment, and "
+        f"gives R_C = {float(r_c(at_rate)):.3f}. It does not simulate a coverage of {level:.0%}. The claim is true "
+        "all the same, because at Table 3.1 every positive rate lowers both R_C and R_N. The benefit is small: in a "
+        f"simulation, that coverage needs τ_x = {rate:.4f} in the long run, which takes R_C from "
+        f"{float(r_c({})):.2f} to {float(r_c(covered)):.2f}. Condom use of {level:.0%} takes it to "
+        f"{float(r_c({'tau_c': level})):.2f}."
     )
-    return Finding("holds" if max(r_c(treated), r_counts(treated)) < 1 else "false", "certificate", evidence)
+    correction = (
+        f"Treating infected adults at a rate of {level:g} a year eventually ends the epidemic. Keeping {level:.0%} "
+        "of them on treatment slows the epidemic, but does not end it."
+    )
+    return Finding("gap", "certificate", evidence, correction=correction)
 
 
 def _infected_in_year_100(controls: Setting) -> str:
@@ -164,26 +234,57 @@ def _infected_in_year_100(controls: Setting) -> str:
 def _other_treatment(setting: Setting) -> Finding:
     mixes = [dict(mix) for size in range(1, len(setting) + 1) for mix in combinations(setting.items(), size)]
     values = [r_c(mix) for mix in mixes]
+    both_rise = min(values) > r_c({}) and min(r_counts(mix) for mix in mixes) > r_counts({})
     evidence = (
-        f"Over the {len(mixes)} ways to combine them, R_C runs from {float(min(values)):.3f} to "
-        f"{float(max(values)):.3f}, against {float(r_c({})):.3f} with no control. The paper says "
-        "morbidity, and measures it by R_C and the number infected. Neither gives credit for lives saved."
+        f"At the paper's highest rate, over the {len(mixes)} combinations, R_C runs from {float(min(values)):.3f} to "
+        f"{float(max(values)):.3f}, against {float(r_c({})):.3f} with no control. The paper "
+        "measures morbidity by R_C and the number infected. Neither gives credit for lives saved."
     )
-    return Finding("holds" if min(values) > r_c({}) else "false", "certificate", evidence)
+    return Finding("holds" if both_rise else "false", "certificate", evidence)
+
+
+def _no_benefit(controls: Sequence[str]) -> Finding:
+    """Judge whether 75% coverage is of no benefit, by checking every combination at every positive rate."""
+    steps = {}
+    for size in range(1, len(controls) + 1):
+        for mix in combinations(controls, size):
+            changes = _changes_in_thresholds(mix)
+            steps[f"{', '.join(mix)}: both thresholds rise"] = all(
+                is_positive(change, _CONTROLS_IN_USE) for change in changes
+            )
+    evidence = (
+        "The paper simulates a yearly rate of 0.75 for each treatment alone, and not a coverage of 75%. The claim is "
+        "true all the same: at Table 3.1, these treatments raise both R_C and R_N at every positive rate, alone or "
+        "together. Neither number gives credit for lives saved."
+    )
+    correction = (
+        "Treating only infected children, or people with AIDS, does not reduce the spread of HIV at any rate of "
+        "treatment. The simulations use a rate of 0.75 a year, which is not a coverage of 75%."
+    )
+    return proved(steps, "gap", evidence, strength="certificate", correction=correction)
 
 
 def _condoms(level: float) -> Finding:
-    shares, counts = (critical_control("tau_c", threshold) for threshold in (derived.r_c(), derived.r_counts()))
-    enough = float(sympy.ceiling(100 * max(shares, counts))) / 100
+    for_prevalence = critical_control("tau_c", derived.r_c())
+    for_numbers = critical_control("tau_c", derived.r_counts())
+    enough = float(sympy.ceiling(100 * max(for_prevalence, for_numbers))) / 100
     evidence = (
-        f"Use of {enough:.0%} takes both thresholds below 1, so prevalence and the number infected tend to zero. "
-        f"R_C alone is below 1 from τ_c = {float(sympy.ceiling(1000 * shares)) / 1000:g}, and any use at all lowers "
-        f"both. In a simulation from our assumed start, 50% cuts the number infected in year 100 from "
-        f"{_infected_in_year_100({})} to {_infected_in_year_100({'tau_c': 0.5})}. What §4.1.1 shows is that 75% is the "
-        "only one of its three levels that ends the epidemic."
+        f"Any use at all lowers both R_C and R_N. In a simulation from our assumed initial condition, 50% use cuts "
+        f"the number infected in year 100 from {_infected_in_year_100({})} to {_infected_in_year_100({'tau_c': 0.5})}. "
+        f"Even to end the epidemic, {enough:.0%} is enough, which is near the paper's figure. What §4.1.1 shows is "
+        "that 75% is the only one of its three levels that ends the epidemic."
     )
-    steps = {"less is enough": enough < level and prevalence_vanishes(COUNTS.set(tau_c=enough))}
-    return proved(steps, "false", evidence, strength="certificate")
+    correction = (
+        "Condom use alone slows the epidemic at every level. Prevalence tends to zero if use exceeds about "
+        f"{float(for_prevalence):.1%}, and the number infected does so above about {float(for_numbers):.1%}."
+    )
+    steps = {
+        "any use lowers both thresholds": all(
+            is_positive(-change, _CONTROLS_IN_USE) for change in _changes_in_thresholds(["tau_c"])
+        ),
+        "less is enough": enough < level and prevalence_vanishes(COUNTS.set(tau_c=enough)),
+    }
+    return proved(steps, "false", evidence, strength="certificate", correction=correction)
 
 
 def _outcome_in_words(dies_out: Sequence[bool]) -> str:
@@ -191,19 +292,19 @@ def _outcome_in_words(dies_out: Sequence[bool]) -> str:
         return "Condoms alone control the disease at the high level, and not at the other two."
     if len(dies_out) > 1:
         return f"The disease {'dies out' if dies_out[0] else 'persists'} at all three levels."
-    return "Solutions tend to the disease-free state." if dies_out[0] else "The number infected rises at first."
+    return "Solutions tend to the disease-free equilibrium." if dies_out[0] else "The number infected rises at first."
 
 
 def _caption_claim(number: int, curves: Sequence[Curve]) -> Claim:
     values = ", ".join(f"{curve.r_c:.3f}" for curve in curves)
-    # Against a false caption we try a true one. Any other is made false by a wild value.
+    # Against a wrong caption we try a right one. Any other is made wrong by a wild value.
     otherwise = printed.CAPTIONS[3] if number in (1, 2) else (replace(curves[0], r_c=5),)
     return Claim(
         f"Figure {number}",
         f"The caption's controls give R_C = {values}.",
         check=_caption,
         printed=curves,
-        section="abdulrahman-captions",
+        section=f"abdulrahman-record-figure-{number}" if number in (1, 2) else "abdulrahman-record-captions",
         otherwise=otherwise,
     )
 
@@ -215,9 +316,10 @@ FIGURES = (
         "The endemic equilibrium is globally stable.",
         check=_endemic_attracts,
         printed=printed.CAPTIONS[1][0].controls,
-        section="abdulrahman-prove",
+        section="abdulrahman-record-attracts",
+        decisive=True,
         otherwise=all_controls(0.5),
-        provided="the values are Table 3.1 with the caption's controls, and every share starts positive",
+        provided="the values are Table 3.1 with the caption's controls, and every proportion starts positive",
     ),
     Claim(
         "§4.1, Figure 2",
@@ -230,10 +332,10 @@ FIGURES = (
     ),
     Claim(
         "§4.1, fold",
-        "At the controls of Figure 3, the fold is at R_sn = 0.320.",
+        "With the controls of Figure 3, the value of R_C at the fold is R_sn = 0.320.",
         check=_fold_value,
         printed=printed.CAPTIONS[3][0],
-        section="abdulrahman-theorem-5",
+        section="abdulrahman-record-fold",
         otherwise=Curve(BISTABLE, 0.505),
     ),
     *(
@@ -242,9 +344,11 @@ FIGURES = (
             _outcome_in_words(dies_out),
             check=partial(_outcome, printed.CAPTIONS[n]),
             printed=dies_out,
-            section="abdulrahman-figures",
+            section=f"abdulrahman-record-figure-{n}" if n in (5, 6, 8, 9) else "abdulrahman-figures",
             otherwise=tuple(not dies for dies in dies_out),
-            provided="it is prevalence that persists, not the count" if not all(dies_out) and n != 4 else None,
+            provided="what persists is prevalence, and not the number infected"
+            if not all(dies_out) and n != 4
+            else None,
         )
         for n, dies_out in printed.DIES_OUT.items()
     ),
@@ -255,41 +359,45 @@ POLICY = (
         "§5, morbidity",
         "Treating infected children, or people with AIDS, gives rise to morbidity.",
         check=_other_treatment,
-        printed=dict.fromkeys(("tau_w", "tau_y", "tau_z"), 0.75),
-        section="abdulrahman-policy",
+        printed=dict.fromkeys(_CHILDREN_AND_AIDS, 0.75),
+        section="abdulrahman-record-morbidity",
         otherwise={"tau_x": 0.75},
-        provided="morbidity means the spread of HIV as R_C measures it, at Table 3.1 and the paper's high level",
+        provided=_MEANING_OF_MORBIDITY,
     ),
     remark(
         "§5, whom to treat",
         "Treatment should target sexually active adults whatever their CD4 count, and not necessarily children.",
-        note="The model has no CD4 count, and the paper weighs no lives saved, as its last paragraph grants.",
-        section="abdulrahman-policy",
+        note="Of the four treatments, only that of infected adults lowers R_C. But the model has no CD4 count, and "
+        "weighs neither costs nor lives saved, as the paper's last paragraph grants. The advice ranks the treatments "
+        "only: at equal coverage, condoms lower R_C more than treating adults does.",
+        section="abdulrahman-record-whom",
     ),
     Claim(
         "Abstract, adults",
-        "Treating even 25% of the sexually active infected lowers morbidity.",
+        "Treating even 25% of infected, sexually active people lowers morbidity.",
         check=_adult_treatment,
-        printed=0.25,
-        section="abdulrahman-policy",
-        otherwise=0.05,
-        provided="25% means the yearly rate τ_x = 0.25, as in §4.1.1, and not a share who are treated",
+        printed="tau_x",
+        section="abdulrahman-record-adults",
+        decisive=True,
+        otherwise="tau_z",
+        provided=_MEANING_OF_MORBIDITY,
     ),
     Claim(
         "Abstract, children and AIDS",
         "Treating 75% of infected children, of people with AIDS, or of both, does nothing to lower morbidity.",
-        check=_other_treatment,
-        printed=dict.fromkeys(("tau_w", "tau_y", "tau_z"), 0.75),
-        section="abdulrahman-policy",
-        otherwise={"tau_x": 0.75},
-        provided="75% means a yearly rate of 0.75, and morbidity means the spread of HIV and not illness with AIDS",
+        check=_no_benefit,
+        printed=_CHILDREN_AND_AIDS,
+        section="abdulrahman-record-children",
+        decisive=True,
+        otherwise=("tau_x",),
+        provided=_MEANING_OF_MORBIDITY,
     ),
     Claim(
         "Abstract, condoms",
         "Condom use alone must be as high as 75% before it has any positive result.",
         check=_condoms,
         printed=0.75,
-        section="abdulrahman-policy",
+        section="abdulrahman-record-condoms",
         decisive=True,
         otherwise=0.5,
     ),

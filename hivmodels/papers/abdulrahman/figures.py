@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 
 from hivmodels.checks.ledger import read
 from hivmodels.core.model import Model
-from hivmodels.core.notation import describe_values, latex_name
+from hivmodels.core.notation import describe_values
 from hivmodels.core.numeric import Array
 from hivmodels.display.markup import Html, table
 from hivmodels.display.plots import (
@@ -35,6 +35,14 @@ from hivmodels.released import forwarded
 from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import simulate
 
+_CONTROL_NAMES = {
+    "tau_c": "condoms",
+    "tau_w": "treating children",
+    "tau_x": "treating adults",
+    "tau_y": "treating children with AIDS",
+    "tau_z": "treating adults with AIDS",
+}
+
 
 def describe_controls(controls: Mapping[str, float]) -> str:
     if len(controls) == len(CONTROLS) and len(set(controls.values())) == 1:
@@ -57,19 +65,19 @@ def caption_table() -> Html:
 
 
 def two_thresholds() -> Figure:
-    """Both thresholds as all controls rise together, and the long run of Figure 2's second setting."""
+    """Both thresholds as all controls rise together, and the long run of Figure 2's second curve."""
     levels = np.linspace(0, 0.3, 301)
-    shares, counts = (
+    prevalence, number = (
         on_grid(x, COUNTS, **dict.fromkeys(CONTROLS, levels)) for x in (derived.r_c(), derived.r_counts())
     )
     run = simulate(COUNTS.set(**all_controls(0.1)), np.linspace(0, 1000, 301))
     with panels(2) as (figure, (left, right)):
-        left.plot(levels, shares, label="$R_C$: proportions")
-        left.plot(levels, counts, label="$R_N$: counts")
-        between = levels[(shares < 1) & (counts > 1)]
+        left.plot(levels, prevalence, label="$R_C$, for prevalence")
+        left.plot(levels, number, label="$R_N$, for the number infected")
+        between = levels[(prevalence < 1) & (number > 1)]
         left.axvspan(between[0], between[-1], color=SHADE, linewidth=0, zorder=0)
         left.axhline(1, color=GREY, linewidth=1)
-        left.set(xlabel="level of all five controls", ylabel="threshold quantity", ylim=(0, None))
+        left.set(xlabel="level of all five controls", ylabel="reproduction number", ylim=(0, None))
         left.legend(handlelength=1.6, borderaxespad=0)
         right.semilogy(run.times, run.total, color=BLACK, linestyle="-", label="whole population")
         right.semilogy(run.times, run.infected, color=ORANGE, linestyle="--", label="infected")
@@ -89,7 +97,7 @@ def direction_map() -> Figure:
             slope = on_grid(criterion, model, sigma_F=x, **{name: y})
             axes.contourf(x, y, slope, [0, np.inf], colors=[SHADE], hatches=["/"])
             axes.contour(x, y, slope, [0], colors=BLACK, linewidths=1.2)
-            axes.plot(BISTABLE["sigma_F"], BISTABLE[name], "s", color=BLACK, mfc="white", label="counterexample")
+            axes.plot(BISTABLE["sigma_F"], BISTABLE[name], "s", color=BLACK, mfc="white", label="second counterexample")
             axes.set(xscale="log", xlabel="progression " + parameter_label(model, "sigma_F"))
             axes.set(yscale="log", ylabel=meaning + parameter_label(model, name))
             for axis in (axes.xaxis, axes.yaxis):
@@ -115,12 +123,12 @@ def single_controls(years: float = 100) -> Figure:
     with panels(2) as (figure, (left, right)):
         for name in CONTROLS:
             left.plot(levels, on_grid(derived.r_c(), COUNTS, **{name: levels}))
-            right.plot(times, with_aids(COUNTS.set(**{name: 0.75})), label=f"${latex_name(name)}$")
+            right.plot(times, with_aids(COUNTS.set(**{name: 0.75})), label=_CONTROL_NAMES[name])
         right.plot(times, with_aids(COUNTS), color=BLACK, linestyle="-", linewidth=0.9, label="no control")
         left.axhline(1, color=GREY, linewidth=1)
         left.set(xlabel="level of the one control in use", ylabel="$R_C$", ylim=(0, None))
         right.set(xlabel=time_label(COUNTS), ylabel="living with AIDS (people)", ylim=(0, None))
-        legend_above(figure, right, columns=6)
+        legend_above(figure, right, columns=3)
     return figure
 
 

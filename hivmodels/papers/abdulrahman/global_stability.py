@@ -1,10 +1,10 @@
-"""Theorem 2, repaired: when prevalence tends to zero from every start in Ω.
+"""Theorem 2, repaired: when prevalence tends to zero from every initial condition in Ω.
 
 One person in each infected class leads to r infectious contacts and to u deaths from AIDS, counted with V⁻¹.
 Then L = r·x/(1 − u·x) falls if R_C < 1 and s_F*·u₂·max r < 1, where 2 is the class of untreated adults.
-The chapter gives the proof. Here are its identities and inequalities, each checked for all parameter values.
+The record gives the proof. Here are its identities and inequalities, each checked for all parameter values.
 
-Reference: book/abdulrahman.md, section `abdulrahman-theorem-2`. For the linear part r·x, see
+Reference: book/abdulrahman-record.md, section `abdulrahman-record-lyapunov`. For the linear part r·x, see
 Shuai and van den Driessche, "Global stability of infectious disease models using Lyapunov functions",
 SIAM Journal on Applied Mathematics 73 (2013), 1513–1532.
 """
@@ -40,7 +40,7 @@ def weights() -> tuple[Matrix, Matrix]:
 
 
 def verify_adult_share() -> Steps:
-    """The share q of adults among the uninfected ends up at most s_F*."""
+    """The proportion q of adults among the uninfected ends up at most s_F*."""
     uninfected = parse("s_U + s_F")
     q = Symbol("s_F") / uninfected
     healthy_births = expand(parse("b - b_I*i_F - b_T*t_F"))

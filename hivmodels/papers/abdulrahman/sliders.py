@@ -20,6 +20,6 @@ LIVE = Live(
         "Counterexample: prevalence 3% falls to 0": COUNTEREXAMPLE | {"I_0": 300, "until": 600},
         "Counterexample: prevalence 60% persists": COUNTEREXAMPLE | {"I_0": 6000, "until": 600},
     },
-    printed=Printed("(3.8) as printed", r0=expand(read(printed.R_C["R_C"]))),
+    printed=Printed("with the misplaced bracket", r0=expand(read(printed.R_C["R_C"]))),
     r0_name="R_C",
 )

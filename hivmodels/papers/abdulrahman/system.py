@@ -72,5 +72,5 @@ SEEDED = replace(
     COUNTS,
     parameters={**COUNTS.parameters, _INFECTED.name: COUNTS.initial["I_F"]},
     initial={**COUNTS.initial, **_START},
-    notes={**COUNTS.notes, _INFECTED.name: Note("infected at the start, of 10,000")},
+    notes={**COUNTS.notes, _INFECTED.name: Note("number infected at time zero, of 10,000 people")},
 )

@@ -39,25 +39,30 @@ from hivmodels.proofs.signs import is_nonnegative, is_positive, is_zero
 
 def _invariance(total: str) -> Finding:
     steps = {
-        "the printed sum is that of all the shares": is_zero(parse(total) - 1, DOMAIN),
+        "the printed sum is that of all the proportions": is_zero(parse(total) - 1, DOMAIN),
         "it is constant": is_zero(along_solutions(parse(total), SHARES.rhs), DOMAIN),
     }
     evidence = (
-        "The paper says that this can be shown, and does not show it. On each of the eight faces the empty class "
-        "cannot fall, and the shares' sum is constant. The face s_U = 0 needs θ ≤ 1 and θφ ≤ 1."
+        "The paper says that this can be shown, and does not show it. No empty compartment has a negative rate of "
+        "change, and the sum of the proportions is constant. For s_U this needs θ ≤ 1 and θφ ≤ 1."
     )
-    return proved(steps | invariance(SHARES, DOMAIN), "gap", evidence)
+    correction = (
+        "Add: if θ, φ, ε_c and τ_c are at most 1, no proportion can fall where it is zero, and the sum of the "
+        "proportions stays at 1. So Ω is positively invariant."
+    )
+    return proved(steps | invariance(SHARES, DOMAIN), "gap", evidence, correction=correction)
 
 
 def _sign_of_k_3n(form: str) -> Finding:
-    share_of_k_3 = expand(parse(form) / Symbol("K_3"))
-    steps = {"it is at least K_3·(1 − R_C)": is_nonnegative(share_of_k_3 - 1 + derived.r_c(), DOMAIN)}
+    relative_to_k_3 = expand(parse(form) / Symbol("K_3"))
+    steps = {"it is at least K_3·(1 − R_C)": is_nonnegative(relative_to_k_3 - 1 + derived.r_c(), DOMAIN)}
     evidence = (
         "The sign follows from R_C < 1, since the quantity is at least "
         f"`K_3*(1 - R_C)`. The paper gives no reason, and one is needed: with no controls the value is "
         f"{float(at(parse(form))):.5f}."
     )
-    return proved(steps, "gap", evidence)
+    correction = "Add: K_3n is at least `K_3*(1 - R_C)`, and so is positive when R_C < 1."
+    return proved(steps, "gap", evidence, correction=correction)
 
 
 def _eigenvalues(forms: Forms) -> Finding:
@@ -70,7 +75,8 @@ def _eigenvalues(forms: Forms) -> Finding:
         f"Row operations change eigenvalues. With every control at 0.5, {', '.join(not_roots)} are not roots of "
         "the characteristic polynomial of (3.12)."
     )
-    return Finding("false", "certificate", evidence)
+    correction = "The eigenvalues of (3.12) are `-K_1` and the six eigenvalues of F − V."
+    return Finding("false", "certificate", evidence, correction=correction)
 
 
 def _sign_of_numerator(sign: int) -> Finding:
@@ -83,7 +89,8 @@ def _sign_of_numerator(sign: int) -> Finding:
         f"The denominator of m_5 is {marked(denominator)}, and the paper has just taken m_2 < 0. So the numerator "
         "must be positive. The next line of the paper has the right direction again."
     )
-    return proved({"the reversed inequality is right": is_nonnegative(sign * signed)}, "typo", evidence)
+    steps = {"the reversed inequality is right": is_nonnegative(sign * signed)}
+    return proved(steps, "typo", evidence, correction="For m_5 to be negative, its numerator must be positive.")
 
 
 @cache
@@ -92,19 +99,23 @@ def _threshold_steps() -> Steps:
 
 
 def _stable_below(bound: float, finding: Finding) -> Finding:
-    """The finding, if the disease-free state is locally stable wherever R_C is below the bound."""
+    """The finding, if the disease-free equilibrium is locally stable wherever R_C is below the bound."""
     if bound > 1:
-        return proved(_threshold_steps(), "false", "The disease-free state is unstable wherever R_C > 1.")
-    return proved(_threshold_steps(), finding.verdict, finding.evidence)
+        return proved(_threshold_steps(), "false", "The disease-free equilibrium is unstable wherever R_C > 1.")
+    return proved(_threshold_steps(), finding.verdict, finding.evidence, correction=finding.correction)
 
 
 def _theorem_1(bound: float) -> Finding:
     evidence = (
         "The paper reads eigenvalues off a row-reduced matrix, which proves nothing about them. The theorem is true: "
-        "the Jacobian is block triangular, F ≥ 0 and V is a non-singular M-matrix. The counts (3.1) have no such "
-        "equilibrium unless b = μ."
+        "the Jacobian is block triangular, F ≥ 0 and V is a non-singular M-matrix. The model in numbers, (3.1), has "
+        "no such equilibrium unless b = μ."
     )
-    return _stable_below(bound, Finding("gap", "identity", evidence))
+    correction = (
+        "State the theorem for (3.4), and replace the proof with this. The eigenvalues are `-K_1` and those "
+        "of F − V. Since F ≥ 0 and V is a non-singular M-matrix, all have negative real parts when R_C < 1."
+    )
+    return _stable_below(bound, Finding("gap", "identity", evidence, correction=correction))
 
 
 def _theorem_2(bound: float) -> Finding:
@@ -114,11 +125,15 @@ def _theorem_2(bound: float) -> Finding:
     evidence = (
         f"Table 3.1 with {describe_values(COUNTEREXAMPLE)} has R_C = {float(r_c(COUNTEREXAMPLE)):.6f} and a stable "
         f"endemic equilibrium at prevalence {stable[-1].prevalence:.6f}. At Table 3.1 itself the theorem is true, "
-        "for every setting of the controls with R_C < 1. A Lyapunov function proves it whenever θ < 1 and "
+        "for all values of the controls with R_C < 1. A Lyapunov function proves it whenever θ < 1 and "
         "`eta*(sigma_F + b)` ≤ `b*(1 - theta*phi)`."
     )
     steps = verify_proof() | {"Table 3.1 meets the condition": threshold_is_enough(COUNTS)}
-    return proved(steps, "false", evidence, strength="certificate")
+    correction = (
+        "The disease-free equilibrium of (3.4) is globally asymptotically stable in Ω if R_C < 1, θ < 1 and "
+        "`eta*(sigma_F + b)` ≤ `b*(1 - theta*phi)`. The values of Table 3.1 meet the last two conditions."
+    )
+    return proved(steps, "false", evidence, strength="certificate", correction=correction)
 
 
 def _aids_bound(form: str) -> Finding:
@@ -135,10 +150,15 @@ def _aids_bound(form: str) -> Finding:
 def _endemic_existence(ceiling: str) -> Finding:
     bound = _aids_bound(f"delta*({ceiling} - a_U - a_F)")
     evidence = (
-        "The paper bounds an equilibrium, and does not produce one. One exists, because the "
-        "contact rate along the endemic branch runs from its value at R_C = 1 to infinity."
+        "The paper bounds an equilibrium, and does not show that there is one. One exists, because the transmission "
+        "rate α_I along the branch of endemic equilibria runs from its value at R_C = 1 to infinity."
     )
-    return proved({"the shares have this ceiling": bound.verdict == "holds"} | verify_existence(), "gap", evidence)
+    correction = (
+        "If R_C > 1, θ < 1 and the rates are positive, an endemic equilibrium exists. Every endemic equilibrium has "
+        "`delta*(a_U + a_F)` < σ_S."
+    )
+    steps = {"the proportions have this bound": bound.verdict == "holds"} | verify_existence()
+    return proved(steps, "gap", evidence, correction=correction)
 
 
 def _printed_remark(margin: str) -> Finding:
@@ -148,7 +168,8 @@ def _printed_remark(margin: str) -> Finding:
         f"At Table 3.1 with no controls, R_C = {float(r_c({})):.3f} while σ_S = {COUNTS.values['sigma_S']:g} and "
         f"δ = {COUNTS.values['delta']:g}. What (3.16) gives is σ_S > `delta*(a_U + a_F)`."
     )
-    return Finding("false", "certificate", evidence)
+    correction = "At an endemic equilibrium, σ_S > `delta*(a_U + a_F)`. This does not require σ_S > δ."
+    return Finding("false", "certificate", evidence, correction=correction)
 
 
 def is_forward_at_all_controls(model: Model) -> bool:
@@ -164,12 +185,18 @@ def _is_backward(setting: Setting) -> bool:
 def _theorem_5(directions: Collection[str]) -> Finding:
     occurs = {"forward": is_forward_at_all_controls(COUNTS), "backward": _is_backward(BISTABLE)}
     evidence = (
-        "At Table 3.1 the bifurcation is forward for every setting of the five controls: the criterion is a ratio "
+        "At Table 3.1 the bifurcation is forward for all values of the five controls: the criterion is a ratio "
         "of polynomials whose coefficients fix its sign. The authors are right that the model can bifurcate "
         f"backward, as it does at {describe_values(BISTABLE)}. The theorem says α* = 0, and we read "
-        "α_I = α*, the contact rate at which R_C = 1."
+        "α_I = α*, the transmission rate at which R_C = 1."
     )
-    return proved(occurs, "holds" if set(occurs) <= set(directions) else "false", evidence, strength="certificate")
+    if set(occurs) <= set(directions):
+        return proved(occurs, "holds", evidence, strength="certificate")
+    correction = (
+        "The bifurcation at α_I = α* is backward if a > 0, and forward if a < 0. Both signs occur. At the values of "
+        "Table 3.1 it is forward, whatever the controls are."
+    )
+    return proved(occurs, "false", evidence, strength="certificate", correction=correction)
 
 
 def _two_equilibria(stabilities: tuple[bool, bool]) -> Finding:
@@ -197,12 +224,19 @@ def _elimination_condition(margin: str) -> Finding:
         return unproved("the bistable values are not a counterexample")
     below, above = (float(r_c(setting)) for setting in settings)
     evidence = (
-        f"We write R_sn for the R_C of the fold. The values of the last row have R_sn = {fold:.4f} < 1, and endemic "
-        f"equilibria all the same. The condition meant is evidently R_C < R_sn: there are endemic equilibria at "
-        f"R_C = {above:.4f}, and none at {below:.4f}. We have not proved that prevalence then vanishes from every "
-        "start."
+        f"Table 3.1 with {describe_values(BISTABLE)} has "
+        f"R_sn = {fold:.4f} < 1, and yet has endemic equilibria. As p is lowered, there are endemic equilibria at "
+        f"R_C = {above:.4f}, and none at {below:.4f}. We have not proved that prevalence then tends to zero from "
+        "every initial condition."
     )
-    return proved({"the repair agrees on both sides": agrees("R_sn - R_C")}, "typo", evidence, strength="certificate")
+    return proved(
+        {"the repair agrees on both sides": agrees("R_sn - R_C")},
+        "typo",
+        evidence,
+        strength="certificate",
+        printed="R_sn < 1",
+        correction="R_C < R_sn",
+    )
 
 
 def _control(bound: float) -> Finding:
@@ -211,7 +245,7 @@ def _control(bound: float) -> Finding:
         "The paper's analysis is of proportions, and the same sentence warns of a backward bifurcation. So we read "
         "this as Theorem 1: a prevalence that starts low enough tends to zero. At Table 3.1 every prevalence does. "
         f"The number infected need not: with all controls at 0.1, R_C = {float(r_c(setting)):.3f}, but the threshold "
-        f"for counts is {float(r_counts(setting)):.3f}."
+        f"for the number infected, R_N, is {float(r_counts(setting)):.3f}."
     )
     return _stable_below(bound, Finding("holds", "identity", evidence))
 
@@ -228,15 +262,20 @@ def _cause_of_backward(causes: Collection[str]) -> Finding:
         "is not backward, and treating only people with AIDS makes it so. It is not the only cause: treating only "
         "people without AIDS does the same. At Table 3.1 there is no backward bifurcation to explain."
     )
-    return proved(steps, "gap", evidence, strength="certificate")
+    correction = (
+        "At some parameter values other than those of Table 3.1, treating people with AIDS causes a backward "
+        "bifurcation. So does treating infected people who do not have AIDS."
+    )
+    return proved(steps, "gap", evidence, strength="certificate", correction=correction)
 
 
 INVARIANCE = Claim(
     "(3.5)",
-    "The region Ω, where the eight shares sum to 1, is positively invariant.",
+    "The region Ω, where the eight proportions sum to 1, is positively invariant.",
     check=_invariance,
     printed="s_U + s_F + i_U + i_F + t_U + t_F + a_U + a_F",
     section="abdulrahman-existence",
+    decisive=True,
     otherwise="s_U + s_F",
     provided="θ, φ, ε_c and τ_c are at most 1",
 )
@@ -246,7 +285,7 @@ SIGN_ASSUMPTION = Claim(
     "`K_3 - alpha_I*s_F_star` > 0.",
     check=_sign_of_k_3n,
     printed="K_3 - alpha_I*s_F_star",
-    section="abdulrahman-theorem-1",
+    section="abdulrahman-record-k3n",
     otherwise="alpha_I*s_F_star - K_3",
     provided="R_C < 1, as in the theorem that it serves",
 )
@@ -256,7 +295,7 @@ SIGN_OF_M_5 = Claim(
     "For m_5 to be negative, its numerator must be negative.",
     check=_sign_of_numerator,
     printed=-1,
-    section="abdulrahman-theorem-1",
+    section="abdulrahman-record-m5",
     otherwise=1,
 )
 
@@ -266,7 +305,7 @@ LOCAL = (
         "The diagonal of (3.14) holds the Jacobian's eigenvalues.",
         check=_eigenvalues,
         printed=printed.EIGENVALUES,
-        section="abdulrahman-theorem-1",
+        section="abdulrahman-record-eigenvalues",
         otherwise={"λ_1": "-K_1"},
     ),
     Claim(
@@ -275,8 +314,9 @@ LOCAL = (
         check=_theorem_1,
         printed=1,
         section="abdulrahman-theorem-1",
+        decisive=True,
         otherwise=2,
-        provided="it is read of the shares (3.4), as in its proof",
+        provided="the theorem is about the model in proportions, (3.4), as its proof is",
     ),
 )
 
@@ -296,7 +336,7 @@ ENDEMIC = (
         "At an endemic equilibrium, `delta*(a_U + a_F)` < σ_S.",
         check=_aids_bound,
         printed="sigma_S - delta*(a_U + a_F)",
-        section="abdulrahman-endemic",
+        section="abdulrahman-record-bound",
         otherwise="b - delta*(a_U + a_F)",
     ),
     Claim(
@@ -304,7 +344,8 @@ ENDEMIC = (
         "An endemic equilibrium exists, with a_U and a_F below `sigma_S/delta`.",
         check=_endemic_existence,
         printed="sigma_S/delta",
-        section="abdulrahman-endemic",
+        section="abdulrahman-record-endemic-exists",
+        decisive=True,
         otherwise="delta/sigma_S",
         provided="R_C > 1, θ < 1 and the rates are positive",
     ),
@@ -313,7 +354,7 @@ ENDEMIC = (
         "R_C > 1 implies σ_S > δ.",
         check=_printed_remark,
         printed="sigma_S - delta",
-        section="abdulrahman-endemic",
+        section="abdulrahman-record-remark",
         otherwise="delta - sigma_S",
     ),
 )
@@ -324,7 +365,7 @@ BIFURCATION = (
         "The coefficient a is positive, as it is when the bifurcation is backward.",
         check=_theorem_5,
         printed=("backward",),
-        section="abdulrahman-theorem-5",
+        section="abdulrahman-record-direction",
         otherwise=("backward", "forward"),
     ),
     Claim(
@@ -332,7 +373,7 @@ BIFURCATION = (
         "The bifurcation at R_C = 1 is backward.",
         check=_theorem_5,
         printed=("backward",),
-        section="abdulrahman-theorem-5",
+        section="abdulrahman-record-direction",
         decisive=True,
         otherwise=("backward", "forward"),
     ),
@@ -341,23 +382,23 @@ BIFURCATION = (
         "Of two coexisting endemic equilibria, both are stable.",
         check=_two_equilibria,
         printed=(True, True),
-        section="abdulrahman-theorem-2",
+        section="abdulrahman-record-two-equilibria",
         otherwise=(False, True),
     ),
     Claim(
         "§3.6, elimination",
-        "Elimination happens exactly when the fold lies below the threshold, R_sn < 1.",
+        "The disease is eliminated exactly when R_sn < 1, where R_sn is the value of R_C at the fold.",
         check=_elimination_condition,
         printed="1 - R_sn",
-        section="abdulrahman-theorem-5",
+        section="abdulrahman-record-elimination",
         otherwise="R_sn - R_C",
     ),
     remark(
         "§3.6, above the threshold",
         "Where the bifurcation is backward, R_C > 1 leaves one endemic equilibrium, which is stable.",
         note="This is the usual picture, and we have neither proved it for this model nor found a counterexample. "
-        "The chapter shows three endemic equilibria at R_C > 1, but there the bifurcation is forward.",
-        section="abdulrahman-endemic",
+        "The record shows three endemic equilibria at R_C > 1, but there the bifurcation is forward.",
+        section="abdulrahman-record-above",
     ),
 )
 
@@ -366,7 +407,7 @@ CONTROL = Claim(
     "The disease can be controlled if R_C < 1.",
     check=_control,
     printed=1,
-    section="abdulrahman-counts",
+    section="abdulrahman-record-control",
     otherwise=2,
     provided="control means that prevalence tends to zero, and either prevalence starts low or the "
     "values are those of Table 3.1",
@@ -377,7 +418,7 @@ CAUSE = Claim(
     "A backward bifurcation can be attributed to the treatment of people with AIDS.",
     check=_cause_of_backward,
     printed=("tau_y", "tau_z"),
-    section="abdulrahman-theorem-5",
+    section="abdulrahman-record-cause",
     otherwise=("tau_c",),
     provided="the values give a backward bifurcation, which those of Table 3.1 do not",
 )
