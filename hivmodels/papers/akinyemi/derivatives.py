@@ -2,7 +2,7 @@
 
 Only new infections, ΓS, are not linear in the states. Their slopes are polynomials in the shares of the classes,
 which lie between 0 and 1, so each slope has a least and a greatest value. `ranges` states those, and `encloses`
-proves them. Reference: book/akinyemi.md, section `akinyemi-bounds`.
+proves them. Reference: book/akinyemi-record.md, section `akinyemi-bounds`.
 """
 
 from functools import cache

@@ -1,5 +1,6 @@
 """The paper's displayed equations and derivatives, each compared with the one derived from the model."""
 
+from dataclasses import replace
 from functools import partial
 
 import sympy
@@ -35,7 +36,7 @@ def _from_the_words() -> dict[str, Expr]:
 def _recruitment(forms: Forms) -> Finding:
     empty = dict.fromkeys(STATE_SYMBOLS, sympy.S.Zero)
     entered = [name for name, form in forms.items() if not vanishes(read(form).xreplace(empty))]
-    evidence = f"Equations with a term that comes from no class: {', '.join(entered) or 'none'}."
+    evidence = f"Compartments with an inflow from outside the population: {', '.join(entered) or 'none'}."
     return Finding("holds" if entered == ["S"] else "false", "identity", evidence)
 
 
@@ -49,7 +50,7 @@ def _varying_total(forms: Forms) -> Finding:
 def _who_transmits(forms: Forms) -> Finding:
     contacts = read(forms["Γ"]) * Symbol("N")
     found = [state.name for state in STATE_SYMBOLS if not vanishes(contacts.diff(state))]
-    evidence = f"The classes with a weight in (2) are {', '.join(map(plain_name, found))}."
+    evidence = f"The compartments with a weight in (2) are {', '.join(map(plain_name, found))}."
     return Finding("holds" if set(found) == set(printed.INFECTIOUS) else "false", "identity", evidence)
 
 
@@ -61,18 +62,51 @@ def names_in(forms: Forms) -> set[str]:
 def _effect_of_the_late_exits() -> str:
     swapped = at_state(r0(), printed.LATE_EXITS)
     return (
-        f"At the assumed values that gives R_0 = {float(at(swapped)):.3f} in place of {float(at(r0())):.3f}. "
-        "Existence is not affected."
+        f"At the assumed values the listed rates give R_0 = {float(at(swapped)):.3f} in place of "
+        f"{float(at(r0())):.3f}. Existence is not affected."
     )
 
 
 def _effect_of_constant_total() -> str:
-    others = Comparison(derivatives.frozen, expand=expand).wrong(printed.NONLINEAR)
+    legible = len(printed.NONLINEAR)
+    misweighted = len(Comparison(derivatives.frozen, expand=expand).wrong(printed.NONLINEAR))
     return (
-        f"Of the {len(printed.NONLINEAR)} legible entries, {len(printed.NONLINEAR) - len(others)} are exactly what "
-        f"results if N is held constant, a pattern that damage to our copy cannot explain. The other {len(others)} "
-        "have the same form with another weight. By (1), N depends on every state, which adds `Gamma*S/N` to each "
-        "derivative of f_1 and takes it from each of f_2. The true ones are bounded too."
+        f"Of the {legible} legible entries, {legible - misweighted} are exactly what results if N is held constant, "
+        f"a pattern that damage to our copy cannot explain. The other {misweighted} have the same form with another "
+        "weight. But by (1), N is the sum of the compartments, so it must be differentiated too. The true "
+        "derivatives are still bounded, so Theorem 2 stands."
+    )
+
+
+def _check_nonlinear_derivatives(forms: Forms) -> Finding:
+    """Compare with the true derivatives. A row shows only three, so the correction opens with the rule for all."""
+    comparison = Comparison(
+        derivatives.true, expand=expand, simplified=derivatives.corrected(), effect=_effect_of_constant_total
+    )
+    finding = comparison(forms)
+    if finding.verdict != "false":
+        return finding
+    rule = "Add `Gamma*S/N` to every derivative of f_1, and subtract it from every derivative of f_2. For example:"
+    return replace(finding, correction=f"{rule}\n{finding.correction}")
+
+
+def _check_weights(forms: Forms) -> Finding:
+    """Hold N constant, to isolate the weights. The correction gives the true derivatives, so that it can be quoted."""
+    wrong = Comparison(derivatives.frozen, expand=expand).wrong(forms)
+    if not wrong:
+        return Finding("holds", "identity", "Each derivative carries the weight that its compartment has in (2).")
+    corrected = derivatives.corrected()
+    evidence = (
+        f"Of the {len(forms)} legible entries, {len(wrong)} carry the weight of another compartment. To find them we "
+        "held N constant, as the paper does, so that its missing term is not counted twice. The corrections restore "
+        f"both the weight and that term. {_REPEATS}"
+    )
+    return Finding(
+        "undetermined",
+        "identity",
+        evidence,
+        printed="\n".join(f"{name}: {marked(read(forms[name]))}" for name in wrong),
+        correction="\n".join(f"{name}: {marked(corrected[name])}" for name in wrong),
     )
 
 
@@ -89,7 +123,7 @@ _REPEATS = "Our copy repeats entries and borrows symbols from nearby, so we do n
 MODEL = (
     Claim(
         "(1)",
-        "The total population is the sum of the eight classes.",
+        "The total population is the sum of the eight compartments.",
         check=Comparison(lambda: {"N": sympy.Add(*STATE_SYMBOLS)}),
         printed=printed.TOTAL,
         section="akinyemi-model",
@@ -112,7 +146,7 @@ MODEL = (
     ),
     Claim(
         "(2)",
-        "All seven infected classes contribute to the force of infection, as assumption 3 says.",
+        "All seven infected compartments contribute to the force of infection, as assumption 3 says.",
         check=_who_transmits,
         printed=printed.FORCE,
         section="akinyemi-model",
@@ -120,7 +154,7 @@ MODEL = (
     ),
     Claim(
         "(3)",
-        "Each rate does in the equations what Table 1 and §3 say in words.",
+        "The equations have the flows that Table 1 and §3 describe in words.",
         check=Comparison(_from_the_words),
         printed=printed.SYSTEM,
         section="akinyemi-model",
@@ -134,7 +168,7 @@ MODEL = (
             doubt="Our copy has lost its Greek letters.",
         ),
         printed=printed.LISTED_PARAMETERS,
-        section="akinyemi-symbols",
+        section="akinyemi-record-symbols",
         otherwise=printed.LISTED_PARAMETERS[1:],
     ),
 )
@@ -143,14 +177,14 @@ MODEL = (
 RIGHT_SIDES = (
     Claim(
         "(8)–(10)",
-        "f_1 to f_3 restate (3).",
+        "f_1 to f_3 are the first three right-hand sides of (3).",
         check=_RESTATES_THE_SYSTEM,
         printed=_equations(1, 2, 3),
-        section="akinyemi-exits",
+        section="akinyemi-record-right-sides",
     ),
     Claim(
         "(11)",
-        "f_4 restates (3). In our copy its first term is ω_u.",
+        "f_4 is the fourth right-hand side of (3). In our copy its first term is ω_u.",
         check=Comparison(
             _restated,
             expand=expand,
@@ -159,33 +193,33 @@ RIGHT_SIDES = (
             "This is very likely damage to our copy.",
         ),
         printed=_equations(4),
-        section="akinyemi-exits",
+        section="akinyemi-record-lost-letter",
     ),
     Claim(
         "(12)–(15)",
-        "f_5 to f_8 restate (3).",
+        "f_5 to f_8 are the last four right-hand sides of (3).",
         check=_RESTATES_THE_SYSTEM,
         printed=_equations(5, 6, 7, 8),
-        section="akinyemi-exits",
+        section="akinyemi-record-last-equations",
         provided="k_5 to k_7 are the exit rates of (3), and not those that our copy lists",
     ),
     Claim(
         "§4, k_1 to k_4",
-        "k_1 to k_4 are the rates at which people leave the classes before AIDS in (3).",
+        "k_1 to k_4 are the rates at which people leave the compartments before AIDS in (3).",
         check=Comparison(lambda: ABBREVIATIONS),
         printed=printed.EARLY_EXITS,
-        section="akinyemi-exits",
+        section="akinyemi-record-right-sides",
     ),
     Claim(
         "§4, k_5 to k_7",
-        "k_5 to k_7 are the rates of leaving the last three classes. In our copy they hold σ, and not δ.",
+        "k_5 to k_7 are the exit rates of the last three compartments. In our copy they have σ in place of δ.",
         check=Comparison(
             lambda: ABBREVIATIONS,
             effect=_effect_of_the_late_exits,
             damaged="Our copy confuses symbols elsewhere, and no later step shows which one the authors wrote.",
         ),
         printed=printed.LATE_EXITS,
-        section="akinyemi-exits",
+        section="akinyemi-record-exits",
     ),
 )
 
@@ -193,39 +227,32 @@ RIGHT_SIDES = (
 DERIVATIVES = (
     Claim(
         "§4, derivatives of f_1 and f_2",
-        "These are the derivatives of f_1 and f_2.",
-        check=Comparison(
-            derivatives.true, expand=expand, repairs=derivatives.corrected(), effect=_effect_of_constant_total
-        ),
+        "The partial derivatives of f_1 and f_2 are those listed, which treat N as a constant.",
+        check=_check_nonlinear_derivatives,
         printed=printed.NONLINEAR,
         section="akinyemi-derivatives",
+        otherwise=derivatives.corrected(),
     ),
     Claim(
         "§4, weights in the derivatives",
-        "The derivatives of f_1 and f_2 carry these weights of infectiousness.",
-        check=Comparison(
-            derivatives.frozen,
-            expand=expand,
-            damaged=_REPEATS,
-            effect="Four have the weight of another class. ∂f_1/∂I_u and ∂f_1/∂I_c have η for φ, "
-            "∂f_1/∂I_T has `theta_c` for `theta_T`, and ∂f_2/∂A_c has `phi_u` for `theta_c*eta_c`. Here we "
-            "hold N constant, as the paper does, so that its missing term is not counted twice.",
-        ),
+        "Each listed derivative of f_1 and f_2 carries the weight of infectiousness that its compartment has in (2).",
+        check=_check_weights,
         printed=printed.NONLINEAR,
-        section="akinyemi-derivatives",
+        section="akinyemi-record-weights",
+        otherwise=derivatives.frozen(),
     ),
     Claim(
         "§4, derivatives of f_3 to f_8",
-        "These are the derivatives of f_3 to f_8.",
+        "The partial derivatives of f_3 to f_8 are those listed.",
         check=Comparison(derivatives.true, expand=expand, damaged=_REPEATS),
         printed=printed.LINEAR,
-        section="akinyemi-derivatives",
+        section="akinyemi-record-linear",
     ),
     remark(
         "§4, other derivatives",
         "The other partial derivatives are as listed.",
         note="Our copy does not show them. With no value, or with a symbol that the paper does not define: "
         f"{_in_condition('garbled')}. Missing: {_in_condition('missing')}.",
-        section="akinyemi-derivatives",
+        section="akinyemi-record-unreadable",
     ),
 )

@@ -5,7 +5,7 @@ from hivmodels.checks.ledger import remark
 TEACHING = remark(
     "§5",
     "The model can be used to teach the effect of counselling, condoms and treatment.",
-    note="This proposes a use, which no computation can judge. The paper claims no size for any effect. The chapter "
+    note="This proposes a use, which no computation can judge. The paper claims no size for any effect. The lesson "
     "takes up the proposal, at values that we assume.",
-    section="akinyemi-controls",
+    section="akinyemi-record-teaching",
 )

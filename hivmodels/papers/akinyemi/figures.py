@@ -1,16 +1,18 @@
-"""The chapter's figures and longer tables. The paper has no figure, so all are additions."""
+"""The lesson's and the record's figures and longer tables. The paper has no figure, so all are additions."""
 
 import numpy as np
 import sympy
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
+from hivmodels.analyses.formulas import next_generation_formula
 from hivmodels.checks.ledger import Comparison, read
 from hivmodels.core.notation import latex_name
 from hivmodels.display.markup import Html, inline, table
 from hivmodels.display.plots import BLACK, GREY, as_percent, legend_above, panels, parameter_label, time_label
 from hivmodels.papers.akinyemi import derivatives, equilibria, printed
-from hivmodels.papers.akinyemi.system import CONTROLS, MODEL, NOTATION, SCENARIOS, at, expand
+from hivmodels.papers.akinyemi.system import CONTROLS, ELIMINATION, MODEL, NOTATION, SCENARIOS, at, expand
+from hivmodels.proofs import exact_values
 from hivmodels.released import forwarded
 from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import simulate
@@ -107,7 +109,7 @@ def population_bounds(years: float) -> Figure:
     floor = values["pi"] / (values["mu"] + values["delta"])
     ceiling = values["pi"] / values["mu"]
     starts = {
-        "assumed start": MODEL,
+        "assumed initial condition": MODEL,
         "everyone has AIDS": MODEL.start(S=0, E_u=0, A_u=ceiling),
         "nearly empty": MODEL.start(S=0, E_u=ceiling / 1000),
     }
@@ -117,8 +119,26 @@ def population_bounds(years: float) -> Figure:
         for level, label in ((floor, r"$\pi/(\mu + \delta)$"), (ceiling, r"$\pi/\mu$")):
             axes.axhline(level, color=GREY, linewidth=1, linestyle="-")
             axes.annotate(label, (years, level), (-4, 4), textcoords="offset points", ha="right")
-        axes.set(xlabel=time_label(MODEL), ylabel="$N$ (people)", ylim=(0, 1.12 * ceiling))
+        axes.set(xlabel=time_label(MODEL), ylabel="total population, $N$", ylim=(0, 1.12 * ceiling))
         legend_above(figure, axes)
+    return figure
+
+
+def outbreaks_below_threshold(years: float) -> Figure:
+    """Plot the number infected and the Lyapunov function from three initial conditions, with R₀ below 1."""
+    model = MODEL.set(**ELIMINATION)
+    times = np.linspace(0, years, 301)
+    population = model.values["pi"] / model.values["mu"]
+    F, V = (np.array(matrix.xreplace(exact_values(model)), float) for matrix in next_generation_formula(model))
+    to_come = F[0] @ np.linalg.inv(V)
+    with panels(2) as (figure, (first, second)):
+        for cases in (1_000, 10_000, 50_000):
+            run = simulate(model.start(S=population - cases, E_u=cases), times)
+            first.semilogy(times, run.infected, label=f"{cases:,} cases at first")
+            second.semilogy(times, run.values[:, 1:] @ to_come)
+        first.set(xlabel=time_label(MODEL), ylabel="number infected")
+        second.set(xlabel=time_label(MODEL), ylabel="infections still to come, $L$")
+        legend_above(figure, first)
     return figure
 
 

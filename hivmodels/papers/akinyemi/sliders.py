@@ -1,7 +1,7 @@
-"""The chapter's live model."""
+"""The lesson's live model."""
 
-from hivmodels.display.live import Live, Printed
-from hivmodels.papers.akinyemi.system import ELIMINATION, MODEL, PRINTED_MODEL, SCENARIOS
+from hivmodels.display.live import Live
+from hivmodels.papers.akinyemi.system import ELIMINATION, MODEL, SCENARIOS
 
 _SLIDERS = {"alpha": 1, "gamma_1": 1, "gamma_2": 1, "tau_u": 1, "tau_c": 1, "beta": 0.5, "theta_T": 1, "delta": 1}
 
@@ -13,6 +13,5 @@ LIVE = Live(
     presets={"all three": {}}
     | {label: {name: model.values[name] for name in _SLIDERS} for label, model in SCENARIOS.items()}
     | {"enough condoms to eliminate": ELIMINATION},
-    label="system (3)",
-    printed=Printed("k₅, k₆ and k₇ as in our copy", PRINTED_MODEL),
+    label="staged model",
 )

@@ -13,14 +13,14 @@ from hivmodels.papers.akinyemi.system import expand
 from hivmodels.proofs.dynamics import Steps
 from hivmodels.proofs.signs import Domain, is_positive
 
-_BOX = "D is a closed box about the start in which N > 0"
+_BOX = "D is a closed box around the initial condition, on which N > 0"
 
 
 def _standard_form(forms: Forms) -> Finding:
     unknown = sorted(names_in(forms) - {*forms, *printed.LISTED_PARAMETERS})
     if unknown:
         return Finding("false", "identity", f"There is no equation for {', '.join(map(plain_name, unknown))}.")
-    evidence = f"With (1) and (2) put in, (3) has {len(forms)} equations in {len(forms)} unknowns, and is free of t."
+    evidence = f"With (1) and (2) substituted, (3) has {len(forms)} equations in {len(forms)} unknowns."
     return Finding("holds", "identity", evidence)
 
 
@@ -39,8 +39,8 @@ def _are_bounded(forms: Forms) -> Steps:
 def _lipschitz(system: Forms) -> Finding:
     evidence = (
         "Theorem 1 is Picard's theorem, quoted from a textbook; what we check is its hypothesis. Each derivative of "
-        "(3) is a polynomial in the ratios of the classes to N. Those are bounded on the box, even where a class is "
-        "negative, and a box is convex. That gives (7)."
+        "(3) is a polynomial in the ratios of the compartments to N. These are bounded on the box, even where a "
+        "compartment is negative. Since a box is convex, the mean value theorem gives (7)."
     )
     return proved(_are_bounded(_derivatives_of(system)), "holds", evidence)
 
@@ -66,15 +66,20 @@ def _theorem_2(listed: Forms) -> Finding:
     evidence = (
         "The theorem is true, and the gap is small. The proof bounds derivatives that lack the term "
         "`Gamma*S/N`. That term is bounded too, so once it is restored the proof goes through as planned. The theorem "
-        "speaks only of D, so we do not ask it for a solution for all time; the chapter adds that."
+        "speaks only of D, so we do not ask it for a solution for all time; the lesson adds that."
     )
-    return proved(_are_bounded(true), "gap", evidence)
+    correction = (
+        "Let D be a closed box around the initial condition, on which N > 0. In the proof, add `Gamma*S/N` to each "
+        "derivative of f_1 and subtract it from each derivative of f_2. This term is continuous and bounded on D, "
+        "so Theorem 1 applies and the conclusion is unchanged."
+    )
+    return proved(_are_bounded(true), "gap", evidence, correction=correction)
 
 
 def _bounded(listed: Forms) -> Finding:
     evidence = (
         f"Each of the {len(listed)} legible entries, and each true derivative, is a polynomial in the "
-        "ratios of the classes to N. So it is continuous and bounded on the box, for all parameter values."
+        "ratios of the compartments to N. So it is continuous and bounded on the box, for all parameter values."
     )
     true = {f"the true {name}": form for name, form in derivatives.true().items()}
     return proved(_are_bounded({**listed, **true}), "holds", evidence)
@@ -86,23 +91,24 @@ EXISTENCE = (
         "System (3) has the form x′ = f(t, x).",
         check=_standard_form,
         printed=printed.SYSTEM,
-        section="akinyemi-existence",
+        section="akinyemi-record-theorems",
         otherwise={"S": printed.SYSTEM["S"]},
     ),
     remark(
         "(6)",
-        "D is a box of times and states around the start.",
+        "D is a box of times and states around the initial condition.",
         note="This is a definition, and in our copy it has lost its subscripts. Theorem 2 then defines D "
         "again, as a range from 0 to R of a quantity that we cannot read. We take D to be the closed box, small "
-        "enough that N > 0 in it, since Γ divides by N. If a class starts empty, the box holds negative values of it.",
-        section="akinyemi-existence",
+        "enough that N > 0 in it, since Γ divides by N. If a compartment is empty at time zero, the box "
+        "contains negative values of it.",
+        section="akinyemi-record-region",
     ),
     Claim(
         "Theorem 1, (7)",
         "The Lipschitz condition (7) gives (3) a unique solution for a short time.",
         check=_lipschitz,
         printed=printed.SYSTEM,
-        section="akinyemi-existence",
+        section="akinyemi-record-theorem-1",
         otherwise=printed.SYSTEM | {"E_c": "gamma_1*sqrt(E_u)"},
         provided=_BOX,
     ),
@@ -111,7 +117,7 @@ EXISTENCE = (
         "In our copy, two positive constants obey U ≤ ξ ≤ 0.",
         check=_chain,
         printed=printed.CHAIN,
-        section="akinyemi-existence",
+        section="akinyemi-record-constants",
         otherwise=("0", "xi", "U"),
     ),
     Claim(
@@ -119,7 +125,7 @@ EXISTENCE = (
         "System (3) has a unique solution, which is bounded and continuous in D.",
         check=_theorem_2,
         printed=printed.NONLINEAR,
-        section="akinyemi-existence",
+        section="akinyemi-theorem-2",
         decisive=True,
         otherwise=derivatives.corrected(),
         provided=_BOX,
@@ -132,7 +138,7 @@ BOUNDS = Claim(
     "Every partial derivative is continuous and bounded.",
     check=_bounded,
     printed=printed.NONLINEAR | printed.LINEAR,
-    section="akinyemi-bounds",
+    section="akinyemi-record-bounds",
     otherwise={"∂f_2/∂E_c": "c*theta_c*S/E_c"},
     provided=_BOX,
 )
