@@ -17,10 +17,17 @@ from nbformat.v4 import new_code_cell
 from .errors import BookError
 from .pages import Page
 from .parameters import GUARD, guard_source
+from .pictures import gather_phone_versions
 
 CELL_SECONDS = 600
 #: SymPy and Sphinx make millions of objects that live long. Looking through them less often saves a tenth of the time.
 FEWER_COLLECTIONS = "__import__('gc').set_threshold(100_000, 20, 100)"
+#: Has IPython pass each figure that it shows to narrow.py. Nothing is imported until the first figure.
+DRAW_FOR_PHONES = (
+    "get_ipython().display_formatter.mimebundle_formatter.for_type_by_name("
+    "'matplotlib.figure', 'Figure', lambda figure: "
+    f"__import__('runpy').run_path({str(Path(__file__).with_name('narrow.py'))!r})['describe_for_phones'](figure))"
+)
 
 
 class CellError(BookError):
@@ -48,7 +55,9 @@ def kernel_environment(root: Path) -> dict[str, str]:
     return environment
 
 
-def _kernel_manager(root: Path, sharp: bool) -> type[AsyncKernelManager]:
+def _kernel_manager(root: Path, sharp: bool, for_phones: bool) -> type[AsyncKernelManager]:
+    first_code = f"{FEWER_COLLECTIONS}; {DRAW_FOR_PHONES}" if for_phones else FEWER_COLLECTIONS
+
     class ThisInterpreter(AsyncKernelManager):
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             # With nowhere to look for installed kernels, "python3" means sys.executable.
@@ -57,7 +66,7 @@ def _kernel_manager(root: Path, sharp: bool) -> type[AsyncKernelManager]:
             options["extra_arguments"] = [
                 *options.get("extra_arguments", []),
                 "--log-level=CRITICAL",
-                f"--IPKernelApp.code_to_run={FEWER_COLLECTIONS}",
+                f"--IPKernelApp.code_to_run={first_code}",
                 f"--InlineBackend.figure_formats={'retina' if sharp else 'png'}",
             ]
             await super().start_kernel(**options)
@@ -88,7 +97,8 @@ def _check_cell(cell: NotebookNode, location: str) -> None:
 def execute(page: Page, parameters: Mapping[str, object] | None = None, *, sharp: bool = True) -> NotebookNode:
     """Run every cell of the page, in the page's folder. An exception or anything on standard error is a failure.
 
-    `sharp` draws figures with twice the pixels each way, for print and for phones.
+    `sharp` draws figures with twice the pixels each way, for print and for phones. The book's own run, which is sharp
+    and has no `parameters`, also draws a narrow version of each figure.
     """
     source = page.read()
     for cell, line in zip(source.cells, source.metadata.source_map, strict=True):
@@ -106,7 +116,7 @@ def execute(page: Page, parameters: Mapping[str, object] | None = None, *, sharp
             parameters=dict(parameters or {}),
             progress_bar=False,
             execution_timeout=CELL_SECONDS,
-            kernel_manager_class=_kernel_manager(page.root, sharp),
+            kernel_manager_class=_kernel_manager(page.root, sharp, for_phones=sharp and parameters is None),
             # papermill's own `cwd` changes the whole process's folder, which threads share.
             resources={"metadata": {"path": str(page.path.parent)}},
         )
@@ -124,4 +134,5 @@ def execute(page: Page, parameters: Mapping[str, object] | None = None, *, sharp
         cell.metadata.pop("execution", None)
         if cell.cell_type == "code":
             _check_cell(cell, f"{page.name}.md:{line}")
+    gather_phone_versions(notebook)
     return notebook
