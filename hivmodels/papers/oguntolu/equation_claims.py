@@ -181,7 +181,7 @@ def _term(
         wrong, right = (evaluate(_with_constants(read(form)), values) for form in forms)
         return (
             f"{cause} For our baseline values at t = 2, the formula in our copy gives {wrong:.3f} instead of "
-            f"{right:.3f}. We write Y for y(0), and `b_0` and `c_0` for the constants that §4 calls b and c."
+            f"{right:.3f}."
         )
 
     repairs = CORRECTED_SERIES | {"x_1": _SHORT_X_1}
@@ -399,7 +399,8 @@ SERIES = (
         "(37)",
         "x_1",
         section="oguntolu-record-x1",
-        cause="It has `m - n` for `m - mu` in two denominators. The overall "
+        cause="We write Y for y(0), and `b_0` and `c_0` for the constants that §4 calls b and c. "
+        "The printed form has `m - n` for `m - mu` in two denominators. The overall "
         "minus sign is missing too, perhaps only from our copy.",
     ),
     _term("(38)", "y_1"),
