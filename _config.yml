@@ -46,7 +46,7 @@ sphinx:
     bibtex_reference_style: author_year_round
     html_static_path: [book/_static]
     html_css_files: [book.css]
-    html_js_files: [folds.js, navigation.js, scrolling.js, search.js]
+    html_js_files: [navigation.js, scrolling.js, search.js, unfolding.js]
     html_theme_options:
       home_page_in_toc: true
       navbar_persistent: [] # a second search bar

@@ -28,15 +28,20 @@ document.addEventListener("DOMContentLoaded", () => {
 
   /** The paragraphs of a section, without those of its subsections. */
   function passages(section) {
-    const all = [...section.querySelectorAll("p, dt, td, summary")];
-    return all.filter((passage) => passage.closest("section") === section).map((passage) => passage.textContent);
+    return [...section.querySelectorAll("p, dt, td, summary")].filter((passage) => passage.closest("section") === section);
+  }
+
+  /** A sentence says more than a title, but a term of the glossary is best of all. */
+  function scorePassage(passage, stems) {
+    const bonus = passage.matches(".glossary > dt") ? 2 : Number(passage.textContent.length > 80);
+    return 10 * countStems(passage.textContent, stems) + bonus;
   }
 
   const heading = (section) => section.querySelector(HEADINGS).textContent;
 
   /** Most important is to have all the words, then to have them in the heading, then to have them often. */
   function scoreSection(section, stems) {
-    const texts = passages(section);
+    const texts = passages(section).map((passage) => passage.textContent);
     const present = countStems([heading(section), ...texts].join(" "), stems);
     const matching = texts.filter((text) => countStems(text, stems) > 0).length;
     return 10000 * present + 100 * countStems(heading(section), stems) + Math.min(matching, 99);
@@ -54,17 +59,19 @@ document.addEventListener("DOMContentLoaded", () => {
   /** Point the link of a result at its section, and return the text to show under it. */
   function locate(link, article, stems) {
     const target = link.hash ? article.querySelector(`#${CSS.escape(decodeURIComponent(link.hash.slice(1)))}`) : null;
-    if (target?.matches("dt")) {
-      link.append(` › ${target.textContent}`); // an entry of the glossary
-      return target.parentElement.querySelector(`#${CSS.escape(target.id)} ~ dd`).textContent;
-    }
     const sections = [...article.querySelectorAll("section")];
     const section = target?.closest("section") ?? best(sections, (candidate) => scoreSection(candidate, stems));
+    const passage = target?.matches("dt") ? target : best(passages(section), (candidate) => scorePassage(candidate, stems));
+    if (passage?.matches(".glossary > dt")) {
+      link.textContent = `${heading(sections[0])} › ${passage.textContent}`;
+      link.hash = passage.id;
+      return article.querySelector(`#${CSS.escape(passage.id)} ~ dd`).textContent;
+    }
     if (section !== sections[0]) {
       link.textContent = `${heading(sections[0])} › ${heading(section)}`;
       link.hash ||= section.id;
     }
-    return best(passages(section), (text) => countStems(text, stems)) ?? "";
+    return passage?.textContent ?? "";
   }
 
   async function showResult([page, title, anchor, description], stems) {
@@ -74,6 +81,7 @@ document.addEventListener("DOMContentLoaded", () => {
     // A name in the Python reference comes with its description. A site opened from a folder cannot fetch its pages.
     let text = description ?? "";
     if (!description && location.protocol !== "file:") text = locate(link, await fetchArticle(address), stems);
+    item.isAboutQuery = !description && (anchor !== "" || countStems(link.textContent, stems) === stems.length);
     item.append(create("p", { className: "context", textContent: excerpt(text, stems) }));
   }
 
@@ -91,6 +99,8 @@ document.addEventListener("DOMContentLoaded", () => {
     const stems = [...searchTerms].map((stem) => stem.replace(/i$/, "")); // Sphinx's stem of "theory" is "theori"
     const results = Search._performSearch(...parsed).reverse();
     await Promise.allSettled(results.map((result) => showResult(result, stems)));
+    // A section with the words in its heading comes before one that only mentions them.
+    Search.output.prepend(...[...Search.output.children].filter((item) => item.isAboutQuery));
     removeRepeats();
     await window.MathJax?.startup?.promise;
     await window.MathJax?.typesetPromise?.([Search.output]);
