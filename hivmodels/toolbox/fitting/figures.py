@@ -27,6 +27,10 @@ from hivmodels.toolbox.output import write_whole
 from hivmodels.toolbox.report.contents import Block, Picture
 from hivmodels.toolbox.report.page import page_html
 
+#: The most characters on one line of an axis label. A profile's panel is the narrower.
+_DATA_LABEL_WIDTH = 36
+_PROFILE_LABEL_WIDTH = 26
+
 
 def plot_fit(found: Fit, ax: OwnAxes = None) -> Figure:
     """A row for each column of the data: the fit, and its residuals."""
@@ -39,7 +43,8 @@ def plot_fit(found: Fit, ax: OwnAxes = None) -> Figure:
             right.axhline(0, color=GREY, linewidth=1)
             right.plot(found.times, found.residuals[title], "o", color=BLACK, markersize=3.5)
             reach = max(3.0, 1.1 * np.nanmax(np.abs(found.residuals[title])))
-            left.set(xlabel=label, ylabel=literal(title), xmargin=0.02)
+            quantity = textwrap.fill(found.labels[title], _DATA_LABEL_WIDTH)
+            left.set(xlabel=label, ylabel=literal(quantity), xmargin=0.02)
             right.set(xlabel=label, ylabel="residual", ylim=(-reach, reach), xmargin=0.03)
         legend_above(figure, grid[0, 0], ax=ax)
     return figure
@@ -89,19 +94,27 @@ def plot_profiles(found: Fit, ax: OwnAxes = None) -> Figure:
         for axes, (name, profile) in zip(grid.flat, found.profiles.items(), strict=False):
             estimate = found.estimates.get(name) or found.r0_estimate
             _draw_profile(axes, profile, found.log_likelihood, estimate or Estimate(math.nan))
-            axes.set_xlabel(f"${latex_name(name if name in found.estimates else 'R_0')}$")
+            axes.set_xlabel(_profile_label(found, name))
         for axes in grid.flat[len(found.profiles) :]:
             axes.remove()
         for axes in grid[:, 0]:
-            axes.set(ylabel="fall in log-likelihood", ylim=(-0.15, 3))
+            axes.set(ylabel="loss of log-likelihood", ylim=(-0.15, 3))
         legend_above(figure, grid[0, 0], ax=ax)
     return figure
 
 
+def _profile_label(found: Fit, name: str) -> str:
+    """The quantity's symbol, and below it the meaning that the model gives it, if any."""
+    if name not in found.estimates:
+        return "$R_0$"
+    meaning = textwrap.wrap(found.model.note(name).meaning, _PROFILE_LABEL_WIDTH)
+    return "\n".join([f"${latex_name(name)}$", *map(literal, meaning)])
+
+
 def _draw_profile(axes: Axes, profile: Profile, top: float, estimate: Estimate) -> None:
-    values, falls = profile.values, top - profile.log_likelihoods
-    axes.plot(values, falls, ".-", color=BLUE, label="profile")
-    axes.axhline(CUT, color=VERMILION, linestyle="--", linewidth=1.2, label="95% cut")
+    values, losses = profile.values, top - profile.log_likelihoods
+    axes.plot(values, losses, ".-", color=BLUE, label="profile")
+    axes.axhline(CUT, color=VERMILION, linestyle="--", linewidth=1.2, label="95% cut-off")
     axes.plot(estimate.value, 0, "o", color=BLACK, label="estimate", clip_on=False)
     axes.set_xmargin(0.05)
     if values.min() >= 0 and values.max() > 12 * (estimate.lower or estimate.value) > 0:
@@ -110,19 +123,27 @@ def _draw_profile(axes: Axes, profile: Profile, top: float, estimate: Estimate) 
             axes.set_xlim(min(estimate.lower or np.inf, estimate.value / 1000) / 2, 1.5 * values.max())
         axes.xaxis.set_minor_formatter(NullFormatter())
         if values.max() < 100 * values.min():  # or else there may be only one tick
-            axes.xaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}")
+            axes.xaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter=lambda x, _: _number(x, ","))
     else:
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.ticklabel_format(axis="x", scilimits=(-3, 5), useOffset=False)
 
 
-def _rows(found: Fit) -> list[tuple[str, list[str]]]:
+def _rows(found: Fit, separator: str = "") -> list[tuple[str, list[str]]]:
     estimates = [*found.estimates.items(), *([("R_0", found.r0_estimate)] if found.r0_estimate else [])]
-    return [(name, _cells(estimate)[: len(_headings(found))]) for name, estimate in estimates]
+    return [(name, _cells(estimate, separator)[: len(_headings(found))]) for name, estimate in estimates]
 
 
-def _cells(estimate: Estimate) -> list[str]:
-    return ["open" if number is None else f"{number:.4g}" for number in astuple(estimate)]
+def _cells(estimate: Estimate, separator: str) -> list[str]:
+    return ["open" if number is None else _number(number, separator) for number in astuple(estimate)]
+
+
+def _number(value: float, separator: str) -> str:
+    """Write four significant figures. Below a billion a large number is written out, with `separator` for thousands."""
+    rounded = float(f"{value:.4g}")
+    if 1000 <= abs(rounded) < 1e9:
+        return f"{rounded:{separator}.0f}"
+    return f"{value:.4g}"
 
 
 def _headings(found: Fit) -> list[str]:
@@ -140,7 +161,7 @@ def _sentences(found: Fit) -> list[str]:
 
 @as_html.register
 def fit_table(found: Fit) -> Html:
-    rows = [(sympy.Symbol(name), *cells) for name, cells in _rows(found)]
+    rows = [(sympy.Symbol(name), *cells) for name, cells in _rows(found, ",")]
     summary, *notes = map(paragraph, _sentences(found))
     return Html(
         summary + table(["Quantity", *_headings(found)], rows) + f'<div class="fit-notes">{"".join(notes)}</div>'
@@ -162,7 +183,7 @@ def save_page(found: Fit, path: str | os.PathLike[str]) -> None:
     )
     profile_caption = (
         "How much worse the best fit becomes when one quantity is held and the rest are fitted again. The 95% interval "
-        "is where the profile lies below the cut. An open side is one on which the data set no limit, short of the "
+        "is where the profile lies below the cut-off. An open side is one on which the data set no limit, short of the "
         "parameter's own bound."
     )
     sections: dict[str, list[Block]] = {

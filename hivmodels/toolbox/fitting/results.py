@@ -70,6 +70,11 @@ class Fit(Shown):
         """By column, how it was read."""
         return {series.title: series.reading for series in self._series}
 
+    @property
+    def labels(self) -> dict[str, str]:
+        """By column, a label for an axis: the output's `meaning` if the model gives one, and otherwise the heading."""
+        return {series.title: _label(self.model, series) for series in self._series}
+
     def as_dict(self) -> dict[str, Any]:
         """Plain data, as `hivmodels fit --json` prints it."""
         r0 = self.r0_estimate
@@ -89,3 +94,14 @@ class Fit(Shown):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, its residuals and its profiles as one page that opens offline."""
         import_module(self._drawn_in).save_page(self, path)
+
+
+def _label(model: Model, series: Observed) -> str:
+    """Describe a column in words. The heading "new A" might become "AIDS diagnoses (new in each period)"."""
+    prefix, _, name = series.title.rpartition(" ")
+    meaning = model.note(name).meaning
+    if not meaning:
+        return series.title
+    if series.meaning.is_count:
+        return f"{meaning} ({prefix or 'total'} in each period)"
+    return meaning
