@@ -20,7 +20,7 @@ from hivmodels.released.akinyemi import OSCILLATING
 
 BY_LOCATION = {claim.location: claim for claim in CLAIMS}
 NOT_HOLDING = {
-    "typo": "§4, derivatives of f_1 and f_2",
+    "false": "§4, derivatives of f_1 and f_2",
     "gap": "Theorem 2",
     "undetermined": "(6); §4, constants; (11); §4, k_5 to k_7; §4, weights in the derivatives; "
     "§4, derivatives of f_3 to f_8; §4, other derivatives; §5",
@@ -78,6 +78,15 @@ def test_only_what_cannot_be_computed_is_a_remark_and_one_slip_is_decisive_once(
 )
 def test_each_claim_holds_once_mended_as_its_row_says(location, mended):
     assert BY_LOCATION[location].check(mended).verdict == "holds"
+
+
+def test_the_corrections_of_the_derivatives_are_the_true_ones():
+    general = BY_LOCATION["§4, derivatives of f_1 and f_2"].run().correction
+    assert general.startswith("Add `Gamma*S/N` to every derivative of f_1")
+    lines = [*general.splitlines()[1:], *BY_LOCATION["§4, weights in the derivatives"].run().correction.splitlines()]
+    quoted = dict(line.removeprefix("for ").replace("`", "").split(", ") for line in lines)
+    assert len(quoted) == 7
+    assert Comparison(derivatives.true, expand).wrong(quoted) == []
 
 
 def test_our_model_is_the_printed_one():

@@ -105,8 +105,8 @@ def _check_weights(forms: Forms) -> Finding:
         "undetermined",
         "identity",
         evidence,
-        printed="\n".join(f"{name}: {marked(read(forms[name]))}" for name in wrong),
-        correction="\n".join(f"{name}: {marked(corrected[name])}" for name in wrong),
+        printed="\n".join(f"for {name}, {marked(read(forms[name]))}" for name in wrong),
+        correction="\n".join(f"for {name}, {marked(corrected[name])}" for name in wrong),
     )
 
 
