@@ -49,16 +49,16 @@ def on_form(model: Model, baseline: Baseline) -> Iterator[str]:
     if form.groups and not model.groups:
         whole = "the population" if len(form.groups) == 1 else "its own group"
         yield (
-            "The population grows or shrinks in proportion to itself, so it has no equilibrium in counts. "
-            f"It is analysed in proportions: each state is a share of {whole}."
+            "The population grows or shrinks in proportion to itself, so the numbers have no equilibrium. "
+            f"The model is analysed in proportions: each compartment is divided by the size of {whole}."
         )
     dropped = [name for name in model.states if name not in (*form.states, *form.parameters)]
     if dropped:
-        yield f"Running totals need not settle, and are left out: {', '.join(dropped)}."
+        yield f"Cumulative totals need not settle, and are left out: {', '.join(dropped)}."
     if baseline.is_closed:
         yield (
-            "The disease-free state is not unique, as in any closed population. This is the one that the start settles "
-            "to at its full size, with the first cases counted as susceptible."
+            "The disease-free state is not unique, as in any closed population. This is the one that the initial "
+            "population settles to, if its first cases are counted as susceptible."
         )
     if not form.has_susceptibles:
         yield "The model has no susceptible state, so its states are taken to be shares of the population."

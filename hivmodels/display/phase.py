@@ -58,7 +58,7 @@ def phase_plane(
         for number, start in enumerate(starts):
             run = simulate(model.start(**start), times)
             axes.plot(run[x], run[y], "-", color=BLUE, linewidth=1.5, label="solution" if number == 0 else None)
-            axes.plot(run[x][0], run[y][0], ".", color=BLUE, label="start" if number == 0 else None)
+            axes.plot(run[x][0], run[y][0], ".", color=BLUE, label="initial condition" if number == 0 else None)
         _mark_equilibria(axes, model, x, y)
         axes.margins(0.04)
         axes.set(xlabel=f"${latex_name(x)}$", ylabel=f"${latex_name(y)}$", xlim=axes.get_xlim(), ylim=axes.get_ylim())
