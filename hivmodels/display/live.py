@@ -27,6 +27,9 @@ from hivmodels.display.plots import as_percent, legend_above, panels, png_url, t
 from hivmodels.errors import AnalysisError, ModelError, NegativeStateWarning, check_keys
 from hivmodels.solvers.simulation import Trajectory, simulate
 
+#: A smaller initial population is taken to be scaled, as when S + I + R = 1, and not to be a number of people.
+MIN_POPULATION = 10
+
 
 @dataclass(frozen=True)
 class Printed:
@@ -96,6 +99,7 @@ class Live:
             "infected": [model.states.index(name) for name in model.infected],
             "groups": [list(map(model.states.index, group)) for group in _groups(model)],
             "shares": bool(model.groups),
+            "inPeople": _is_in_people(model),
             "r0": self._code(*threshold),
         }
 
@@ -114,7 +118,7 @@ class Live:
             systems[self.printed.label] = self.printed.model
         with panels() as (figure, axes), warnings.catch_warnings(action="ignore", category=NegativeStateWarning):
             for label, model in systems.items():
-                run = simulate(model.set(**values), np.linspace(0, self.until, 201))
+                run = simulate(model.set(**values), np.linspace(0, self.until, 1001))
                 axes.plot(run.times, _mean_prevalence(run), label=label)
             axes.set(xlabel=time_label(self.model), ylim=(0, None))
             as_percent(axes)
@@ -138,6 +142,12 @@ class Live:
         return f"<Live {self.model.name!r}>"
 
 
+def _is_in_people(model: Model) -> bool:
+    """Whether the states are numbers of people, so that the number infected has a meaning."""
+    population = sum(model.initial_values[name] for name in model.people)
+    return not model.groups and population >= MIN_POPULATION
+
+
 def _groups(model: Model) -> Groups:
     if model.groups:
         return model.groups
@@ -146,7 +156,7 @@ def _groups(model: Model) -> Groups:
 
 
 def _mean_prevalence(run: Trajectory) -> Array:
-    """Averaged over the groups, so that a model in counts can be set beside one in shares by sex."""
+    """Averaged over the groups, so that a model in numbers can be set beside one in proportions by sex."""
     model = run.model
     members = np.array([np.isin(model.states, group) for group in _groups(model)]).T
     infected = (run.values * infected_mask(model)) @ members
@@ -166,6 +176,8 @@ def sliders(model: Model, largest: Mapping[str, float], until: float = 100) -> L
     """The model's prevalence over time, with a slider from 0 to its `largest` value for each parameter named.
 
     With populations that nobody moves between, such as sexes, it is the plain mean of their prevalences.
+    If the initial population is 10 or more, the number infected can be shown too.
+    Each slider is labelled with its parameter's `meaning`.
 
     Parameters
     ----------

@@ -121,7 +121,7 @@ def parameter_label(model: Model, name: str) -> str:
 
 def _state_label(model: Model, name: str) -> str:
     if model.groups:
-        return "share of group"
+        return "proportion of group"
     return literal(model.note(name).unit) or "size"
 
 
@@ -177,7 +177,7 @@ def plot_infected(runs: Mapping[str, Trajectory], scale: str = "linear", ax: Own
         for axes in (counts, shares):
             axes.set_xlabel(time_label(run.model))
             axes.set(yscale=scale, ylim=(0 if scale == "linear" else None, None))
-        counts.set_ylabel("infected (people)")
+        counts.set_ylabel("number infected")
         as_percent(shares)
         legend_above(figure, counts, ax=ax)
     return figure
