@@ -11,6 +11,7 @@ async () => {
   for (const folded of all(".toggle-hidden")) folded.classList.remove("toggle-hidden");
   await Promise.allSettled(all("img").map((image) => image.decode()));
   await document.fonts.ready;
+  for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame); // for scrolling.js to mark the boxes
 
   // MathJax shows an unknown command in red, and does not call it an error.
   for (const error of all('mjx-merror, mjx-assistive-mml mtext[mathcolor="red"]')) {
@@ -31,6 +32,9 @@ async () => {
     if (!image.naturalWidth) faults.push(`broken image: ${name}`);
     // Given no alt text, Sphinx writes the file's name.
     if (!image.alt.trim() || /\.(png|svg|jpe?g)$/.test(image.alt)) faults.push(`no alt text: ${name}`);
+    // A notebook gives a figure the width at which it was meant to be read.
+    const shrunk = image.checkVisibility() && image.clientWidth < 0.55 * parseFloat(image.style.width);
+    if (shrunk && image.currentSrc === image.src) faults.push(`tiny figure: ${image.alt.slice(0, 60)}`);
   }
 
   for (const spoken of all("mjx-assistive-mml, .visually-hidden")) spoken.remove(); // clipped on purpose
@@ -38,13 +42,17 @@ async () => {
   // `edge` is the left of the screen or of the box that scrolls. Scrolling reaches only what sticks out on the right.
   const inspect = (element, edge = 0, scrolls = false) => {
     const { left, right } = element.getBoundingClientRect();
-    const overflow = getComputedStyle(element).overflowX;
+    const { overflowX: overflow, overflowY } = getComputedStyle(element);
+    const box = ["auto", "scroll"].includes(overflow);
     const outside = right > left && (left < edge - 2 || (right > width + 1 && !scrolls));
     const clipped = ["hidden", "clip"].includes(overflow) && element.scrollWidth > element.clientWidth + 2;
-    if (element.checkVisibility() && (outside || (clipped && !element.matches("select, svg")))) {
-      faults.push(`cut off: ${brief(element)}`);
+    // A phone shows no scroll bars, so a box that scrolls must say so.
+    const goesRight = box && element.scrollWidth > element.clientWidth + 2;
+    const goesDown = ["auto", "scroll"].includes(overflowY) && element.scrollHeight > element.clientHeight + 16;
+    const lacksCue = (goesRight || goesDown) && !getComputedStyle(element, "::before").content.includes("scroll");
+    if (element.checkVisibility() && (outside || lacksCue || (clipped && !element.matches("select, svg")))) {
+      faults.push(`cut off: ${lacksCue ? "scrolls with no cue: " : ""}${brief(element)}`);
     } else if (!element.matches("svg, mjx-math")) {
-      const box = ["auto", "scroll"].includes(overflow);
       for (const child of element.children) inspect(child, box ? left : edge, box || scrolls);
     }
   };

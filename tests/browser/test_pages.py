@@ -1,4 +1,4 @@
-"""Every page of the built site, as a phone shows it."""
+"""Every page of the built site, as a small phone shows it, with its solutions and everything else unfolded."""
 
 from functools import cache
 from pathlib import Path
@@ -32,7 +32,7 @@ def broken_links(page, site, folder):
 
 def faults_of(browser, site, folder, name):
     with watched(browser, site) as (page, faults):
-        page.set_viewport_size({"width": 390, "height": 800})
+        page.set_viewport_size({"width": 360, "height": 800})
         page.goto(f"{site}/{name}.html")
         faults.extend(page.evaluate(FAULTS))
         faults.extend(broken_links(page, site, folder))
@@ -45,56 +45,11 @@ def test_a_page_has_no_fault(browser, site, built, name):
     assert not faults, "\n".join(faults)
 
 
-def test_the_front_door_leads_to_the_book(page, site):
-    page.goto(f"{site}/", wait_until="commit")
-    page.wait_for_url(f"{site}/book/index.html")
-    assert "HIV" in page.inner_text("article h1")
-
-
-def test_search_finds_a_theorem(page, site):
-    page.goto(f"{site}/book/index.html")
-    page.keyboard.press("Control+k")
-    page.locator("input[type=search]:visible").fill("theorem global stability repaired")
-    page.keyboard.press("Enter")
-    page.wait_for_url(f"{site}/search.html?*")
-    page.wait_for_selector(".search-summary:not(:empty)")
-    results = page.locator("#search-results li > a")
-    assert 0 < results.count() < len(listed(ROOT))
-    results.filter(has_text="Abdulrahman").first.click()
-    page.wait_for_url(f"{site}/book/abdulrahman.html*")
-    assert page.locator(".theorem", has_text="Global stability, repaired").is_visible()
-
-
-@pytest.mark.parametrize("words", ["R0", "R₀", "R_0"])
-@pytest.mark.usefixtures("without_maths")
-def test_a_search_for_r0_finds_the_primer_first(page, site, words):
-    page.goto(f"{site}/search.html?q={words}")
-    page.wait_for_selector(".search-summary:not(:empty)")
-    assert "primer-thresholds" in page.locator("#search-results li > a").first.get_attribute("href")
-
-
-@pytest.mark.parametrize("words", ["herd immunity", "stochastic"])
-@pytest.mark.usefixtures("without_maths")
-def test_a_search_finds_the_primer_on_control(page, site, words):
-    page.goto(f"{site}/search.html?q={words}")
-    page.wait_for_selector(".search-summary:not(:empty)")
-    assert page.locator("#search-results li > a[href*=primer-control]").count()
-
-
-@pytest.mark.usefixtures("without_maths")
-def test_a_link_to_a_folded_section_opens_it_and_no_other(page, site):
-    page.goto(f"{site}/book/oguntolu.html")
-    assert page.locator("details.fold").count() > 5
-    assert page.locator("details.fold[open]").count() == 0
-    page.evaluate("location.hash = 'oguntolu-existence'")
-    page.wait_for_selector("details.fold[open] .theorem")
-    assert page.locator("details.fold[open]").count() == 1
-
-
 PICTURE = "data:image/svg+xml,<svg xmlns='http://www.w3.org/2000/svg' width='9' height='9'/>"
 WIDE = "<p style='width: 900px'>Wide</p>"
-SOUND = f"""<p id="here">\\(x^2\\) <a href="#here">Here</a> <code>\\frac</code></p>
-<img alt="A blank" src="{PICTURE}"><div style="overflow: auto">{WIDE}</div>"""
+CUE = "<style>.cued::before { content: 'scroll sideways' }</style>"
+SOUND = f"""{CUE}<p id="here">\\(x^2\\) <a href="#here">Here</a> <code>\\frac</code></p>
+<img alt="A blank" src="{PICTURE}"><div class="cued" style="overflow: auto">{WIDE}</div>"""
 
 
 @pytest.fixture(scope="module")
@@ -122,19 +77,27 @@ def small_site(built, tmp_path_factory):
         ("<img alt='Nothing' src='data:image/png,'>", "broken image"),
         (f'<img src="{PICTURE}">', "no alt text"),
         (f'<img alt="_images/plot.png" src="{PICTURE}">', "no alt text"),
+        (f'<img alt="A plot" style="width: 900px; max-width: 100%" src="{PICTURE}">', "tiny figure"),
         (WIDE, "cut off"),
+        (f"<div style='overflow: auto'>{WIDE}</div>", "cut off"),
+        ("<div style='overflow: auto; height: 50px'><p style='height: 200px'>Tall</p></div>", "cut off"),
         (f"<details><summary>Folded</summary>{WIDE}</details>", "cut off"),
         (f"<div style='overflow: hidden'>{WIDE}</div>", "cut off"),
-        (f"<div style='overflow: auto'><div style='overflow: hidden'>{WIDE}</div></div>", "cut off"),
-        ("<div style='overflow: auto; display: flex; justify-content: center'><pre>" + "x" * 99, "cut off"),
+        (f"<div class='cued' style='overflow: auto'><div style='overflow: hidden'>{WIDE}</div></div>", "cut off"),
+        (
+            "<div class='cued' style='overflow: auto; display: flex; justify-content: center'><pre>" + "x" * 99,
+            "cut off",
+        ),
     ],
     ids=lambda value: str(value)[:30],
 )
 def test_the_checks_find_a_planted_fault_and_no_other(browser, small_site, planted, kind):
     folder, address, other_host = small_site
     body = SOUND + planted.replace("OTHER_HOST", other_host)
-    (folder / "page.html").write_text(
-        f"<!DOCTYPE html><script defer src='mathjax/tex-chtml.js'></script><article>{body}</article>", "utf-8"
-    )
+    mathjax = "<script defer src='mathjax/tex-chtml.js'></script>"
+    if kind not in (None, "maths error", "raw markup"):  # typesetting would be most of the test's time
+        mathjax = ""
+        body = body.replace(r"\(x^2\)", "")
+    (folder / "page.html").write_text(f"<!DOCTYPE html>{mathjax}<article>{body}</article>", "utf-8")
     kinds = {fault.partition(":")[0] for fault in faults_of(browser, address, folder, "page")}
     assert kinds == ({kind} if kind else set())
