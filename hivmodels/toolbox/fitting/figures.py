@@ -27,8 +27,7 @@ from hivmodels.toolbox.output import write_whole
 from hivmodels.toolbox.report.contents import Block, Picture
 from hivmodels.toolbox.report.page import page_html
 
-#: The most characters on one line of an axis label. A profile's panel is the narrower.
-_DATA_LABEL_WIDTH = 36
+#: The most characters on one line of a profile's axis label.
 _PROFILE_LABEL_WIDTH = 26
 
 
@@ -43,8 +42,7 @@ def plot_fit(found: Fit, ax: OwnAxes = None) -> Figure:
             right.axhline(0, color=GREY, linewidth=1)
             right.plot(found.times, found.residuals[title], "o", color=BLACK, markersize=3.5)
             reach = max(3.0, 1.1 * np.nanmax(np.abs(found.residuals[title])))
-            quantity = textwrap.fill(found.labels[title], _DATA_LABEL_WIDTH)
-            left.set(xlabel=label, ylabel=literal(quantity), xmargin=0.02)
+            left.set(xlabel=label, ylabel=literal(found.labels[title]), xmargin=0.02)
             right.set(xlabel=label, ylabel="residual", ylim=(-reach, reach), xmargin=0.03)
         legend_above(figure, grid[0, 0], ax=ax)
     return figure

@@ -1,6 +1,7 @@
 """What a fit found."""
 
 import os
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from importlib import import_module
@@ -10,6 +11,9 @@ from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.core.shown import Shown
 from hivmodels.toolbox.fitting.observations import Observed
+
+#: The most characters on one line of an axis label.
+_LABEL_WIDTH = 30
 
 
 @dataclass(frozen=True)
@@ -99,9 +103,9 @@ class Fit(Shown):
 def _label(model: Model, series: Observed) -> str:
     """Describe a column in words. The heading "new A" might become "AIDS diagnoses (new in each period)"."""
     prefix, _, name = series.title.rpartition(" ")
-    meaning = model.note(name).meaning
+    meaning = textwrap.fill(model.note(name).meaning, _LABEL_WIDTH)
     if not meaning:
         return series.title
     if series.meaning.is_count:
-        return f"{meaning} ({prefix or 'total'} in each period)"
+        return f"{meaning}\n({prefix or 'total'} in each period)"
     return meaning
