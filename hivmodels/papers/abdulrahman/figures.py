@@ -75,9 +75,9 @@ def two_thresholds() -> Figure:
         left.plot(levels, prevalence, label="$R_C$, for prevalence")
         left.plot(levels, number, label="$R_N$, for the number infected")
         between = levels[(prevalence < 1) & (number > 1)]
-        left.axvspan(between[0], between[-1], color=SHADE, linewidth=0, zorder=0)
+        left.axvspan(between[0], between[-1], ymax=0.72, color=SHADE, linewidth=0, zorder=0)
         left.axhline(1, color=GREY, linewidth=1)
-        left.set(xlabel="level of all five controls", ylabel="reproduction number", ylim=(0, None))
+        left.set(xlabel="level of all five controls", ylabel="reproduction number", ylim=(0, 2.7))
         left.legend(handlelength=1.6, borderaxespad=0)
         right.semilogy(run.times, run.total, color=BLACK, linestyle="-", label="whole population")
         right.semilogy(run.times, run.infected, color=ORANGE, linestyle="--", label="infected")
