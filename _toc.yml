@@ -11,14 +11,23 @@ parts:
   - caption: The four papers
     chapters:
       - file: book/oguntolu
+        sections:
+          - file: book/oguntolu-record
       - file: book/udoo
+        sections:
+          - file: book/udoo-record
       - file: book/akinyemi
+        sections:
+          - file: book/akinyemi-record
       - file: book/abdulrahman
+        sections:
+          - file: book/abdulrahman-record
       - file: book/comparison
       - file: book/real-data
       - file: book/errata
   - caption: Using the book
     chapters:
+      - file: book/install
       - file: book/your-paper
       - file: book/instructors
       - file: book/add-a-paper

@@ -19,6 +19,7 @@ from hivmodels.released import forwarded
 
 _LINE_LENGTH = 58
 _SHORT_CELL = 12  # kept on one line
+_FULL_SIZE = r"\displaystyle "  # or a fraction within a fraction would be too small to read
 
 
 class Html(str):
@@ -49,9 +50,12 @@ def displayed(tex: str) -> Html:
     return Html(rf'<div class="math">\[{escape(tex)}\]</div>')
 
 
-def typeset(text: str) -> Html:
-    """Text in which each formula, marked by backticks, is typeset."""
-    return Html("".join(inline(latex(x)) if isinstance(x, Expr) else html_text(x) for x in with_formulas(text)))
+def typeset(text: str, style: str = "") -> Html:
+    """Text in which each formula, marked by backticks, is typeset. `style` is LaTeX to put before each formula."""
+    parts = []
+    for part in with_formulas(text):
+        parts.append(inline(style + latex(part)) if isinstance(part, Expr) else html_text(part))
+    return Html("".join(parts))
 
 
 def paragraph(text: str) -> Html:
@@ -250,7 +254,10 @@ def ledger_row(label: str, location: str, statement: str, finding: Any, unfolded
 
 def _correction(finding: Finding) -> str:
     parts = {"Printed": finding.printed, "Correction": finding.correction}
-    items = "".join(f"<dt>{title}</dt><dd>{typeset(text)}</dd>" for title, text in parts.items() if text)
+    items = ""
+    for title, text in parts.items():
+        if text:
+            items += f"<dt>{title}</dt><dd>{typeset(text, _FULL_SIZE)}</dd>"
     return f'<dl class="claim-correction">{items}</dl>' if items else ""
 
 

@@ -73,7 +73,7 @@ def test_a_papers_errata_list_and_link_only_what_fails_with_the_gravest_first():
     links = re.findall(r'<a href="(.*?)">(.*?)</a>', listed)
     assert links == [("smith.ipynb#smith-here", "(3)"), ("smith-record.ipynb#smith-record-there", "(2)")]
     in_view = listed.partition("<details")[0]
-    assert r"\(a + b\)" in in_view and r"\(a - b\)" in in_view and "&lt;b&gt;" in in_view
+    assert r"a + b\)" in in_view and r"a - b\)" in in_view and "&lt;b&gt;" in in_view
     assert "<td>1</td><td>0</td><td>1</td><td>0</td><td>1</td><td>0</td><td>3</td>" in errata.summary(results)
 
 
