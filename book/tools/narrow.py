@@ -10,6 +10,7 @@ import re
 import struct
 import warnings
 from base64 import b64encode
+from itertools import combinations
 from typing import Any
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -51,7 +52,7 @@ def can_stack(figure: Figure) -> bool:
 
 
 def draw_narrow(original: Figure) -> bytes | None:
-    """Return the narrow version as a PNG, or None if its labels leave no room for the plots."""
+    """Return the narrow version as a PNG, or None if its labels collide, or leave no room for the plots."""
     figure = copy_figure(original)
     figure.set_dpi(DPI)
     had_one_column = find_panels(figure)[0].get_gridspec().ncols == 1
@@ -80,7 +81,18 @@ def draw_narrow(original: Figure) -> bytes | None:
         figure.savefig(image, format="png", dpi=DPI, bbox_inches="tight", pad_inches=0.03)
     if any("constrained_layout not applied" in str(complaint.message) for complaint in complaints):
         return None
+    if any(labels_collide(axes) for axes in find_panels(figure)):
+        return None
     return image.getvalue()
+
+
+def labels_collide(axes: Any) -> bool:
+    """Whether words in a panel, or along its horizontal axis, run into each other."""
+    labels = [*axes.texts, *axes.get_xticklabels()]
+    level = [label for label in labels if label.get_visible() and label.get_text() and not label.get_rotation()]
+    # Text's own method leaves out the arrow of an annotation. Boxes have some slack, so a slight overlap is harmless.
+    boxes = [Text.get_window_extent(label).padded(-2) for label in level]
+    return any(first.overlaps(second) for first, second in combinations(boxes, 2))
 
 
 def copy_figure(figure: Figure) -> Figure:

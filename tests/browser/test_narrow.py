@@ -43,3 +43,11 @@ def test_a_flow_diagram_is_not_redrawn_and_keeps_a_legible_width():
     figure = plot.diagram(SIR)
     _, metadata = narrow.describe_for_phones(figure)
     assert metadata == {"for_phones": {"width": round(72 * figure.get_figwidth())}}
+
+
+def test_a_figure_whose_words_would_collide_scrolls_instead():
+    with plot.panels() as (figure, axes):
+        for column in range(8):
+            axes.text((column + 0.5) / 8, 0.5, "missing", ha="center")
+    _, metadata = narrow.describe_for_phones(figure)
+    assert "png" not in metadata["for_phones"]
