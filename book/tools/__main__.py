@@ -45,7 +45,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _need_pdf_extra() -> None:
     """`make book` leaves these libraries out, so the modules that use them are imported only after this check."""
-    if not all(find_spec(name) for name in ("bs4", "playwright", "pypdf")):
+    if not all(find_spec(name) for name in ("playwright", "pypdf")):
         raise UsageError('the PDF\'s libraries are not installed. Run: pip install -c requirements.lock -e ".[pdf]"')
 
 
