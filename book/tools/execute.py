@@ -82,6 +82,17 @@ def _take_stderr(cell: NotebookNode) -> str:
     return re.sub(r"^Fontconfig (warning|error).*", "", text, flags=re.MULTILINE).strip()
 
 
+def _join_printed_text(cell: NotebookNode) -> None:
+    """A busy kernel can send one printed line in two pieces, which the site would show as two lines."""
+    outputs: list[NotebookNode] = []
+    for output in cell.outputs:
+        if outputs and output.get("name") == outputs[-1].get("name") == "stdout":
+            outputs[-1].text += output.text
+        else:
+            outputs.append(output)
+    cell.outputs = outputs
+
+
 def _check_cell(cell: NotebookNode, location: str) -> None:
     """Refuse what papermill lets pass: it takes `sys.exit(0)` for success, and obeys a `skip-execution` tag."""
     for output in cell.outputs:
@@ -134,5 +145,6 @@ def execute(page: Page, parameters: Mapping[str, object] | None = None, *, sharp
         cell.metadata.pop("execution", None)
         if cell.cell_type == "code":
             _check_cell(cell, f"{page.name}.md:{line}")
+            _join_printed_text(cell)
     gather_phone_versions(notebook)
     return notebook

@@ -8,6 +8,7 @@ from sphinxcontrib.bibtex.plugin import register_plugin
 from sphinxcontrib.bibtex.style.referencing import BracketStyle
 from sphinxcontrib.bibtex.style.referencing.author_year import AuthorYearReferenceStyle
 
+from .folds import Fold, close_folds
 from .forwarding import add_forwarding_anchors
 from .pictures import offer_phone_versions
 
@@ -34,6 +35,8 @@ def setup(app: Sphinx) -> None:
     # Otherwise MathJax is left off a page whose only mathematics is inside HTML outputs.
     app.set_html_assets_policy("always")
     register_plugin("sphinxcontrib.bibtex.style.referencing", "author_year_round", RoundBrackets)
+    app.add_directive("fold", Fold)
+    app.connect("doctree-read", close_folds)
     app.connect("doctree-resolved", unlink_folding_titles)
     app.connect("html-page-context", offer_phone_versions)
     app.connect("build-finished", add_forwarding_anchors)

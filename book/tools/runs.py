@@ -16,7 +16,9 @@ from .execute import execute
 from .pages import Page, save
 
 WORKERS = 2
-SLOW_FOR_THEIR_SIZE = {"book/comparison", "book/errata"}
+SLOW_FOR_THEIR_SIZE = {"book/real-data", "book/errata", "book/abdulrahman-record"}
+#: The tools that decide what a run holds.
+RUNNER_FILES = ("execute.py", "guard.py", "narrow.py", "pages.py", "parameters.py", "pictures.py")
 NOT_DATA = {".md", ".ipynb", ".bib", ".css", ".js"}
 
 
@@ -43,9 +45,7 @@ def fingerprint(root: Path) -> str:
     book = root / "book"
     data = [path for path in _files(book) if path.suffix not in NOT_DATA and not path.is_relative_to(book / "tools")]
     contents = [(path.relative_to(root).as_posix(), path.read_bytes()) for path in _files(root / "hivmodels") + data]
-    runner = [
-        Path(__file__).with_name(name).read_bytes() for name in ("execute.py", "guard.py", "pages.py", "parameters.py")
-    ]
+    runner = [Path(__file__).with_name(name).read_bytes() for name in RUNNER_FILES]
     return hashlib.sha256(repr((contents, runner, _versions(), sys.version)).encode()).hexdigest()
 
 

@@ -16,6 +16,7 @@ def test_the_site_follows_the_package_and_the_contents(tiny):
     page = (site / "book/chapter.html").read_text("utf-8")
     assert ">1.50<" in page
     assert "other_parameters" not in page
+    assert '<details class="fold"><summary>More</summary>' in page
     assert not re.search(r"<(script|link|img)[^>]+(src|href)=\"(https?:)?//", page)
     assert "_sources/book/chapter.ipynb" in page
     assert "The result is 1.50" in (site / "_sources/book/chapter.ipynb").read_text("utf-8")

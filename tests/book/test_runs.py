@@ -81,6 +81,11 @@ def test_complaints_about_the_machines_fonts_are_dropped(write_page):
     assert execute(page).cells[1].outputs == []
 
 
+def test_a_line_that_is_printed_in_two_pieces_stays_one_line(write_page):
+    page = write_page("pieces", "print('one', end=' ', flush=True); print('line')")
+    assert [output.text for output in execute(page).cells[1].outputs] == ["one line\n"]
+
+
 def test_the_kernel_is_this_interpreter(write_page, tmp_path, monkeypatch):
     other = tmp_path / "kernels/python3"
     other.mkdir(parents=True)
