@@ -20,7 +20,7 @@ BY_LOCATION = {claim.location: claim for claim in CLAIMS}
 NOT_HOLDING = {
     "typo": "(26); §3, expansion; §3, p(−λ); (37); §4, a",
     "gap": "Theorem 1; §3, global stability; Theorem 4; §6",
-    "false": "(16)–(18); (19); after (25)",
+    "false": "(13); (14); (16)–(18); (19); after (25); §5, solution",
     "undetermined": "after (7); (24); (27); §4, S = x; (39); §5, values; Figure 1; Figure 2; Figure 3; Figure 5",
 }
 
@@ -34,6 +34,8 @@ def test_the_verdicts():
 @pytest.mark.parametrize(
     ("location", "other"),
     [
+        ("(13)", (REDUCED.rhs, printed.P_1)),
+        ("(14)", (REDUCED.rhs, printed.P_2)),
         ("(16)–(18)", TRUE_SHARES),
         ("(19)", TRUE_SHARES),
         ("after (25)", ("-n", {"alpha_2": "0"})),
@@ -42,6 +44,7 @@ def test_the_verdicts():
         ("(37)", {"x_1": CORRECTED_SERIES["x_1"]}),
         ("(39)", {"z_1": CORRECTED_SERIES["z_1"]}),
         ("§4, a", {"a": "alpha_2/alpha_1"}),
+        ("§5, solution", REDUCED.rhs),
         ("§5, values", REDUCED.values),
     ],
 )

@@ -91,25 +91,51 @@ def _total(form: str) -> Finding:
 def _steady_state_claim(location: str, name: str, state: Forms) -> Claim:
     return Claim(
         location,
-        f"{name} is an equilibrium of Model A.",
+        f"{name} is a steady state of (1)–(3), which is Model A (standard incidence).",
         check=_steady,
-        printed=state,
+        printed=(COUNTS.rhs, state),
         section="oguntolu-record-steady-states",
-        otherwise={**state, "x": "2*b/mu"},
-        provided=READ_AS_REDUCED,
+        otherwise=(REDUCED.rhs, state),
     )
 
 
-def _steady(state: Forms) -> Finding:
-    in_counts = dict(zip(COUNTS.states, state.values(), strict=True))
-    drift = float(at(at_state(COUNTS.rhs["S"], in_counts), COUNTS))
+def _steady(claimed: tuple[Forms, Forms]) -> Finding:
+    """Check that a point is an equilibrium of the equations that are named with it."""
+    rates, state = claimed
+    point = dict(zip(rates, state.values(), strict=True))
+    derivatives = [expand(at_state(read(rate), point)) for rate in rates.values()]
+    if all(vanishes(derivative) for derivative in derivatives):
+        return Finding("holds", "identity", "All three derivatives are 0 at this point.")
+
+    drift = float(at(derivatives[0], COUNTS))
     evidence = (
-        "It is an equilibrium of Model B (mass action). It is not one of Model A (standard incidence), where "
-        f"S′ = {drift:.4g} at this point for our baseline values. The paper takes the two models to be the same, and "
-        "we count that error once, at its equations (16)–(18)."
+        f"For our baseline values, (1) gives S′ = {drift:.4g} at this point. The formula is right for Model B (mass "
+        "action), which the paper goes on to analyse. The paper takes the two models to be the same."
     )
+    correction = "This point is a steady state of (16)–(18), with x, y and z for S, I and R, and not of (1)–(3)."
     steps = {f"{name}′ = 0": vanishes(expand(at_state(rate, state))) for name, rate in REDUCED.rhs.items()}
-    return proved(steps, "holds", evidence)
+    return proved(steps, "false", evidence, strength="certificate", correction=correction)
+
+
+def _series_solves(rates: Forms) -> Finding:
+    """Check that the series starts from the right equation for a population in which nobody is infected."""
+    no_infection = dict(zip(rates, ("x_0", "0", "0"), strict=True))
+    first_rate = read(next(iter(rates.values())))
+    if vanishes(at_state(first_rate, no_infection) - read(printed.HIERARCHY["x_0"])):
+        return Finding("holds", "identity", "With nobody infected, the first equation is (28).")
+
+    evidence = (
+        "With nobody infected, (1) gives S′ = `(b - mu)*S`, so S changes exponentially, whereas the series tends to "
+        "`b/mu`. The series belongs to Model B (mass action), and is not exact for that model either."
+    )
+    correction = (
+        "With the corrected (37) and (39), the expansion gives an approximate solution of (16)–(18). At a fixed "
+        "time, its error is of order `alpha_1^2`."
+    )
+    steps = {}
+    for name, rate in series.hierarchy(1).items():
+        steps[f"the equation for {name} comes from Model B"] = vanishes(read(rate) - read(printed.HIERARCHY[name]))
+    return proved(steps, "false", evidence, correction=correction)
 
 
 def _on_the_simplex(rate: Expr) -> Expr:
@@ -425,11 +451,10 @@ SERIES = (
     ),
     Claim(
         "§5, solution",
-        "The expansion gives an analytical solution of Model A.",
-        check=Comparison(lambda: series.hierarchy(1)),
-        printed=printed.HIERARCHY,
+        "The expansion gives an analytical solution of (1)–(3), which is Model A (standard incidence).",
+        check=_series_solves,
+        printed=COUNTS.rhs,
         section="oguntolu-record-solution",
-        provided="it is applied to Model B (mass action), with (37) corrected, and is understood as an approximation "
-        "for short times, with an error of order `alpha_1^2`",
+        otherwise=REDUCED.rhs,
     ),
 )

@@ -66,5 +66,5 @@ _DEATHS = {Symbol("alpha"): parse("n - mu"), Symbol("alpha_0"): parse("m - mu - 
 RATES = {name: factored(abbreviate(rate).xreplace(_DEATHS)) for name, rate in REDUCED.rhs.items()}
 
 
-#: The hypothesis of each claim that names Model A, or no model, and is true only of Model B.
+#: The hypothesis of each claim that names no model, and is true only of Model B.
 READ_AS_REDUCED = "it is applied to Model B, the mass-action model that the paper analyses"

@@ -92,18 +92,21 @@ def _disease_free(margin: str) -> Finding:
     evidence = (
         "The paper argues from eigenvalues, which show only local stability. For Model B (mass action), a Lyapunov "
         "function gives global stability whenever R_0 ≤ 1. The result can fail for Model A (standard incidence): for "
-        "some parameter values, zero prevalence and an endemic prevalence are both stable."
+        "some parameter values that satisfy the paper's condition, zero prevalence and an endemic prevalence are both "
+        "stable."
     )
     correction = (
         f"The eigenvalues show that P_1 is locally stable. It is globally stable because `{lyapunov.DISEASE_FREE}` is "
         f"a Lyapunov function when R_0 = `{_R_0}` is at most 1, and LaSalle's principle applies."
     )
-    bistable = COUNTS.set(**BISTABLE)
+    # The proportions do not depend on μ. With μ = b, the example has R_0 = R_p, and so meets the paper's condition.
+    bistable = COUNTS.set(**BISTABLE).set(mu=BISTABLE["b"])
+    is_below_thresholds = bool(at(derived.R_0, bistable) < 1) and bool(at(derived.R_P, bistable) < 1)
     has_endemic_shares = any(point.stable for point in plane.certified_equilibria(bistable))
     ratio = factored(derived.write_out_q(parse(margin)) / (1 - derived.R_0))
     steps = lyapunov.verify_disease_free() | {
         "the paper's condition is R_0 < 1": is_positive(ratio, _POSITIVE),
-        "the proportions of Model A have a counterexample": bool(at(derived.R_P, bistable) < 1) and has_endemic_shares,
+        "the proportions of Model A have a counterexample": is_below_thresholds and has_endemic_shares,
         "the correction gives the right R_0": vanishes(parse(_R_0) - derived.R_0),
     }
     return proved(steps, "gap", evidence, correction=correction)
@@ -127,7 +130,7 @@ def _first_eigenvalue(claimed: tuple[str, Forms]) -> Finding:
         f"{float(at(derived.write_out_r(value), REDUCED)):.3g} there for our baseline values. With the three roots "
         "of (26), it would be a fourth eigenvalue. No later step uses it."
     )
-    correction = "Delete this line. The three eigenvalues at P_2 are the roots of (26)."
+    correction = "Delete this line. The three eigenvalues at P_2 are the roots of the corrected (26)."
     return Finding("false", "identity", evidence, printed=f"`lambda_1` = `{form}`", correction=correction)
 
 
