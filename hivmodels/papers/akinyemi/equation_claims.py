@@ -17,6 +17,8 @@ from hivmodels.papers.akinyemi.system import ABBREVIATIONS, at, expand
 from hivmodels.papers.shared import at_state
 
 STATE_SYMBOLS = symbols(printed.STATES)
+#: The abbreviation c is ours, so a correction that uses it must define it.
+_MEANING_OF_C = "c = β(1 − εα)"
 
 
 def _restated() -> dict[str, Expr]:
@@ -86,7 +88,10 @@ def _check_nonlinear_derivatives(forms: Forms) -> Finding:
     finding = comparison(forms)
     if finding.verdict != "false":
         return finding
-    rule = "Add `Gamma*S/N` to every derivative of f_1, and subtract it from every derivative of f_2. For example:"
+    rule = (
+        "Add `Gamma*S/N` to every derivative of f_1, and subtract it from every derivative of f_2, inside the "
+        f"absolute-value bars. For example, with {_MEANING_OF_C}:"
+    )
     return replace(finding, correction=f"{rule}\n{finding.correction}")
 
 
@@ -96,6 +101,7 @@ def _check_weights(forms: Forms) -> Finding:
     if not wrong:
         return Finding("holds", "identity", "Each derivative carries the weight that its compartment has in (2).")
     corrected = derivatives.corrected()
+    corrections = [f"for {name}, {marked(corrected[name])}" for name in wrong]
     evidence = (
         f"Of the {len(forms)} legible entries, {len(wrong)} carry the weight of another compartment. To find them we "
         "held N constant, as the paper does, so that its missing term is not counted twice. The corrections restore "
@@ -106,7 +112,7 @@ def _check_weights(forms: Forms) -> Finding:
         "identity",
         evidence,
         printed="\n".join(f"for {name}, {marked(read(forms[name]))}" for name in wrong),
-        correction="\n".join(f"for {name}, {marked(corrected[name])}" for name in wrong),
+        correction="\n".join([f"With {_MEANING_OF_C}:", *corrections]),
     )
 
 
@@ -251,7 +257,7 @@ DERIVATIVES = (
     remark(
         "§4, other derivatives",
         "The other partial derivatives are as listed.",
-        note="Our copy does not show them. With no value, or with a symbol that the paper does not define: "
+        note="Our copy does not show them. With no value, or with a symbol that is not in the model: "
         f"{_in_condition('garbled')}. Missing: {_in_condition('missing')}.",
         section="akinyemi-record-unreadable",
     ),

@@ -63,7 +63,7 @@ def _row(row: int, zeros: str = "", **values: str) -> dict[str, str]:
 
 # The partial derivatives, without their absolute-value bars. In a label we forgive s for S, n for u and a lost ∂.
 # Where a label is repeated, the first entry counts. An entry is legible if it has a value, and every symbol in that
-# value is one that the paper defines. Whether the value is right plays no part.
+# value belongs to the model. Whether the value is right plays no part.
 
 #: Legible entries for f₁ and f₂, the two equations that hold Γ.
 NONLINEAR = {
@@ -81,6 +81,6 @@ LINEAR = {
     **_row(7, "S E_u I_u", A_u="gamma_2", A_c="-k_6"),
     **_row(8, "I_u I_c"),
 }
-#: Entries with no value, or with a symbol that the paper does not define.
+#: Entries with no value, or with a symbol that is not in the model.
 GARBLED = {**_row(2, E_u="c*S/N - k"), **_row(7, I_c=""), **_row(8, A_u="gamma_c", A_c="gamma_c")}
 PARTIALS = NONLINEAR | LINEAR | GARBLED

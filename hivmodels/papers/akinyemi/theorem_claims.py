@@ -71,7 +71,7 @@ def _theorem_2(listed: Forms) -> Finding:
     correction = (
         "Let D be a closed box around the initial condition, on which N > 0. In the proof, add `Gamma*S/N` to each "
         "derivative of f_1 and subtract it from each derivative of f_2. This term is continuous and bounded on D, "
-        "so Theorem 1 applies and the conclusion is unchanged."
+        "so Theorem 1 applies. It gives a unique solution for a short time, which is bounded and continuous in D."
     )
     return proved(_are_bounded(true), "gap", evidence, correction=correction)
 
