@@ -57,9 +57,9 @@ def _repair(forms: Mapping[str, str], slips: Mapping[str, Slip]) -> dict[str, st
 
 def _slip_in_bracket(x: str) -> Slip:
     return Slip(
-        f"in the equation for i_{x}, the square bracket is",
-        wrong=f"b + sigma_{x} - alpha_0*(1 - i_{x}) - alpha*r_{x}",
-        right=f"b + sigma_{x} + alpha_0*(1 - i_{x}) - alpha*r_{x}",
+        f"in the equation for i_{x}, the third term in the square bracket is",
+        wrong=f"- alpha_0*(1 - i_{x})",
+        right=f"+ alpha_0*(1 - i_{x})",
     )
 
 
@@ -127,9 +127,10 @@ def _treated_death_rate(form: str) -> Finding:
 
 
 _EFFECT_OF_THE_SIGN = (
-    "As printed, deaths among the untreated increase the proportion untreated. This raises prevalence and R_0, and "
-    "if α_0 > 2b it can make the proportion susceptible negative. The paper's f_1 and f_2 repeat the sign, so it is "
-    "not damage to our copy. The paper's proof of existence and uniqueness works for either sign."
+    "As printed, deaths among the untreated increase the proportion untreated. This raises the reproduction number "
+    "(which the paper does not give) and, at our assumed values, prevalence. If α_0 > 2b it can make the proportion "
+    "susceptible negative. The paper's f_1 and f_2 repeat the sign, so it is not damage to our copy. The paper's "
+    "proof of existence and uniqueness works for either sign."
 )
 
 

@@ -5,7 +5,7 @@ from hivmodels.papers.udoo.system import COUNTS, PRINTED, both
 
 LIVE = Live(
     COUNTS,
-    sliders=both(delta=0.2, sigma=1, beta=0.5) | {"alpha_0": 0.15, "k": 0.3},
+    sliders=both(delta=0.2, sigma=1, beta=0.5) | {"alpha_0": 0.3, "k": 0.3},
     until=100,
     longest=400,
     presets={

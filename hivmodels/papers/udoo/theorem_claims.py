@@ -31,7 +31,7 @@ def _picard(conclusion: Forms) -> Finding:
     evidence = (
         "The theorem is the textbook one, and we do not prove it again. We certify its use at our assumed values, for "
         "the printed and the corrected system. The paper's constants, with ours for the four M_j that our copy has "
-        "lost, are proved on the ball. In exact fractions, and for all |t| ≤ h, the iterates x_1 to x_4 stay in the "
+        "lost, are proved on the ball. In exact fractions, and for all |t| ≤ h, the first four iterates stay in the "
         "ball, and each differs from the one before by no more than the textbook proof allows."
     )
     return proved(steps, "holds", evidence, strength="certificate")
@@ -51,7 +51,8 @@ def _region(limits: tuple[float, float]) -> Finding:
         "D has no lower limit, and the estimates need |x| ≤ 1. The point with every variable at "
         f"{low} is in D. There the partial derivative of f_1 with respect to i_f is {marked(expand(slope))}, which "
         f"exceeds l_21 = {marked(expand(limit))}. The authors have proportions in mind, which are never negative. "
-        "Nothing later in the paper changes."
+        "The two later sentences that recall this condition, before the estimates for L and for M, need the same "
+        "correction. The result does not change."
     )
     return Finding(
         "typo",
@@ -114,9 +115,9 @@ def _largest_constant(constants: Forms) -> Finding:
     one_norm = sum(abs(at(bounds.bounded(PRINTED)[f"l_{i}2"].xreplace(corner), PRINTED)) for i in range(1, 7))
     largest = max(at(read(form), PRINTED) for form in constants.values())
     evidence = (
-        "The paper names no norm. Its working adds up the six differences on the right, and takes the largest "
-        "component on the left. In those norms the inequality is true where |x| ≤ 1, since L bounds every partial "
-        "derivative. With the maximum norm on both sides it is false: at our assumed values, where i_m = 1 and the "
+        "The paper names no norm. Its working suggests the sum of the six absolute differences on the right, and the "
+        "largest on the left. In those norms the inequality is true where |x| ≤ 1, since L bounds every partial "
+        "derivative. With the maximum norm on both sides it can fail: at our assumed values, where i_m = 1 and the "
         f"rest are 0, the absolute values of the partial derivatives of f_2 add up to {float(one_norm):.2f}, and L = "
         f"{float(largest):g}. In that norm 6L is a Lipschitz constant. Picard's "
         "theorem needs only some constant, and h does not depend on it."
@@ -136,7 +137,7 @@ def _local_existence(conclusion: Forms) -> Finding:
     evidence = (
         "Where |x| ≤ 1, "
         "the paper's L and M_j are bounds, as are ours for the four M_j that our copy has lost. So Picard's theorem "
-        "gives the result, for the printed and for the corrected system. It is local, as the paper says: at our "
+        "gives the result, for the printed and for the corrected system. It covers only a short time: at our "
         f"assumed values h = {picard.promise(SHARES).h:.3f} years."
     )
     return proved(steps, "holds", evidence)
@@ -188,7 +189,7 @@ ESTIMATES = (
         printed=printed.LIPSCHITZ,
         section="udoo-record-norms",
         otherwise=_ZEROS,
-        provided="the left norm is the largest component, the right norm is the sum of the components, and |x| ≤ 1",
+        provided="the left norm is the largest absolute component, the right norm is the sum of them all, and |x| ≤ 1",
     ),
     Claim(
         "§2, M_1 and M_4",
@@ -206,8 +207,8 @@ ESTIMATES = (
     remark(
         "§2, norm of f",
         "The largest M_j bounds ‖f‖.",
-        note="This passage is damaged in our copy, which has = between the two. We read it as ≤. That follows in the "
-        "maximum norm once each M_j is a bound, and four of them are lost.",
+        note="Our copy has = between the two, just after a damaged passage, so the sign may not be the authors'. We "
+        "read it as ≤. That follows in the maximum norm once each M_j is a bound, and four of them are lost.",
         section="udoo-record-norm-of-f",
     ),
     Claim(
