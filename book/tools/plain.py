@@ -26,8 +26,8 @@ PROSE = "computed-text"
 _SETTINGS = {"parameters", "injected-parameters", GUARD}
 _SOLUTION_EDGE = re.compile(r"^(```\{solution-(?:start|end)\}.*\n(?::.*\n)*```)$", re.MULTILINE)
 _HOW_TO_RUN = (
-    "To run this notebook, put it in the course pack, which the book's first page offers, and follow the pack's "
-    "`README.md`. The links to other chapters work there too."
+    "This notebook runs in the course pack, which the book's first page offers: see the pack's `README.md`. "
+    "There it also links to the other chapters. If a link opens a chapter at its top, click the link again."
 )
 _NO_SOLUTIONS = (
     "The solutions are left out, and each exercise has an empty cell to work in. "

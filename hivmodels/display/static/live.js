@@ -123,7 +123,10 @@
         const nearby = Math.max(-height, Math.min(y(value), 2 * height)); // browsers cannot draw to a distant point
         return Number.isNaN(nearby) ? "" : `${x(result.times[i]).toFixed(2)},${nearby.toFixed(2)}`;
       };
-      return `<polyline class="live-curve-${index}" points="${result[view].map(point).join(" ")}"/>`;
+      // A solution that blows up can swing back across the chart, so stop at the first point that is far outside it.
+      const far = result[view].findIndex((value) => Math.abs(value) > 10 * levels.at(-1));
+      const shown = far < 0 ? result[view] : result[view].slice(0, far + 1);
+      return `<polyline class="live-curve-${index}" points="${shown.map(point).join(" ")}"/>`;
     }
 
     // An inner <svg> clips the curves to the axes, with room for the thickness of a line.

@@ -14,10 +14,13 @@ _POSITIVE = Domain(positive=("t", "x", "y", "T", "sigma", "alpha", "alpha_1", "a
 
 
 def _values(listed: Mapping[str, float]) -> Finding:
+    zeros = [name for name in ("c", "beta") if listed.get(name) == 0]
     faults = {
-        "Listed, but not in the model": [name for name in listed if name not in REDUCED.parameters],
-        "Not listed": [name for name in REDUCED.parameters if name not in listed],
-        "Set to 0, which stops transmission by the untreated": [n for n in ("c", "beta") if listed.get(n) == 0],
+        "The list has these symbols, which the model lacks": [
+            name for name in listed if name not in REDUCED.parameters
+        ],
+        "The list omits these parameters": [name for name in REDUCED.parameters if name not in listed],
+        "Untreated people would not transmit, because the list gives 0 for": zeros,
     }
     found = [f"{fault}: {', '.join(map(plain_name, names))}." for fault, names in faults.items() if names]
     if not found:
@@ -31,7 +34,10 @@ def _describe_spans(when: Mapping[str, str]) -> list[str]:
     for setting, span in when.items():
         words = {"always": "at every time", "never": "at no time"}.get(span, f"for t = {span}")
         settings_by_span.setdefault(words, []).append(setting)
-    return [f"True {words}: {'; '.join(settings)}." for words, settings in settings_by_span.items()]
+    return [
+        f"The sentence is true {words} with these sets of values: {'; '.join(settings)}."
+        for words, settings in settings_by_span.items()
+    ]
 
 
 def _sentence(sentence: Sentence) -> Finding:

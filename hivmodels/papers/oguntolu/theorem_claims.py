@@ -60,9 +60,9 @@ def _theorem_2(sides: tuple[str, str]) -> Finding:
         "y at P_2 has the sign of the left side less the right": is_positive(ratios["y"], _POSITIVE),
     }
     evidence = (
-        f"At P_2, y is {marked(ratios['y'])} times the left side less the right, "
-        "so the two equilibria differ exactly when the sides do. P_2 has a biological meaning only if the left side is "
-        "the larger, which is R_0 > 1. Below that, its y is negative."
+        f"At P_2, y equals {marked(ratios['y'])} times {marked(difference)}. So the two equilibria differ exactly when "
+        "that difference is not zero. P_2 has a biological meaning only if the difference is positive, that is, if "
+        "R_0 > 1. Otherwise its y is zero or negative."
     )
     return proved(steps, "holds", evidence)
 

@@ -39,8 +39,8 @@ def on_search(problem: Problem, best: Summit, summits: Sequence[Summit]) -> Iter
         for side, bound in (("lower", least), ("upper", most)):
             if np.isclose(value, bound, rtol=1e-12, atol=0):
                 yield (
-                    f"The estimate of {name} sits on its {side} bound, {bound:g}. The bound sets it, and not the data, "
-                    "and the intervals are only rough."
+                    f"The estimate of {name} sits on its {side} bound, {bound:g}. That value comes from the "
+                    "bound and not from the data, so the intervals are only rough."
                 )
 
 
@@ -113,7 +113,7 @@ def on_confounding(problem: Problem, jacobian: Array, open_sided: Sequence[str])
         group = names[labels == label].tolist()
         if len(group) > 1:
             yield (
-                f"The data cannot tell {listed(group)} apart: a change in one can be made up by the rest. Only a "
+                f"The data cannot tell {listed(group)} apart: a change in one can be offset by the others. Only a "
                 "combination of them is identifiable. Fix one from another source, or add other data."
             )
     is_close = np.triu(correlations > 0.99, 1) & (labels[:, None] != labels)

@@ -26,15 +26,15 @@ NO_CLOSED_FORM = "R₀ has no closed form of a useful size here; the number is t
 def tally_text(verdicts: Sequence[str]) -> str:
     """How many claims have each verdict, as in "3 holds, 1 false"."""
     tally = Counter(verdicts)
-    return ", ".join(f"{tally[verdict]} {verdict}" for verdict in VERDICTS if tally[verdict])
+    return ", ".join(f"{tally[verdict]} {verdict}" for verdict in (*VERDICTS, "remark") if tally[verdict])
 
 
 def errata_text(rows: Sequence[Mapping[str, str]]) -> str:
     lines = []
     for paper, group in groupby(rows, key=lambda row: row["paper"]):
-        claims = list(group)
+        claims = [{**row, "verdict": "remark"} if row.get("is_remark") else row for row in group]
         lines += [f"{paper}: {tally_text([row['verdict'] for row in claims])}", ""]
-        lines += [claim_text({**row, "verdict": "remark"} if row.get("is_remark") else row) for row in claims]
+        lines += map(claim_text, claims)
     return "\n".join(lines).rstrip()
 
 
