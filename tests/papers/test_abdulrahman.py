@@ -15,6 +15,7 @@ from hivmodels.papers.abdulrahman.sliders import LIVE
 from hivmodels.papers.abdulrahman.system import (
     BISTABLE,
     CONTROLS,
+    COUNTEREXAMPLE,
     COUNTS,
     SHARES,
     THREE_EQUILIBRIA,
@@ -60,16 +61,24 @@ def test_the_conclusions_that_stand_with_a_new_proof():
     ]
 
 
-@pytest.mark.parametrize(("location", "value"), [("Figure 1", "1.706"), ("Figure 2", "1.867")])
-def test_a_wrong_caption_is_corrected_to_the_value_for_its_controls(location, value):
+@pytest.mark.parametrize(
+    ("location", "value", "advice"), [("Figure 1", "1.706", "the number"), ("Figure 2", "1.867", "the controls")]
+)
+def test_a_wrong_caption_gets_the_value_for_its_controls_and_one_recommendation(location, value, advice):
     (claim,) = (claim for claim in CLAIMS if claim.location == location)
-    assert claim.run().correction.startswith(f"R_C = {value} ")
+    assert f"R_C = {value}." in claim.run().correction
+    assert f"We recommend correcting {advice}" in claim.run().evidence
 
 
 @pytest.mark.parametrize(("level", "treatment", "condoms"), [(0.25, 1.77, 1.48), (0.5, 1.52, 1.11), (0.75, 1.02, 0.74)])
 def test_condoms_do_better_than_treatment_at_equal_coverage(level, treatment, condoms):
     assert reproduction_number(COUNTS.set(tau_x=rate_for_coverage(level))) == pytest.approx(treatment, abs=0.005)
     assert reproduction_number(COUNTS.set(tau_c=level)) == pytest.approx(condoms, abs=0.005)
+
+
+def test_figure_2s_list_with_its_values_exchanged_lies_between_the_thresholds():
+    controls = dict.fromkeys(("tau_c", "tau_w", "tau_x"), 0.1)
+    assert reproduction_number(COUNTS.set(**controls)) < 1 < r_counts(controls)
 
 
 def test_the_model_file_is_the_printed_system():
@@ -240,11 +249,11 @@ def test_an_endemic_equilibrium_exists_above_the_threshold(model):
 
 def test_the_counterexamples_presets_have_opposite_fates_in_counts_and_prevalence():
     small, large = (
-        simulate(LIVE.model.set(**BISTABLE, I_0=preset["I_0"]), [0, 1000])
+        simulate(LIVE.model.set(**COUNTEREXAMPLE, I_0=preset["I_0"]), [0, 1000])
         for label, preset in LIVE.presets.items()
         if label.startswith("Counterexample")
     )
-    assert [*small.prevalence, *large.prevalence] == pytest.approx([0.03, 0, 0.6, 0.5411], abs=1e-4)
+    assert [*small.prevalence, *large.prevalence] == pytest.approx([0.03, 0, 0.6, 0.5244], abs=1e-4)
     assert small.infected[1] > small.infected[0] and large.total[1] < 1
 
 

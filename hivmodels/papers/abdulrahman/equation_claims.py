@@ -201,7 +201,7 @@ LAST_INEQUALITY = Claim(
         lambda: {"R_C": derived.last_pivot_condition()},
         expand=expand,
         repairs=CORRECTED_R_C,
-        effect="It repeats the misplaced bracket of (3.8). "
+        effect="The inequality repeats the misplaced bracket of (3.8). "
         "The corrected m_5 does give the condition R_C < 1, as the paper says. The letter φ may be "
         "damage to our copy.",
         note=f"This is R_C, and it must be below 1. {_EFFECTIVE_RATES}",
@@ -221,12 +221,13 @@ GLOBAL_ARGUMENT = (
     Claim(
         "§3.4, (H1)",
         "With nobody infected, the proportion of susceptible adults obeys s_F′ = `sigma_S - b*s_F`.",
-        check=Comparison(
+        check=_AnnotatedComparison(
             derived.uninfected_system,
             expand=expand,
             repairs={"s_F": "sigma_S*s_U - b*s_F"},
             effect="The factor s_U is missing. The solution of the printed equation tends to σ_S/b, and that of the "
             "corrected one to s_F*, so the condition (H1) holds.",
+            note="This is the second entry of F(X_1, 0), the rate of change of s_F when nobody is infected.",
         ),
         printed=printed.UNINFECTED_SYSTEM,
         section="abdulrahman-record-h1",
@@ -263,7 +264,7 @@ CENTRE_MANIFOLD = (
             lambda: {"α*": Symbol("alpha_I") / derived.r_c()},
             expand=expand,
             repairs={"α*": f"K_3/(s_F_star*{_BRACKET})"},
-            effect="It inherits the misplaced bracket of (3.8), as does the copy of R_C just above it.",
+            effect="The formula inherits the misplaced bracket of (3.8), as does the copy of R_C just above it.",
             note=f"That is, η multiplies both terms of the numerator. {_EFFECTIVE_RATES}",
         ),
         printed=printed.CRITICAL_CONTACT,
@@ -309,7 +310,7 @@ CENTRE_MANIFOLD = (
             derived.coefficients,
             expand=expand,
             repairs={"b": "v_3*s_F_star*(w_3 + eta*w_5)"},
-            effect="It leaves out the components of v and w. Those are positive, so the sign of b is unchanged.",
+            effect="The printed b leaves out the components of v and w. Those are positive, so its sign is right.",
         ),
         printed=printed.COEFFICIENT_B,
         section="abdulrahman-record-b",

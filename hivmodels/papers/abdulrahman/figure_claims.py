@@ -30,8 +30,7 @@ _CHILDREN_AND_AIDS = ("tau_w", "tau_y", "tau_z")
 _CONTROLS_IN_USE = Domain(CONTROLS)  # each above zero
 #: Every sentence of the paper's advice is read in this way.
 _MEANING_OF_MORBIDITY = (
-    "the values are those of Table 3.1, and morbidity means the spread of HIV, as R_C and R_N measure it, "
-    "and not illness with AIDS"
+    "the parameters are those of Table 3.1, and “morbidity” means the spread of HIV rather than illness with AIDS"
 )
 
 
@@ -104,14 +103,16 @@ def _describe_source(curve: Curve) -> str:
             in_use = {name: level for name, level in controls.items() if level}
             listed.append(describe_values(in_use))
         return (
-            f"With each control at 0, 0.01 or 0.1, these sets of controls give {curve.r_c:.3f}: {'; or '.join(listed)}."
+            f"We recommend correcting the number, since the text needs only R_C > 1. We tried 0, 0.01 and 0.1 for "
+            f"each control, and {len(listed)} other lists give {curve.r_c:.3f}: ({'), ('.join(listed)})."
         )
     text = f"No choice of 0, 0.01 or 0.1 for each control gives {curve.r_c:.3f}."
     exchanged = {name: 0.1 for name in CONTROLS if name not in curve.controls}
     if abs(r_c(exchanged) - curve.r_c) < 0.01:
         text += (
-            f" Exchanging the caption's 0 and 0.1 comes close: {describe_values(exchanged)} gives R_C = "
-            f"{float(r_c(exchanged)):.3f} and R_N = {float(r_counts(exchanged)):.3f}."
+            " The caption may have its two values, 0 and 0.1, the wrong way round. "
+            f"With {describe_values(exchanged)} and the other controls at 0, R_C is {float(r_c(exchanged)):.3f}, "
+            "which is near the printed value but not equal to it. So only the authors can supply the right list."
         )
     return text
 
@@ -127,24 +128,45 @@ def _caption(curves: Sequence[Curve]) -> Finding:
         controls = describe_values(curve.controls, "no control")
         value = float(r_c(curve.controls))
         as_printed.append(f"R_C = {curve.r_c:.3f} for {controls}.")
-        corrections.append(f"R_C = {value:.3f} for {controls}.")
         if curve.r_c < 1 < value:
-            corrections.append("If the curve was drawn with R_C < 1, the list of controls needs correcting instead.")
+            corrections.append(
+                f"The controls listed for the curve with R_C = {curve.r_c:.3f} are wrong: {controls} gives "
+                f"R_C = {value:.3f}. Replace them with the controls that were used to draw the curve."
+            )
+            evidence += (
+                " We recommend correcting the controls and keeping the number, because the caption and §4.1 both "
+                "say that this curve has R_C < 1."
+            )
+        else:
+            corrections.append(f"The controls {controls} give R_C = {value:.3f}.")
         evidence += f" {_describe_source(curve)}"
     return Finding("typo", "certificate", evidence, printed=" ".join(as_printed), correction=" ".join(corrections))
+
+
+def _describe_curve(curve: Curve) -> str:
+    """Name the controls of one curve, as in "τ_c = 0.25" or "all five controls at 0.5"."""
+    if len(curve.controls) == len(CONTROLS):
+        return f"all five controls at {curve.controls['tau_c']:g}"
+    return describe_values(curve.controls, "no control")
 
 
 def _outcome(curves: Sequence[Curve], dies_out: Sequence[bool]) -> Finding:
     """The paper plots the number infected, so both thresholds must lie on the side that the text reports."""
     pairs = [(r_c(curve.controls), r_counts(curve.controls)) for curve in curves]
     agrees = all(max(pair) < 1 if dies else min(pair) > 1 for pair, dies in zip(pairs, dies_out, strict=True))
-    listed = "; ".join(f"{float(a):.3f}, {float(b):.3f}" for a, b in pairs)
-    evidence = f"R_C, and the threshold R_N for the number infected: {listed}."
+    evidence = "R_C is the threshold for prevalence, and R_N is the threshold for the number infected."
+    for curve, (for_prevalence, for_numbers) in zip(curves, pairs, strict=True):
+        evidence += (
+            f" With {_describe_curve(curve)}, we get R_C = {float(for_prevalence):.3f} "
+            f"and R_N = {float(for_numbers):.3f}."
+        )
     if any(prevalence < 1 for prevalence, _ in pairs):
-        evidence += " With both below 1, prevalence and the number infected tend to zero from every initial condition."
+        evidence += (
+            " When both are below 1, prevalence and the number infected tend to zero from every initial condition."
+        )
     if any(prevalence > 1 for prevalence, _ in pairs):
         evidence += (
-            " With both above 1, a small number of infected adults grows, and prevalence cannot tend to zero. "
+            " When both are above 1, a small number of infected adults grows, and prevalence cannot tend to zero. "
             "The number may later fall, along with the whole population."
         )
     below = [COUNTS.set(**curve.controls) for curve in curves if r_c(curve.controls) < 1]
@@ -191,7 +213,8 @@ def _fold_value(claimed: Curve) -> Finding:
     if any(round(fold, 3) == claimed.r_c for fold in folds):
         return Finding("holds", "certificate", "The endemic branch folds there.")
     evidence = (
-        f"With the controls of Figure 3, the endemic branch has {len(folds) or 'no'} folds as α_I varies. "
+        "A fold, or saddle-node bifurcation, is a point where two endemic equilibria meet. "
+        f"With the controls of Figure 3, there are {len(folds) or 'no'} folds as α_I varies. "
         f"R_C itself is {float(r_c(setting)):.5f}."
     )
     if reproduces(claimed):
@@ -200,7 +223,11 @@ def _fold_value(claimed: Curve) -> Finding:
             "certificate",
             f"{evidence} The caption calls this number R_C, so the superscript “sn” in the text is a slip.",
             printed=f"R_sn = {claimed.r_c:.3f}",
-            correction=f"R_C = {float(r_c(setting)):.3f}",
+            correction=(
+                f"In the sentence of §4.1 that introduces Figure 3, replace R_sn = {claimed.r_c:.3f} with "
+                f"R_C = {float(r_c(setting)):.3f}. This number is the reproduction number for the controls of "
+                "Figure 3, and not its value at a fold."
+            ),
         )
     return Finding("false", "certificate", evidence)
 
@@ -215,7 +242,8 @@ def _adult_treatment(control: str) -> Finding:
     evidence = (
         f"The paper simulates the yearly rate τ_x = {level:g}, which soon has most infected adults on treatment, and "
         f"gives R_C = {float(r_c(at_rate)):.3f}. It does not simulate a coverage of {level:.0%}. The claim is true "
-        "all the same, because at Table 3.1 every positive rate lowers both R_C and R_N. The benefit is small: in a "
+        "all the same, because at Table 3.1 every positive rate lowers both R_C and R_N, the threshold for the number "
+        "infected. The benefit is small: in a "
         f"simulation, that coverage needs τ_x = {rate:.4f} in the long run, which takes R_C from "
         f"{float(r_c({})):.2f} to {float(r_c(covered)):.2f}. Condom use of {level:.0%} takes it to "
         f"{float(r_c({'tau_c': level})):.2f}."
@@ -236,7 +264,8 @@ def _other_treatment(setting: Setting) -> Finding:
     values = [r_c(mix) for mix in mixes]
     both_rise = min(values) > r_c({}) and min(r_counts(mix) for mix in mixes) > r_counts({})
     evidence = (
-        f"At the paper's highest rate, over the {len(mixes)} combinations, R_C runs from {float(min(values)):.3f} to "
+        f"We tried these treatments alone and together, in all {len(mixes)} combinations, at the paper's highest "
+        f"rate of {max(setting.values()):g} a year. R_C is then between {float(min(values)):.3f} and "
         f"{float(max(values)):.3f}, against {float(r_c({})):.3f} with no control. The paper "
         "measures morbidity by R_C and the number infected. Neither gives credit for lives saved."
     )
@@ -255,7 +284,7 @@ def _no_benefit(controls: Sequence[str]) -> Finding:
     evidence = (
         "The paper simulates a yearly rate of 0.75 for each treatment alone, and not a coverage of 75%. The claim is "
         "true all the same: at Table 3.1, these treatments raise both R_C and R_N at every positive rate, alone or "
-        "together. Neither number gives credit for lives saved."
+        "together. R_N is the threshold for the number infected. Neither number gives credit for lives saved."
     )
     correction = (
         "Treating only infected children, or people with AIDS, does not reduce the spread of HIV at any rate of "
@@ -269,10 +298,11 @@ def _condoms(level: float) -> Finding:
     for_numbers = critical_control("tau_c", derived.r_counts())
     enough = float(sympy.ceiling(100 * max(for_prevalence, for_numbers))) / 100
     evidence = (
-        f"Any use at all lowers both R_C and R_N. In a simulation from our assumed initial condition, 50% use cuts "
+        "Any use at all lowers both R_C and R_N, the threshold for the number infected. "
+        "In a simulation from our assumed initial condition, 50% use cuts "
         f"the number infected in year 100 from {_infected_in_year_100({})} to {_infected_in_year_100({'tau_c': 0.5})}. "
         f"Even to end the epidemic, {enough:.0%} is enough, which is near the paper's figure. What §4.1.1 shows is "
-        "that 75% is the only one of its three levels that ends the epidemic."
+        "that, of 25%, 50% and 75% condom use, only the last ends the epidemic."
     )
     correction = (
         "Condom use alone slows the epidemic at every level. Prevalence tends to zero if use exceeds about "
@@ -287,12 +317,18 @@ def _condoms(level: float) -> Finding:
     return proved(steps, "false", evidence, strength="certificate", correction=correction)
 
 
-def _outcome_in_words(dies_out: Sequence[bool]) -> str:
-    if len(set(dies_out)) > 1:
-        return "Condoms alone control the disease at the high level, and not at the other two."
-    if len(dies_out) > 1:
-        return f"The disease {'dies out' if dies_out[0] else 'persists'} at all three levels."
-    return "Solutions tend to the disease-free equilibrium." if dies_out[0] else "The number infected rises at first."
+_RATES = "at a rate of 0.25, 0.5 or 0.75 a year"
+#: What §4.1 says of each figure.
+_OUTCOMES = {
+    3: "With all five controls at 0.5, solutions tend to the disease-free equilibrium.",
+    4: "With no control, the number infected rises at first.",
+    5: "Condoms alone control the disease at 75% use, but not at 25% or 50%.",
+    6: f"The disease persists when only infected children are treated, {_RATES}.",
+    7: f"The disease dies out when only infected adults are treated, {_RATES}.",
+    8: f"The disease persists when only children with AIDS are treated, {_RATES}.",
+    9: f"The disease persists when only adults with AIDS are treated, {_RATES}.",
+    10: "The disease dies out if all five controls are at 0.25, at 0.5 or at 0.75.",
+}
 
 
 def _caption_claim(number: int, curves: Sequence[Curve]) -> Claim:
@@ -319,7 +355,7 @@ FIGURES = (
         section="abdulrahman-record-attracts",
         decisive=True,
         otherwise=all_controls(0.5),
-        provided="the values are Table 3.1 with the caption's controls, and every proportion starts positive",
+        provided="the parameters are those of Table 3.1 and the caption, and no compartment starts empty",
     ),
     Claim(
         "§4.1, Figure 2",
@@ -341,12 +377,12 @@ FIGURES = (
     *(
         Claim(
             f"§4.1, Figure {n}",
-            _outcome_in_words(dies_out),
+            _OUTCOMES[n],
             check=partial(_outcome, printed.CAPTIONS[n]),
             printed=dies_out,
             section=f"abdulrahman-record-figure-{n}" if n in (5, 6, 8, 9) else "abdulrahman-figures",
             otherwise=tuple(not dies for dies in dies_out),
-            provided="what persists is prevalence, and not the number infected"
+            provided="we measure the disease by its prevalence, and not by the number infected"
             if not all(dies_out) and n != 4
             else None,
         )

@@ -17,8 +17,8 @@ LIVE = Live(
         for curve in curves
     }
     | {
-        "Counterexample: prevalence 3% falls to 0": COUNTEREXAMPLE | {"I_0": 300, "until": 600},
-        "Counterexample: prevalence 60% persists": COUNTEREXAMPLE | {"I_0": 6000, "until": 600},
+        "Counterexample: start at 3% prevalence": COUNTEREXAMPLE | {"I_0": 300, "until": 600},
+        "Counterexample: start at 60% prevalence": COUNTEREXAMPLE | {"I_0": 6000, "until": 600},
     },
     printed=Printed("with the misplaced bracket", r0=expand(read(printed.R_C["R_C"]))),
     r0_name="R_C",

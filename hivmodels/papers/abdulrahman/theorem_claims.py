@@ -182,13 +182,42 @@ def _is_backward(setting: Setting) -> bool:
     return bool(at(backward_criterion(), COUNTS.set(**setting)) > 0)
 
 
+def _coefficient_a(setting: Setting) -> sympy.Expr:
+    """Return the coefficient a at R_C = 1, exactly, with the null vectors scaled so that v_3 = w_3 = 1."""
+    values = dict(exact_values(COUNTS.set(**setting)))
+    values[Symbol("p")] /= r_c(setting)  # R_C is proportional to p
+    jacobian = derived.jacobian().xreplace(values)
+    for letter, matrix in (("v", jacobian.T), ("w", jacobian)):
+        (vector,) = matrix.nullspace()
+        for k, entry in enumerate(vector, start=1):
+            values[Symbol(f"{letter}_{k}")] = entry / vector[2]
+    return expand(derived.coefficients()["a"]).xreplace(values)
+
+
+def _sign_of_a(signs: Collection[int]) -> Finding:
+    at_baseline, at_counterexample = _coefficient_a({}), _coefficient_a(BISTABLE)
+    steps = {"both signs occur": bool(at_baseline < 0 < at_counterexample)}
+    evidence = (
+        "The paper finds a > 0 because w_1 has lost its minus sign. We restore the sign, scale the vectors so that "
+        f"v_3 = w_3 = 1, and choose p so that R_C = 1. Then a = {float(at_baseline):.3f} at Table 3.1 with no "
+        f"control. With {describe_values({name: x for name, x in BISTABLE.items() if name != 'p'})} instead, "
+        f"a = {float(at_counterexample):.3f}."
+    )
+    if set(signs) == {-1, 1}:
+        return proved(steps, "holds", evidence, strength="certificate")
+    correction = (
+        "Delete “> 0” after the formula for a. The term that contains w_1 can be negative, so a can have either sign."
+    )
+    return proved(steps, "false", evidence, strength="certificate", correction=correction)
+
+
 def _theorem_5(directions: Collection[str]) -> Finding:
     occurs = {"forward": is_forward_at_all_controls(COUNTS), "backward": _is_backward(BISTABLE)}
     evidence = (
-        "At Table 3.1 the bifurcation is forward for all values of the five controls: the criterion is a ratio "
-        "of polynomials whose coefficients fix its sign. The authors are right that the model can bifurcate "
-        f"backward, as it does at {describe_values(BISTABLE)}. The theorem says α* = 0, and we read "
-        "α_I = α*, the transmission rate at which R_C = 1."
+        "At Table 3.1 the bifurcation is forward for all values of the five controls. Its direction is the sign of "
+        "a ratio of polynomials in the controls, and their coefficients show that this sign never changes. The "
+        f"authors are right that the model can bifurcate backward, as it does at {describe_values(BISTABLE)}. "
+        "The theorem places the bifurcation at α* = 0. We take this to mean α_I = α*, where R_C = 1."
     )
     if set(occurs) <= set(directions):
         return proved(occurs, "holds", evidence, strength="certificate")
@@ -202,11 +231,11 @@ def _theorem_5(directions: Collection[str]) -> Finding:
 def _two_equilibria(stabilities: tuple[bool, bool]) -> Finding:
     found = certified_equilibria(COUNTS.set(**BISTABLE))
     evidence = f"At {describe_values(BISTABLE)}: " + "; ".join(
-        f"prevalence {point.prevalence:.6f} is {point.stability}" for point in found
+        f"the equilibrium with prevalence {point.prevalence:.1%} is {point.stability}" for point in found
     )
     if tuple(point.stable for point in found) == stabilities:
         return Finding("holds", "certificate", evidence + ".")
-    evidence += ". The first “stable” should be “unstable”. Our copy may have lost the prefix."
+    evidence += ". So the smaller one should be called unstable. Our copy may have lost the prefix “un”."
     return Finding("undetermined", "certificate", evidence)
 
 
@@ -235,7 +264,7 @@ def _elimination_condition(margin: str) -> Finding:
         evidence,
         strength="certificate",
         printed="R_sn < 1",
-        correction="R_C < R_sn",
+        correction="In the last sentence of §3.6, replace the condition for elimination, R_sn < 1, with R_C < R_sn.",
     )
 
 
@@ -243,9 +272,10 @@ def _control(bound: float) -> Finding:
     setting = all_controls(0.1)
     evidence = (
         "The paper's analysis is of proportions, and the same sentence warns of a backward bifurcation. So we read "
-        "this as Theorem 1: a prevalence that starts low enough tends to zero. At Table 3.1 every prevalence does. "
-        f"The number infected need not: with all controls at 0.1, R_C = {float(r_c(setting)):.3f}, but the threshold "
-        f"for the number infected, R_N, is {float(r_counts(setting)):.3f}."
+        "this as Theorem 1: a prevalence that starts low enough tends to zero. With the values of Table 3.1, "
+        "prevalence tends to zero however high it starts. "
+        f"The number infected may still grow: with all controls at 0.1, R_C = {float(r_c(setting)):.3f}, but the "
+        f"threshold for the number infected, R_N, is {float(r_counts(setting)):.3f}."
     )
     return _stable_below(bound, Finding("holds", "identity", evidence))
 
@@ -253,14 +283,15 @@ def _control(bound: float) -> Finding:
 def _cause_of_backward(causes: Collection[str]) -> Finding:
     untreated = BISTABLE | dict.fromkeys(TREATMENTS, 0)
     steps = {
-        "not backward with no treatment": not _is_backward(untreated),
+        "forward with no treatment": bool(at(backward_criterion(), COUNTS.set(**untreated)) < 0),
         "backward with these controls alone": _is_backward(untreated | {x: BISTABLE.get(x, 0) for x in causes}),
         "backward without them too": _is_backward(BISTABLE | dict.fromkeys(causes, 0)),
     }
     evidence = (
-        "The paper gives no argument, but this can be the cause. With no treatment, Table 3.1 with σ_F = 0.5 and η = 1 "
-        "is not backward, and treating only people with AIDS makes it so. It is not the only cause: treating only "
-        "people without AIDS does the same. At Table 3.1 there is no backward bifurcation to explain."
+        "The paper gives no argument, but this can be the cause. Take the values of Table 3.1, but with σ_F = 0.5 "
+        "and η = 1. If nobody is treated, the bifurcation is forward. If only people with AIDS are treated, it can "
+        "be backward. It can also be backward if only people without AIDS are treated, so this is not the only "
+        "cause. With Table 3.1 unchanged, there is no backward bifurcation to explain."
     )
     correction = (
         "At some parameter values other than those of Table 3.1, treating people with AIDS causes a backward "
@@ -287,7 +318,7 @@ SIGN_ASSUMPTION = Claim(
     printed="K_3 - alpha_I*s_F_star",
     section="abdulrahman-record-k3n",
     otherwise="alpha_I*s_F_star - K_3",
-    provided="R_C < 1, as in the theorem that it serves",
+    provided="R_C < 1, which is the hypothesis of Theorem 1",
 )
 
 SIGN_OF_M_5 = Claim(
@@ -316,7 +347,7 @@ LOCAL = (
         section="abdulrahman-theorem-1",
         decisive=True,
         otherwise=2,
-        provided="the theorem is about the model in proportions, (3.4), as its proof is",
+        provided="(3.1) is replaced with (3.4), the model in proportions, which the paper's proof uses",
     ),
 )
 
@@ -362,11 +393,11 @@ ENDEMIC = (
 BIFURCATION = (
     Claim(
         "§3.6, sign of a",
-        "The coefficient a is positive, as it is when the bifurcation is backward.",
-        check=_theorem_5,
-        printed=("backward",),
+        "The bifurcation coefficient a is positive.",
+        check=_sign_of_a,
+        printed=(1,),
         section="abdulrahman-record-direction",
-        otherwise=("backward", "forward"),
+        otherwise=(-1, 1),
     ),
     Claim(
         "Theorem 5",
@@ -409,8 +440,7 @@ CONTROL = Claim(
     printed=1,
     section="abdulrahman-record-control",
     otherwise=2,
-    provided="control means that prevalence tends to zero, and either prevalence starts low or the "
-    "values are those of Table 3.1",
+    provided="“controlled” means that a small prevalence tends to zero",
 )
 
 CAUSE = Claim(
@@ -420,5 +450,5 @@ CAUSE = Claim(
     printed=("tau_y", "tau_z"),
     section="abdulrahman-record-cause",
     otherwise=("tau_c",),
-    provided="the values give a backward bifurcation, which those of Table 3.1 do not",
+    provided="the parameters differ from those of Table 3.1, where the bifurcation is forward",
 )
