@@ -20,7 +20,7 @@ settings.load_profile("seeded")
 #: Every test in these folders is slow: it needs a notebook's run, the site, or a paper's ledger.
 SLOW_FOLDERS = ("book", "browser", "papers")
 #: Each test in these files runs a notebook of its own, and shares nothing with the others.
-NOTEBOOK_FILES = ("test_notebooks.py", "test_rerun_downloads.py")
+NOTEBOOK_FILES = ("test_notebooks.py", "test_released.py", "test_rerun_downloads.py")
 
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` and xdist read the marks

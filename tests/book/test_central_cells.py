@@ -39,7 +39,7 @@ def cells_needed(cells, last):
     return needed
 
 
-@pytest.mark.parametrize("page", filter(slips, listed(ROOT)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in listed(ROOT) if slips(page)], ids=lambda page: page.name)
 def test_each_slip_in_a_checking_cell_is_an_error(page, monkeypatch):
     monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
     cells = [cell.source for cell in page.read().cells if cell.cell_type == "code"]

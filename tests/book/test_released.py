@@ -1,4 +1,4 @@
-"""Notebooks that readers downloaded keep running. tests/files/released holds their code cells, as of commit 4d58871."""
+"""Notebooks that readers downloaded keep running. tests/files/released holds their code cells, by release."""
 
 import subprocess
 import sys
@@ -11,7 +11,7 @@ from IPython.core.interactiveshell import InteractiveShell
 
 pytestmark = pytest.mark.extended
 
-NOTEBOOKS = sorted((Path(__file__).parents[1] / "files/released").glob("*.txt"))
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "files/released").glob("*/*.txt"))
 HOMES = sorted(path.stem for path in (Path(__file__).parents[2] / "hivmodels/released").glob("[!_]*.py"))
 
 
@@ -21,7 +21,7 @@ def test_each_file_of_old_names_can_be_the_first_to_be_imported(home):
     subprocess.run([sys.executable, "-c", f"import hivmodels.released.{home}"], check=True)
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_released_notebook_still_runs(path, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(plt, "show", lambda: plt.close("all"))

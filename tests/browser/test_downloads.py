@@ -4,22 +4,22 @@ import re
 
 import nbformat
 import pytest
+from bs4 import BeautifulSoup
 from notebook_text import shown_text
 
 from book.tools import runs
 from book.tools.pages import ROOT, listed
 from book.tools.plain import plain_notebook
 
-pytestmark = pytest.mark.usefixtures("without_maths")
 
-
-def download(page, site, name):
-    page.goto(f"{site}/{name}.html")
+@pytest.mark.usefixtures("without_maths")
+def test_the_button_downloads_the_file_that_it_links_to(page, site, built):
+    page.goto(f"{site}/book/index.html")
     page.locator(".dropdown-download-buttons > button").hover()
     with page.expect_download() as started:
         page.locator(".dropdown-download-buttons a", has_text=".ipynb").click()
-    assert started.value.suggested_filename == f"{name.rpartition('/')[2]}.ipynb"
-    return nbformat.read(started.value.path(), 4)
+    assert started.value.suggested_filename == "index.ipynb"
+    assert started.value.path().read_bytes() == (built / "_sources/book/index.ipynb").read_bytes()
 
 
 def code(notebook):
@@ -27,15 +27,18 @@ def code(notebook):
 
 
 @pytest.mark.parametrize("source", [page for page in listed(ROOT) if page.is_notebook()], ids=lambda page: page.name)
-def test_the_download_is_the_executed_notebook(page, site, source):
-    notebook = download(page, site, source.name)
+def test_the_download_is_the_executed_notebook(built, source):
+    path = built / f"{source.name}.html"
+    html = BeautifulSoup(path.read_text("utf-8"), "html.parser")
+    (link,) = html.select(".dropdown-download-buttons a[href$='.ipynb']")
+    notebook = nbformat.read(path.parent / link["href"], 4)
     nbformat.validate(notebook)
     # These are the cells that test_rerun_downloads.py runs, with their solutions, without the book or its tools.
     rerun = plain_notebook(runs.current([source])[source], source, solutions=False)
     assert [cell.source for cell in code(notebook)] == [cell.source for cell in code(rerun)]
     assert all(cell.execution_count for cell in code(notebook) if cell.source)
     assert sum(not cell.source for cell in code(notebook)) == len(source.exercises())
-    on_the_site = page.locator(".exercise .caption-number").all_text_contents()
+    on_the_site = [number.text for number in html.select(".exercise .caption-number")]
     assert re.findall(r"\*\*(Exercise \d+)", shown_text(notebook.cells)) == [text.strip() for text in on_the_site]
     assert "Solution to" not in shown_text(notebook.cells)
     kinds = {output.output_type for cell in code(notebook) for output in cell.outputs}
@@ -52,6 +55,7 @@ def test_the_download_is_the_executed_notebook(page, site, source):
         ("real-data", "cases.csv"),
     ],
 )
+@pytest.mark.usefixtures("without_maths")
 def test_a_page_offers_the_files_that_it_names(page, site, name, file):
     page.goto(f"{site}/book/{name}.html")
     with page.expect_download() as started:

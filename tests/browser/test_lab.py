@@ -13,10 +13,10 @@ import pytest
 from book.tools.pages import ROOT
 
 START = "from book.tools import lab; import sys; lab.FOLDER = sys.argv[1]; lab.lab(sys.argv[2:])"
-#: The text that a reader sees of the prose, without the formulas.
+#: The text that a reader sees of the prose, with an x for each formula and piece of code.
 PROSE = """() => [...document.querySelectorAll(".jp-RenderedMarkdown, .jp-RenderedLatex")].map(part => {
     const copy = part.cloneNode(true);
-    copy.querySelectorAll("mjx-container, code").forEach(node => node.remove());
+    copy.querySelectorAll("mjx-container, code").forEach(node => node.replaceWith("x"));
     return copy.textContent;
 }).join("\\n")"""
 
