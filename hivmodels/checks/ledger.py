@@ -124,6 +124,7 @@ class Comparison:
     is right; `effect` then says what the error does downstream. If our copy is too damaged to blame the
     authors, `damaged` says why, and the verdict for a mismatch is "undetermined". `simplified` holds short forms of
     the derived expressions, which are shown as the correction once they are proved equal, and leave the verdict alone.
+    `note` is a sentence to end the correction, such as a general rule or the meaning of a symbol.
     """
 
     derived: Callable[[], Forms]
@@ -132,6 +133,7 @@ class Comparison:
     effect: str | Callable[[], str] = ""
     damaged: str = ""
     simplified: Forms | None = None
+    note: str = ""
 
     def _sides(self, name: str, form: str | Expr, derived: Forms) -> tuple[Expr, Expr]:
         return self.expand(read(form)), self.expand(read(derived[name]))
@@ -172,12 +174,13 @@ class Comparison:
         if verdict == "false" and point:
             values = {name: float(value) for name, value in point.items()}
             lines.append(f"The printed and the corrected form differ at {describe_values(values)}.")
+        with_names = len(printed) > 1
         return Finding(
             verdict,
             "certificate" if verdict == "false" else "identity",
             evidence="\n".join(line for line in lines if line),
-            printed=_list_forms({name: printed[name] for name in corrected}, with_names=len(printed) > 1),
-            correction=_list_forms(corrected, with_names=len(printed) > 1),
+            printed=_list_forms({name: printed[name] for name in corrected}, with_names),
+            correction=f"{_list_forms(corrected, with_names)}\n{self.note}".strip(),
         )
 
     def _working_repairs(self, unequal: Collection[str]) -> Forms:

@@ -82,10 +82,10 @@ def test_each_claim_holds_once_mended_as_its_row_says(location, mended):
 
 def test_the_corrections_of_the_derivatives_are_the_true_ones():
     general = BY_LOCATION["§4, derivatives of f_1 and f_2"].run().correction
-    assert general.startswith("Add `Gamma*S/N` to every derivative of f_1")
+    assert "add `Gamma*S/N` to every derivative of f_1" in general
     weights = BY_LOCATION["§4, weights in the derivatives"].run().correction
     assert "c = β(1 − εα)" in general and "c = β(1 − εα)" in weights
-    lines = [*general.splitlines()[1:], *weights.splitlines()[1:]]
+    lines = [*general.splitlines()[:-1], *weights.splitlines()[1:]]
     quoted = dict(line.removeprefix("for ").replace("`", "").split(", ") for line in lines)
     assert len(quoted) == 7
     assert Comparison(derivatives.true, expand).wrong(quoted) == []

@@ -1,6 +1,5 @@
 """The paper's displayed formulas, each compared with the one derived from the model."""
 
-from dataclasses import dataclass, replace
 from functools import partial
 
 import sympy
@@ -30,19 +29,6 @@ _PRINTED_G_HAT = dict(zip(SHARES.infected, printed.G_HAT.values(), strict=True))
 _SHORT_G_HAT = {name: f"-{form}" for name, form in _PRINTED_G_HAT.items()}
 _SHORT_G_HAT["i_F"] += " + (alpha_I*i_F + alpha_T*t_F)*(s_F_star - s_F)"
 _EFFECTIVE_RATES = "Here e_w, e_x, e_y and e_z stand for ε_d times τ_w, τ_x, τ_y and τ_z."
-
-
-@dataclass(frozen=True, eq=False)
-class _AnnotatedComparison(Comparison):
-    """A comparison whose correction ends with a sentence, so that it can be quoted without the rest of its row."""
-
-    note: str = ""
-
-    def __call__(self, printed: Forms) -> Finding:
-        finding = super().__call__(printed)
-        if not finding.correction:
-            return finding
-        return replace(finding, correction=f"{finding.correction}\n{self.note}")
 
 
 def _in_counts(expression: Expr) -> Expr:
@@ -146,7 +132,7 @@ THRESHOLD = (
     Claim(
         "(3.8)",
         "In the formula for R_C, η multiplies only the first term of the numerator.",
-        check=_AnnotatedComparison(
+        check=Comparison(
             lambda: {"R_C": derived.r_c()},
             expand=expand,
             repairs=CORRECTED_R_C,
@@ -182,7 +168,7 @@ THRESHOLD = (
 ROW_REDUCTION = Claim(
     "(3.14)",
     "Row reduction of the Jacobian gives the entries m_1 to m_5.",
-    check=_AnnotatedComparison(
+    check=Comparison(
         derived.row_reduction,
         expand=lambda x: at_state(x, derived.row_reduction()),
         repairs=_CORRECTED_ROWS,
@@ -197,7 +183,7 @@ ROW_REDUCTION = Claim(
 LAST_INEQUALITY = Claim(
     "§3.3, last inequality",
     "The condition m_5 < 0 says that the formula (3.8), with φ in place of η, is below 1.",
-    check=_AnnotatedComparison(
+    check=Comparison(
         lambda: {"R_C": derived.last_pivot_condition()},
         expand=expand,
         repairs=CORRECTED_R_C,
@@ -221,7 +207,7 @@ GLOBAL_ARGUMENT = (
     Claim(
         "§3.4, (H1)",
         "With nobody infected, the proportion of susceptible adults obeys s_F′ = `sigma_S - b*s_F`.",
-        check=_AnnotatedComparison(
+        check=Comparison(
             derived.uninfected_system,
             expand=expand,
             repairs={"s_F": "sigma_S*s_U - b*s_F"},
@@ -235,7 +221,7 @@ GLOBAL_ARGUMENT = (
     Claim(
         "§3.4, (H2)",
         "The remainder Ĝ is `delta*(a_U + a_F)` times the infected proportions, and so is never negative.",
-        check=_AnnotatedComparison(
+        check=Comparison(
             lambda: dict(zip(SHARES.infected, derived.g_hat().values(), strict=True)),
             expand=expand,
             simplified=_SHORT_G_HAT,
@@ -260,7 +246,7 @@ CENTRE_MANIFOLD = (
     Claim(
         "(3.19)",
         "In the formula for α*, the value of α_I at which R_C = 1, η multiplies only the first term of the numerator.",
-        check=_AnnotatedComparison(
+        check=Comparison(
             lambda: {"α*": Symbol("alpha_I") / derived.r_c()},
             expand=expand,
             repairs={"α*": f"K_3/(s_F_star*{_BRACKET})"},

@@ -1,6 +1,5 @@
 """The paper's displayed equations and derivatives, each compared with the one derived from the model."""
 
-from dataclasses import replace
 from functools import partial
 
 import sympy
@@ -78,21 +77,6 @@ def _effect_of_constant_total() -> str:
         "weight. But by (1), N is the sum of the compartments, so it must be differentiated too. The true "
         "derivatives are still bounded, so Theorem 2 stands."
     )
-
-
-def _check_nonlinear_derivatives(forms: Forms) -> Finding:
-    """Compare with the true derivatives. A row shows only three, so the correction opens with the rule for all."""
-    comparison = Comparison(
-        derivatives.true, expand=expand, simplified=derivatives.corrected(), effect=_effect_of_constant_total
-    )
-    finding = comparison(forms)
-    if finding.verdict != "false":
-        return finding
-    rule = (
-        "Add `Gamma*S/N` to every derivative of f_1, and subtract it from every derivative of f_2, inside the "
-        f"absolute-value bars. For example, with {_MEANING_OF_C}:"
-    )
-    return replace(finding, correction=f"{rule}\n{finding.correction}")
 
 
 def _check_weights(forms: Forms) -> Finding:
@@ -234,7 +218,14 @@ DERIVATIVES = (
     Claim(
         "§4, derivatives of f_1 and f_2",
         "The partial derivatives of f_1 and f_2 are those listed, which treat N as a constant.",
-        check=_check_nonlinear_derivatives,
+        check=Comparison(
+            derivatives.true,
+            expand=expand,
+            simplified=derivatives.corrected(),
+            effect=_effect_of_constant_total,
+            note=f"Here {_MEANING_OF_C}. In general, add `Gamma*S/N` to every derivative of f_1, and subtract it from "
+            "every derivative of f_2, inside the absolute-value bars.",
+        ),
         printed=printed.NONLINEAR,
         section="akinyemi-derivatives",
         otherwise=derivatives.corrected(),
