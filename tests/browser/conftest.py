@@ -40,7 +40,19 @@ def page(browser, site):
     assert not faults
 
 
+def leave_out_mathjax(tab):
+    """Leave the formulas as LaTeX: typesetting is most of the time that a chapter takes to load."""
+    tab.route("**/tex-chtml.js*", lambda route: route.fulfill(content_type="text/javascript", body=""))
+
+
 @pytest.fixture
 def without_maths(page):
-    """Leave the formulas as LaTeX: typesetting is most of the time that a chapter takes to load."""
-    page.route("**/tex-chtml.js*", lambda route: route.fulfill(content_type="text/javascript", body=""))
+    leave_out_mathjax(page)
+
+
+@pytest.fixture(scope="module")
+def shared_tab(browser, site):
+    """One tab without MathJax, and its list of faults, for all of a file's tests."""
+    with watched(browser, site) as (tab, faults):
+        leave_out_mathjax(tab)
+        yield tab, faults

@@ -6,7 +6,6 @@ from importlib import import_module
 
 import numpy as np
 import pytest
-from browser.watching import watched
 from scipy.integrate import solve_ivp
 from textbook import SIR
 
@@ -27,17 +26,9 @@ WAVES = define(
 BLOWS_UP = replace(UDOO, sliders={"alpha_0": 0.3})
 
 
-@pytest.fixture(scope="module")
-def shared(browser, site):
-    """One tab without MathJax, for all the tests."""
-    with watched(browser, site) as (tab, faults):
-        tab.route("**/tex-chtml.js*", lambda route: route.fulfill(content_type="text/javascript", body=""))
-        yield tab, faults
-
-
 @pytest.fixture
-def page(shared):
-    tab, faults = shared
+def page(shared_tab):
+    tab, faults = shared_tab
     faults.clear()
     tab.set_viewport_size({"width": 1280, "height": 900})
     yield tab

@@ -4,7 +4,6 @@ import io
 import re
 
 import pytest
-from browser.watching import watched
 from bs4 import BeautifulSoup
 from pypdf import PdfReader
 
@@ -16,17 +15,9 @@ LESSON = "book/primer-control.html"
 RECORDS = [page.name for page in listed(ROOT) if page.name.endswith("-record")]
 
 
-@pytest.fixture(scope="module")
-def shared(browser, site):
-    """One tab without MathJax, for all the tests that do not look at formulas."""
-    with watched(browser, site) as (tab, faults):
-        tab.route("**/tex-chtml.js*", lambda route: route.fulfill(content_type="text/javascript", body=""))
-        yield tab, faults
-
-
 @pytest.fixture
-def tab(shared):
-    tab, faults = shared
+def tab(shared_tab):
+    tab, faults = shared_tab
     faults.clear()
     tab.set_viewport_size(PHONE)
     yield tab
