@@ -14,7 +14,7 @@ const plain = (element) => element.textContent.replace(/\s+/g, " ").trim();
 function fit() {
   const tooWide = [];
   const boxes = ".table-scroll, .pst-scrollable-table-container";
-  for (const box of [...all("mjx-container[display]"), ...all(boxes), ...all(".chapter :is(p, li, dd)")]) {
+  for (const box of [...all("mjx-container[display]"), ...all(boxes), ...all(".chapter :is(p, li, dd):not(table *)")]) {
     const size = parseFloat(getComputedStyle(box).fontSize);
     for (let percent = 97; box.scrollWidth > box.clientWidth + 1; percent -= 3) {
       if (percent < 55) {
