@@ -15,10 +15,11 @@ from hivmodels import ModelError, analyse, export, load, prove, reproduction_num
 from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.flows import net_rates
 
-pytestmark = pytest.mark.slow
-
 SEEDS = range(int(os.environ.get("HIVMODELS_RANDOM", 12)))
-pytestmark = pytest.mark.filterwarnings("error:the equations could not be read", "error:the SBML has changed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("error:the equations could not be read", "error:the SBML has changed"),
+]
 
 
 @pytest.fixture
