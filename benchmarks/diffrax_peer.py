@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 import sympy
 
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.description import symbols
+from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, initial_vector
 
 

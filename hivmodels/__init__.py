@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from hivmodels.display.live import sliders
     from hivmodels.errors import (
         AccuracyWarning,
+        AmbiguityWarning,
         AnalysisError,
         FailedScenarioWarning,
         IntegrationError,
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccuracyWarning",
+    "AmbiguityWarning",
     "Analysis",
     "AnalysisError",
     "FailedScenarioWarning",

@@ -8,9 +8,9 @@ from importlib import import_module
 from pathlib import Path
 
 from hivmodels.checks.ledger import Claim
+from hivmodels.core.definition import with_infected
 from hivmodels.core.model import Model
 from hivmodels.core.modelfile import read_model
-from hivmodels.core.writing import with_infected
 from hivmodels.errors import ModelError, check_keys, unknown
 
 _PAPERS = Path(__file__).parent / "papers"

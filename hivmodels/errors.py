@@ -26,6 +26,10 @@ class AccuracyWarning(UserWarning):
     """A compartment became too small for the solver to follow, so what comes after may be wrong."""
 
 
+class AmbiguityWarning(UserWarning):
+    """The equations leave open what the population or the new infections are. A key of the model file settles it."""
+
+
 class FailedScenarioWarning(UserWarning):
     """Some scenarios of a sweep failed. The others are unaffected."""
 

@@ -180,7 +180,7 @@ def test_cumulative_cases_are_not_people():
     equations = {"C": "S*I", "S": "-S*I", "I": "S*I - I/4", "R": "I/4"}
     model = define(infected=["I"], initial={"C": 0, "S": 0.9, "I": 0.1, "R": 0}, equations=equations)
     run = simulate(model, [5])
-    assert (run.prevalence, model.running_totals) == (pytest.approx(run["I"]), ("C",))
+    assert (run.prevalence, model.meaning.tallies) == (pytest.approx(run["I"]), ("C",))
 
 
 def test_shedding_and_a_mistyped_new_infection_get_a_note():

@@ -56,7 +56,7 @@ def test_setting_a_value_equals_editing_the_file(seed, loaded):
     values = random_settings(file, seed)
     edited, model = file.edited(**values), loaded(file).set(**values)
     state, t = random_state(file, rng), rng.uniform(0, UNTIL)
-    for equations in (model.rhs, net_rates(model.flows, model.states), net_rates(model.drawn_flows, model.states)):
+    for equations in (model.rhs, net_rates(model.flows, model.states), net_rates(model.flows, model.states)):
         assert rates_of(model, equations, t, state) == pytest.approx(edited.rates(t, state), rel=1e-9)
     assert final_state(model) == pytest.approx(edited.final_state(), rel=1e-5, abs=1e-9)
 

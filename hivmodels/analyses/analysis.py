@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import sympy
+from sympy import Expr
+
 from hivmodels.analyses import notes
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.bifurcation import Bifurcation, bifurcate
@@ -14,6 +17,7 @@ from hivmodels.analyses.steady import Equilibrium
 from hivmodels.analyses.threshold import NextGeneration
 from hivmodels.core.model import Model
 from hivmodels.core.shown import Shown
+from hivmodels.core.writing import meaning_data
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,9 @@ class Analysis(Shown):
     notes: tuple[str, ...]
     thresholds: dict[str, float] = field(default_factory=dict)
     other_disease_free: tuple[Equilibrium, ...] = ()
+    #: The divisor of prevalence, and the terms in F, as formulas in the names of the model that was given.
+    population: Expr = sympy.S.One
+    new_infections: dict[str, Expr] = field(default_factory=dict)
 
     @property
     def r0(self) -> float:
@@ -44,6 +51,7 @@ class Analysis(Shown):
             "thresholds": self.thresholds,
             "scale": self.scale,
             "infected": list(matrices.infected),
+            **meaning_data(self.population, self.new_infections, self.model.states),
             "F": matrices.F.tolist(),
             "V": matrices.V.tolist(),
             "disease_free": _equilibrium_data(self.disease_free),
@@ -114,6 +122,8 @@ def analyse_baseline(model: Model, baseline: Baseline, vary: str | None = None) 
     bifurcation = None if vary is None else bifurcate(baseline, vary)
     rest = with_invasion_numbers(baseline, baseline.disease_free)
     others = [with_invasion_numbers(baseline, point) for point in other_equilibria(baseline)]
+    model.meaning.warn_about_prevalence()
+    model.meaning.warn_if_not_a_proportion([point.prevalence for point in others])
     readings = Readings(baseline)
     thresholds = notes.other_thresholds(readings)
     return Analysis(
@@ -130,5 +140,7 @@ def analyse_baseline(model: Model, baseline: Baseline, vary: str | None = None) 
             *notes.on_stability(baseline, [rest, *others]),
         ),
         thresholds=thresholds,
+        population=model.meaning.population,
+        new_infections=dict(model.meaning.new_infections),
         other_disease_free=tuple(point for point in others if not is_endemic(baseline, point)),
     )

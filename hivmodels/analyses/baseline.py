@@ -23,10 +23,13 @@ from hivmodels.analyses.form import (
 from hivmodels.analyses.rest import acting_without_infection, is_isolated, rest_state
 from hivmodels.analyses.steady import Equilibrium, SteadyStates, conserved_totals
 from hivmodels.analyses.threshold import NextGeneration
+from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.derivatives import NotSmoothError, jacobian_at, slopes_at
-from hivmodels.core.model import Model, Value, structural
+from hivmodels.core.description import Value, structural
+from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, infected_mask, input_vector
-from hivmodels.core.proportions import NotScalingError, in_proportions, population_sizes, populations
+from hivmodels.core.proportions import in_proportions
+from hivmodels.core.scaling import NotScalingError, population_sizes, populations
 from hivmodels.errors import AnalysisError, ModelError
 
 X = TypeVar("X")
@@ -50,6 +53,7 @@ class Baseline:
         if isinstance(model, Baseline):
             return model
         given = _analysable(model)
+        model.meaning.warn_about_r0()
         return cls.in_form(given, at_full_size(_on_its_scale(given)))
 
     @classmethod
@@ -111,14 +115,17 @@ class Baseline:
         """A natural unit for each state: its population's size or, for virus and the like, what that would sustain."""
         model = self.model
         sizes = population_sizes(model, self.rest)
-        if not model.has_susceptibles:
-            return np.ones(len(sizes))
         slopes = np.abs(self.jacobian)
         if model.groups:
             return sizes
+        is_known = self.rest != 0
+        for implicit in model.meaning.implicit:
+            members = np.isin(model.states, [*implicit.members, str(implicit.size)])
+            sizes[members] = evaluate(implicit.size, model.values | self.state) or 1.0
+            is_known |= members
         for group in populations(model):
             members = np.isin(model.states, group)
-            if self.rest[members].any():
+            if is_known[members].any():
                 continue
             # This population is empty without infection. Its unit is the level at which losses would match gains.
             gain = slopes[np.ix_(members, ~members)] @ sizes[~members]
@@ -163,6 +170,8 @@ def _analysable(model: Model) -> Model:
         states = ", ".join(model.states)
         raise AnalysisError(f'R₀ has no meaning without infected states; name some of {states}, as in infected = ["I"]')
     kept = without_running_totals(with_constants_as_parameters(model))
+    if kept.meaning.totals and growing_groups(kept.restored):  # proportions need every class, and no total
+        kept = kept.restored
     if any(change.moves for change in kept.changes):
         return replace(kept, changes=())
     return kept
@@ -178,7 +187,7 @@ def _on_its_scale(model: Model) -> Model:
 @structural
 def infected_rates(model: Model) -> tuple[Expr, ...]:
     """The new infections into each infected state, and then each one's whole rate of change."""
-    return (*map(model.inline, model.incidence.values()), *(model.rhs[name] for name in model.infected))
+    return (*map(model.inline, model.meaning.new_infections.values()), *(model.rhs[name] for name in model.infected))
 
 
 def next_generation_at(model: Model, state: Array, inputs: Array | None = None) -> NextGeneration:

@@ -5,14 +5,18 @@ form x′ = (F − V)x at every state, and not only where infection is rare. The
 It is R₀·S/N in the textbook models, and exactly 1 at an endemic equilibrium.
 """
 
+from itertools import product
+
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.analyses.baseline import infected_rates
 from hivmodels.analyses.formulas import at_point
 from hivmodels.analyses.threshold import NextGeneration
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.arithmetic import substitute
+from hivmodels.core.description import symbols
+from hivmodels.core.inlining import Inliner
+from hivmodels.core.model import Model
 from hivmodels.core.notation import excerpt
 from hivmodels.core.numeric import Array
 from hivmodels.errors import AnalysisError
@@ -46,12 +50,29 @@ def effective_reproduction_number(run: Trajectory) -> Array:
     model, size = run.model, len(run.model.infected)
     if model.groups or not size:
         raise AnalysisError("R(t) needs a model in counts, with its infected states named")
-    entries = [_per_case(model, rate, state) for rate in infected_rates(model) for state in symbols(model.infected)]
+    model.meaning.warn_about_r0()
+    implicit = {Symbol(x.name): x.formula for x in model.meaning.implicit}
+    entries = [substitute(entry, implicit) for entry in _matrix_entries(model.restored)]
     found = values_along(Scenarios(model, {}, {}, 1), entries, run.times, run.values[None])
     matrices = found.T.reshape(-1, 2, size, size)
     return np.array(
         [NextGeneration.split(model.infected, J, F).r0 if np.isfinite([F, J]).all() else np.nan for F, J in matrices]
     )
+
+
+def _matrix_entries(model: Model) -> list[Expr]:
+    """F and then F − V, row by row. A derived parameter that a change sets stays a name, so that the change counts."""
+    changed = {name for change in model.changes for name in change.values}
+    derived = {name: x for name, x in model.parameters.items() if x.free_symbols and name not in changed}
+    write_out = Inliner({**derived, **model.definitions})
+    rows = [[rate] for rate in model.meaning.new_infections.values()]
+    for name in model.infected:
+        gains = [flow.rate for flow in model.flows if flow.target == name]
+        rows.append(gains + [-flow.rate for flow in model.flows if flow.source == name])
+    entries = []
+    for rates, state in product(rows, symbols(model.infected)):
+        entries.append(sympy.Add(*(_per_case(model, write_out(rate), state) for rate in rates)))
+    return entries
 
 
 def _per_case(model: Model, rate: Expr, state: Symbol) -> Expr:

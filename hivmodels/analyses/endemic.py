@@ -28,15 +28,19 @@ from hivmodels.analyses.critical import null_vectors
 from hivmodels.analyses.faces import face_of, faces
 from hivmodels.analyses.steady import Equilibrium, SteadyStates, newton
 from hivmodels.analyses.threshold import NextGeneration
-from hivmodels.core.derivatives import complex_step, jacobian_at, value_and_slopes
+from hivmodels.core.arithmetic import evaluate
+from hivmodels.core.balls import BITS, enclose, parameter_balls, precise
+from hivmodels.core.derivatives import complex_step, float_balls, jacobian_at, value_and_slopes
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, infected_mask
-from hivmodels.core.proportions import population_sizes
+from hivmodels.core.scaling import population_sizes
 from hivmodels.errors import AnalysisError
 
 RANDOM_STARTS = 24
 #: A large model has fewer: starts times faces times states stays below this.
 _EFFORT = 2400
+#: With a smaller proportion infected, a root is checked against rounding error.
+_FAINT = 1e-4
 _FACTOR = "transmission factor"  # not a valid name, so it cannot clash with one of the model's
 
 
@@ -85,11 +89,35 @@ def polished(equations: SteadyStates, guess: Array) -> Array | None:
     if not converged:
         return None
     state = equations.states(np.where(np.abs(shares) < 1e-14, 0.0, shares))
-    infected = infected_mask(equations.model)
-    is_trace = 0 < (state / equations.sizes)[infected].sum() < 1e-11  # a disease-free state, with rounding error
+    model = equations.model
+    share_infected = (state / equations.sizes)[infected_mask(model)].sum()
+    is_trace = 0 < share_infected < 1e-11  # a disease-free state, with rounding error
     if is_trace or (state < 0).any() or not equations.keeps_totals(state) or not _shares_sum_to_one(equations, state):
         return None
+    values = model.values | dict(zip(model.states, state, strict=True))
+    if any(evaluate(implicit.formula, values) < -1e-9 * state.sum() for implicit in model.meaning.implicit):
+        return None
+    if 0 < share_infected < _FAINT and _is_rounding_error(equations, state):
+        return None
     return state
+
+
+@precise(BITS)
+def _is_rounding_error(equations: SteadyStates, state: Array) -> bool:
+    """Whether a root with very few infected moves when the rates are worked out with more digits.
+
+    At R₀ = 1 the rate of I is about −cI². Floating point loses that in 1 − exp(−aI), and so finds roots near I = 0.
+    """
+    model = equations.model
+    point = float_balls(model, state) | parameter_balls(model)
+    rates = np.array([float(enclose(rate, point)) for rate in model.rhs.values()])
+    shares = equations.shares(state)
+    residual, jacobian = value_and_slopes(equations.residual, shares)
+    is_a_rate = ~np.isin(np.arange(len(shares)), equations.replaced)
+    residual[is_a_rate] = equations.shares(rates)[is_a_rate]
+    step = np.linalg.lstsq(jacobian, residual, rcond=0)[0]
+    infected = infected_mask(model)[equations.present]
+    return bool(np.abs(step[infected]).sum() > 0.01 * shares[infected].sum())
 
 
 def _regular_step(equations: SteadyStates, shares: Array) -> Array:

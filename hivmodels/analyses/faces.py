@@ -18,7 +18,8 @@ import numpy as np
 
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.threshold import reachable
-from hivmodels.core.model import Model, structural
+from hivmodels.core.description import structural
+from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, call, compiled_flows, compiled_rhs, input_vector, sample_states
 
 #: With more states than this, chains of states are followed by a graph search.

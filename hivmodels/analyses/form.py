@@ -9,7 +9,7 @@ from hivmodels.analyses.steady import rounding_level
 from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import call, compiled_flows, compiled_rhs, infected_mask, input_vector, sample_states
-from hivmodels.core.proportions import Groups, scaling_groups
+from hivmodels.core.scaling import Groups, scaling_groups
 from hivmodels.errors import AnalysisError
 
 
@@ -34,7 +34,7 @@ def with_constants_as_parameters(model: Model) -> Model:
 
 def without_running_totals(model: Model) -> Model:
     """Running totals, such as cumulative deaths, never settle while people are born."""
-    totals = model.running_totals
+    totals = model.meaning.tallies
     if not totals:
         return model
     kept = {name: value for name, value in model.initial.items() if name not in totals}
@@ -47,7 +47,9 @@ def without_running_totals(model: Model) -> Model:
 
 def growing_groups(model: Model) -> Groups:
     """The groups to divide by their totals, if the population grows or shrinks in proportion to itself; else none."""
-    groups = scaling_groups(model) if model.has_susceptibles else ()
+    if model.meaning.implicit or not model.meaning.has_susceptible_state:
+        return ()
+    groups = scaling_groups(model)
     states = sample_states(model, 4)
     if all(flow.source for flow in model.flows):  # without births, and with only the disease to thin it out, it rests
         states[infected_mask(model)] = 0
@@ -58,7 +60,8 @@ def growing_groups(model: Model) -> Groups:
 
 def at_full_size(model: Model) -> Model:
     """The model with nobody infected at the start, and its first cases counted as susceptible."""
-    homes = susceptible_homes(model)
+    # An implicit class takes them in by itself, since it holds whoever is in no other.
+    homes = {name: home for name, home in susceptible_homes(model.restored).items() if home in model.states}
     for group in model.groups:  # shares must still sum to 1, even if only infected births enter a state
         if uninfected := [name for name in group if name not in model.infected]:
             homes = dict.fromkeys(group, max(uninfected, key=model.initial_values.__getitem__)) | homes
@@ -100,16 +103,10 @@ def infection_risks(model: Model) -> dict[str, float]:
 
 
 def upstream(model: Model) -> dict[str, list[tuple[float, str]]]:
-    """For each state, those from which people can reach it, nearest first, each after its number of steps.
-
-    A gain NδI beside a loss δI reads as a flow, with a negative remainder if N > 1. That is virus, and not people.
-    """
-    rates = call(compiled_flows(model), sample_states(model, 1)[:, 0], input_vector(model))
-    bursting = {flow.source for flow, rate in zip(model.flows, rates, strict=True) if rate < 0 and not flow.target}
+    """For each state, those from which people can reach it, nearest first, each after its number of steps."""
     comes_from = np.zeros((len(model.states),) * 2, dtype=bool)
     for flow in model.flows:
-        releases_virus = not model.groups and flow.source in bursting and flow.source in model.infected
-        if flow.source and flow.target and not releases_virus:
+        if flow.source and flow.target:
             comes_from[model.position(flow.target), model.position(flow.source)] = True
     distances = shortest_path(csr_array(comes_from), unweighted=True, method="D")
     return {

@@ -17,12 +17,14 @@ from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.threshold import components, period_and_depths
 from hivmodels.core.algebra import TooLargeError, as_quotient, factored, vanishes
 from hivmodels.core.arithmetic import evaluate, substitute
+from hivmodels.core.description import structural, symbols
 from hivmodels.core.elimination import MAX_TERMS, bounded, size, solve_linear, solve_near
 from hivmodels.core.inlining import dependency_order
-from hivmodels.core.model import Model, structural, symbols
-from hivmodels.core.proportions import Groups, populations, reduced
+from hivmodels.core.model import Model
+from hivmodels.core.phrases import multiply_out
+from hivmodels.core.proportions import reduced
+from hivmodels.core.scaling import Groups, populations
 from hivmodels.core.slopes import NoFormulaError, slope_formulas, values_at
-from hivmodels.core.terms import multiply_out
 from hivmodels.errors import ModelError
 
 MAX_INFECTED = 24
@@ -187,7 +189,7 @@ def next_generation_formula(model: Model | Baseline) -> tuple[Matrix, Matrix]:
 
 
 def matrices_at(model: Model, state: Mapping[str, Expr]) -> tuple[Matrix, Matrix]:
-    incidence = [model.inline(rate) for rate in model.incidence.values()]
+    incidence = [model.inline(rate) for rate in model.meaning.new_infections.values()]
     others = [new - model.rhs_by_flow[name] for name, new in zip(model.infected, incidence, strict=True)]
     # A loss that moves on in shares, as pγ + (1 − p)γ, is shorter once it is multiplied out.
     V = linearised(model, others, state).applyfunc(lambda x: min(x, sympy.Add(*multiply_out(x)), key=size))

@@ -20,7 +20,7 @@ def with_invasion_numbers(baseline: Baseline, point: Equilibrium) -> Equilibrium
     gains = {}
     for name in absent:
         from_residents = [flow.rate for flow in model.flows if flow.target == name and flow.source in residents]
-        gains[name] = sympy.Add(model.incidence[name], *from_residents)
+        gains[name] = sympy.Add(model.meaning.new_infections[name], *from_residents)
     # To the newcomers, the equilibrium is a disease-free state.
     newcomers = replace(model, infected=tuple(absent), new_infections=gains)
     with suppress(AnalysisError):

@@ -11,7 +11,7 @@ from hivmodels.analyses.readings import OWN, Reading, Readings
 from hivmodels.analyses.steady import Equilibrium
 from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.model import Model
-from hivmodels.core.notation import excerpt, plain_name
+from hivmodels.core.notation import excerpt, plain, plain_name
 
 
 def other_thresholds(readings: Readings) -> dict[str, float]:
@@ -52,7 +52,9 @@ def on_form(model: Model, baseline: Baseline) -> Iterator[str]:
             "The population grows or shrinks in proportion to itself, so the numbers have no equilibrium. "
             f"The model is analysed in proportions: each compartment is divided by the size of {whole}."
         )
-    dropped = [name for name in model.states if name not in (*form.states, *form.parameters)]
+    if sum(any(name in form.meaning.people for name in group) for group in form.groups) > 1:
+        yield "The groups' sizes have no equilibrium, so the prevalence at one is the mean of the groups' prevalences."
+    dropped = [name for name in model.states if name not in (*form.states, *form.parameters, *model.meaning.totals)]
     if dropped:
         yield f"Cumulative totals need not settle, and are left out: {', '.join(dropped)}."
     if baseline.is_closed:
@@ -60,13 +62,11 @@ def on_form(model: Model, baseline: Baseline) -> Iterator[str]:
             "The disease-free state is not unique, as in any closed population. This is the one that the initial "
             "population settles to, if its first cases are counted as susceptible."
         )
-    if not form.has_susceptibles:
-        yield "The model has no susceptible state, so its states are taken to be shares of the population."
-        if len(summed := [name for name in form.infected if name in form.people]) > 1:
-            yield (
-                f"Prevalence is taken as {' + '.join(summed)}. If these are shares of different totals, as those of "
-                "hosts and vectors are, that sum means nothing: name the vectors' states in not_people."
-            )
+    for implicit in model.meaning.implicit:
+        if implicit.is_empty:
+            yield f"{plain(implicit.size)} is only the total of {', '.join(map(plain_name, implicit.members))}."
+        else:
+            yield f"One class has no equation of its own: {plain_name(implicit.name)} = {plain(implicit.formula)}."
     if model.changes:
         yield "Timed changes apply to simulation only. The analysis uses the values before any change."
     if model.switches_on_states:
@@ -87,7 +87,12 @@ def on_new_infections(readings: Readings) -> Iterator[str]:
     if model.new_infections:
         return
     for gain in readings.gains:
-        if gain.source is None and not gain.transmits:
+        if gain.is_transition:
+            yield (
+                f"The term {excerpt(gain.rate)} enters {gain.target} from outside, and is counted as a transition, in "
+                "V. If the paper counts it as new infections, give [new_infections]: R₀ changes, but not its side of 1."
+            )
+        elif gain.source not in model.infected and not gain.transmits:
             yield (
                 f"The term {excerpt(gain.rate)} enters {gain.target} from outside, so it counts as new infections. "
                 "If the paper counts it as a transition, give [new_infections]: R₀ changes, but not its side of 1."

@@ -10,9 +10,10 @@ from sympy import Expr, Symbol
 from hivmodels.analyses.form import infection_risks, susceptible_homes, upstream
 from hivmodels.core.algebra import TooLargeError, factored
 from hivmodels.core.arithmetic import evaluate
+from hivmodels.core.description import structural, symbols
 from hivmodels.core.elimination import MAX_TERMS
-from hivmodels.core.model import Model, structural, symbols
-from hivmodels.core.proportions import populations
+from hivmodels.core.model import Model
+from hivmodels.core.scaling import populations
 
 _MOST_CLASSES = 12
 
@@ -20,19 +21,25 @@ _MOST_CLASSES = 12
 def protected_states(model: Model, is_closed: bool) -> dict[str, str | None]:
     """The uninfected states that hold immune or vaccinated people, each with the state of those who are not.
 
-    Where there are births, the newborn must be susceptible. Otherwise children would count as immune adults.
+    That state is None if it is implicit. Where there are births, the newborn must be susceptible.
+    Otherwise children would count as immune adults.
     """
+    implicit = {x.name for x in model.meaning.implicit}
+    found = _protected_classes(model.restored, is_closed, implicit)
+    return {name: home if home in model.states else None for name, home in found.items() if name in model.states}
+
+
+def _protected_classes(model: Model, is_closed: bool, implicit: set[str]) -> dict[str, str]:
+    """For a model with all its classes. Births that keep a population constant go to the class that was implicit."""
     uninfected = [name for name in model.states if name not in model.infected]
-    if not model.has_susceptibles:
-        return dict.fromkeys(uninfected) if is_closed else {}
     risks = infection_risks(model)
     sources = upstream(model)
-    newborn = {flow.target for flow in model.flows if flow.source is None}
+    newborn = {flow.target for flow in model.flows if flow.source is None} | implicit
     shielded = {name: home for name, home in _partly_protected(model).items() if is_closed or home in newborn}
     homes = {shielded.get(home, home) for home in susceptible_homes(model).values()}
     relatives = {name: group for group in populations(model) for name in group}
     linked = {frozenset((flow.source, flow.target)) for flow in model.flows}
-    protected: dict[str, str | None] = dict(shielded)
+    protected = dict(shielded)
     for name in uninfected:
         candidates = [source for _, source in sources[name]] + list(relatives[name])
         if len(homes) == 1 and not any(name in pair for pair in linked):  # a class that only counts in the total
@@ -93,5 +100,5 @@ def _breeds(model: Model, name: str) -> bool:
 
 def without_protection(model: Model, protected: dict[str, str | None]) -> Model:
     """The model in which whoever would enter a protected state enters, or stays in, the susceptible one."""
-    flows = [replace(flow, target=protected.get(flow.target or "") or flow.target) for flow in model.flows]
+    flows = [replace(flow, target=protected.get(flow.target or "", flow.target)) for flow in model.flows]
     return replace(model, flows=tuple(flow for flow in flows if flow.source != flow.target), counts=None)

@@ -27,8 +27,16 @@ from hivmodels.core.arithmetic import evaluate, substitute
 from hivmodels.core.balls import BITS, between, enclose, parameter_balls, precise
 from hivmodels.core.derivatives import enclosed_slopes, slopes_at
 from hivmodels.core.notation import excerpt, plain_name
-from hivmodels.core.numeric import Array, call, compile_expressions, infected_mask, input_vector, sample_states
-from hivmodels.core.proportions import populations
+from hivmodels.core.numeric import (
+    Array,
+    call,
+    compile_expressions,
+    infected_mask,
+    input_vector,
+    sample_states,
+    with_implicit_share,
+)
+from hivmodels.core.scaling import populations
 from hivmodels.errors import AnalysisError, ModelError
 
 _MAX_SPLITS = 256
@@ -50,6 +58,7 @@ class Gain:
     rate: Expr
     #: Whether it needs susceptibles, unlike progression, shedding or infected births.
     transmits: bool
+    is_transition: bool
 
 
 @dataclass(frozen=True)
@@ -86,12 +95,15 @@ class Readings:
         flows = [flow for flow in model.flows if flow.target in model.infected]
         terms = [(flow, term) for flow in flows for term in _separate_terms(flow.rate)]
         function = compile_expressions(model, [term for _, term in terms])
-        only_infected = sample_states(model, 1)[:, 0] * infected_mask(model)
+        sample = sample_states(model, 1)[:, 0]
+        only_infected = with_implicit_share(model, sample * infected_mask(model), 0.0)
+        usual, without_susceptibles = (call(function, x, input_vector(model)) for x in (sample, only_infected))
         gains = []
-        for (flow, term), rate in zip(terms, call(function, only_infected, input_vector(model)), strict=True):
-            needs_susceptibles = not model.has_susceptibles or not rate > 0  # the rate may be NaN
-            transmits = flow.source not in model.infected and needs_susceptibles
-            gains.append(Gain(source=flow.source, target=str(flow.target), rate=term, transmits=transmits))
+        for (flow, term), rate, typical in zip(terms, without_susceptibles, usual, strict=True):
+            # New infections are what stops when nobody is left to infect. The rate may then be NaN.
+            stops = not rate > 1e-12 * abs(typical) or model.meaning.has_nobody_to_infect
+            transmits = flow.source not in model.infected and stops
+            gains.append(Gain(flow.source, str(flow.target), term, transmits, flow.is_transition))
         return gains
 
     def every(self) -> list[Reading]:
@@ -225,7 +237,7 @@ class Readings:
     def _rates(self) -> tuple[Expr, ...]:
         """The model's own new infections, then the gains, then the infected states' rates of change."""
         model = self.model
-        written = (*model.incidence.values(), *(gain.rate for gain in self.gains))
+        written = (*model.meaning.new_infections.values(), *(gain.rate for gain in self.gains))
         return (*map(model.inline, written), *(model.rhs_by_flow[name] for name in model.infected))
 
     @cached_property

@@ -22,9 +22,10 @@ from scipy.linalg import pinv
 from hivmodels.analyses.steady import SteadyStates, conserved_totals, newton
 from hivmodels.core.arithmetic import substitute
 from hivmodels.core.derivatives import complex_step, float_balls, why_undefined
-from hivmodels.core.model import Model, structural, symbols
+from hivmodels.core.description import structural, symbols
+from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, call, compiled_rhs, infected_mask, initial_vector, input_vector, sample_states
-from hivmodels.core.proportions import population_sizes
+from hivmodels.core.scaling import population_sizes
 from hivmodels.errors import AnalysisError, IntegrationError
 from hivmodels.solvers.lsoda import integrate
 from hivmodels.solvers.simulation import vector_field
@@ -128,7 +129,7 @@ def _polished(model: Model, state: Array) -> Array:
     if (state < 0).any():
         name = model.states[int(state.argmin())]
         raise AnalysisError(f"there is no disease-free state: without infection {name} settles below zero")
-    if not state.any() and model.has_susceptibles:
+    if not state.any() and model.meaning.has_susceptible_state and not model.meaning.implicit:
         raise AnalysisError("there is no disease-free state: without infection nobody is left")
     return state
 

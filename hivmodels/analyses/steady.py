@@ -146,9 +146,10 @@ class SteadyStates:
         jacobian = jacobian_at(self.model, state, np.array(self.inputs(value))) * self.sizes / self.sizes[:, None]
         restricted = self._free_directions.T @ jacobian @ self._free_directions
         eigenvalues = np.sort_complex(np.linalg.eigvals(restricted))[::-1]  # the largest real part first
+        is_infected = state[infected_mask(self.model)].any()
         return Equilibrium(
             state=dict(zip(self.model.states, state.tolist(), strict=True)),
-            prevalence=float(prevalence(self.model, state)) if state[infected_mask(self.model)].any() else 0.0,
+            prevalence=prevalence(self.model, state, self.inputs(value)) if is_infected else 0.0,
             eigenvalues=eigenvalues,
             stable=bool((eigenvalues.real < -rounding_level(eigenvalues)).all()),
         )

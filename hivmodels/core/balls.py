@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, reduce
 from math import prod
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import sympy
 from flint import arb, ctx, fmpq
@@ -12,9 +12,6 @@ from sympy import Expr
 from hivmodels.core.arithmetic import MAX_EXPONENT
 from hivmodels.core.inlining import dependency_order
 from hivmodels.core.switches import If, Relation, Switch, cases
-
-if TYPE_CHECKING:
-    from hivmodels.core.model import Model
 
 BITS = 256
 #: Sets the precision, as a context or a decorator. FLINT's default is that of a float.
@@ -101,7 +98,12 @@ def named_values(named: Mapping[str, Expr], point: Balls) -> dict[str, arb]:
     return values
 
 
-def parameter_balls(model: "Model") -> dict[str, arb]:
+class HasParameters(Protocol):
+    @property
+    def parameters(self) -> Mapping[str, Expr]: ...
+
+
+def parameter_balls(model: HasParameters) -> dict[str, arb]:
     """Every parameter's exact value, enclosed."""
     return named_values(model.parameters, {})
 

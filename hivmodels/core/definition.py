@@ -1,28 +1,11 @@
-"""Build a model from plain data, checking every entry and naming the place of any mistake."""
+"""A model from plain Python data."""
 
-import math
-import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
-from decimal import Decimal
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import sympy
-from sympy import Expr
-
-from hivmodels.core.arithmetic import evaluate, exact, nodes
-from hivmodels.core.balls import enclose, parameter_balls
-from hivmodels.core.expressions import NAME, TIME, plain_characters
-from hivmodels.core.faithful import probe, require_same, typed_rates
-from hivmodels.core.flows import Flow
-from hivmodels.core.model import Change, Model, Note, as_expression, symbols
-from hivmodels.core.tables import Table
-from hivmodels.errors import ModelError, check_keys, locating_errors, unknown
-
-MAX_STATES = 500
-MAX_ENTRIES = 5000
-_FILE_KEYS = ("name", "infected", "not_people", "time_unit")
-_NOTE_KEYS = ("meaning", "unit", "source", "min", "max")
+from hivmodels.core.entries import read_entries
+from hivmodels.core.model import Model
+from hivmodels.core.writing import model_data
 
 
 def define(
@@ -40,6 +23,7 @@ def define(
     claims: Mapping[str, Any] | None = None,
     not_people: Sequence[str] = (),
     source: str = "",
+    population: str | float | None = None,
 ) -> Model:
     """A model from Python data. The arguments are the keys and tables of a model file.
 
@@ -57,6 +41,9 @@ def define(
         From names to formulas, which may use the states.
     infected, not_people : list of str
         The infected states; and those, such as virus, that prevalence leaves out.
+    population : str, optional
+        The size of the population, as a formula such as "N" or "S + I + R". It is the divisor of prevalence. By
+        default it follows from the equations.
     new_infections : mapping
         For each infected state, the terms that go in F, if the default is not wanted.
     changes : list of mappings
@@ -81,239 +68,27 @@ def define(
     >>> round(hivmodels.reproduction_number(sir), 6)
     2.5
     """
-    parameters, definitions = _table("parameters", parameters), _table("definitions", definitions)
-    initial, equations = _table("initial", initial), _table("equations", equations)
-    names = _declared({"initial": initial, "parameters": parameters, "definitions": definitions})
-    states = _state_order(initial, equations, flows)
-    notes: dict[str, Note] = {}
-    tables = _take_tables(parameters, names, notes)
-    model = Model(
-        name=_text("name", name),
-        time_unit=_text("time_unit", time_unit),
-        parameters=_quantities("parameters", parameters, parameters, names, notes),
-        initial=_quantities("initial", {state: initial[state] for state in states}, parameters, names, notes),
-        infected=_states("infected", _list("infected", infected, str), states),
-        definitions={name: x.formula for name, x in tables.items()} | _expressions("definitions", definitions, names),
-        flows=tuple(_flow(n, flow, states, names) for n, flow in enumerate(_list("flows", flows, Mapping), 1)),
-        new_infections=_expressions("new_infections", _table("new_infections", new_infections), names),
-        claims=_table("claims", claims),
-        notes=notes,
-        tables=tables,
-        not_people=_states("not_people", _list("not_people", not_people, str), states),
-        source=_text("source", source),
-    ).validated()
-    if model.infected and {*model.infected} <= {*model.not_people}:
-        raise ModelError("not_people names every infected state, which leaves no prevalence")
-    _states("[new_infections]", list(model.new_infections), model.infected, "infected state")
-    with locating_errors("[definitions]"):
-        model.inline(TIME)  # writes out every definition, which finds circles and huge numbers
-    if equations:
-        rates = _expressions("equations", equations, names)
-        for state, rate in rates.items():
-            with locating_errors(f"[equations] {state}"):
-                model.inline(rate)
-        model = model.with_equations(rates)
-    for rate in (*model.equations.values(), *model.new_infections.values()):
-        model.inline(rate)
-    if any(_is_pi_a_rate(rate) for rate in model.rhs.values()):
-        warnings.warn("pi is not declared, so it is 3.14159…; if it is a rate, add it to [parameters]", stacklevel=2)
-    waves = (node for node in nodes(*model.rhs.values()) if isinstance(node, sympy.sin | sympy.cos))
-    if any(wave.has(*symbols(["pi", "π"])) for wave in waves):
-        warnings.warn("pi is declared, so it has that value in sin and cos too; for π, type 3.14159265", stacklevel=2)
-    point = probe(model) | parameter_balls(model)
-    written_out = {name: enclose(rate, point) for name, rate in model.rhs.items()}
-    require_same("writing out the definitions", written_out, typed_rates(model, point))
-    return _with_changes(model, _list("changes", changes, Mapping), names)
+    description = read_entries(
+        name=name,
+        infected=infected,
+        time_unit=time_unit,
+        parameters=parameters,
+        definitions=definitions,
+        initial=initial,
+        equations=equations,
+        flows=flows,
+        new_infections=new_infections,
+        changes=changes,
+        claims=claims,
+        not_people=not_people,
+        source=source,
+        population=population,
+    )
+    return Model.of(description)
 
 
-def _is_pi_a_rate(rate: Expr) -> bool:
-    """Whether π stands outside every function, as it does where papers use it for recruitment."""
-    return rate is sympy.pi or ((rate.is_Add or rate.is_Mul) and any(map(_is_pi_a_rate, rate.args)))
-
-
-def _text(key: str, value: object) -> str:
-    if not isinstance(value, str):
-        raise ModelError(f"{key} must be text, in quotes")
-    return value
-
-
-def _table(key: str, entries: object) -> dict[str, Any]:
-    if entries is None:
-        return {}
-    if not isinstance(entries, Mapping):
-        raise ModelError(f"{key} must be a table of names and values, under the heading [{key}]")
-    if len(entries) > MAX_ENTRIES:
-        raise ModelError(f"[{key}] has more than the limit of {MAX_ENTRIES} entries")
-    table: dict[str, Any] = {}
-    for written, value in entries.items():
-        if written in _FILE_KEYS and isinstance(value, list):
-            raise ModelError(f"[{key}] {written}: move this line to the top of the file, above the first [table]")
-        if (name := plain_characters(str(written))) in table:
-            raise ModelError(f"[{key}]: {name!r} appears twice")
-        table[name] = value
-    return table
-
-
-def _list(key: str, entries: object, kind: type) -> list[Any]:
-    if not isinstance(entries, list | tuple) or not all(isinstance(entry, kind) for entry in entries):
-        form = f'a list of names, as in {key} = ["I"]' if kind is str else f"tables, each under the heading [[{key}]]"
-        raise ModelError(f"{key} must be {form}")
-    if len(entries) > MAX_ENTRIES:
-        raise ModelError(f"{key} has more than the limit of {MAX_ENTRIES} entries")
-    return list(entries)
-
-
-def _declared(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
-    """Every name that an expression may use, and its table."""
-    homes: dict[str, str] = {}
-    for table, entries in tables.items():
-        for name in entries:
-            if not NAME.fullmatch(name) or len(name) > 100:
-                raise ModelError(f"[{table}]: {name[:100]!r} is not a name; use letters, digits and _, a letter first")
-            if name in homes:
-                raise ModelError(f"{name} is declared in both [{homes[name]}] and [{table}]; rename one")
-            homes[name] = table
-    return {TIME.name: "time"} | homes
-
-
-def _state_order(initial: Mapping[str, Any], equations: Mapping[str, Any], flows: object) -> list[str]:
-    if bool(equations) == bool(flows):
-        raise ModelError("give either [equations] or [[flows]]" + (", and not both" if flows else ""))
-    if len(initial) > MAX_STATES:
-        raise ModelError(f"there are {len(initial)} states, and the limit is {MAX_STATES}")
-    for name in equations:
-        if name not in initial:
-            nearest = unknown("state", name, initial)
-            raise ModelError(f"[equations] {name!r} has no starting value in [initial]: {nearest}")
-    for name in initial:
-        if equations and name not in equations:
-            raise ModelError(
-                f'[equations]: the state {name} has no equation; add {name} = "…", or "0" if it is constant'
-            )
-    return list(equations or initial)
-
-
-def _quantities(
-    table: str, entries: Mapping[str, Any], parameters: Collection[str], names: Collection[str], notes: dict[str, Note]
-) -> dict[str, Expr]:
-    values = {}
-    for name, entry in entries.items():
-        with locating_errors(f"[{table}] {name}"):
-            if isinstance(entry, Mapping):
-                allowed = [key for key in _NOTE_KEYS if key != "max" or table == "parameters"]
-                check_keys(entry, ["value", *allowed], "value")
-                notes[name] = _note({key: value for key, value in entry.items() if key != "value"})
-            values[name] = as_expression(entry["value"] if isinstance(entry, Mapping) else entry, names)
-            if others := sorted(s.name for s in values[name].free_symbols if s.name not in parameters):
-                mend = "; what changes with t or a state belongs in [definitions]" if table == "parameters" else ""
-                raise ModelError(f"the value may use parameters only, and {others[0]} is not one{mend}")
-    return values
-
-
-def _take_tables(parameters: dict[str, Any], names: Mapping[str, str], notes: dict[str, Note]) -> dict[str, Table]:
-    """The entries of [parameters] that follow a table of times, which are removed from it."""
-    entries = {name: x for name, x in parameters.items() if isinstance(x, Mapping) and x.keys() & {"times", "values"}}
-    for name in entries:
-        del parameters[name]
-    tables = {}
-    for name, entry in entries.items():
-        with locating_errors(f"[parameters] {name}"):
-            check_keys(entry, ["times", "values", "between", "origin", *_NOTE_KEYS], "times", "values")
-            if names[TIME.name] != "time":
-                raise ModelError("a table needs t to mean the time; rename your own t")
-            origin = _rational("origin", entry.get("origin", 0))
-            times = tuple(_rational("a time", time) - origin for time in _column("times", entry["times"]))
-            values = tuple(as_expression(value, parameters) for value in _column("values", entry["values"]))
-            tables[name] = Table(times, values, _text("between", entry.get("between", "linear")))
-            notes[name] = _note({key: entry[key] for key in _NOTE_KEYS if key in entry})
-    return tables
-
-
-def _column(key: str, entries: object) -> list[Any]:
-    if isinstance(entries, str | Mapping) or not isinstance(entries, Iterable):
-        raise ModelError(f"{key} must be a list, as in {key} = [0, 5, 10]")
-    return list(entries)
-
-
-def _rational(what: str, value: object) -> Expr:
-    with locating_errors(what):
-        number = as_expression(value, ())
-        return number if number.is_Rational else exact(evaluate(number, {}))
-
-
-def _note(entry: dict[str, Any]) -> Note:
-    for key, value in entry.items():
-        if key not in ("min", "max"):
-            _text(key, value)
-        elif isinstance(value, int | float | Decimal) and not Decimal(value).is_nan():
-            entry[key] = float(Decimal(value))  # a whole number too large for a float becomes infinite
-        else:
-            raise ModelError(f"{key} must be a number")
-    return Note(**entry)
-
-
-def _expressions(table: str, entries: Mapping[str, Any], names: Collection[str]) -> dict[str, Expr]:
-    read = {}
-    for name, text in entries.items():
-        with locating_errors(f"[{table}] {name}"):
-            read[name] = as_expression(text, names)
-    return read
-
-
-def _states(where: str, listed: Sequence[Any], states: Sequence[str], kind: str = "state") -> tuple[str, ...]:
-    names = [plain_characters(str(name)) for name in listed]
-    with locating_errors(where):
-        check_keys(names, states, kind=kind)
-    return tuple(name for name in states if name in names)
-
-
-def _flow(number: int, entry: Mapping[str, Any], states: Sequence[str], names: Collection[str]) -> Flow:
-    with locating_errors(f"[[flows]] number {number}"):
-        check_keys(entry, ["from", "to", "rate"], "rate")
-        source, target = (_states(end, [entry[end]], states)[0] if end in entry else None for end in ("from", "to"))
-        if source == target:
-            raise ModelError("a flow needs a 'from', a 'to', or two different states as both")
-        return Flow(source, target, as_expression(entry["rate"], names))
-
-
-def _with_changes(model: Model, entries: Sequence[Mapping[str, Any]], names: Collection[str]) -> Model:
-    changes = []
-    for number, entry in enumerate(entries, 1):
-        with locating_errors(f"[[changes]] number {number}"):
-            changes.append(_change(entry, model, names))
-    changing = {name for change in changes for name in change.values}
-    with locating_errors("[[changes]]"):
-        for change in changes:
-            if moving := sorted(changing & {x.name for x in change.at.free_symbols}):
-                raise ModelError(f"{moving[0]} gives the time of a change, so no change may set it")
-        model = replace(model, changes=tuple(changes))
-        list(model.periods(math.inf))  # which checks every new value
-    return model
-
-
-def _change(entry: Mapping[str, Any], model: Model, names: Collection[str]) -> Change:
-    is_after = "after" in entry and "at" not in entry
-    when = "after" if is_after else "at"
-    check_keys(entry, [when, "set"], when, "set")
-    if isinstance(entry[when], str) and (states := {*NAME.findall(entry[when])} & {*model.states}):
-        raise ModelError(
-            f"{when!r} is a fixed time, and cannot use the state {min(states)}; for a rate that switches with a state, "
-            f"write if({min(states)} > 100, one, other) in the rate itself"
-        )
-    time = as_expression(entry[when], model.parameters)
-    if not evaluate(time, model.values) >= 0:
-        raise ModelError(f"{when!r} must be a time of 0 or later")
-    values, moves = {}, {}
-    for name, formula in _expressions("set", _table("set", entry["set"]), names).items():
-        written_out = model.inline(formula)
-        if name in model.states:
-            moves[name] = formula
-        elif name in model.definitions:
-            raise ModelError(f"{name} follows a table or a definition; a change can set a parameter or a state")
-        elif name not in model.parameters:
-            raise ModelError(unknown("parameter or state", name, [*model.parameters, *model.states]))
-        elif written_out.has(*symbols(model.states)):
-            raise ModelError(f'the new value of {name} uses a state; make {name} a state too, with the equation "0"')
-        else:
-            values[name] = formula
-    return Change(time, values, moves, is_after)
+def with_infected(model: Model, infected: Sequence[str]) -> Model:
+    """The model with other infected states. Its [new_infections] were for the old ones, so they go too."""
+    data: dict[str, Any] = model_data(model) | {"infected": infected, "new_infections": {}}
+    changed = define(**data)
+    return model if changed.infected == model.infected else changed

@@ -14,7 +14,8 @@ from sympy import Expr, Symbol
 
 from hivmodels.core.arithmetic import nodes
 from hivmodels.core.balls import BITS, Balls, enclose, precise
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.description import symbols
+from hivmodels.core.model import Model
 from hivmodels.core.notation import excerpt, plain_name
 from hivmodels.core.numeric import Array, call, compile_written_out, input_vector
 from hivmodels.core.series import UndefinedError, expand

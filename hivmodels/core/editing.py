@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from hivmodels.core.definition import define
+from hivmodels.core.description import Description, as_expression
+from hivmodels.core.entries import read_entries
 from hivmodels.core.expressions import TIME, plain_characters
 from hivmodels.core.inlining import dependency_order
-from hivmodels.core.model import Model, as_expression
 from hivmodels.core.writing import model_data
 from hivmodels.errors import ModelError, check_keys, locating_errors
 
 
-def edited(model: Model, values: Mapping[str, Any]) -> Model:
+def edited(model: Description, values: Mapping[str, Any]) -> Description:
     """Each value is a number, a formula that may use t, or a table of times."""
     if model.groups:
         raise ModelError("give a formula in t or a table to the model in counts, and change to proportions afterwards")
@@ -34,5 +34,5 @@ def edited(model: Model, values: Mapping[str, Any]) -> Model:
             del parameters[name]
             data["definitions"][name] = formulas[name]
     # A file has no limits for a definition, but one that was a parameter keeps its own.
-    result = define(**data)
+    result = read_entries(**data)
     return replace(result, notes={x: model.note(x) for x in timed & {*model.notes, *formulas}} | {**result.notes})

@@ -238,3 +238,10 @@ class _Parser:
         if token.text == "sqrt":
             args.append(sympy.S.Half)
         return apply(FUNCTIONS[token.text], *args)
+
+
+def unused(wanted: str, taken: Collection[str]) -> str:
+    """The name, with as many underscores after it as make it new."""
+    while wanted in taken:
+        wanted += "_"
+    return wanted

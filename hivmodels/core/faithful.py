@@ -9,15 +9,15 @@ import random
 from flint import arb
 
 from hivmodels.core.balls import BITS, Balls, enclose, named_values, precise
+from hivmodels.core.description import Description
 from hivmodels.core.expressions import TIME
-from hivmodels.core.model import Model
 from hivmodels.errors import ModelError
 
 #: A power such as 0.37^0.123 is rounded to a float when it is read.
 _TOLERANCE = 1e-9
 
 
-def probe(model: Model) -> dict[str, arb]:
+def probe(model: Description) -> dict[str, arb]:
     """Positive states of about the starting size, and a time."""
     generator = random.Random(0)
     size = sum(map(abs, model.initial_values.values())) / len(model.states) or 1.0
@@ -25,7 +25,7 @@ def probe(model: Model) -> dict[str, arb]:
     return point if model.declares_t else point | {TIME.name: arb(generator.uniform(1, 10))}
 
 
-def typed_rates(model: Model, point: Balls) -> dict[str, arb]:
+def typed_rates(model: Description, point: Balls) -> dict[str, arb]:
     values = named_values({**model.parameters, **model.definitions}, point)
     return {name: enclose(rate, values) for name, rate in model.equations.items()}
 

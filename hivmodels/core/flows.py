@@ -14,6 +14,8 @@ class Flow:
     source: str | None
     target: str | None
     rate: Expr
+    #: Whether it enters an infected state from outside and yet goes in V, as a burst of virus does.
+    is_transition: bool = False
 
 
 @dataclass(frozen=True)
@@ -33,3 +35,14 @@ def net_rates(flows: Iterable[Flow], states: Sequence[str]) -> dict[str, Expr]:
         terms[flow.source].append(-flow.rate)
         terms[flow.target].append(flow.rate)
     return {name: sympy.Add(*terms[name]) for name in states}
+
+
+def connected_states(flows: Iterable[Flow], states: Sequence[str]) -> tuple[tuple[str, ...], ...]:
+    """The sets of these states between which people move: the two sexes, say, or hosts and vectors."""
+    group_of = {name: {name} for name in states}
+    for flow in flows:
+        if flow.source in group_of and flow.target in group_of:
+            joined = group_of[flow.source] | group_of[flow.target]
+            group_of |= dict.fromkeys(joined, joined)
+    distinct = dict.fromkeys(frozenset(group) for group in group_of.values())
+    return tuple(tuple(name for name in states if name in group) for group in distinct)

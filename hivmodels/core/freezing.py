@@ -6,20 +6,14 @@ from sympy import Expr, Symbol
 
 from hivmodels.core.arithmetic import check_numbers, exact, substitute
 from hivmodels.core.balls import enclose
+from hivmodels.core.description import AnyModel, Description, Note
 from hivmodels.core.expressions import TIME
 from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.inlining import dependency_order
-from hivmodels.core.model import Model, Note
-from hivmodels.errors import ModelError
 
 
-def frozen(model: Model, time: float) -> Model:
-    if isinstance(time, bool | str) or not 0 <= time < math.inf:
-        raise ModelError("the time at which to freeze the rates must be a number, 0 or later")
-    current = model
-    for step in model.timeline:
-        if step.time < time or (step.time == time and not step.change.is_after):
-            current = step.after
+def frozen(model: Description, current: AnyModel, time: float) -> AnyModel:
+    """`current` is the model with the values that its timed changes have left by that time."""
     clock = {} if model.declares_t else {TIME: exact(time)}
 
     def stopped(expression: Expr) -> Expr:
@@ -44,8 +38,6 @@ def frozen(model: Model, time: float) -> Model:
         notes=notes,
         changes=(),
         tables={},
-        frozen_at=float(time),
-        counts=current.counts and current.counts.at(time),
     ).validated()
     point = probe(model)
     then = point | {symbol.name: enclose(value, {}) for symbol, value in clock.items()}

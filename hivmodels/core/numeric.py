@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from sympy import Expr, Symbol
 
 from hivmodels.core.arithmetic import apply, nodes
+from hivmodels.core.description import Description, structural, symbols
 from hivmodels.core.expressions import TIME
-from hivmodels.core.model import Model, structural, symbols
 from hivmodels.core.switches import If
 
 Array = NDArray[Any]
@@ -22,7 +22,7 @@ Compiled = Callable[[Any, Any, Any], list[Any]]
 _LONGEST_LINE = 24
 
 
-def compile_expressions(model: Model, expressions: Sequence[Expr]) -> Compiled:
+def compile_expressions(model: Description, expressions: Sequence[Expr]) -> Compiled:
     return compile_written_out(model.states, model.inputs, tuple(map(model.inline, expressions)))
 
 
@@ -81,46 +81,35 @@ def in_steps(body: Sequence[Expr], names: Mapping[Symbol, Symbol]) -> tuple[list
 
 
 @structural
-def compiled_rhs(model: Model) -> Compiled:
+def compiled_rhs(model: Description) -> Compiled:
     return compile_expressions(model, list(model.rhs.values()))
 
 
 @structural
-def compiled_flows(model: Model) -> Compiled:
+def compiled_flows(model: Description) -> Compiled:
     return compile_expressions(model, [flow.rate for flow in model.flows])
 
 
-def input_vector(model: Model) -> Array:
+def input_vector(model: Description) -> Array:
     return np.array([model.values[name] for name in model.inputs])
 
 
-def initial_vector(model: Model) -> Array:
+def initial_vector(model: Description) -> Array:
     return np.array(list(model.initial_values.values()))
 
 
-def infected_mask(model: Model) -> Array:
+def infected_mask(model: Description) -> Array:
     return np.isin(model.states, model.infected)
 
 
-def people_mask(model: Model) -> Array:
-    return np.isin(model.states, model.people)
+def prevalence(model: Description, state: Array, inputs: Array | Sequence[Any]) -> float:
+    """The proportion of the population that is infected, at one state."""
+    return float(call(_compiled_prevalence(model), state, inputs)[0])
 
 
-def number_infected(model: Model, states: Array) -> Array:
-    """The sum of the infected states that hold people, with the states on the last axis."""
-    return np.asarray(states @ (infected_mask(model) & people_mask(model)).astype(float))
-
-
-def prevalence(model: Model, states: Array) -> Array:
-    """The infected share of the people. Without susceptibles, the states are taken as shares."""
-    if not model.has_susceptibles:
-        return number_infected(model, states)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.asarray(number_infected(model, states) / population(model, states))
-
-
-def population(model: Model, states: Array) -> Array:
-    return np.asarray(states @ people_mask(model).astype(float))
+@structural
+def _compiled_prevalence(model: Description) -> Compiled:
+    return compile_expressions(model, [model.meaning.prevalence])
 
 
 def call(function: Compiled, states: Array, inputs: Array | Sequence[Any], time: Any = 0.0) -> Array:
@@ -133,12 +122,26 @@ def call(function: Compiled, states: Array, inputs: Array | Sequence[Any], time:
     return result
 
 
-def sample_states(model: Model, count: int, seed: int = 0) -> Array:
-    """Columns of positive states of about the initial size; in proportions, each group sums to 1."""
+def sample_states(model: Description, count: int, seed: int = 0) -> Array:
+    """Columns of states of about the initial size, at which no class is empty. In proportions, each group sums to 1."""
     states = np.random.default_rng(seed).uniform(0.1, 1.0, (len(model.states), count))
     if not model.groups:
-        return np.asarray(states * (2 * initial_vector(model).mean() or 1.0))
+        states *= 2 * initial_vector(model).mean() or 1.0
+        return with_implicit_share(model, states, np.random.default_rng(seed + 1).uniform(0.1, 0.6, count))
     for group in model.groups:
         rows = np.isin(model.states, group)
         states[rows] /= states[rows].sum(axis=0)
+    return states
+
+
+def with_implicit_share(model: Description, states: Array, share: Array | float) -> Array:
+    """The states, rescaled so that each implicit class holds this proportion of its population."""
+    states = states.copy()
+    for implicit in model.meaning.implicit:
+        rows = np.isin(model.states, implicit.members)
+        members = states[rows].sum(axis=0)
+        if str(implicit.size) in model.states:
+            states[model.position(implicit.size.name)] = members / (1 - share)
+        else:
+            states[rows] *= (1 - share) * model.value_at(implicit.size) / np.where(members > 0, members, 1.0)
     return states

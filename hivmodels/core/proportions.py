@@ -1,86 +1,21 @@
 """The change of variables from counts to proportions, of the whole population or of each group."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
 import sympy
 from flint import arb
-from scipy.sparse.csgraph import connected_components
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import evaluate, substitute
+from hivmodels.core.arithmetic import substitute
 from hivmodels.core.balls import BITS, precise
+from hivmodels.core.description import first_shares, symbols
 from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.flows import Flow
-from hivmodels.core.model import Model, comparisons, first_shares, symbols
-from hivmodels.core.numeric import Array, call, compiled_rhs, input_vector, sample_states
+from hivmodels.core.model import Model
+from hivmodels.core.scaling import Groups, require_scaling, scaling_groups
 from hivmodels.errors import AnalysisError, ModelError
-
-Groups = tuple[tuple[str, ...], ...]
-
-
-class NotScalingError(AnalysisError):
-    """The proportions obey no equations of their own."""
-
-
-def populations(model: Model) -> Groups:
-    """The sets of states that flows connect: the two sexes, say, or hosts and vectors."""
-    linked = np.zeros((len(model.states),) * 2)
-    for flow in model.flows:
-        if flow.source and flow.target:
-            linked[model.states.index(flow.source), model.states.index(flow.target)] = 1
-    count, labels = connected_components(linked, directed=False)
-    return tuple(tuple(np.array(model.states)[labels == label].tolist()) for label in range(count))
-
-
-def population_sizes(model: Model, state: Array) -> Array:
-    """For each state, the total of its population: the natural unit for that state."""
-    sizes = np.ones(len(state))
-    for group in model.groups or populations(model):
-        members = np.isin(model.states, group)
-        sizes[members] = np.abs(state[members]).sum() or np.abs(state).sum() or 1.0
-    return sizes
-
-
-def scales_freely(model: Model, groups: Groups) -> bool:
-    """Whether enlarging any one group enlarges its own rates of change alike, and leaves the others alone."""
-    states, inputs = sample_states(model, 4), input_vector(model)
-    factors = np.ones(states.shape)
-    for number, group in enumerate(groups):  # large and small too, since a cap may lie far from the start
-        factors[np.isin(model.states, group)] = (2.0 + number) * np.array([1, 1, 1e9, 1e-9])
-    times: Array | float = 0.0
-    if model.depends_on_time:  # each of those states at each time
-        marks = _telling_times(model)
-        states, factors, times = np.tile(states, len(marks)), np.tile(factors, len(marks)), marks.repeat(4)
-    plain, enlarged = (call(compiled_rhs(model), x, inputs, times) for x in (states, factors * states))
-    if not np.isfinite([plain, enlarged]).all():
-        return False
-    return bool(np.allclose(enlarged / factors, plain, rtol=1e-10, atol=1e-13 * np.abs(plain).max()))
-
-
-def _telling_times(model: Model) -> Array:
-    """Times on every scale, and just after each that a table or a condition names."""
-    values = defaultdict(lambda: np.nan, model.values)
-    named = np.array([evaluate(side, values) for comparison in comparisons(model) for side in comparison.args])
-    return np.concatenate([[0.0], np.geomspace(0.1, 1000, 17), named[named >= 0] * (1 + 1e-3) + 1e-6])
-
-
-def require_scaling(model: Model, groups: Groups, shares: Sequence[str]) -> Model:
-    """The model, if these groups scale freely. They are given by `shares`, a name for each state in order."""
-    states = dict(zip(shares, model.states, strict=True))
-    if not groups or not scales_freely(model, tuple(tuple(states[name] for name in group) for group in groups)):
-        raise NotScalingError(
-            "the proportions do not obey equations of their own, because the rates per head depend on the "
-            "population's size (as with constant recruitment or mass action)"
-        )
-    return model
-
-
-def scaling_groups(model: Model) -> Groups:
-    """The finest groups that can each be divided by their own total; empty if there are none."""
-    return next((groups for groups in (populations(model), (model.states,)) if scales_freely(model, groups)), ())
 
 
 def in_proportions(
@@ -112,6 +47,7 @@ def in_proportions(
     """
     if model.groups:
         return model
+    model = model.restored
     if any(change.moves for change in model.changes):
         raise AnalysisError("a change that moves people is in counts; take model.at(T) first, which leaves it out")
     chosen = scaling_groups(model) if groups is None else tuple(map(tuple, groups))
@@ -130,7 +66,10 @@ def in_proportions(
     def rewrite(expression: Expr) -> Expr:
         return substitute(expression.xreplace(totals), replacements)
 
-    flows = [Flow(renamed.get(f.source or ""), renamed.get(f.target or ""), rewrite(f.rate)) for f in model.flows]
+    flows = []
+    for flow in model.flows:
+        source, target = renamed.get(flow.source or ""), renamed.get(flow.target or "")
+        flows.append(replace(flow, source=source, target=target, rate=rewrite(flow.rate)))
     initial: dict[str, Expr] = {}
     for group in chosen:
         growth = rewrite(_growth_rate(model, group, ones))
@@ -147,6 +86,7 @@ def in_proportions(
         flows=tuple(flows),
         changes=tuple(replace(x, values={name: rewrite(y) for name, y in x.values.items()}) for x in model.changes),
         definitions={name: rewrite(value) for name, value in model.definitions.items() if name not in ones},
+        population=rewrite(model.population) if _is_a_sum_of_classes(model) else None,
         new_infections={renamed[name]: rewrite(rate) for name, rate in model.new_infections.items()},
         notes={renamed.get(name, name): note for name, note in model.notes.items()},
         not_people=tuple(renamed[name] for name in model.not_people),
@@ -154,6 +94,11 @@ def in_proportions(
     )
     _check_quotient_rule(model, chosen, shares)
     return shares
+
+
+def _is_a_sum_of_classes(model: Model) -> bool:
+    """Whether the user gave a population that grows with the states. A fixed one has no meaning in proportions."""
+    return model.population is not None and bool(model.inline(model.population).has(*symbols(model.states)))
 
 
 @precise(BITS)

@@ -1,148 +1,120 @@
-"""A view of typed equations as flows, for the diagram and the default F.
+"""Typed equations as flows.
 
-The gains come from matching.py. Whatever else a state loses leaves the population. Then the flows are checked to add up
-to the equations exactly, with everything that can be set left as a name, so that they go on doing so at any values.
+matching.py says what each state gains, and from where. Whatever else a state loses leaves the population. That outflow
+is worked out as the difference, with everything that can be set left as a name, so the flows add up to the equations
+at any values.
 """
 
-import warnings
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import sympy
-from sympy import Expr, Symbol
+from sympy import Symbol
 
-from hivmodels.core.algebra import TooLargeError, vanishes
-from hivmodels.core.arithmetic import evaluate
-from hivmodels.core.expressions import TIME
+from hivmodels.core.arithmetic import exact, substitute
+from hivmodels.core.canonical import Terms, add_terms, as_sum
 from hivmodels.core.flows import Flow, Split, net_rates
-from hivmodels.core.inlining import Inliner
-from hivmodels.core.matching import matched_gains, shares_of
-from hivmodels.core.terms import add_terms, collected, gains_and_losses
-
-if TYPE_CHECKING:
-    from hivmodels.core.model import Model
+from hivmodels.core.implicit import ImplicitClass, classes_in_rates, with_class
+from hivmodels.core.matching import Inflow, Matcher
+from hivmodels.core.phrases import Phrasebook, is_loss, multiply_out, whole_terms
+from hivmodels.core.terms import TermTable
 
 
-class Splitter:
-    def __init__(self, model: "Model", equations: Mapping[str, Expr]) -> None:
-        self.model = model
-        self.equations = equations
-        self.states = {Symbol(name) for name in equations}
-        uses = {name: model.inline(Symbol(name)).free_symbols for name in model.definitions}
-        self.varying = self.states | {Symbol(name) for name in uses if uses[name] & self.states}
-        formulas = {name: value for name, value in model.definitions.items() if name not in model.tables}
-        derived = {name: value for name, value in model.parameters.items() if value.free_symbols}
-        #: Writes out all but the tables, for matching.
-        self.inline = Inliner(derived | formulas)
-        #: Writes out only what can never be set. A definition in t alone can be, once the clock is stopped.
-        self.opened = Inliner({x: formulas[x] for x in formulas if Symbol(x) in self.varying or TIME not in uses[x]})
-        self.gains = matched_gains(equations, self.inline, model.infected, model.not_people)
-        self.losses = {name: gains_and_losses(rate, self.states)[1] for name, rate in equations.items()}
-        size = sum(model.initial_values.values()) / len(equations) or 1.0
-        self.point = {TIME.name: 0.0} | model.values | dict.fromkeys(equations, size)
+def split_into_flows(table: TermTable) -> Split:
+    """The flows of typed equations. A flow from an implicit class has no source, since that class is not a state."""
+    terms = {name: dict(own) for name, own in table.terms.items()}
+    from_implicit: list[Inflow] = []
+    for implicit in classes_in_rates(table):
+        from_implicit += _take_from_class(table, terms, replace(implicit, name="implicit class"))
+    births = _take_births(table, terms)
+    birth_rates = set().union(*(table.parameters(gain.leader) for gain in births))
+    matcher = Matcher(table, terms, birth_rates)
+    matched = matcher.gains()
 
-    def split(self) -> Split:
-        return self._completed(self.gains)
+    rates: dict[tuple[str | None, str, bool], Terms] = defaultdict(dict)
+    for gain in (*from_implicit, *births):
+        add_terms(rates[None, gain.target, False], gain.terms)
+    for gain in matched:
+        is_transition = _is_transition(table, gain)
+        add_terms(rates[None if is_transition else gain.source, gain.target, is_transition], gain.terms)
 
-    def drawn(self) -> tuple[Flow, ...]:
-        """The flows for a reader. A burst NδI beside a loss δI is no move, if it is not of people or is too large."""
-        virus = self.model.not_people
-        gains = [replace(x, source=None) if x.target in virus and x.source not in virus else x for x in self.gains]
-        for name, losses in self.losses.items():
-            spare = sum(map(self._value, losses)) * (1 + 1e-9)
-            moves = [gain for gain in gains if gain.source == name]
-            for move in sorted(moves, key=lambda move: (move.rate not in losses, self._value(move.rate))):
-                spare -= self._value(move.rate)
-                if spare < 0:
-                    gains[gains.index(move)] = replace(move, source=None)
-        return self._completed(gains).flows
+    phrasebook = Phrasebook(table, table.terms_of)
+    flows = []
+    for (source, target, is_transition), own in rates.items():
+        signs = [(target, 1), (source, -1)] if source else [(target, 1)]
+        flows.append(Flow(source, target, phrasebook.words(own, *signs), is_transition))
+    flows += _outflows(table, flows)
 
-    def _value(self, expression: Expr) -> float:
-        return evaluate(self.model.inline(expression), self.point)
+    at_point = {state: exact(table.point[state.name]) for state in table.states}
+    differences = tuple(substitute(as_sum(net), at_point) for net in matcher.differences)
+    return Split(table.equations, _in_order([x for x in flows if x.rate != 0], list(table.equations)), differences)
 
-    def _completed(self, gains: Sequence[Flow]) -> Split:
-        moves = [gain for gain in gains if gain.source]
-        crossing = []
-        for name in self.equations:
-            crossing += [gain for gain in gains if gain.target == name and not gain.source]
-            crossing += [Flow(name, None, rate) for rate in self._leaving(name, moves)]
-        moves, differences = self._netted(moves)
-        flows = _joined([*moves, *crossing])
-        sums = net_rates(flows, list(self.equations))
-        if all(self._is_zero(rate - sums[name]) for name, rate in self.equations.items()):
-            return Split(self.equations, flows, differences)
-        warnings.warn(
-            "the equations could not be read as moves between states, so the diagram shows none, and every gain of an "
-            "infected state counts as a new infection; give [new_infections], or [[flows]]",
-            stacklevel=2,
-        )
-        return Split(self.equations, tuple(Flow(None, name, rate) for name, rate in self.equations.items() if rate))
 
-    def _is_zero(self, difference: Expr) -> bool:
-        with suppress(TooLargeError):
-            return (
-                not collected(difference) or not collected(self.opened(difference)) or vanishes(self.opened(difference))
-            )
+def _take_from_class(table: TermTable, terms: dict[str, Terms], implicit: ImplicitClass) -> Iterator[Inflow]:
+    """What each state gains from an implicit class. Those terms are taken out of `terms`."""
+    name = Symbol(implicit.name)
+    for state in implicit.members:
+        restored = with_class(terms[state], state, implicit, table)
+        gained = {product: number for product, number in restored.items() if product.has(name)}
+        terms[state] = {product: number for product, number in restored.items() if product not in gained}
+        if gained:
+            yield Inflow(state, name, table.terms_of(as_sum(gained).xreplace({name: implicit.formula})))
+
+
+def _take_births(table: TermTable, terms: dict[str, Terms]) -> list[Inflow]:
+    """Each gain that was typed as a rate times a total, such as μN. Those terms are taken out of `terms`.
+
+    Beside the deaths μS, the canonical terms would be μI + μR, as if the dead returned at once as susceptibles. That is
+    the same model, but not the diagram that its author would draw.
+    """
+    births = []
+    for state in terms.keys() - set(table.infected):
+        for phrase in whole_terms(table, table.equations[state]):
+            own = table.terms_of(phrase)
+            parents = {table.linear_in(product) for product in own}
+            leader = next((x for x, number in own.items() if number > 0 and table.linear_in(x) == state), None)
+            if leader is None or None in parents or len(parents) < 2:
+                continue
+            if all(table.parameters(leader) <= product.free_symbols for product in own):
+                add_terms(terms[state], own, -sympy.S.One)
+                births.append(Inflow(state, leader, own))
+                break
+    return births
+
+
+def _is_transition(table: TermTable, gain: Inflow) -> bool:
+    """Whether a gain of an infected state goes in V, although it is no move from another infected state.
+
+    Infected births may go in F or in V, and papers do both. They go in F if they were typed as a gain, and in V if
+    they were typed as a part of a loss, as in −(μ + γ − bp)I with a name for the bracket.
+    """
+    if gain.target not in table.infected or gain.source in table.infected:
         return False
-
-    def _leaving(self, name: str, moves: Sequence[Flow]) -> list[Expr]:
-        """What a state loses beyond its moves to other states: (1 − p)γI, if pγI of the loss γI moves on."""
-        shares = dict.fromkeys(self.losses[name], sympy.S.One)
-        opened = {self.opened(loss): loss for loss in shares}
-        worded_otherwise = []
-        for rate in (move.rate for move in moves if move.source == name):
-            fitting = shares_of(rate, self.losses[name], self.varying) or {
-                opened[loss]: share for loss, share in shares_of(self.opened(rate), list(opened), self.varying).items()
-            }
-            if fitting:
-                loss = min(fitting, key=lambda loss: len(fitting[loss].free_symbols))
-                shares[loss] -= fitting[loss]
-            else:
-                worded_otherwise.append(rate)
-        terms = [share * loss for loss, share in shares.items() if not self._is_zero(share)]
-        if not worded_otherwise:
-            return terms
-
-        # Cancel with the definitions written out, but keep the typed words wherever a whole term is left.
-        rest = collected(self.opened(sympy.Add(*terms) - sympy.Add(*worded_otherwise)))
-        whole = []
-        for term in (*terms, *(-rate for rate in worded_otherwise)):
-            parts = collected(self.opened(term))
-            if parts and all(rest.get(key, 0) / number >= 1 for key, number in parts.items()):
-                add_terms(rest, parts, -1)
-                whole.append(term)
-        return [*whole, *(number * key for key, number in rest.items())]
-
-    def _netted(self, moves: Sequence[Flow]) -> tuple[list[Flow], tuple[Expr, ...]]:
-        """The moves with opposite ones joined, and the differences that decided which way those run.
-
-        In βSI − εβSI the second term looks like a flow back from I to S. It depends on the states just as the first
-        does, so it is a reduction of that flow.
-        """
-        alike: dict[tuple[object, ...], list[tuple[Flow, Expr]]] = defaultdict(list)
-        for move in moves:
-            factor, shape = self.inline(move.rate).as_independent(*self.states, as_Add=False)
-            alike[frozenset((move.source, move.target)), shape].append((move, factor))
-        netted, differences = [], []
-        for group in alike.values():
-            # Of two equal terms, the simpler sets the direction.
-            main, _ = min(group, key=lambda entry: len(entry[1].free_symbols))
-            signs = [1 if move.source == main.source else -1 for move, _ in group]
-            rate = sympy.Add(*(sign * move.rate for sign, (move, _) in zip(signs, group, strict=True)))
-            difference = sympy.Add(*(sign * factor for sign, (_, factor) in zip(signs, group, strict=True)))
-            is_reversed = -1 in signs and self._value(difference) < 0
-            netted.append(Flow(main.target, main.source, -rate) if is_reversed else replace(main, rate=rate))
-            if -1 in signs:
-                differences.append(-difference if is_reversed else difference)
-        return netted, tuple(differences)
+    if table.linear_in(gain.leader) != gain.target:
+        return gain.is_burst
+    typed = multiply_out(table.equations[gain.target], table.states)
+    typed_gains = table.terms_of(sympy.Add(*(term for term in typed if not is_loss(term))))
+    return bool(typed_gains.get(gain.leader, 0) <= 0)
 
 
-def _joined(flows: Sequence[Flow]) -> tuple[Flow, ...]:
-    """One flow for each pair of ends."""
-    rates: dict[tuple[str | None, str | None], list[Expr]] = defaultdict(list)
-    for flow in flows:
-        rates[flow.source, flow.target].append(flow.rate)
-    return tuple(Flow(source, target, sympy.Add(*terms)) for (source, target), terms in rates.items())
+def _outflows(table: TermTable, flows: Sequence[Flow]) -> list[Flow]:
+    """What each state loses beyond its moves to other states: (1 − p)γI, if pγI of the loss γI moves on."""
+    phrasebook = Phrasebook(table, table.named_terms_of)
+    outflows = []
+    for state, net in net_rates(flows, list(table.equations)).items():
+        leaving = table.named_terms_of(net - table.equations[state])
+        outflows.append(Flow(state, None, phrasebook.words(leaving, (state, -1))))
+    return outflows
+
+
+def _in_order(flows: Sequence[Flow], states: Sequence[str]) -> tuple[Flow, ...]:
+    """The moves, and then what enters and leaves each state."""
+    position: Mapping[str | None, int] = {None: -1, **{name: i for i, name in enumerate(states)}}
+
+    def place(flow: Flow) -> tuple[int, ...]:
+        if flow.source and flow.target:
+            return 0, position[flow.target], position[flow.source]
+        return 1, position[flow.source or flow.target], position[flow.source]
+
+    return tuple(sorted(flows, key=place))

@@ -1,7 +1,7 @@
 """A model as the plain data of a model file. Reading that gives the same model."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
@@ -10,16 +10,16 @@ import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.core.arithmetic import substitute
-from hivmodels.core.definition import define
+from hivmodels.core.description import Change, Description, Note
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import Change, Flow, Model, Note
+from hivmodels.core.flows import Flow
 from hivmodels.core.notation import is_decimal, source
 from hivmodels.errors import ModelError
 
 _LAST = "\U0010ffff"
 
 
-def model_data(model: Model) -> dict[str, Any]:
+def model_data(model: Description) -> dict[str, Any]:
     """The arguments of `define` that give this model, as plain numbers and text."""
     parameters = {name: quantity(value, model.note(name)) for name, value in model.parameters.items()}
     for name, table in model.tables.items():
@@ -40,16 +40,19 @@ def model_data(model: Model) -> dict[str, Any]:
         "changes": [change_data(change) for change in model.changes],
         "claims": dict(model.claims),
     }
+    if model.population is not None:
+        data["population"] = formula(model.population, model.states)
     if model.flows and not model.typed:
         return data | {"flows": flows_data(model.flows, model.states)}
     return data | {"equations": {name: formula(rate, model.states) for name, rate in model.equations.items()}}
 
 
-def with_infected(model: Model, infected: Sequence[str]) -> Model:
-    """The model with other infected states. Its [new_infections] were for the old ones, so they go too."""
-    data: dict[str, Any] = model_data(model) | {"infected": infected, "new_infections": {}}
-    changed = define(**data)
-    return model if changed.infected == model.infected else changed
+def meaning_data(population: Expr, new_infections: Mapping[str, Expr], states: Sequence[str]) -> dict[str, Any]:
+    """The two keys of a model file that would say the same, for the JSON of a result."""
+    return {
+        "population": formula(population, states),
+        "new_infections": {name: formula(rate, states) for name, rate in new_infections.items()},
+    }
 
 
 def flows_data(flows: Iterable[Flow], states: Sequence[str]) -> list[dict[str, str]]:

@@ -21,12 +21,13 @@ from matplotlib.path import Path
 from scipy.spatial.distance import cdist
 from sympy import Expr
 
+from hivmodels.core.canonical import expanded
+from hivmodels.core.description import symbols
 from hivmodels.core.flows import Flow
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.model import Model
 from hivmodels.core.notation import latex, latex_name, plain
 from hivmodels.core.numeric import Array
 from hivmodels.core.switches import Switch
-from hivmodels.core.terms import collected
 from hivmodels.display.plots import BLUE, STYLE, VERMILION
 
 _FONT_SIZE = 12
@@ -185,6 +186,8 @@ def _arrows(graph: pygraphviz.AGraph, labels: Mapping[tuple[str, str], str], box
 def visible_flows(model: Model) -> list[Flow]:
     """Without what is left of a loss when its shares sum to 1, by their formulas or by their values."""
 
+    model = model.restored
+
     def is_spent(share: Expr) -> bool:
         return bool(
             share.as_coeff_Add()[0] == 1
@@ -192,8 +195,8 @@ def visible_flows(model: Model) -> list[Flow]:
             and model.exact_value(share) == 0
         )
 
-    flows = [x if x.target else replace(x, rate=x.rate.replace(is_spent, lambda _: 0)) for x in model.drawn_flows]
-    return [flow for flow in flows if not flow.source or collected(model.inline(flow.rate))]
+    flows = [x if x.target else replace(x, rate=x.rate.replace(is_spent, lambda _: 0)) for x in model.flows]
+    return [flow for flow in flows if not flow.source or expanded(model.inline(flow.rate))]
 
 
 def flow_diagram(model: Model, ax: Axes | None = None) -> Figure:
@@ -213,6 +216,7 @@ def flow_diagram(model: Model, ax: Axes | None = None) -> Figure:
     --------
     >>> hivmodels.plot.diagram(hivmodels.load("oguntolu")).savefig("flows.png")
     """
+    model = model.restored  # an implicit class, such as S = N − I, has a box too
     rates: dict[tuple[str, str], Expr] = defaultdict(int)
     for flow in visible_flows(model):
         rates[flow.source or _OUTSIDE, flow.target or _OUTSIDE] += flow.rate

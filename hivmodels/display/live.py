@@ -18,14 +18,12 @@ from matplotlib.figure import Figure
 from sympy import Expr, Symbol
 
 from hivmodels.analyses.formulas import r0_with_conditions
-from hivmodels.core.arithmetic import substitute
+from hivmodels.core.arithmetic import evaluate, substitute
 from hivmodels.core.model import Model
 from hivmodels.core.notation import html_literal, html_text, plain_name
-from hivmodels.core.numeric import Array, infected_mask
-from hivmodels.core.proportions import Groups, populations
 from hivmodels.display.plots import as_percent, legend_above, panels, png_url, time_label
 from hivmodels.errors import AnalysisError, ModelError, NegativeStateWarning, check_keys
-from hivmodels.solvers.simulation import Trajectory, simulate
+from hivmodels.solvers.simulation import simulate
 
 #: A smaller initial population is taken to be scaled, as when S + I + R = 1, and not to be a number of people.
 MIN_POPULATION = 10
@@ -91,13 +89,14 @@ class Live:
         """Equations, a formula for R₀, or both. Without a formula, that of the equations is used."""
         if model is None:
             return {"label": label, "r0": self._code(r0)}
+        meaning = model.meaning
         threshold = _r0(model) if r0 is None else [r0]
         return {
             "label": label,
             "rates": self._code(*model.rhs.values(), states=model.states),
             "initial": self._code(*map(model.inline, model.initial.values())),
-            "infected": [model.states.index(name) for name in model.infected],
-            "groups": [list(map(model.states.index, group)) for group in _groups(model)],
+            "sizes": self._code(meaning.number_infected, model.inline(meaning.population), states=model.states),
+            "groups": [list(map(model.states.index, group)) for group in model.groups],
             "shares": bool(model.groups),
             "inPeople": _is_in_people(model),
             "r0": self._code(*threshold),
@@ -119,7 +118,7 @@ class Live:
         with panels() as (figure, axes), warnings.catch_warnings(action="ignore", category=NegativeStateWarning):
             for label, model in systems.items():
                 run = simulate(model.set(**values), np.linspace(0, self.until, 1001))
-                axes.plot(run.times, _mean_prevalence(run), label=label)
+                axes.plot(run.times, run.prevalence, label=label)
             axes.set(xlabel=time_label(self.model), ylim=(0, None))
             as_percent(axes)
             legend_above(figure, axes)
@@ -144,24 +143,8 @@ class Live:
 
 def _is_in_people(model: Model) -> bool:
     """Whether the states are numbers of people, so that the number infected has a meaning."""
-    population = sum(model.initial_values[name] for name in model.people)
+    population = evaluate(model.inline(model.meaning.population), {"t": 0.0} | model.values | model.initial_values)
     return not model.groups and population >= MIN_POPULATION
-
-
-def _groups(model: Model) -> Groups:
-    if model.groups:
-        return model.groups
-    groups = [tuple(name for name in population if name in model.people) for population in populations(model)]
-    return tuple(group for group in groups if group)
-
-
-def _mean_prevalence(run: Trajectory) -> Array:
-    """Averaged over the groups, so that a model in numbers can be set beside one in proportions by sex."""
-    model = run.model
-    members = np.array([np.isin(model.states, group) for group in _groups(model)]).T
-    infected = (run.values * infected_mask(model)) @ members
-    everyone = run.values @ members
-    return np.asarray((infected / everyone).mean(axis=1))
 
 
 def _r0(model: Model) -> list[Expr]:
@@ -175,7 +158,6 @@ def _r0(model: Model) -> list[Expr]:
 def sliders(model: Model, largest: Mapping[str, float], until: float = 100) -> Live:
     """The model's prevalence over time, with a slider from 0 to its `largest` value for each parameter named.
 
-    With populations that nobody moves between, such as sexes, it is the plain mean of their prevalences.
     If the initial population is 10 or more, the number infected can be shown too.
     Each slider is labelled with its parameter's `meaning`.
 

@@ -12,9 +12,10 @@ from sympy import Expr
 from hivmodels.analyses.analysis import Analysis
 from hivmodels.checks.ledger import Claim, Finding
 from hivmodels.core.arithmetic import evaluate
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.description import symbols
+from hivmodels.core.model import Model
 from hivmodels.core.notation import html_literal, html_text, latex, latex_name, plain, signed_terms, with_formulas
-from hivmodels.display.sentences import stability_facts
+from hivmodels.display.sentences import meaning_sentences, stability_facts
 from hivmodels.released import forwarded
 
 _LINE_LENGTH = 58
@@ -60,6 +61,11 @@ def typeset(text: str, style: str = "") -> Html:
 
 def paragraph(text: str) -> Html:
     return Html(f"<p>{html_text(text)}</p>")
+
+
+def meaning(population: Expr, new_infections: Mapping[str, Expr]) -> Html:
+    """What was taken as the population and as the new infections."""
+    return Html(f"<p>{typeset(' '.join(meaning_sentences(population, new_infections)))}</p>")
 
 
 def _cell(value: object) -> str:

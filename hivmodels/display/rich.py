@@ -5,7 +5,8 @@ from functools import singledispatch
 import numpy as np
 
 from hivmodels.analyses.analysis import Analysis
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.description import symbols
+from hivmodels.core.model import Model
 from hivmodels.display import markup
 from hivmodels.display.markup import paragraph, table
 from hivmodels.display.sentences import bifurcation_sentences
@@ -30,7 +31,8 @@ def _analysis_html(found: Analysis) -> str:
     sentences = [f"R₀ = {found.r0:.6g}."]
     if found.bifurcation:
         sentences += bifurcation_sentences(found.bifurcation)
-    return paragraph(" ".join(sentences)) + markup.equilibrium_table(found) + "".join(map(paragraph, found.notes))
+    notes = [markup.meaning(found.population, found.new_infections), *map(paragraph, found.notes)]
+    return paragraph(" ".join(sentences)) + markup.equilibrium_table(found) + "".join(notes)
 
 
 @as_html.register

@@ -1,11 +1,17 @@
 """What is said of an equilibrium and of a bifurcation, in a notebook, a page or a terminal."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+
+from sympy import Expr
 
 from hivmodels.analyses.bifurcation import Bifurcation
 from hivmodels.analyses.continuation import BranchPoint
 from hivmodels.analyses.steady import Equilibrium
+from hivmodels.core.notation import marked, plain_name
+
+#: The most infected states whose new infections are spelt out in a sentence.
+MAX_LISTED = 12
 
 
 def stability_facts(point: Equilibrium) -> dict[str, float]:
@@ -57,3 +63,15 @@ def _direction(found: Bifurcation) -> str:
         "If a < 0, the endemic branch leaves the threshold towards R₀ > 1 (forward), and if a > 0, towards R₀ < 1 "
         "(backward)."
     )
+
+
+def meaning_sentences(population: Expr, new_infections: Mapping[str, Expr]) -> list[str]:
+    """What was taken as the population and as the new infections. The formulas stand between backticks."""
+    entering = [f"{marked(rate)} into {plain_name(name)}" for name, rate in new_infections.items() if rate != 0]
+    shown = "; ".join(entering[:MAX_LISTED]) or "none"
+    if len(entering) > MAX_LISTED:
+        shown += f"; and so on, into {len(entering) - MAX_LISTED} more states"
+    return [
+        f"The population, which is the divisor of prevalence, is {marked(population)}.",
+        f"The new infections are {shown}.",
+    ]

@@ -10,8 +10,9 @@ from sympy import Expr, Matrix, MatrixBase, Symbol
 
 from hivmodels.checks.ledger import Forms, read
 from hivmodels.core.algebra import factored
+from hivmodels.core.description import symbols
 from hivmodels.core.inlining import Inliner
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.proofs.dynamics import exact_values
 from hivmodels.proofs.roots import is_stable_at, real_roots, sign, value_at

@@ -11,7 +11,8 @@ from hivmodels.analyses.formulas import disease_free_formula, next_generation_fo
 from hivmodels.analyses.stability import hurwitz_determinants
 from hivmodels.core.algebra import factored, vanishes
 from hivmodels.core.arithmetic import nodes
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.description import symbols
+from hivmodels.core.model import Model
 from hivmodels.core.notation import plain_name
 from hivmodels.core.proportions import reduced
 from hivmodels.proofs.signs import Domain, divisors, is_bounded_below, is_nonnegative, is_positive, is_zero

@@ -20,7 +20,8 @@ from sympy import Expr, Symbol
 
 from hivmodels.core.algebra import Quotient, as_quotient, is_rational, vanishes
 from hivmodels.core.arithmetic import exact
-from hivmodels.core.model import Model, first_shares, symbols
+from hivmodels.core.description import first_shares, symbols
+from hivmodels.core.model import Model
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,9 @@
 import sympy
 from sympy import Expr, Symbol
 
+from hivmodels.core.description import structural
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import Model, structural
+from hivmodels.core.model import Model
 from hivmodels.papers.akinyemi.derivatives import linear_part
 from hivmodels.papers.akinyemi.system import DOMAIN, MODEL, WEIGHTS, expand
 from hivmodels.proofs.dynamics import Steps, invariance

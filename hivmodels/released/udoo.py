@@ -11,8 +11,9 @@ from sympy import Expr, Symbol
 
 from hivmodels.analyses.formulas import r0_formula
 from hivmodels.core.algebra import factored, vanishes
+from hivmodels.core.description import symbols
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.display.plots import BLACK, GREY, as_percent, panels, time_label
 from hivmodels.papers.shared import SHADE

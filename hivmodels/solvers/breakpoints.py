@@ -8,8 +8,9 @@ from numpy.polynomial import Polynomial
 from sympy import Expr
 
 from hivmodels.core.arithmetic import evaluate, nodes
+from hivmodels.core.description import structural, symbols
 from hivmodels.core.expressions import TIME
-from hivmodels.core.model import Model, structural, symbols
+from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, call, compile_written_out, input_vector
 from hivmodels.core.switches import Relation, Switch
 

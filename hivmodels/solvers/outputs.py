@@ -1,17 +1,15 @@
 """Any named quantity along a solution: a state, a definition or a parameter."""
 
-import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.expressions import plain_characters
+from hivmodels.core.description import Change, symbols
+from hivmodels.core.expressions import plain_characters, unused
 from hivmodels.core.flows import Flow
-from hivmodels.core.model import Change, Model, symbols, unused
-from hivmodels.core.notation import excerpt
+from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError, check_keys, unknown
 from hivmodels.solvers.scenarios import Scenarios
@@ -36,32 +34,29 @@ def output_formula(model: Model, written: str) -> Expr:
     check_keys([name], output_names(model), kind="state or definition")
     if name in {*model.states, *model.definitions, *model.parameters}:
         return Symbol(name)
-    infected = [state for state in model.infected if state in model.people]
     if name == "incidence":
-        _warn_of_unmatched_gains(model, infected)
-        return sympy.Add(*(model.incidence[state] for state in infected))
-    total = sympy.Add(*map(Symbol, model.people)) if model.has_susceptibles else 1
-    return sympy.Add(*map(Symbol, infected)) / total
-
-
-def _warn_of_unmatched_gains(model: Model, infected: Sequence[str]) -> None:
-    """A gain σE with no matching loss counts as new infections. It may as well be progression."""
-    if not model.typed or model.new_infections or not model.has_susceptibles:
-        return
-    entering = [flow for flow in model.flows if flow.target in infected and not flow.source]
-    for flow in entering:
-        for term in sympy.Add.make_args(flow.rate):
-            used = {symbol.name for symbol in model.inline(term).free_symbols} & {*model.states}
-            if used and used <= {*infected} - {flow.target}:
-                doubt = f"incidence counts {excerpt(term)}, which enters {flow.target} and matches no loss"
-                warnings.warn(f"{doubt}; if that is no new infection, give [new_infections]", stacklevel=2)
+        model.meaning.warn_about_incidence()
+        return model.meaning.incidence
+    model.meaning.warn_about_prevalence()
+    return model.meaning.prevalence
 
 
 def outputs(scenarios: Scenarios, name: str, times: Array, values: Array) -> Array:
     """The quantity by scenario and time, from the states there, with the parameters then in force."""
     if name in scenarios.model.states:
         return values[:, :, scenarios.model.position(name)]
+    if name == "prevalence" and name not in scenarios.model.names:
+        return prevalences(scenarios, times, values)
     return np.asarray(values_along(scenarios, [output_formula(scenarios.model, name)], times, values)[0])
+
+
+def prevalences(scenarios: Scenarios, times: Array, values: Array) -> Array:
+    """Prevalence by scenario and time, even if the model has another use for that name."""
+    meaning = scenarios.model.meaning
+    meaning.warn_about_prevalence()
+    result = np.asarray(values_along(scenarios, [meaning.prevalence], times, values)[0])
+    meaning.warn_if_not_a_proportion(result)
+    return result
 
 
 def values_along(scenarios: Scenarios, formulas: list[Expr], times: Array, values: Array) -> Array:

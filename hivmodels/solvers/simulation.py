@@ -21,14 +21,11 @@ from hivmodels.core.numeric import (
     compiled_rhs,
     initial_vector,
     input_vector,
-    number_infected,
-    population,
-    prevalence,
 )
 from hivmodels.core.shown import Shown
 from hivmodels.errors import AccuracyWarning, IntegrationError, ModelError, NegativeStateWarning
 from hivmodels.solvers.lsoda import Rates, TroughError, integrate
-from hivmodels.solvers.outputs import check_output, output_formula, outputs, with_tally
+from hivmodels.solvers.outputs import check_output, output_formula, outputs, prevalences, values_along, with_tally
 from hivmodels.solvers.pieces import Stretch, moved, pieces
 from hivmodels.solvers.scenarios import Scenarios
 from hivmodels.solvers.troughs import solve_in_logarithms
@@ -50,7 +47,7 @@ class Trajectory(Shown):
 
     def __getitem__(self, name: str) -> Array:
         check_output(self.model, name)
-        return np.asarray(outputs(Scenarios(self.model, {}, {}, 1), name, self.times, self.values[None])[0])
+        return np.asarray(outputs(self._scenario, name, self.times, self.values[None])[0])
 
     def cumulative(self, name: str) -> Array:
         """The integral of a rate, such as "incidence", from time 0. The model is solved again, with a tally."""
@@ -65,18 +62,25 @@ class Trajectory(Shown):
 
     @property
     def total(self) -> Array:
-        """The sum of all states but running totals and `not_people`, at each of `times`."""
-        return population(self.model, self.values)
+        """The size of the population at each of `times`. It is the divisor of `prevalence`."""
+        return self._along(self.model.meaning.population)
 
     @property
     def infected(self) -> Array:
         """The sum of the infected states, less `not_people`."""
-        return number_infected(self.model, self.values)
+        return self._along(self.model.meaning.number_infected)
 
     @property
     def prevalence(self) -> Array:
-        """The infected share of the total."""
-        return prevalence(self.model, self.values)
+        """The proportion of the population that is infected."""
+        return np.asarray(prevalences(self._scenario, self.times, self.values[None])[0])
+
+    @property
+    def _scenario(self) -> Scenarios:
+        return Scenarios(self.model, {}, {}, 1)
+
+    def _along(self, formula: Expr) -> Array:
+        return np.asarray(values_along(self._scenario, [formula], self.times, self.values[None])[0, 0])
 
 
 def simulate(model: Model, times: ArrayLike) -> Trajectory:

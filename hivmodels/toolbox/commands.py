@@ -34,8 +34,8 @@ def _settings(arguments: argparse.Namespace) -> dict[str, str]:
 def _models(arguments: argparse.Namespace, is_analysed: bool = False) -> tuple["Model", "Model"]:
     """The model as its file gives it, and with the --set values."""
     from hivmodels.catalogue import is_sbml, load
-    from hivmodels.core.definition import locating_errors
     from hivmodels.core.notation import plain_name
+    from hivmodels.errors import locating_errors
 
     values = _settings(arguments)
     model = load(arguments.model, arguments.infected)

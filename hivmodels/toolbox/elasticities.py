@@ -38,7 +38,7 @@ def transmission_parameter(model: Model | Baseline) -> str:
     """The parameter in the new infections that raises R₀ most: the natural one to vary."""
     baseline = Baseline.of(model)
     model = baseline.model
-    used = {symbol.name for rate in model.incidence.values() for symbol in model.inline(rate).free_symbols}
+    used = {symbol.name for rate in model.meaning.new_infections.values() for symbol in model.inline(rate).free_symbols}
     found = {}
     for name, response in where_defined(partial(elasticity, baseline), [x for x in model.inputs if x in used]):
         found[name] = round(response, 4)

@@ -70,7 +70,7 @@ def _quoted(text: str) -> str:
     return '"' + "".join(map(escaped, text)) + '"'
 
 
-_TOP = ("name", "source", "time_unit", "infected", "not_people")
+_TOP = ("name", "source", "time_unit", "infected", "not_people", "population")
 
 
 _TABLES = ("parameters", "definitions", "initial", "equations", "flows", "new_infections", "changes", "claims")

@@ -14,7 +14,7 @@ from hivmodels.analyses.stability import hurwitz_determinants, routh_hurwitz
 from hivmodels.core.algebra import vanishes
 from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import Flow
+from hivmodels.core.flows import Flow
 
 
 @pytest.mark.parametrize(

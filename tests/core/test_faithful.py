@@ -14,7 +14,6 @@ from hivmodels import ModelError, analyse, define, export, in_proportions, load,
 from hivmodels.analyses.form import without_running_totals
 from hivmodels.core.flows import Flow
 from hivmodels.core.inlining import Inliner
-from hivmodels.core.splitting import Splitter
 
 CASES = Path(__file__).parents[1] / "files/cases"
 
@@ -78,7 +77,7 @@ def test_no_term_is_lost(name):
 
 
 def test_flows_are_in_the_users_words():
-    assert ends(case("derived-death").drawn_flows) == {
+    assert ends(case("derived-death").flows) == {
         "T>I": parse("k*T*V"),
         ">T": parse("s"),
         "T>": parse("d*T"),
@@ -131,7 +130,7 @@ def test_virus_neither_turns_into_cells_nor_drains_them():
         initial=dict.fromkeys(equations, 1),
         equations=equations,
     )
-    assert ends(model.drawn_flows).keys() == {">T", "T>", ">I", "I>", ">V", "V>"}
+    assert ends(model.flows).keys() == {">T", "T>", ">I", "I>", ">V", "V>"}
 
 
 def test_names_that_print_alike_get_a_warning(command, tmp_path):
@@ -148,14 +147,6 @@ def test_a_difference_turns_round_when_it_is_set_as_when_it_is_typed():
     assert simulate(model(1).set(u=3), [1])["I"] == pytest.approx([1 / (1 + math.e)])
 
 
-def test_flows_that_do_not_add_up_give_way_to_a_plain_split(monkeypatch):
-    monkeypatch.setattr(Splitter, "_leaving", lambda *_: [])
-    with pytest.warns(UserWarning, match="could not be read as moves"):
-        model = sis()
-    assert ends(model.flows) == {f">{name}": rate for name, rate in model.equations.items()}
-    assert simulate(model, [10]).total == pytest.approx([100 * math.exp(0.2)])
-
-
 def test_a_copy_with_other_flows_follows_them():
     model = replace(sis(), flows=(Flow("S", "I", parse("S")),))
     assert model.equations == {"S": parse("-S"), "I": parse("S")}
@@ -165,7 +156,7 @@ def test_a_copy_with_other_flows_follows_them():
     ("where", "slip", "rewrite", "named"),
     [
         (
-            "core.model.Inliner",
+            "core.description.Inliner",
             lambda named: Inliner(dict.fromkeys(named, sympy.S.One)),
             lambda *_: sis(b="mu"),
             "writing out",

@@ -41,7 +41,7 @@ def model(**equations):
         ({"I": "-gamma*I", "R": "gamma*R"}, {"I>": "gamma*I", ">R": "gamma*R"}),
         (
             {"S": "mu*(S + I) - mu*S - f*S", "I": "f*S - mu*I"},
-            {"S>I": "f*S", "I>S": "mu*I"},
+            {"S>I": "f*S", ">S": "mu*(S + I)", "S>": "mu*S", "I>": "mu*I"},
         ),
     ],
 )

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 from hivmodels import AnalysisError, analyse, reproduction_number, simulate
 from hivmodels.checks.ledger import Comparison, read
 from hivmodels.core.algebra import vanishes
-from hivmodels.core.model import Flow
+from hivmodels.core.flows import Flow
 from hivmodels.core.notation import plain_name
 from hivmodels.papers.akinyemi import derivatives, equilibria, figures, printed, symbols
 from hivmodels.papers.akinyemi.claims import CLAIMS

@@ -6,7 +6,7 @@ from textbook import GROWING, SEIR, SIR
 
 import hivmodels
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import Flow
+from hivmodels.core.flows import Flow
 from hivmodels.core.proportions import in_proportions
 from hivmodels.proofs.dynamics import invariance, leading_minors, threshold_theorem
 from hivmodels.proofs.roots import UndecidedError, is_stable_at, real_roots, sign, value_at
@@ -35,7 +35,9 @@ def test_a_rate_that_is_undefined_on_its_face_is_not_passed():
 
 
 def test_the_m_matrix_hypothesis_is_checked_and_not_assumed():
-    breeding = replace(SIR, flows=(*SIR.flows, Flow(None, "I", parse("I/100"))), new_infections=SIR.incidence)
+    breeding = replace(
+        SIR, flows=(*SIR.flows, Flow(None, "I", parse("I/100"))), new_infections=SIR.meaning.new_infections
+    )
     steps = threshold_theorem(breeding, Domain.of(breeding, positive=["mu", "Lambda"]))
     assert [step for step, verified in steps.items() if not verified] == ["every leading minor of V is positive"]
 

@@ -59,10 +59,10 @@
     // Proportions are rescaled to sum to 1, because rounding errors in that sum can grow.
     const rescaled = (y) => y.map((x, i) => x / sum(y, system.groups.find((group) => group.includes(i))));
     const { times, states } = solve((y) => system.rates(p, system.shares ? rescaled(y) : y), system.initial(p), until);
-    const share = (y, group) => sum(y, group.filter((i) => system.infected.includes(i))) / sum(y, group);
-    const prevalence = (y) => (100 * system.groups.reduce((total, g) => total + share(y, g), 0)) / system.groups.length;
-    const counts = system.inPeople ? states.map((y) => sum(y, system.infected)) : null;
-    return { ...result, times, states, counts, prevalence: states.map(prevalence) };
+    const sizes = states.map((y) => system.sizes(p, y));
+    const counts = system.inPeople ? sizes.map(([infected]) => infected) : null;
+    const prevalence = sizes.map(([infected, population]) => (100 * infected) / population);
+    return { ...result, times, states, counts, prevalence };
   }
 
   function roundStep(rough) {
@@ -199,7 +199,7 @@
   function activate(root) {
     const spec = JSON.parse(root.dataset.live);
     for (const system of spec.systems) {
-      for (const key of ["rates", "initial", "r0"]) system[key] &&= compile(system[key]);
+      for (const key of ["rates", "initial", "sizes", "r0"]) system[key] &&= compile(system[key]);
     }
     for (const slider of spec.sliders) slider.stops = stops(slider, spec);
     const panel = Object.assign(document.createElement("div"), { className: "live-panel" });

@@ -13,9 +13,9 @@ from hivmodels.analyses.formulas import (
     uninfected_rates,
 )
 from hivmodels.core.algebra import factored
+from hivmodels.core.description import symbols
 from hivmodels.core.elimination import solve_linear
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import symbols
 from hivmodels.core.proportions import reduced
 from hivmodels.papers.abdulrahman import printed
 from hivmodels.papers.abdulrahman.system import CONTROLS, SHARES, expand

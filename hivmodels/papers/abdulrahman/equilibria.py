@@ -15,9 +15,10 @@ from flint import arb
 from sympy import Expr, Symbol
 
 from hivmodels.core.algebra import as_quotient, factored, vanishes
+from hivmodels.core.description import symbols
 from hivmodels.core.expressions import parse
 from hivmodels.core.inlining import Inliner
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.model import Model
 from hivmodels.errors import AnalysisError
 from hivmodels.papers.abdulrahman import derived
 from hivmodels.papers.abdulrahman.system import ABBREVIATIONS, DOMAIN, SHARES, expand

@@ -5,8 +5,8 @@ from dataclasses import replace
 from sympy import Symbol
 
 from hivmodels.catalogue import load
+from hivmodels.core.description import Note
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import Note
 from hivmodels.core.proportions import in_proportions
 from hivmodels.papers.shared import Notation
 from hivmodels.proofs.signs import Domain

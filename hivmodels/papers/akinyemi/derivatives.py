@@ -11,8 +11,9 @@ import numpy as np
 import sympy
 from sympy import Expr, Matrix, Symbol
 
+from hivmodels.core.description import symbols
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.model import Model
 from hivmodels.papers.akinyemi import printed
 from hivmodels.papers.akinyemi.system import ABBREVIATIONS, MODEL, NOTATION, WEIGHTS, expand
 from hivmodels.proofs.signs import is_nonnegative

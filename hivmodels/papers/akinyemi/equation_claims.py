@@ -7,8 +7,8 @@ from sympy import Expr, Symbol
 
 from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, compare_names, read, remark
 from hivmodels.core.algebra import vanishes
+from hivmodels.core.description import symbols
 from hivmodels.core.flows import Flow, net_rates
-from hivmodels.core.model import symbols
 from hivmodels.core.notation import marked, plain_name
 from hivmodels.papers.akinyemi import derivatives, printed
 from hivmodels.papers.akinyemi.equilibria import r0

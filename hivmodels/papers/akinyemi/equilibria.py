@@ -14,9 +14,9 @@ import sympy
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.core.algebra import vanishes
+from hivmodels.core.description import symbols
 from hivmodels.core.elimination import solve_linear
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import symbols
 from hivmodels.papers.akinyemi.derivatives import frozen
 from hivmodels.papers.akinyemi.system import DOMAIN, EXITS, MODEL, WEIGHTS, expand
 from hivmodels.proofs.dynamics import Steps

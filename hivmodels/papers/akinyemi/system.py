@@ -7,7 +7,8 @@ from sympy import Symbol
 
 from hivmodels.catalogue import load
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import Flow, Model
+from hivmodels.core.flows import Flow
+from hivmodels.core.model import Model
 from hivmodels.papers.akinyemi import printed
 from hivmodels.papers.shared import Notation
 from hivmodels.proofs.signs import Domain

@@ -15,7 +15,8 @@ import sympy
 from sympy import Expr, Matrix
 
 from hivmodels.checks.ledger import Forms, read
-from hivmodels.core.model import Model, structural, symbols
+from hivmodels.core.description import structural, symbols
+from hivmodels.core.model import Model
 from hivmodels.papers.udoo.system import DOMAIN, NOTATION, SHARES, VARIABLES, field
 from hivmodels.proofs.signs import Domain, is_nonnegative
 

@@ -9,9 +9,9 @@ from sympy import Expr, Symbol
 
 from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, compare_names, proved, read, remark
 from hivmodels.core.algebra import vanishes
+from hivmodels.core.description import symbols
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import symbols
-from hivmodels.core.proportions import populations
+from hivmodels.core.scaling import populations
 from hivmodels.papers.udoo import printed
 from hivmodels.papers.udoo.system import COUNTS, PRINTED, SEXES, SHARES, VARIABLES, expand, field
 from hivmodels.proofs.dynamics import along_solutions

@@ -7,8 +7,10 @@ from sympy import Expr
 from hivmodels.catalogue import load
 from hivmodels.checks.ledger import read
 from hivmodels.core.algebra import factored
+from hivmodels.core.description import structural
 from hivmodels.core.expressions import parse
-from hivmodels.core.model import Flow, Model, structural
+from hivmodels.core.flows import Flow
+from hivmodels.core.model import Model
 from hivmodels.core.proportions import in_proportions, reduced
 from hivmodels.papers.shared import Notation
 from hivmodels.papers.udoo import printed

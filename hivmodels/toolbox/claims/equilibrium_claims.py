@@ -11,9 +11,11 @@ from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.readings import OWN, Reading, Readings
 from hivmodels.checks.ledger import Finding
 from hivmodels.core.arithmetic import substitute
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.description import symbols
+from hivmodels.core.model import Model
 from hivmodels.core.notation import plain_name
-from hivmodels.core.proportions import in_proportions, scaling_groups
+from hivmodels.core.proportions import in_proportions
+from hivmodels.core.scaling import scaling_groups
 from hivmodels.core.switches import Switch
 from hivmodels.errors import AnalysisError
 from hivmodels.toolbox.claims.quantities import Quantity

@@ -20,7 +20,8 @@ from hivmodels.checks.ledger import Claim, Finding
 from hivmodels.core.algebra import TooLargeError, as_quotient, factored
 from hivmodels.core.arithmetic import exact, substitute
 from hivmodels.core.balls import enclose, parameter_balls
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.description import symbols
+from hivmodels.core.model import Model
 from hivmodels.core.notation import describe_values, plain_name
 from hivmodels.core.numeric import call, compiled_rhs, input_vector, sample_states
 from hivmodels.errors import ModelError

@@ -10,8 +10,9 @@ from flint import arb
 from sympy import Expr
 
 from hivmodels.core.arithmetic import evaluate
+from hivmodels.core.description import as_expression, symbols
 from hivmodels.core.expressions import plain_characters
-from hivmodels.core.model import Model, as_expression, symbols
+from hivmodels.core.model import Model
 from hivmodels.core.notation import marked
 
 #: The relative error allowed for floating point, when a value is compared with a claim.
@@ -29,9 +30,9 @@ class Quantity:
 
     @classmethod
     def read(cls, model: Model, written: object, extra_names: Iterable[str] = ()) -> "Quantity":
-        states = [name for name in model.states if name not in model.running_totals]
+        states = [name for name in model.states if name not in model.meaning.tallies]
         formula = as_expression(written, dict.fromkeys((*model.parameters, *model.definitions, *states, *extra_names)))
-        expression = model.inline(formula).xreplace(dict.fromkeys(symbols(model.running_totals), sympy.nan))
+        expression = model.inline(formula).xreplace(dict.fromkeys(symbols(model.meaning.tallies), sympy.nan))
         with suppress(ArithmeticError):  # Decimal raises one for anything but a plain number
             number = Decimal(plain_characters(str(written)))
             last_place = int(number.as_tuple().exponent)

@@ -17,11 +17,12 @@ from hivmodels.analyses.baseline import Baseline, next_generation_at
 from hivmodels.analyses.formulas import NO_FORMULA, uninfected_rates
 from hivmodels.core.algebra import as_quotient
 from hivmodels.core.arithmetic import evaluate, substitute
+from hivmodels.core.description import symbols
 from hivmodels.core.elimination import MAX_TERMS, solve_near
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.model import Model
 from hivmodels.core.notation import describe_values, plain, plain_name
 from hivmodels.core.numeric import call, compiled_flows, input_vector
-from hivmodels.core.proportions import populations
+from hivmodels.core.scaling import populations
 from hivmodels.errors import ModelError
 from hivmodels.proofs.signs import Domain
 

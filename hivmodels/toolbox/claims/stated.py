@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.checks.ledger import Claim, Finding
-from hivmodels.core.definition import check_keys, locating_errors
 from hivmodels.core.expressions import plain_characters
 from hivmodels.core.model import Model
 from hivmodels.core.notation import plain_name
-from hivmodels.errors import ModelError, unknown
+from hivmodels.errors import ModelError, check_keys, locating_errors, unknown
 from hivmodels.toolbox.claims.bifurcation_claims import check_bifurcation
 from hivmodels.toolbox.claims.equilibrium_claims import R0_NAMES, check_equilibrium
 from hivmodels.toolbox.claims.quantities import Quantity

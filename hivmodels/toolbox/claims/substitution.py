@@ -19,8 +19,9 @@ from hivmodels.analyses.formulas import NO_FORMULA, at_point, conserved_groups
 from hivmodels.analyses.readings import Reading, Readings
 from hivmodels.core.arithmetic import evaluate, substitute
 from hivmodels.core.balls import BITS, Balls, enclose, parameter_balls, precise
+from hivmodels.core.description import symbols
 from hivmodels.core.elimination import solve_in_parts, solve_near
-from hivmodels.core.model import Model, symbols
+from hivmodels.core.model import Model
 from hivmodels.core.notation import describe_values, plain_name
 from hivmodels.core.numeric import Array, call, compiled_flows, compiled_rhs, infected_mask, input_vector
 from hivmodels.errors import AnalysisError, ModelError

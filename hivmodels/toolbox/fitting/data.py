@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from hivmodels.core.definition import locating_errors
 from hivmodels.core.numeric import Array
-from hivmodels.errors import ModelError, unknown
+from hivmodels.errors import ModelError, locating_errors, unknown
 from hivmodels.toolbox.fitting.cells import Cell, Column, decimal_marks, read_numbers, tidy
 from hivmodels.toolbox.fitting.choices import Choices, as_text, chosen_rows, column_or_pair
 from hivmodels.toolbox.fitting.table import LONG, check_size, read_table

@@ -13,11 +13,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from hivmodels.core.notation import latex_name
+from hivmodels.core.notation import latex_name, plain_text
 from hivmodels.display import markup
 from hivmodels.display.markup import Html, paragraph, table
 from hivmodels.display.plots import BLACK, BLUE, GREY, VERMILION, OwnAxes, legend_above, literal, panels, time_label
 from hivmodels.display.rich import as_html
+from hivmodels.display.sentences import meaning_sentences
 from hivmodels.errors import ModelError
 from hivmodels.solvers.simulation import simulate
 from hivmodels.toolbox.fitting.observations import Observed
@@ -161,6 +162,8 @@ def _sentences(found: Fit) -> list[str]:
 def fit_table(found: Fit) -> Html:
     rows = [(sympy.Symbol(name), *cells) for name, cells in _rows(found, ",")]
     summary, *notes = map(paragraph, _sentences(found))
+    if found.model.infected:
+        notes.append(markup.meaning(found.model.meaning.population, found.model.meaning.new_infections))
     return Html(
         summary + table(["Quantity", *_headings(found)], rows) + f'<div class="fit-notes">{"".join(notes)}</div>'
     )
@@ -170,7 +173,11 @@ def fit_text(found: Fit) -> str:
     rows = [["", *_headings(found)], *(["R₀" if name == "R_0" else name, *cells] for name, cells in _rows(found))]
     width = max(len(name) for name, *_ in rows)
     lines = [name.ljust(width) + "".join(cell.rjust(12) for cell in cells) for name, *cells in rows]
-    return "\n\n".join(["\n".join(lines), *(textwrap.fill(sentence, 100) for sentence in _sentences(found))])
+    sentences = _sentences(found)
+    if found.model.infected:
+        meaning = found.model.meaning
+        sentences.append(plain_text(" ".join(meaning_sentences(meaning.population, meaning.new_infections))))
+    return "\n\n".join(["\n".join(lines), *(textwrap.fill(sentence, 100) for sentence in sentences)])
 
 
 def save_page(found: Fit, path: str | os.PathLike[str]) -> None:

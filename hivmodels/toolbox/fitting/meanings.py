@@ -6,15 +6,17 @@ import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.core.arithmetic import apply
-from hivmodels.core.model import Change, Model, symbols
+from hivmodels.core.canonical import expanded
+from hivmodels.core.description import Change, symbols
+from hivmodels.core.model import Model
 from hivmodels.core.notation import excerpt
-from hivmodels.core.terms import collected, multiply_out, with_shortage
+from hivmodels.core.phrases import multiply_out
 from hivmodels.errors import ModelError
 from hivmodels.solvers.outputs import output_formula, with_tally
 
 
 @dataclass(frozen=True)
-class Meaning:
+class ColumnMeaning:
     words: str
     #: The value at an instant. A count is the rise in it over the span.
     level: Expr
@@ -25,7 +27,7 @@ class Meaning:
     other: tuple[str, str] | None = None
 
 
-def meaning_of(model: Model, key: str, holds_counts: bool, often_falls: bool) -> tuple[Model, Meaning]:
+def meaning_of(model: Model, key: str, holds_counts: bool, often_falls: bool) -> tuple[Model, ColumnMeaning]:
     """Also the model, with a tally if the count needs one. The last two arguments describe the column's values."""
     prefix, _, name = key.rpartition(" ")
     formula = output_formula(model, name)
@@ -33,16 +35,16 @@ def meaning_of(model: Model, key: str, holds_counts: bool, often_falls: bool) ->
     if prefix == "integrated" or (is_rate and (prefix == "new" or (not prefix and holds_counts))):
         other = None if prefix else ("the rate at each instant", f"current {name}")
         model = with_tally(model, formula)
-        return model, Meaning(f"{name} added up", Symbol(model.states[-1]), True, formula, other)
+        return model, ColumnMeaning(f"{name} added up", Symbol(model.states[-1]), True, formula, other)
     if prefix in ("", "current"):
         other = ("a count for each period", f"new {name}") if is_rate and not prefix else None
         words = f"the rate {name}, per {model.time_unit.removesuffix('s') or 'unit of time'}," if is_rate else name
-        return model, Meaning(words, formula, other=other)
+        return model, ColumnMeaning(words, formula, other=other)
     weights = _weights(model, formula)
     rate = sympy.Add(*(weight * model.equations[state] for state, weight in weights.items()))
-    rise = Meaning(f"the rise in {name}", formula, True, rate if weights else None)
+    rise = ColumnMeaning(f"the rise in {name}", formula, True, rate if weights else None)
     entering = _entering(model, weights) if prefix != "net" else None
-    if entering is None or not any(term.has(*symbols(weights)) for term in collected(model.inline(rate - entering))):
+    if entering is None or not any(term.has(*symbols(weights)) for term in expanded(model.inline(rate - entering))):
         return model, rise  # nobody leaves, so the two meanings agree
     if prefix == "new" and often_falls:
         return model, replace(rise, words=f"the net change in {name}, since the values are often negative,")
@@ -56,7 +58,7 @@ def meaning_of(model: Model, key: str, holds_counts: bool, often_falls: bool) ->
     tally = model.states[-1]
     model = replace(model, changes=tuple(_counting_moves(change, weights, tally) for change in model.changes))
     words = f"all who enter {name}, at the rate {excerpt(entering)},"
-    return model, Meaning(words, Symbol(tally), True, entering, (f"the net change in {name}", f"net {name}"))
+    return model, ColumnMeaning(words, Symbol(tally), True, entering, (f"the net change in {name}", f"net {name}"))
 
 
 def _is_rate(model: Model, formula: Expr) -> bool:
@@ -78,7 +80,7 @@ def _weights(model: Model, formula: Expr) -> dict[str, Expr]:
     """The factor on each state, if the formula is linear in them. Otherwise nothing."""
     states = symbols(model.states)
     weights: dict[str, Expr] = {}
-    for term, number in collected(model.inline(formula)).items():
+    for term, number in expanded(model.inline(formula)).items():
         factor, rest = term.as_independent(*states, as_Add=False)
         if rest in states:
             weights[rest.name] = weights.get(rest.name, 0) + number * factor
@@ -94,8 +96,6 @@ def _entering(model: Model, weights: dict[str, Expr]) -> Expr | None:
     total = sympy.S.Zero
     for state, weight in weights.items():
         gains = sympy.Add(*(flow.rate for flow in model.flows if flow.target == state and flow.source not in weights))
-        if model.typed and not model.has_susceptibles:
-            gains = with_shortage(gains, model.typed.equations[state], {*symbols(model.states)})
         total += weight * gains
     return None if total == 0 and not any(change.moves for change in model.changes) else total
 

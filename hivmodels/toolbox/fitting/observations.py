@@ -15,7 +15,7 @@ from hivmodels.solvers.outputs import output_names
 from hivmodels.toolbox.fitting.cells import Cell, readings
 from hivmodels.toolbox.fitting.choices import Choices
 from hivmodels.toolbox.fitting.data import Data, Entries, output_named
-from hivmodels.toolbox.fitting.meanings import Meaning, meaning_of
+from hivmodels.toolbox.fitting.meanings import ColumnMeaning, meaning_of
 from hivmodels.toolbox.fitting.noise import KINDS, Binomial, Counts, Noise
 from hivmodels.toolbox.fitting.times import Clock
 
@@ -30,7 +30,7 @@ class Observed:
     """One column's observations. The model is evaluated for empty cells too, so `starts` and `times` cover those."""
 
     title: str
-    meaning: Meaning
+    meaning: ColumnMeaning
     #: For a count, the start and the end of each span. Otherwise both are the instants.
     starts: Array
     times: Array
@@ -67,7 +67,7 @@ def observe(model: Model, data: Data, choices: Choices) -> Observations:
         tallied, meaning = meaning_of(tallied, key, holds_counts, often_falls=bool(np.mean(values < 0) > 0.1))
         notes += _on_meaning(model, clock, key, meaning, values)
         # A running total for a period is taken at its end, as its counts are.
-        is_at_end = is_during and (meaning.is_count or key in model.running_totals)
+        is_at_end = is_during and (meaning.is_count or key in model.meaning.tallies)
         times = clock.ends if is_at_end else clock.times
         starts = (clock.times if is_during else _rows_before(times)) if meaning.is_count else times
         is_known = np.isfinite(starts)
@@ -84,7 +84,7 @@ def observe(model: Model, data: Data, choices: Choices) -> Observations:
             series.append(Observed(key, meaning, starts[is_known], times[is_known], rows, cells, noise, line))
     if counted := [one for one in series if one.meaning.is_count]:
         notes += _on_spans(clock, counted[0], counts)
-    elif counts and not data.columns.keys() & model.running_totals:
+    elif counts and not data.columns.keys() & model.meaning.tallies:
         notes.append(
             "No column was read as a count, so --counts has none to place. Head one 'new X' or 'integrated X'."
         )
@@ -140,7 +140,7 @@ def _rows_before(times: Array) -> Array:
     return np.asarray(np.append(0.0 if is_near else np.nan, distinct)[position])
 
 
-def _reading(clock: Clock, meaning: Meaning, starts: Array, times: Array, noise: Noise) -> str:
+def _reading(clock: Clock, meaning: ColumnMeaning, starts: Array, times: Array, noise: Noise) -> str:
     if meaning.is_count:
         line = f"{meaning.words} in each {clock.period(starts, times)}; the first is {clock.span(starts[0], times[0])}"
         line += f", and the last {clock.span(starts[-1], times[-1])}" if times[-1] > times[0] else ""
@@ -151,7 +151,7 @@ def _reading(clock: Clock, meaning: Meaning, starts: Array, times: Array, noise:
     return f"{line}. {count}{censored} with {noise.title} noise."
 
 
-def _on_meaning(model: Model, clock: Clock, key: str, meaning: Meaning, values: Array) -> Iterator[str]:
+def _on_meaning(model: Model, clock: Clock, key: str, meaning: ColumnMeaning, values: Array) -> Iterator[str]:
     """Where a column could mean something else."""
     if meaning.other:
         words, output = meaning.other
@@ -159,7 +159,7 @@ def _on_meaning(model: Model, clock: Clock, key: str, meaning: Meaning, values: 
             f"{key} was read as {meaning.words.rstrip(',')}. It could also be {words}: for that, head it '{output}', "
             f"or give --column '{output}=HEADING'."
         )
-    if key in model.running_totals:
+    if key in model.meaning.tallies:
         yield f"The errors in a running total add up, so the intervals are too narrow. Fit 'new {key}' to its rises."
     elif meaning.is_count and len(values) >= _MANY and (np.diff(values) > 0).all():
         yield f"The values of {key} never fall. If they are a running total, fit their rises."

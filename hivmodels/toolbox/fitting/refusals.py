@@ -22,17 +22,18 @@ def require_enough(problem: Problem) -> None:
 def require_share(problem: Problem, best: Summit | None = None) -> None:
     """Refuse percentages that are headed as a prevalence.
 
-    Without susceptibles, prevalence is the sum of the infected states, which may be a count. Only the best fit then
-    shows that it is a share, by staying within 1.
+    Where the population is unknown, prevalence is the sum of the infected states, which may be a number of people.
+    Only the best fit then shows that it is a proportion, by staying within 1.
     """
     for i, series in enumerate(problem.series):
         is_prevalence = series.title == "prevalence" and series.title not in problem.model.names
         if is_prevalence and np.median(series.noise.observed / series.noise.tested) > 1:
             stays_within = best is not None and problem.expected(best.point[None])[i].max() <= 1 + FINEST
-            if problem.model.has_susceptibles or stays_within:
+            if not problem.model.meaning.has_nobody_to_infect or stays_within:
                 raise ModelError(
                     "prevalence is a share, but most of its values are above 1; for percentages, head the column "
-                    "'prevalence (%)', or give --column 'prevalence (%)=HEADING'"
+                    "'prevalence (%)', or give --column 'prevalence (%)=HEADING'. For numbers of people, head it with "
+                    "the name of the state, or of a definition that adds the infected states up"
                 )
 
 

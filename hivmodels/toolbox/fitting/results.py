@@ -10,6 +10,7 @@ from typing import Any
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.core.shown import Shown
+from hivmodels.core.writing import meaning_data
 from hivmodels.toolbox.fitting.observations import Observed
 
 #: The most characters on one line of an axis label.
@@ -81,13 +82,14 @@ class Fit(Shown):
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data, as `hivmodels fit --json` prints it."""
-        r0 = self.r0_estimate
+        r0, meaning = self.r0_estimate, self.model.meaning
         return {
             "estimates": {name: asdict(estimate) for name, estimate in self.estimates.items()},
             "log_likelihood": self.log_likelihood,
             "r0": self.r0,
             "r0_interval": None if r0 is None else {"lower": r0.lower, "upper": r0.upper},
             "thresholds": dict(self.thresholds),
+            **meaning_data(meaning.population, meaning.new_infections, self.model.states),
             "read_as": self.read_as,
             "noise": self.noise,
             "dispersion": dict(self.dispersion),

@@ -4,7 +4,7 @@ Nearly all of LSODA's time goes on calling Python, and one call now serves every
 error, so none is solved less accurately. The Jacobian is block-diagonal, and so is given to it as banded.
 """
 
-from hivmodels.core.model import symbols
+from hivmodels.core.description import symbols
 from hivmodels.core.numeric import Array, call, compiled_rhs
 from hivmodels.errors import IntegrationError
 from hivmodels.solvers.lsoda import lsoda

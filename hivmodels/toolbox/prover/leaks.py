@@ -5,8 +5,16 @@ import numpy as np
 from hivmodels.core.arithmetic import exact
 from hivmodels.core.balls import enclose, parameter_balls
 from hivmodels.core.model import Model
-from hivmodels.core.numeric import Array, call, compiled_rhs, initial_vector, input_vector, sample_states
-from hivmodels.core.proportions import population_sizes
+from hivmodels.core.numeric import (
+    Array,
+    call,
+    compiled_rhs,
+    initial_vector,
+    input_vector,
+    sample_states,
+    with_implicit_share,
+)
+from hivmodels.core.scaling import population_sizes
 from hivmodels.solvers.breakpoints import breakpoints
 
 SAMPLES = 400
@@ -36,7 +44,9 @@ def _states_to_try(model: Model, rng: np.random.Generator, empty: str) -> Array:
     is_kept = rng.random(corners.shape) < rng.random(corners.shape[1])
     corners[~is_kept] = 0
     states[model.position(empty)] = 0
-    if model.infected and not model.has_susceptibles:  # the states are shares, and the susceptibles are the rest
+    if model.meaning.implicit:
+        return with_implicit_share(model, states, rng.random(SAMPLES) ** 2)
+    if model.meaning.has_nobody_to_infect:  # the states are taken to be proportions
         return np.asarray(states / np.maximum(states.sum(axis=0), 1e-300) * rng.random(SAMPLES))
     sizes = population_sizes(model, initial_vector(model))
     states *= sizes[:, None] / np.column_stack([population_sizes(model, column) for column in states.T])

@@ -8,14 +8,17 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
+from sympy import Symbol
 from tqdm import tqdm
 
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.form import without_running_totals
 from hivmodels.analyses.notes import frozen_note
+from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.model import Model
+from hivmodels.core.notation import plain
 from hivmodels.core.numeric import initial_vector
-from hivmodels.core.proportions import population_sizes, populations
+from hivmodels.core.scaling import population_sizes, populations
 from hivmodels.errors import ModelError
 from hivmodels.proofs.roots import UndecidedError
 from hivmodels.toolbox.prover.bounds import region
@@ -63,6 +66,7 @@ def prove(model: Model, *, thorough: bool = True, progress: bool = True) -> Proo
     """
     if not isinstance(model, Model):
         raise ModelError(f"expected a model from load or define, and found {type(model).__name__}")
+    given, model = model, _with_every_class(model)
     case = case_of(model)
     tried = ""
     with tqdm(
@@ -76,11 +80,35 @@ def prove(model: Model, *, thorough: bool = True, progress: bool = True) -> Proo
         proof = case.proof()
     certificate = {"format": FORMAT, **conclusions(proof), "model": case.model, "witness": case.witness}
     certificate = json.loads(json.dumps(certificate))  # just as a file would give it back
-    return replace(_for_readers(proof, model, case, tried=tried), certificate=certificate)
+    proof = _for_readers(proof, model, case, tried=tried)
+    return replace(proof if model is given else _in_given_states(proof, given), certificate=certificate)
+
+
+def _with_every_class(model: Model) -> Model:
+    """The theorems are about the region where no class is negative, so an implicit class must be a state too."""
+    restored = model.restored
+    return restored if min(restored.initial_values.values()) >= 0 else model
+
+
+def _in_given_states(proof: Proof, model: Model) -> Proof:
+    """A proof about the model with all its classes, with its equilibria in the states that the user typed."""
+    restored = model.restored
+    equilibria = []
+    for point in proof.equilibria:
+        states = [name for name in model.states if name not in model.meaning.tallies]
+        state = {name: evaluate(restored.inline(Symbol(name)), point.state) for name in states}
+        equilibria.append(replace(point, state=state))
+    formulas = {Symbol(implicit.name): implicit.formula for implicit in model.meaning.implicit}
+    region = [f"{plain(x)} = {plain(formula)} > 0" for x, formula in formulas.items() if x.name in restored.states]
+    region += [f"{name} = {plain(restored.definitions[name])}" for name in model.meaning.totals]
+    note = f"The theorems are about the model with one state for each class, and so about {' and '.join(region)}."
+    function = None if proof.function is None else proof.function.xreplace(formulas)
+    return replace(proof, equilibria=tuple(equilibria), notes=(note, *proof.notes), function=function)
 
 
 def prove_positivity(model: Model) -> Theorem:
     """The first of those theorems alone. Raises `UndecidedError` if it is not decided."""
+    model = _with_every_class(model)
     case = case_of(model)
     if leak := _leak(model, case):
         case.witness["leak"] = leak

@@ -43,7 +43,7 @@ def case_of(model: Model) -> Case:
     if difference := first_difference(data, model):
         raise AnalysisError(f"the model could not be written into a certificate: {difference}")
     groups = () if model.depends_on_time else growing_groups(without_running_totals(model))
-    case = Case(data, {"tallies": list(model.running_totals), "groups": [list(group) for group in groups]})
+    case = Case(data, {"tallies": list(model.meaning.tallies), "groups": [list(group) for group in groups]})
     with suppress(UndecidedError):  # each theorem will say so
         try:
             case.system  # noqa: B018

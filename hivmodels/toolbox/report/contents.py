@@ -20,9 +20,10 @@ from hivmodels.analyses.bifurcation import bifurcate
 from hivmodels.analyses.form import check_starts
 from hivmodels.checks.ledger import Claim
 from hivmodels.core.algebra import TooLargeError, factored
+from hivmodels.core.description import symbols
 from hivmodels.core.elimination import bounded
 from hivmodels.core.expressions import plain_characters
-from hivmodels.core.model import Model, Step, symbols
+from hivmodels.core.model import Model, Step
 from hivmodels.core.notation import describe_values, html_literal, latex, plain, plain_name
 from hivmodels.display import markup
 from hivmodels.display.diagram import flow_diagram, visible_flows
@@ -144,6 +145,11 @@ class ReportContents:
             yield Picture(flow_diagram(self.model), caption)
         else:
             yield paragraph(f"There is no diagram, because the model has more than {_LARGEST_DIAGRAM} flows.")
+        if self.model.infected:
+            meaning = self.model.meaning
+            yield markup.meaning(meaning.population, meaning.new_infections)
+            for doubt in (*meaning.doubts_about_population(), *meaning.doubts_about_infections()):
+                yield paragraph(f"Warning: {doubt}.")
         yield markup.state_table(self.model)
         if self.model.parameters:
             yield markup.parameter_table(self.model)

@@ -12,9 +12,9 @@ from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.formulas import pinned_parameters, starred
 from hivmodels.analyses.steady import Equilibrium
 from hivmodels.checks.ledger import VERDICTS
-from hivmodels.core.notation import above_zero, describe_values, plain
+from hivmodels.core.notation import above_zero, describe_values, plain, plain_text
 from hivmodels.core.numeric import Array
-from hivmodels.display.sentences import bifurcation_sentences, stability_facts
+from hivmodels.display.sentences import bifurcation_sentences, meaning_sentences, stability_facts
 from hivmodels.toolbox.parts import Parts, parts_note, r0_conditions, r0_in_parts
 from hivmodels.toolbox.text import claim_text, printable, state_text, wrap
 
@@ -43,22 +43,22 @@ def analysis_text(analysis: Analysis, baseline: Baseline) -> str:
     parts = [
         f"{printable(analysis.model.name)}, in {analysis.scale}",
         f"R₀ = {analysis.r0:.6g}\n" + wrap(_r0_text(baseline), 3),
+        "\n".join(wrap(plain_text(x)) for x in meaning_sentences(analysis.population, analysis.new_infections)),
         *map(wrap, analysis.notes),
         "F, the new infections\n" + _matrix(matrices.F, matrices.infected),
         "V, the other transitions\n" + _matrix(matrices.V, matrices.infected),
         _equilibrium("Disease-free state", analysis.disease_free),
         *(_equilibrium("Another disease-free state", point) for point in analysis.other_disease_free),
-        *(_equilibrium(_endemic_title(point), point) for point in analysis.endemic),
+        *(
+            _equilibrium(f"Endemic equilibrium at prevalence {point.prevalence:.6g}", point)
+            for point in analysis.endemic
+        ),
     ]
     if not analysis.endemic:
         parts.append(NO_ENDEMIC)
     if analysis.bifurcation:
         parts.append("\n".join(map(wrap, bifurcation_sentences(analysis.bifurcation))))
     return "\n\n".join(parts)
-
-
-def _endemic_title(point: Equilibrium) -> str:
-    return "Endemic equilibrium" + (f" at prevalence {point.prevalence:.6g}" if point.prevalence <= 1 else "")
 
 
 def r0_notes(baseline: Baseline, formula: Expr, parts: Parts) -> list[str]:

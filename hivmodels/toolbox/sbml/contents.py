@@ -9,10 +9,10 @@ from typing import Any
 from sympy import Expr, S, Symbol
 
 from hivmodels.core.arithmetic import exact
-from hivmodels.core.definition import MAX_ENTRIES, locating_errors
-from hivmodels.core.model import unused
+from hivmodels.core.entries import MAX_ENTRIES
+from hivmodels.core.expressions import unused
 from hivmodels.core.switches import as_condition
-from hivmodels.errors import ModelError
+from hivmodels.errors import ModelError, locating_errors
 from hivmodels.toolbox.sbml.document import refuse
 from hivmodels.toolbox.sbml.formulas import FormulaReader
 

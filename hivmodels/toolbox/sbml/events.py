@@ -13,8 +13,7 @@ from itertools import groupby, permutations
 from sympy import Expr, S
 
 from hivmodels.core.arithmetic import evaluate, nodes, substitute
-from hivmodels.core.definition import locating_errors
-from hivmodels.errors import ModelError
+from hivmodels.errors import ModelError, locating_errors
 from hivmodels.toolbox.sbml.conditions import comparisons, difference, truth_values
 from hivmodels.toolbox.sbml.contents import Event
 from hivmodels.toolbox.sbml.document import refuse

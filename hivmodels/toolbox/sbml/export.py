@@ -11,8 +11,10 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import sympy
 from sympy import Expr, S, Symbol
 
+from hivmodels.core.description import symbols
+from hivmodels.core.expressions import unused
 from hivmodels.core.inlining import dependency_order
-from hivmodels.core.model import Model, symbols, unused
+from hivmodels.core.model import Model
 from hivmodels.core.notation import spelled_out
 from hivmodels.core.switches import (
     And,
@@ -151,7 +153,7 @@ def _latch(name: str) -> tuple[str, str]:
 
 
 def _add_reactions(parent: Element, model: Model, ids: Mapping[str, str]) -> None:
-    for number, flow in enumerate(model.drawn_flows, 1):
+    for number, flow in enumerate(model.flows, 1):
         reaction = SubElement(parent, "reaction", id=unused(f"flow_{number}", ids.values()), reversible="false")
         for tag, state in (("listOfReactants", flow.source), ("listOfProducts", flow.target)):
             if state:

@@ -9,11 +9,12 @@ from typing import Any
 
 from sympy import Expr
 
-from hivmodels.core.definition import define, locating_errors
-from hivmodels.core.model import Model, Note, Value
+from hivmodels.core.definition import define, with_infected
+from hivmodels.core.description import Note, Value
+from hivmodels.core.model import Model
 from hivmodels.core.modelfile import MAX_BYTES
-from hivmodels.core.writing import model_data, with_infected
-from hivmodels.errors import ModelError
+from hivmodels.core.writing import model_data
+from hivmodels.errors import ModelError, locating_errors
 from hivmodels.toolbox.sbml import labels
 from hivmodels.toolbox.sbml.contents import Contents, read_contents
 from hivmodels.toolbox.sbml.document import read_document, read_text

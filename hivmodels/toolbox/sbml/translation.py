@@ -13,9 +13,11 @@ from sympy import Expr, Symbol
 from hivmodels.core.arithmetic import evaluate, substitute
 from hivmodels.core.balls import enclose, named_values
 from hivmodels.core.definition import define
-from hivmodels.core.expressions import FUNCTIONS, TIME
+from hivmodels.core.description import Change, Note
+from hivmodels.core.expressions import FUNCTIONS, TIME, unused
 from hivmodels.core.faithful import probe, require_same, typed_rates
-from hivmodels.core.model import Change, Flow, Model, Note, unused
+from hivmodels.core.flows import Flow
+from hivmodels.core.model import Model
 from hivmodels.core.notation import source
 from hivmodels.core.writing import change_data, flows_data, formula, quantity, written
 from hivmodels.toolbox.sbml.contents import Contents
@@ -152,7 +154,8 @@ def _flows(system: Roles, names: _Names, model: Model) -> list[tuple[Flow, str]]
     reactions = [(names.flow(flow), title) for flow, title in system.simple_flows() or ()]
     stated = {(flow.source, flow.target) for flow, _ in reactions}
     matched = {(flow.source, flow.target) for flow in model.flows if flow.source and flow.target}
-    use_reactions = bool(reactions) and matched <= stated
+    has_burst = any(x.is_transition and not model.inline(x.rate).has(Symbol(str(x.target))) for x in model.flows)
+    use_reactions = bool(reactions) and matched <= stated and not has_burst
     flows = reactions if use_reactions else [(flow, "") for flow in model.flows]
     backward = _backward(model, [flow for flow, _ in flows if flow.source and flow.target])
     if not use_reactions and not backward:

@@ -10,7 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from hivmodels.core.arithmetic import nodes
-from hivmodels.core.model import Change, Model, symbols
+from hivmodels.core.description import Change, symbols
+from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, Compiled, call
 from hivmodels.solvers.pieces import ROUNDING
 from hivmodels.solvers.scenarios import Scenarios

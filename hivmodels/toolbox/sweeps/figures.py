@@ -8,7 +8,7 @@ import sympy
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hivmodels.core.model import symbols
+from hivmodels.core.description import symbols
 from hivmodels.core.notation import latex_name
 from hivmodels.display import markup
 from hivmodels.display.markup import paragraph, table

@@ -14,8 +14,9 @@ import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.core.arithmetic import apply, nodes, substitute
+from hivmodels.core.description import structural, symbols
 from hivmodels.core.expressions import TIME
-from hivmodels.core.model import Model, structural, symbols
+from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, Compiled, compile_written_out
 from hivmodels.core.switches import AtMost, If, Less, cases, inside_absolute
 from hivmodels.toolbox.sweeps.gaps import Gaps, is_straight

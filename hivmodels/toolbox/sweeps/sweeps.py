@@ -17,10 +17,10 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from hivmodels.core.model import Model
-from hivmodels.core.numeric import Array, prevalence
+from hivmodels.core.numeric import Array
 from hivmodels.core.shown import Shown
 from hivmodels.errors import AccuracyWarning, FailedScenarioWarning, ModelError, NegativeStateWarning
-from hivmodels.solvers.outputs import check_output, outputs
+from hivmodels.solvers.outputs import check_output, outputs, prevalences
 from hivmodels.solvers.scenarios import Scenarios
 from hivmodels.solvers.simulation import checked_times, new_array, solve
 from hivmodels.toolbox.sweeps.compiled import is_compiled, solve_compiled
@@ -51,8 +51,11 @@ class Sweep(Shown):
 
     def __getitem__(self, name: str) -> Array:
         check_output(self.model, name)
-        scenarios = self._scenarios or Scenarios(self.model, {}, {}, len(self.values))
-        return outputs(scenarios, name, self.times, self.values)
+        return outputs(self._settings, name, self.times, self.values)
+
+    @property
+    def _settings(self) -> Scenarios:
+        return self._scenarios or Scenarios(self.model, {}, {}, len(self.values))
 
     def to_dataframe(self, *outputs: str) -> Any:
         """As for one run, indexed by scenario and time. Name the swept parameters to have them as columns."""
@@ -64,7 +67,7 @@ class Sweep(Shown):
     @property
     def prevalence(self) -> Array:
         """The infected share, by scenario and time. `runs[name]` gives a state or a definition in the same way."""
-        return prevalence(self.model, self.values)
+        return prevalences(self._settings, self.times, self.values)
 
 
 def sweep(

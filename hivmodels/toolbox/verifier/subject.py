@@ -27,6 +27,8 @@ def settings(step: "Step") -> dict[str, Expr]:
 def first_difference(data: ModelData, model: "Model") -> str:
     """How the certificate's model differs from this one, or nothing."""
     held = Equations.read(data, ())
+    if held.rates.keys() != set(model.states):  # it may have a state for a class that the model leaves implicit
+        model = model.restored
     if held.rates.keys() != set(model.states) or (TIME.name in held.declared) != model.declares_t or model.groups:
         return f"its states are {', '.join(held.rates)}, in counts, and the model's are {', '.join(model.states)}"
     if set(held.infected) != set(model.infected):

@@ -232,13 +232,14 @@ def test_years_and_weeks_can_have_a_column_each_and_rows_can_be_chosen_by_range(
 
 
 @pytest.mark.parametrize("start", [0.5, 1, 10])
-def test_without_susceptibles_a_prevalence_may_be_a_count(start):
+def test_without_a_susceptible_state_prevalence_is_still_a_proportion(start):
     equations = {"I": "b*I*(1 - I/1000) - 0.2*I"}
     model = define(infected=["I"], parameters={"b": 0.6}, initial={"I": start}, equations=equations)
     t = np.arange(1.0, 9)
     logistic = 750 / (1 + (750 / start - 1) * np.exp(-0.6 * t))
-    found = fit(model, {"t": t, "prevalence": logistic}, "b", **QUICK)
+    found = fit(model, {"t": t, "prevalence": logistic / 1000}, "b", **QUICK)
     assert found.estimates["b"].value == pytest.approx(0.8, rel=1e-6)
+    assert found.as_dict()["population"] == "1000"
 
 
 @pytest.mark.parametrize(
