@@ -10,7 +10,8 @@ Each step is an identity. A part that would grow past `MAX_TERMS` is left whole,
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 
 import sympy
@@ -31,8 +32,18 @@ ONE = sympy.S.One
 Terms = dict[Expr, Expr]
 
 
-def canonical_terms(expression: Expr, states: Collection[Symbol], point: Mapping[str, float]) -> Terms:
-    """The terms of an expression, in a fixed order. Each divisor is written so that it is positive at `point`."""
+@dataclass(frozen=True)
+class Context:
+    """What step 2 needs to know about a model."""
+
+    states: frozenset[Symbol]
+    infected: frozenset[Symbol]
+    #: Each divisor is written so that it is positive at these values.
+    point: Mapping[str, float]
+
+
+def canonical_terms(expression: Expr, context: Context) -> Terms:
+    """The terms of an expression, in a fixed order."""
     terms = expanded(expression)
     in_divisors = set()
     for product in terms:
@@ -48,7 +59,7 @@ def canonical_terms(expression: Expr, states: Collection[Symbol], point: Mapping
     result: Terms = {}
     for outside, group in groups.items():
         if any(map(divisors_of, group)):
-            group = _shortest_fractions(group, point, has_parameter=bool(outside.free_symbols - set(states)))
+            group = _shortest_fractions(group, context)
         add_terms(result, _product({outside: ONE}, group))
     return {product: result[product] for product in sorted(result, key=sympy.default_sort_key)}
 
@@ -167,11 +178,11 @@ def _comparison(kind: type, left: Expr, right: Expr) -> Terms:
     return terms
 
 
-def _shortest_fractions(terms: Terms, point: Mapping[str, float], has_parameter: bool) -> Terms:
+def _shortest_fractions(terms: Terms, context: Context) -> Terms:
     """Step 2, for terms that may cancel each other."""
     try:
-        numerator, divisors = _over_one_denominator(terms, point)
-        return _partial_fractions(numerator, divisors, has_parameter)
+        numerator, divisors = _over_one_denominator(terms, context.point)
+        return _partial_fractions(numerator, divisors, context)
     except (TooLargeError, ZeroDivisionError):
         return terms
 
@@ -194,34 +205,45 @@ def _in_lowest_terms(expression: Expr) -> Expr:
     return factored(expression, limit=10 * MAX_TERMS)
 
 
-def _partial_fractions(numerator: Terms, divisors: list[Expr], has_parameter: bool) -> Terms:
+def _partial_fractions(numerator: Terms, divisors: list[Expr], context: Context) -> Terms:
     if not divisors or not numerator:
         return numerator
     divisor, *others = divisors
-    quotient, remainder = _divide(numerator, _expand(divisor), has_parameter)
-    result = _partial_fractions(quotient, others, has_parameter)
-    add_terms(result, _product(_partial_fractions(remainder, others, has_parameter), {1 / divisor: ONE}))
+    quotient, remainder = _divide(numerator, _expand(divisor), context)
+    result = _partial_fractions(quotient, others, context)
+    add_terms(result, _product(_partial_fractions(remainder, others, context), {1 / divisor: ONE}))
     return result
 
 
-def _divide(numerator: Terms, divisor: Terms, has_parameter: bool) -> tuple[Terms, Terms]:
-    """The quotient and the remainder. A multiple of the divisor is taken out only if all of its terms are there."""
+def _divide(numerator: Terms, divisor: Terms, context: Context) -> tuple[Terms, Terms]:
+    """The quotient and the remainder."""
     quotient: Terms = {}
     remainder = dict(numerator)
-    first = min(divisor, key=sympy.default_sort_key)
-    for product in sorted(numerator, key=sympy.default_sort_key):
-        multiplier = product / first
-        if not all(multiplier * part in remainder for part in divisor):
-            continue
-        ratios = {multiplier * part: remainder[multiplier * part] / number for part, number in divisor.items()}
-        ratio, count = _commonest(ratios[x] for x in sorted(ratios, key=lambda x: len(x.free_symbols)))
-        # Rates that are typed as plain numbers merge, as in SI/(S + I) − I/4. Only the term in I² then shows the 1/4.
-        if count > 1 or not has_parameter:
+    multipliers = {product / part for product in numerator for part in _leading_parts(product, divisor)}
+    for multiplier in sorted(multipliers, key=sympy.default_sort_key):
+        if ratio := _times_contained(remainder, multiplier, divisor, context):
             add_terms(quotient, {multiplier: ratio})
             add_terms(remainder, _product({multiplier: ONE}, divisor), -ratio)
     return quotient, remainder
 
 
-def _commonest(values: Iterable[Expr]) -> tuple[Expr, int]:
-    """The value that occurs most often, and how often. Of several, the first."""
-    return Counter(values).most_common(1)[0]
+def _leading_parts(product: Expr, divisor: Terms) -> list[Expr]:
+    """The divisor's first term, and any term of it whose square the product holds."""
+    squared = [base for base, power in product.as_powers_dict().items() if power == 2 and base in divisor]
+    return [min(divisor, key=sympy.default_sort_key), *squared]
+
+
+def _times_contained(numerator: Terms, multiplier: Expr, divisor: Terms, context: Context) -> Expr:
+    """How many times the numerator holds multiplier·divisor; or 0."""
+    is_population = divisor.keys() <= context.states and not divisor.keys() <= context.infected
+    squares = [part for part in divisor if is_population and multiplier.as_powers_dict().get(part) == 1]
+    if len(squares) == 1:
+        # Like terms have merged, as in SI/(S + I) − I. Infection has no term in I², so that term shows the multiple.
+        square = squares[0]
+        is_whole = square in context.infected or all(multiplier * part in numerator for part in divisor)
+        return numerator.get(multiplier * square, 0) / divisor[square] if is_whole else sympy.S.Zero
+    if not all(multiplier * part in numerator for part in divisor):
+        return sympy.S.Zero
+    ratios = Counter(numerator[multiplier * part] / number for part, number in divisor.items())
+    ratio, count = ratios.most_common(1)[0]
+    return ratio if count > 1 else sympy.S.Zero

@@ -159,6 +159,8 @@ def _state_order(initial: Mapping[str, Any], equations: Mapping[str, Any], flows
     if len(initial) > MAX_STATES:
         raise ModelError(f"there are {len(initial)} states, and the limit is {MAX_STATES}")
     for name in equations:
+        if name == "population" and name not in initial:
+            raise ModelError("[equations] population: move this line to the top of the file, above the first [table]")
         if name not in initial:
             nearest = unknown("state", name, initial)
             raise ModelError(f"[equations] {name!r} has no starting value in [initial]: {nearest}")

@@ -20,6 +20,8 @@ from hivmodels.core.terms import TermTable
 
 #: A start may exceed the size of its population by this factor, as when one case is added to S = N.
 SLACK = 1.1
+#: A smaller number, other than 1, is not the size of a population.
+MIN_SIZE = 10
 SAMPLES = 24
 
 
@@ -72,8 +74,9 @@ def _candidates(table: TermTable, state: str) -> list[ImplicitClass]:
 
     # Rates that are typed as plain numbers merge: 0.5·I·(1 − I) − 0.2·I has the terms 0.3·I and −0.5·I².
     has_merged = any(not table.parameters(product) for product in terms)
-    typed = list(_in_brackets(table, state)) if has_merged or not found else []
-    return typed or [_with_plausible_size(table, state, x) for x in found]
+    found = [_with_plausible_size(table, state, candidate) for candidate in found]
+    is_unclear = has_merged or all(candidate.is_guess for candidate in found)
+    return (list(_in_brackets(table, state)) if is_unclear else []) or found
 
 
 def _from_pair(table: TermTable, state: str, gain: Expr, per_head: Expr) -> ImplicitClass | None:
@@ -81,7 +84,10 @@ def _from_pair(table: TermTable, state: str, gain: Expr, per_head: Expr) -> Impl
     causes = table.factors(per_head)
     if not causes <= set(table.infected):
         return None
-    size_and_members = _as_complement(table, gain / per_head - Symbol(state))
+    capacity = gain / per_head
+    if capacity.is_Mul and not capacity.free_symbols.isdisjoint(table.states):
+        return None
+    size_and_members = _as_complement(table, capacity - Symbol(state))
     if size_and_members is None:
         return None
     size, members = size_and_members
@@ -90,7 +96,7 @@ def _from_pair(table: TermTable, state: str, gain: Expr, per_head: Expr) -> Impl
         # If V is infected at the rate βVI too, then that gain and the −βVI of βI(1 − V − I) have cancelled.
         if table.terms[state].get(product) == -number or (causes and terms.get(product) == -number):
             members.add(other)
-    if not causes and len(members) == 1:  # as Λ − μS is
+    if state not in table.infected and not causes and len(members) == 1:  # as Λ − μS is
         return None
     return ImplicitClass("", size, _in_order(table, members))
 
@@ -123,12 +129,11 @@ def _with_plausible_size(table: TermTable, state: str, candidate: ImplicitClass)
     """rI − βI² is βI(r/β − I), and is also βI(1 − I) − (β − r)I. The second has recovery, and is what papers mean."""
     size = candidate.size
     has_other_loss = len(table.terms[state]) > len(candidate.members) + 1
-    is_plain = size == 1 or size.is_Symbol or (size.is_Number and size >= 10)
-    if size == 1 or (has_other_loss and (is_plain or not size.is_Number)) or size.is_Symbol:
+    is_too_small = size.is_Number and size < MIN_SIZE
+    if size == 1 or size.is_Symbol or (has_other_loss and not is_too_small):
         return candidate
-    if sum(table.start[name] for name in candidate.members) <= 1 and not is_plain:
-        return replace(candidate, size=sympy.S.One, is_guess=True)
-    return replace(candidate, is_guess=True)
+    starts_as_proportions = sum(table.start[name] for name in candidate.members) <= 1
+    return replace(candidate, size=sympy.S.One if starts_as_proportions else size, is_guess=True)
 
 
 def _joined(table: TermTable, candidates: Sequence[ImplicitClass]) -> list[ImplicitClass]:
@@ -237,8 +242,9 @@ def with_class(terms: Terms, state: str, implicit: ImplicitClass, table: TermTab
         per_head = -terms[product] * product / own
         parts = table.named_terms_of(per_head * implicit.formula)
         is_there = [part in terms for part in parts if part != product]
-        # An infection needs one other part to show it. A rate that no state drives needs them all, unlike μ − μS.
-        if any(is_there) if table.factors(per_head) else all(is_there) and len(is_there) > 1:
+        # An infection needs one other part to show it. Any other flow needs them all, which μ − μS does not have.
+        is_infection = state in table.infected or table.factors(per_head)
+        if any(is_there) if is_infection else all(is_there):
             add_terms(terms, parts, -sympy.S.One)
             add_terms(terms, expanded(per_head * Symbol(implicit.name)))
     return terms

@@ -4,7 +4,6 @@ The decisions rest on the canonical terms of the equations, and on the flows, wh
 those terms. So two spellings of the same equations have the same meaning. A key that the user gave always wins.
 """
 
-import math
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -16,11 +15,11 @@ import sympy
 from numpy.typing import ArrayLike
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import evaluate
-from hivmodels.core.canonical import Terms, add_terms, as_sum
+from hivmodels.core.canonical import expanded
+from hivmodels.core.dropped import DroppedClass, dropped_class
 from hivmodels.core.expressions import unused
 from hivmodels.core.flows import Flow, connected_states
-from hivmodels.core.implicit import SLACK, ImplicitClass, class_under_total, classes_in_rates
+from hivmodels.core.implicit import ImplicitClass, class_under_total, classes_in_rates
 from hivmodels.core.notation import excerpt
 from hivmodels.core.terms import TermTable
 from hivmodels.errors import AmbiguityWarning
@@ -45,7 +44,9 @@ class Meaning:
     @cached_property
     def tallies(self) -> tuple[str, ...]:
         """States that only keep a tally, such as cumulative cases, or deaths where there are births too."""
-        idle = self.table.idle if self.table.infected else []
+        idle = self.table.idle
+        if not idle or not self.table.infected:
+            return ()
         fed = {flow.target for flow in self.flows if flow.source}
         fed |= set(self.moved_by_changes) - {flow.target for flow in self.flows}  # by a campaign alone
         members = {name for implicit in self._in_rates for name in implicit.members}
@@ -69,7 +70,12 @@ class Meaning:
 
     @cached_property
     def _in_rates(self) -> list[ImplicitClass]:
-        return [] if self.is_in_proportions else classes_in_rates(self.table)
+        """The implicit classes that some rate uses. Those who come from one enter the states from outside."""
+        inflows = [expanded(self.table.write_out(flow.rate)) for flow in self.flows if flow.source is None]
+        subtracts = any(number < 0 for terms in inflows for number in terms.values())
+        if self.is_in_proportions or (self.has_typed_flows and not subtracts):
+            return []
+        return classes_in_rates(self.table)
 
     @cached_property
     def implicit(self) -> tuple[ImplicitClass, ...]:
@@ -170,9 +176,9 @@ class Meaning:
         total = sympy.Add(*map(Symbol, self.people))
         for implicit in self._implicit_people:
             total += implicit.size - sympy.Add(*map(Symbol, implicit.members))
-        for group, size in self._fixed_divisors.items():
-            if not self._has_recovered_class(group):
-                total += size - sympy.Add(*map(Symbol, group))
+        for dropped in self._dropped:
+            if dropped.size is not None:
+                total += self._with_derived_name(dropped.size) - sympy.Add(*map(Symbol, dropped.members))
         return total
 
     @property
@@ -193,89 +199,13 @@ class Meaning:
         return next((name for name in names if table.write_out(name) == size), size)
 
     @cached_property
-    def _leaking_groups(self) -> list[tuple[str, ...]]:
-        """The populations from which the infected leave, whether by dying or into a class that has no equation."""
+    def _dropped(self) -> list[DroppedClass]:
+        """For each population that has no implicit class, whether it may have lost one without a trace."""
         if self.is_in_proportions:
             return []
-        table = self.table
-        in_implicit = {name for implicit in self.implicit for name in implicit.members}
-        groups = []
-        for group in connected_states(self.flows, self.people):
-            infected = set(group) & set(table.infected)
-            is_all_counted = any(summed & infected and summed & set(group) - infected for summed in self._sums)
-            if infected and not in_implicit & set(group) and not is_all_counted and self._extra_loss(group) > 0:
-                groups.append(group)
-        return groups
-
-    @cached_property
-    def _sums(self) -> list[set[str]]:
-        return self.table.summed_together()
-
-    def _net_rate(self, group: Collection[str]) -> Terms:
-        net: Terms = {}
-        for name in group:
-            add_terms(net, self.table.terms[name])
-        return net
-
-    def _extra_loss(self, group: Sequence[str]) -> float:
-        """How much faster a population shrinks when its members are infected than when they are not."""
-        table = self.table
-        net = as_sum(self._net_rate(group))
-        rates = {name: evaluate(net, table.point | dict.fromkeys(group, 0.0) | {name: 1.0}) for name in group}
-        uninfected = [rate for name, rate in rates.items() if name not in table.infected]
-        infected = [rate for name, rate in rates.items() if name in table.infected]
-        if not uninfected or math.isclose(min(uninfected), min(infected), rel_tol=1e-12):
-            return 0.0
-        return min(uninfected) - min(infected)
-
-    @cached_property
-    def _fixed_divisors(self) -> dict[tuple[str, ...], Expr]:
-        """For a population that leaks, the constant N of its incidence βSI/N, if that is its size at the start."""
-        table = self.table
-        found = {}
-        for group in self._leaking_groups:
-            start = sum(table.start[name] for name in group)
-            for size in self._divisors_of_infection(group):
-                if start / SLACK <= evaluate(table.write_out(size), table.point) <= start * SLACK:
-                    found[group] = size
-        return found
-
-    def _divisors_of_infection(self, group: Collection[str]) -> list[Expr]:
-        """The constants that divide an infection by or of the group, and none of its other rates."""
-        table = self.table
-        contacts, others = set(), set()
-        for state, rate in table.equations.items():
-            for product in table.named_terms_of(rate):
-                factors = table.factors(product)
-                divisors = {x for x, power in product.as_powers_dict().items() if x.is_Symbol and power == -1}
-                if len(factors) > 1 and factors & set(group):
-                    contacts |= divisors - table.states
-                elif state in group:
-                    others |= divisors
-        return sorted(contacts - others, key=sympy.default_sort_key)
-
-    def _has_recovered_class(self, group: Collection[str]) -> bool:
-        """Whether the infected move on to an uninfected class that is not at risk. Those who leave then die."""
-        infected = self.table.infected
-        at_risk = {flow.source for flow in self.flows if flow.target in infected}
-        reached = {flow.target for flow in self.flows if flow.source in infected}
-        uninfected = set(group) - set(infected)
-        return bool(uninfected & reached - at_risk) or (len(uninfected) > 1 and uninfected <= reached)
-
-    def _has_fixed_size(self, group: Collection[str]) -> bool:
-        """Whether the equations are of a population whose size would be constant, were it not for the infected.
-
-        So it is without births, and with births μ or μN beside the deaths μS. Recruitment Λ says nothing of the size.
-        """
-        table = self.table
-        net = self._net_rate(group)
-        infected = list(map(Symbol, table.infected))
-        without_infection = {product: number for product, number in net.items() if not product.has(*infected)}
-        births = [x for x in without_infection if not x.has(*table.states)]
-        death_rates = [table.parameters(x) for x in without_infection if x not in births]
-        if not births:
-            return not without_infection
-        return any(set() < rates <= births[0].free_symbols for rates in death_rates)
+        complete = {name for implicit in self.implicit for name in implicit.members}
+        groups = [x for x in connected_states(self.flows, self.people) if complete.isdisjoint(x)]
+        return [dropped for group in groups if (dropped := dropped_class(self.table, self.flows, group))]
 
     def doubts_about_population(self) -> Iterator[str]:
         """A sentence for each point on which the equations do not settle the divisor of prevalence."""
@@ -290,14 +220,11 @@ class Meaning:
                 f"the states are proportions of different populations, and {taken}, as if those were equally large; "
                 "if one is of vectors, name its states in not_people"
             )
-        for group in self._leaking_groups:
-            is_settled = group in self._fixed_divisors and not self._has_recovered_class(group)
-            may_recover = group in self._fixed_divisors or not self._has_recovered_class(group)
-            if not is_settled and may_recover and (group in self._fixed_divisors or self._has_fixed_size(group)):
-                yield (
-                    f"people leave the infected states for no other state, and {taken}, as if they died; if they "
-                    f"enter a class that has no equation, such as the recovered, {key}"
-                )
+        if any(dropped.size is None for dropped in self._dropped):
+            yield (
+                f"people leave the infected states for no other state, and {taken}, as if they died; if they enter a "
+                f"class that has no equation, such as the recovered, {key}"
+            )
         if strangers := self._strangers():
             yield (
                 f"nobody moves between {', '.join(strangers)} and the other states, and {taken}; if a state is not "
@@ -308,7 +235,7 @@ class Meaning:
         """The states that count as people although nothing says that they are."""
         groups = connected_states(self.flows, self.people)
         known = {name for implicit in self.implicit for name in implicit.members}
-        known.update(self.moved_by_changes, *self._sums)
+        known.update(self.moved_by_changes, *self.table.summed_together())
         alone = [name for name, *others in groups if not others and name not in known]
         return alone if len(alone) < len(self.people) else []
 

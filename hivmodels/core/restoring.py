@@ -62,7 +62,8 @@ def _equations(model: Description, added: Sequence[ImplicitClass]) -> dict[str, 
             terms[name] = with_class(terms[name], name, implicit, table)
     equations = {implicit.name: _equation_of(implicit, terms, model) for implicit in added}
     equations |= {name: as_sum(own) for name, own in terms.items() if name not in model.meaning.totals}
-    return {name: with_names(table, rate) for name, rate in equations.items()}
+    inside_functions = {implicit.formula: Symbol(implicit.name) for implicit in added}  # as in max(0, N − I)
+    return {name: with_names(table, rate.xreplace(inside_functions)) for name, rate in equations.items()}
 
 
 def _equation_of(implicit: ImplicitClass, terms: Mapping[str, Terms], model: Description) -> Expr:

@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.core.arithmetic import evaluate
-from hivmodels.core.canonical import Terms, as_sum, canonical_terms, divisors_of
+from hivmodels.core.canonical import Context, Terms, as_sum, canonical_terms, divisors_of
 from hivmodels.core.expressions import TIME
 from hivmodels.core.inlining import Inliner
 from hivmodels.core.slopes import values_at
@@ -57,26 +57,28 @@ class TermTable:
         return {TIME.name: 0.0, **self.values} | {name: abs(x) + trace for name, x in self.start.items()}
 
     @cached_property
+    def _context(self) -> Context:
+        return Context(self.states, frozenset(map(Symbol, self.infected)), _Point(self.point))
+
+    @cached_property
     def terms(self) -> dict[str, Terms]:
         return {name: self.terms_of(rate) for name, rate in self.equations.items()}
 
     @cached_property
     def idle(self) -> list[str]:
         """The uninfected states on which no rate depends."""
-        used: set[Symbol] = set()
-        for terms in self.terms.values():
-            used.update(*(product.free_symbols for product in terms))
+        used = set().union(*(self.write_out(rate).free_symbols for rate in self.equations.values()))
         return [name for name in self.equations if Symbol(name) not in used and name not in self.infected]
 
     def terms_of(self, expression: Expr) -> Terms:
-        return canonical_terms(self.write_out(expression), self.states, _Point(self.point))
+        return canonical_terms(self.write_out(expression), self._context)
 
     def named_terms_of(self, expression: Expr) -> Terms:
         """The terms with everything that can be set left as a name. They stay valid whatever it is set to."""
-        return canonical_terms(self.open_definitions(expression), self.states, _Point(self.point))
+        return canonical_terms(self.open_definitions(expression), self._context)
 
     def value(self, terms: Terms) -> float:
-        return evaluate(as_sum(terms), _Point(self.point))
+        return evaluate(as_sum(terms), self._context.point)
 
     def factors(self, product: Expr) -> frozenset[str]:
         """The states that are factors of a product: S and I, for βSI/N."""

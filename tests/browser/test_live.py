@@ -127,11 +127,11 @@ def test_the_drawn_curve_and_the_readout_follow_the_keyboard(page, site):
     assert page.input_value(".live select") == "own"
 
 
-def test_prevalence_is_the_mean_over_the_sexes_and_a_meaningless_r0_is_not_shown(page, site):
+def test_prevalence_is_of_both_sexes_together_and_a_meaningless_r0_is_not_shown(page, site):
     open_live(page, site, "udoo")
     result = solution(page)["results"][0]
     by_sex = np.reshape(result["states"], (-1, 2, 4))
-    assert result["prevalence"] == pytest.approx(100 * (by_sex[..., [1, 3]].sum(2) / by_sex.sum(2)).mean(1))
+    assert result["prevalence"] == pytest.approx(100 * by_sex[..., [1, 3]].sum((1, 2)) / by_sex.sum((1, 2)))
     page.get_by_label("extra death rate").press("End")
     assert "has no meaning" in page.inner_text(".live-readout")
 
