@@ -97,27 +97,31 @@ def polished(equations: SteadyStates, guess: Array) -> Array | None:
     values = model.values | dict(zip(model.states, state, strict=True))
     if any(evaluate(implicit.formula, values) < -1e-9 * state.sum() for implicit in model.meaning.implicit):
         return None
-    if 0 < share_infected < _FAINT and _is_rounding_error(equations, state):
-        return None
-    return state
+    return _confirmed(equations, state) if 0 < share_infected < _FAINT else state
+
+
+def _confirmed(equations: SteadyStates, state: Array) -> Array | None:
+    """A root with very few infected, found again with more digits in the rates; or None if it was rounding error.
+
+    At R₀ = 1 the rate of I is about −cI². Floating point loses that in 1 − exp(−aI), and so finds roots near I = 0.
+    With more digits, each step of Newton's method halves I instead, and does not settle.
+    """
+    shares = equations.shares(state)
+    infected = infected_mask(equations.model)[equations.present]
+    tolerance = 1e-7 * shares[infected].sum()
+    shares, converged = newton(partial(_precise_step, equations), shares, 6, tolerance + 1e-15)
+    return equations.states(shares) if converged and (shares >= 0).all() else None
 
 
 @precise(BITS)
-def _is_rounding_error(equations: SteadyStates, state: Array) -> bool:
-    """Whether a root with very few infected moves when the rates are worked out with more digits.
-
-    At R₀ = 1 the rate of I is about −cI². Floating point loses that in 1 − exp(−aI), and so finds roots near I = 0.
-    """
+def _precise_step(equations: SteadyStates, shares: Array) -> Array:
     model = equations.model
-    point = float_balls(model, state) | parameter_balls(model)
+    point = float_balls(model, equations.states(shares)) | parameter_balls(model)
     rates = np.array([float(enclose(rate, point)) for rate in model.rhs.values()])
-    shares = equations.shares(state)
     residual, jacobian = value_and_slopes(equations.residual, shares)
     is_a_rate = ~np.isin(np.arange(len(shares)), equations.replaced)
     residual[is_a_rate] = equations.shares(rates)[is_a_rate]
-    step = np.linalg.lstsq(jacobian, residual, rcond=0)[0]
-    infected = infected_mask(model)[equations.present]
-    return bool(np.abs(step[infected]).sum() > 0.01 * shares[infected].sum())
+    return np.linalg.solve(jacobian, residual)
 
 
 def _regular_step(equations: SteadyStates, shares: Array) -> Array:

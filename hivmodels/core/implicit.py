@@ -76,7 +76,8 @@ def _candidates(table: TermTable, state: str) -> list[ImplicitClass]:
     has_merged = any(not table.parameters(product) for product in terms)
     found = [_with_plausible_size(table, state, candidate) for candidate in found]
     is_unclear = has_merged or all(candidate.is_guess for candidate in found)
-    return (list(_in_brackets(table, state)) if is_unclear else []) or found
+    typed = list(_in_brackets(table, state))
+    return typed if typed and is_unclear else found + typed
 
 
 def _from_pair(table: TermTable, state: str, gain: Expr, per_head: Expr) -> ImplicitClass | None:

@@ -85,7 +85,11 @@ def test_a_total_may_leave_out_a_class():
 def test_a_dropped_class_is_in_doubt_until_the_population_is_given(command, tmp_path):
     status, out, err = command("analyse", FILES / "no-R.toml", "--json")
     found = json.loads(out)
-    assert (status, parse(found["population"]), found["endemic"][0]["prevalence"]) == (0, parse("S + I"), 0.25)
+    assert (status, parse(found["population"]), found["endemic"][0]["prevalence"]) == (
+        0,
+        parse("S + I"),
+        pytest.approx(0.25),
+    )
     assert 'population = "N"' in err
     assert 'population = "N"' in command("simulate", FILES / "no-R.toml", "--until", 1, "--show", "prevalence")[2]
     assert command("simulate", FILES / "no-R.toml", "--until", 1, "--show", "incidence")[2] == ""
