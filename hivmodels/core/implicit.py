@@ -120,8 +120,9 @@ def _in_brackets(table: TermTable, state: str) -> Iterator[ImplicitClass]:
         for factor in sympy.Mul.make_args(term):
             inside = factor.args if factor.is_Pow or isinstance(factor, sympy.Max) else [factor]
             for bracket in inside:
-                unit = -expanded(bracket).get(Symbol(state), 0)  # 1 − I/1000 is (1000 − I)/1000
-                size_and_members = _as_complement(table, bracket / unit) if unit > 0 else None
+                unit = -bracket.diff(Symbol(state))  # 1 − I/K is (K − I)/K
+                is_linear = bracket.is_Add and not unit.has(*table.states) and table.value({unit: sympy.S.One}) > 0
+                size_and_members = _as_complement(table, bracket / unit) if is_linear else None
                 if size_and_members:
                     yield ImplicitClass("", size_and_members[0], _in_order(table, size_and_members[1]))
 

@@ -6,14 +6,14 @@ from hivmodels.checks.ledger import Finding
 from hivmodels.core.model import Model
 from hivmodels.core.notation import describe_values
 from hivmodels.toolbox.prover.proving import prove
-from hivmodels.toolbox.prover.text import case_of
+from hivmodels.toolbox.prover.text import case_of, with_every_class
 from hivmodels.toolbox.verifier.equilibria import ENDEMIC_UNSOLVED
 
 KINDS = {"disease_free": "disease-free", "endemic": "endemic"}
 
 
 def check_global_stability(model: Model, kind: str) -> Finding:
-    proof, case = prove(model, progress=False), case_of(model)
+    proof, case = prove(model, progress=False), case_of(with_every_class(model))
     theorem = proof["global"]
     is_endemic = kind == "endemic"
 
@@ -49,7 +49,7 @@ def check_global_stability(model: Model, kind: str) -> Finding:
 
 
 def check_endemic_count(model: Model, claimed: int) -> Finding:
-    case = case_of(model)
+    case = case_of(with_every_class(model))
     points, doubt = case.listed
     if doubt == ENDEMIC_UNSOLVED:
         return _count_without_elimination(model, claimed)

@@ -27,7 +27,7 @@ from hivmodels.toolbox.prover.classical import FAILURES, dying_out, free_paramet
 from hivmodels.toolbox.prover.functions import searched_function
 from hivmodels.toolbox.prover.leaks import find_leak
 from hivmodels.toolbox.prover.search import Programme
-from hivmodels.toolbox.prover.text import case_of
+from hivmodels.toolbox.prover.text import case_of, with_every_class
 from hivmodels.toolbox.verifier.certificate import FORMAT, conclusions
 from hivmodels.toolbox.verifier.lyapunov import Chart, check_lyapunov
 from hivmodels.toolbox.verifier.region import check_bounds, stays_positive
@@ -66,7 +66,7 @@ def prove(model: Model, *, thorough: bool = True, progress: bool = True) -> Proo
     """
     if not isinstance(model, Model):
         raise ModelError(f"expected a model from load or define, and found {type(model).__name__}")
-    given, model = model, _with_every_class(model)
+    given, model = model, with_every_class(model)
     case = case_of(model)
     tried = ""
     with tqdm(
@@ -82,12 +82,6 @@ def prove(model: Model, *, thorough: bool = True, progress: bool = True) -> Proo
     certificate = json.loads(json.dumps(certificate))  # just as a file would give it back
     proof = _for_readers(proof, model, case, tried=tried)
     return replace(proof if model is given else _in_given_states(proof, given), certificate=certificate)
-
-
-def _with_every_class(model: Model) -> Model:
-    """The theorems are about the region where no class is negative, so an implicit class must be a state too."""
-    restored = model.restored
-    return restored if min(restored.initial_values.values()) >= 0 else model
 
 
 def _in_given_states(proof: Proof, model: Model) -> Proof:
@@ -108,7 +102,7 @@ def _in_given_states(proof: Proof, model: Model) -> Proof:
 
 def prove_positivity(model: Model) -> Theorem:
     """The first of those theorems alone. Raises `UndecidedError` if it is not decided."""
-    model = _with_every_class(model)
+    model = with_every_class(model)
     case = case_of(model)
     if leak := _leak(model, case):
         case.witness["leak"] = leak

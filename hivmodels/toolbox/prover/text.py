@@ -20,6 +20,12 @@ from hivmodels.toolbox.verifier.theorems import Case
 from hivmodels.toolbox.verifier.witnesses import ModelData
 
 
+def with_every_class(model: Model) -> Model:
+    """The theorems are about the region where no class is negative, so an implicit class must be a state too."""
+    restored = model.restored
+    return restored if min(restored.initial_values.values()) >= 0 else model
+
+
 def case_of(model: Model) -> Case:
     """The model as the verifier sees it, with the scale decided and no proof yet."""
     if model.groups:
