@@ -7,6 +7,8 @@ The other submodules serve the book, and may change.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hivmodels import released
+
 if TYPE_CHECKING:
     from hivmodels.analyses.analysis import Analysis, analyse
     from hivmodels.analyses.baseline import reproduction_number
@@ -14,7 +16,6 @@ if TYPE_CHECKING:
     from hivmodels.analyses.formulas import next_generation_formula, r0_formula
     from hivmodels.catalogue import load
     from hivmodels.core.definition import define
-    from hivmodels.core.expressions import parse
     from hivmodels.core.model import Model
     from hivmodels.core.proportions import in_proportions
     from hivmodels.display.live import sliders
@@ -27,16 +28,19 @@ if TYPE_CHECKING:
         ModelError,
         NegativeStateWarning,
     )
+    from hivmodels.proofs.search.proving import prove
+    from hivmodels.proofs.verifier.certificate import verify
+    from hivmodels.proofs.verifier.results import Proof, Verification
     from hivmodels.solvers.simulation import Trajectory, simulate
+    from hivmodels.syntax.expressions import parse
     from hivmodels.toolbox.fitting.fitting import fit
     from hivmodels.toolbox.fitting.results import Fit
-    from hivmodels.toolbox.prover.proving import prove
     from hivmodels.toolbox.report.sections import Report, report
     from hivmodels.toolbox.saving import export
     from hivmodels.toolbox.sweeps.sensitivity_study import Sensitivity, sensitivity
     from hivmodels.toolbox.sweeps.sweeps import Sweep, sweep, sweep_r0
-    from hivmodels.toolbox.verifier.certificate import verify
-    from hivmodels.toolbox.verifier.results import Proof, Verification
+
+released.install()
 
 __all__ = [
     "AccuracyWarning",
@@ -87,12 +91,12 @@ _HOMES = {
     "load": "catalogue",
     "define": "core.definition",
     "Model": "core.model",
-    "prove": "toolbox.prover.proving",
+    "prove": "proofs.search.proving",
     "Trajectory": "solvers.simulation",
     "simulate": "solvers.simulation",
-    "verify": "toolbox.verifier.certificate",
-    "Proof": "toolbox.verifier.results",
-    "Verification": "toolbox.verifier.results",
+    "verify": "proofs.verifier.certificate",
+    "Proof": "proofs.verifier.results",
+    "Verification": "proofs.verifier.results",
     "Sensitivity": "toolbox.sweeps.sensitivity_study",
     "sensitivity": "toolbox.sweeps.sensitivity_study",
     "r0_formula": "analyses.formulas",
@@ -101,7 +105,7 @@ _HOMES = {
     "fit": "toolbox.fitting.fitting",
     "Fit": "toolbox.fitting.results",
     "export": "toolbox.saving",
-    "parse": "core.expressions",
+    "parse": "syntax.expressions",
     "Report": "toolbox.report.sections",
     "report": "toolbox.report.sections",
     "sliders": "display.live",

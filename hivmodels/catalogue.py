@@ -7,7 +7,7 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-from hivmodels.checks.ledger import Claim
+from hivmodels.claims.ledger import Claim
 from hivmodels.core.definition import with_infected
 from hivmodels.core.model import Model
 from hivmodels.core.modelfile import read_model

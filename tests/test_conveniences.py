@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 import hivmodels
 from hivmodels import AnalysisError, ModelError, define, effective_reproduction_number, load, parse, plot, simulate
-from hivmodels.core.notation import latex_name, plain_name
+from hivmodels.syntax.notation import latex_name, plain_name
 
 TIMES = np.linspace(0, 30, 31)
 SEIR = {

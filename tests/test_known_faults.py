@@ -8,9 +8,9 @@ import pytest
 
 from hivmodels import analyse, define, reproduction_number, simulate, sweep_r0
 from hivmodels.analyses.formulas import r0_formula
-from hivmodels.core.algebra import vanishes
-from hivmodels.core.expressions import parse
-from hivmodels.toolbox.claims.stated import stated_claims
+from hivmodels.claims.stated import stated_claims
+from hivmodels.exact.algebra import vanishes
+from hivmodels.syntax.expressions import parse
 
 
 def sir(force="beta*I/(S + I + R)", **more):

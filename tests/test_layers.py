@@ -30,7 +30,7 @@ def test_a_layer_imports_nothing_above_it(layer):
     # Two files are no more than the old address of a tool, and the forwarder imports nothing until it is asked.
     modules -= {"hivmodels.released", "hivmodels.toolbox.report.contents"} if layer in ("display", "papers") else set()
     if layer == "analyses":
-        modules -= {"hivmodels.toolbox.elasticities", "hivmodels.toolbox.sweeps.global_sensitivity"}
+        modules -= {"hivmodels.analyses.elasticities", "hivmodels.toolbox.sweeps.global_sensitivity"}
     imported = {module.split(".")[1] for module in modules if module.startswith("hivmodels.")}
     assert imported <= set(SHARED[: SHARED.index(layer) + 1])
 

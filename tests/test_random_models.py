@@ -8,9 +8,9 @@ import pytest
 from random_models import FACTORS, RATIONAL, mutated, random_case, waterborne, within_host
 
 from hivmodels import analyse, prove, verify
-from hivmodels.toolbox.claims.positivity import positivity
-from hivmodels.toolbox.claims.stated import stated_claims
-from hivmodels.toolbox.prover.text import case_of
+from hivmodels.claims.positivity import positivity
+from hivmodels.claims.stated import stated_claims
+from hivmodels.proofs.search.text import case_of
 
 pytestmark = pytest.mark.slow
 

@@ -12,8 +12,8 @@ from printed_functions import Printed, scope, value
 from typed_models import UNTIL, Typed, random_file, random_settings
 
 from hivmodels import ModelError, analyse, export, load, prove, reproduction_number, simulate, sweep, verify
-from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.flows import net_rates
+from hivmodels.syntax.arithmetic import evaluate
 
 SEEDS = range(int(os.environ.get("HIVMODELS_RANDOM", 12)))
 pytestmark = [
@@ -134,7 +134,7 @@ def check_function(file, theorem, loaded, in_shares, rng):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_each_printed_function_falls_in_the_region_that_it_names(seed, loaded, monkeypatch, record_property):
-    monkeypatch.setattr("hivmodels.toolbox.prover.proving._QUICK", 0)  # no search: it prints no function
+    monkeypatch.setattr("hivmodels.proofs.search.proving._QUICK", 0)  # no search: it prints no function
     file, rng = random_file(seed, is_timed=False), random.Random(seed)
     model = loaded(file)
     proof = prove(model, thorough=False, progress=False)

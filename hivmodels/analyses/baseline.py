@@ -23,7 +23,6 @@ from hivmodels.analyses.form import (
 from hivmodels.analyses.rest import acting_without_infection, is_isolated, rest_state
 from hivmodels.analyses.steady import Equilibrium, SteadyStates, conserved_totals
 from hivmodels.analyses.threshold import NextGeneration
-from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.derivatives import NotSmoothError, jacobian_at, slopes_at
 from hivmodels.core.description import Value, structural
 from hivmodels.core.model import Model
@@ -31,6 +30,7 @@ from hivmodels.core.numeric import Array, infected_mask, input_vector
 from hivmodels.core.proportions import in_proportions
 from hivmodels.core.scaling import NotScalingError, population_sizes, populations
 from hivmodels.errors import AnalysisError, ModelError
+from hivmodels.syntax.arithmetic import evaluate
 
 X = TypeVar("X")
 Y = TypeVar("Y")

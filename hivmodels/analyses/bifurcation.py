@@ -30,13 +30,13 @@ from hivmodels.analyses.continuation import Branch, BranchPoint
 from hivmodels.analyses.critical import limits, null_vectors, search_limits, thresholds
 from hivmodels.analyses.endemic import RANDOM_STARTS, is_endemic, is_same, other_equilibria
 from hivmodels.analyses.faces import face_of
-from hivmodels.core.balls import BITS, Balls, precise
 from hivmodels.core.derivatives import float_balls
-from hivmodels.core.expressions import plain_characters
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.core.series import Series, UndefinedError, expand, total
 from hivmodels.errors import AnalysisError, ModelError, check_keys
+from hivmodels.exact.balls import BITS, Balls, precise
+from hivmodels.syntax.expressions import plain_characters
 
 #: Branches are followed up to this multiple of the parameter's value, or of its threshold.
 _REACH = 100

@@ -13,16 +13,16 @@ from sympy import Expr, Symbol
 
 from hivmodels.analyses.formulas import at_point
 from hivmodels.analyses.threshold import NextGeneration
-from hivmodels.core.arithmetic import substitute
 from hivmodels.core.description import symbols
-from hivmodels.core.inlining import Inliner
 from hivmodels.core.model import Model
-from hivmodels.core.notation import excerpt
 from hivmodels.core.numeric import Array
 from hivmodels.errors import AnalysisError
 from hivmodels.solvers.outputs import values_along
 from hivmodels.solvers.scenarios import Scenarios
 from hivmodels.solvers.simulation import Trajectory
+from hivmodels.syntax.arithmetic import substitute
+from hivmodels.syntax.inlining import Inliner
+from hivmodels.syntax.notation import excerpt
 
 
 def effective_reproduction_number(run: Trajectory) -> Array:

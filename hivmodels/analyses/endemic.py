@@ -28,13 +28,13 @@ from hivmodels.analyses.critical import null_vectors
 from hivmodels.analyses.faces import face_of, faces
 from hivmodels.analyses.steady import Equilibrium, SteadyStates, newton
 from hivmodels.analyses.threshold import NextGeneration
-from hivmodels.core.arithmetic import evaluate
-from hivmodels.core.balls import BITS, enclose, parameter_balls, precise
 from hivmodels.core.derivatives import complex_step, float_balls, jacobian_at, value_and_slopes
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, infected_mask
 from hivmodels.core.scaling import population_sizes
 from hivmodels.errors import AnalysisError
+from hivmodels.exact.balls import BITS, enclose, parameter_balls, precise
+from hivmodels.syntax.arithmetic import evaluate
 
 RANDOM_STARTS = 24
 #: A large model has fewer: starts times faces times states stays below this.

@@ -15,17 +15,17 @@ from sympy import Expr, Matrix, Symbol
 
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.threshold import components, period_and_depths
-from hivmodels.core.algebra import TooLargeError, as_quotient, factored, vanishes
-from hivmodels.core.arithmetic import evaluate, substitute
 from hivmodels.core.description import structural, symbols
 from hivmodels.core.elimination import MAX_TERMS, bounded, size, solve_linear, solve_near
-from hivmodels.core.inlining import dependency_order
 from hivmodels.core.model import Model
 from hivmodels.core.phrases import multiply_out
 from hivmodels.core.proportions import reduced
 from hivmodels.core.scaling import Groups, populations
 from hivmodels.core.slopes import NoFormulaError, slope_formulas, values_at
 from hivmodels.errors import ModelError
+from hivmodels.exact.algebra import TooLargeError, as_quotient, factored, vanishes
+from hivmodels.syntax.arithmetic import evaluate, substitute
+from hivmodels.syntax.inlining import dependency_order
 
 MAX_INFECTED = 24
 #: The most uninfected states in equations that are not linear, or that leave the state open.

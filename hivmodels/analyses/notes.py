@@ -9,9 +9,9 @@ from hivmodels.analyses.faces import faces, most_faces
 from hivmodels.analyses.oscillation import oscillation_period
 from hivmodels.analyses.readings import OWN, Reading, Readings
 from hivmodels.analyses.steady import Equilibrium
-from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.model import Model
-from hivmodels.core.notation import excerpt, plain, plain_name
+from hivmodels.syntax.arithmetic import evaluate
+from hivmodels.syntax.notation import excerpt, plain, plain_name
 
 
 def other_thresholds(readings: Readings) -> dict[str, float]:

@@ -8,12 +8,12 @@ import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.analyses.form import infection_risks, susceptible_homes, upstream
-from hivmodels.core.algebra import TooLargeError, factored
-from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.description import structural, symbols
 from hivmodels.core.elimination import MAX_TERMS
 from hivmodels.core.model import Model
 from hivmodels.core.scaling import populations
+from hivmodels.exact.algebra import TooLargeError, factored
+from hivmodels.syntax.arithmetic import evaluate
 
 _MOST_CLASSES = 12
 

@@ -23,10 +23,7 @@ from hivmodels.analyses.form import infection_risks
 from hivmodels.analyses.formulas import MAX_INFECTED, NO_FORMULA, linearised, radius_formula, rest_formula
 from hivmodels.analyses.protection import alike_in_risk, protected_states, without_protection
 from hivmodels.analyses.threshold import NextGeneration, reachable
-from hivmodels.core.arithmetic import evaluate, substitute
-from hivmodels.core.balls import BITS, between, enclose, parameter_balls, precise
 from hivmodels.core.derivatives import enclosed_slopes, slopes_at
-from hivmodels.core.notation import excerpt, plain_name
 from hivmodels.core.numeric import (
     Array,
     call,
@@ -38,6 +35,9 @@ from hivmodels.core.numeric import (
 )
 from hivmodels.core.scaling import populations
 from hivmodels.errors import AnalysisError, ModelError
+from hivmodels.exact.balls import BITS, between, enclose, parameter_balls, precise
+from hivmodels.syntax.arithmetic import evaluate, substitute
+from hivmodels.syntax.notation import excerpt, plain_name
 
 _MAX_SPLITS = 256
 _TOO_MANY_GAINS = 60

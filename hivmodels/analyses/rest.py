@@ -20,7 +20,6 @@ import sympy
 from scipy.linalg import pinv
 
 from hivmodels.analyses.steady import SteadyStates, conserved_totals, newton
-from hivmodels.core.arithmetic import substitute
 from hivmodels.core.derivatives import complex_step, float_balls, why_undefined
 from hivmodels.core.description import structural, symbols
 from hivmodels.core.model import Model
@@ -29,6 +28,7 @@ from hivmodels.core.scaling import population_sizes
 from hivmodels.errors import AnalysisError, IntegrationError
 from hivmodels.solvers.lsoda import integrate
 from hivmodels.solvers.simulation import vector_field
+from hivmodels.syntax.arithmetic import substitute
 
 #: A rate this much slower than the model's fastest is rounding error.
 _NEGLIGIBLE = 1e-13

@@ -6,8 +6,8 @@ import sympy
 from sympy import Expr
 from sympy.polys.matrices import DomainMatrix
 
-from hivmodels.core.arithmetic import exact
-from hivmodels.core.hurwitz import hurwitz_minors
+from hivmodels.exact.hurwitz import hurwitz_minors
+from hivmodels.syntax.arithmetic import exact
 
 
 def characteristic_coefficients(matrix: sympy.Matrix) -> list[Expr]:

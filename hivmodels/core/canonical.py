@@ -17,10 +17,10 @@ from functools import lru_cache
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core import switches
-from hivmodels.core.algebra import TooLargeError, factored
-from hivmodels.core.arithmetic import apply, evaluate
 from hivmodels.errors import ModelError
+from hivmodels.exact.algebra import TooLargeError, factored
+from hivmodels.syntax import switches
+from hivmodels.syntax.arithmetic import apply, evaluate
 
 MAX_TERMS = 400
 #: An `if` with more cases is a table in all but name, and is left whole.

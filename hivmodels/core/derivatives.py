@@ -12,15 +12,15 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import nodes
-from hivmodels.core.balls import BITS, Balls, enclose, precise
 from hivmodels.core.description import symbols
 from hivmodels.core.model import Model
-from hivmodels.core.notation import excerpt, plain_name
 from hivmodels.core.numeric import Array, call, compile_written_out, input_vector
 from hivmodels.core.series import UndefinedError, expand
-from hivmodels.core.switches import Relation
 from hivmodels.errors import AnalysisError
+from hivmodels.exact.balls import BITS, Balls, enclose, precise
+from hivmodels.syntax.arithmetic import nodes
+from hivmodels.syntax.notation import excerpt, plain_name
+from hivmodels.syntax.switches import Relation
 
 _COMPLEX_STEP = 1e-100
 _CHECKS = 4

@@ -12,16 +12,16 @@ from typing import Any, Self, TypeAlias, TypeVar
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import check_numbers, evaluate, exact, nodes, substitute
-from hivmodels.core.expressions import TIME, parse
 from hivmodels.core.flows import Flow, Split, net_rates
-from hivmodels.core.inlining import Inliner, dependency_order
 from hivmodels.core.meaning import Meaning
 from hivmodels.core.splitting import split_into_flows
-from hivmodels.core.switches import Relation
 from hivmodels.core.tables import Table
 from hivmodels.core.terms import TermTable
 from hivmodels.errors import ModelError, check_keys, unknown
+from hivmodels.syntax.arithmetic import check_numbers, evaluate, exact, nodes, substitute
+from hivmodels.syntax.expressions import TIME, parse
+from hivmodels.syntax.inlining import Inliner, dependency_order
+from hivmodels.syntax.switches import Relation
 
 T = TypeVar("T")
 AnyModel = TypeVar("AnyModel", bound="Description")

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.canonical import Terms, add_terms, as_sum
 from hivmodels.core.flows import Flow
 from hivmodels.core.implicit import SLACK
 from hivmodels.core.terms import TermTable
+from hivmodels.syntax.arithmetic import evaluate
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Any
 
 from hivmodels.core.description import Description, as_expression
 from hivmodels.core.entries import read_entries
-from hivmodels.core.expressions import TIME, plain_characters
-from hivmodels.core.inlining import dependency_order
 from hivmodels.core.writing import model_data
 from hivmodels.errors import ModelError, check_keys, locating_errors
+from hivmodels.syntax.expressions import TIME, plain_characters
+from hivmodels.syntax.inlining import dependency_order
 
 
 def edited(model: Description, values: Mapping[str, Any]) -> Description:

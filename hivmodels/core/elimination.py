@@ -7,8 +7,8 @@ from itertools import islice
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.core.algebra import TooLargeError, as_quotient, factored, is_rational
-from hivmodels.core.arithmetic import evaluate, nodes, substitute
+from hivmodels.exact.algebra import TooLargeError, as_quotient, factored, is_rational
+from hivmodels.syntax.arithmetic import evaluate, nodes, substitute
 
 #: The most nodes in a formula worth showing, and the most terms in a product while simplifying one.
 MAX_SIZE = 3000

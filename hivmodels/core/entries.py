@@ -9,14 +9,14 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-from hivmodels.core.arithmetic import evaluate, exact, nodes
-from hivmodels.core.balls import enclose, parameter_balls
 from hivmodels.core.description import Change, Description, Note, as_expression, symbols
-from hivmodels.core.expressions import NAME, TIME, plain_characters
 from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.flows import Flow
 from hivmodels.core.tables import Table
 from hivmodels.errors import ModelError, check_keys, locating_errors, unknown
+from hivmodels.exact.balls import enclose, parameter_balls
+from hivmodels.syntax.arithmetic import evaluate, exact, nodes
+from hivmodels.syntax.expressions import NAME, TIME, plain_characters
 
 MAX_STATES = 500
 MAX_ENTRIES = 5000

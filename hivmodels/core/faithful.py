@@ -8,10 +8,10 @@ import random
 
 from flint import arb
 
-from hivmodels.core.balls import BITS, Balls, enclose, named_values, precise
 from hivmodels.core.description import Description
-from hivmodels.core.expressions import TIME
 from hivmodels.errors import ModelError
+from hivmodels.exact.balls import BITS, Balls, enclose, named_values, precise
+from hivmodels.syntax.expressions import TIME
 
 #: A power such as 0.37^0.123 is rounded to a float when it is read.
 _TOLERANCE = 1e-9

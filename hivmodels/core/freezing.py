@@ -4,12 +4,12 @@ import math
 
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import check_numbers, exact, substitute
-from hivmodels.core.balls import enclose
 from hivmodels.core.description import AnyModel, Description, Note
-from hivmodels.core.expressions import TIME
 from hivmodels.core.faithful import probe, require_same, typed_rates
-from hivmodels.core.inlining import dependency_order
+from hivmodels.exact.balls import enclose
+from hivmodels.syntax.arithmetic import check_numbers, exact, substitute
+from hivmodels.syntax.expressions import TIME
+from hivmodels.syntax.inlining import dependency_order
 
 
 def frozen(model: Description, current: AnyModel, time: float) -> AnyModel:

@@ -14,9 +14,9 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.canonical import MAX_TERMS, Terms, add_terms, as_sum, divisors_of, expanded
 from hivmodels.core.terms import TermTable
+from hivmodels.syntax.arithmetic import evaluate
 
 #: A start may exceed the size of its population by this factor, as when one case is added to S = N.
 SLACK = 1.1

@@ -17,12 +17,12 @@ from sympy import Expr, Symbol
 
 from hivmodels.core.canonical import expanded
 from hivmodels.core.dropped import DroppedClass, dropped_class
-from hivmodels.core.expressions import unused
 from hivmodels.core.flows import Flow, connected_states
 from hivmodels.core.implicit import ImplicitClass, class_under_total, classes_in_rates
-from hivmodels.core.notation import excerpt
 from hivmodels.core.terms import TermTable
 from hivmodels.errors import AmbiguityWarning
+from hivmodels.syntax.expressions import unused
+from hivmodels.syntax.notation import excerpt
 
 
 @dataclass(frozen=True, eq=False)

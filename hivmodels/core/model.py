@@ -8,15 +8,15 @@ from typing import Any
 
 from sympy import Expr
 
-from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.description import Change, Description, Note, Value, as_expression
 from hivmodels.core.editing import edited
-from hivmodels.core.expressions import NAME, TIME, plain_characters
 from hivmodels.core.freezing import frozen
 from hivmodels.core.restoring import with_every_class
 from hivmodels.core.scaling import require_scaling
 from hivmodels.core.shown import Shown
 from hivmodels.errors import ModelError, locating_errors, unknown
+from hivmodels.syntax.arithmetic import evaluate
+from hivmodels.syntax.expressions import NAME, TIME, plain_characters
 
 
 @dataclass(frozen=True)

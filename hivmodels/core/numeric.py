@@ -10,10 +10,10 @@ import sympy
 from numpy.typing import NDArray
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import apply, nodes
 from hivmodels.core.description import Description, structural, symbols
-from hivmodels.core.expressions import TIME
-from hivmodels.core.switches import If
+from hivmodels.syntax.arithmetic import apply, nodes
+from hivmodels.syntax.expressions import TIME
+from hivmodels.syntax.switches import If
 
 Array = NDArray[Any]
 #: (time, states, inputs) to one value an expression. Each argument may hold numbers or arrays.

@@ -8,9 +8,9 @@ from math import prod
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.algebra import TooLargeError, factored
 from hivmodels.core.canonical import MAX_TERMS, Terms, add_terms, as_sum, expanded, scaled
 from hivmodels.core.terms import TermTable
+from hivmodels.exact.algebra import TooLargeError, factored
 
 ONE = sympy.S.One
 

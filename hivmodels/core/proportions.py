@@ -8,14 +8,14 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import substitute
-from hivmodels.core.balls import BITS, precise
 from hivmodels.core.description import first_shares, symbols
 from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.flows import Flow
 from hivmodels.core.model import Model
 from hivmodels.core.scaling import Groups, require_scaling, scaling_groups
 from hivmodels.errors import AnalysisError, ModelError
+from hivmodels.exact.balls import BITS, precise
+from hivmodels.syntax.arithmetic import substitute
 
 
 def in_proportions(

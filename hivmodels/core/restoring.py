@@ -6,13 +6,13 @@ from dataclasses import replace
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import substitute
-from hivmodels.core.balls import BITS, enclose, named_values, precise
 from hivmodels.core.canonical import Terms, as_sum
 from hivmodels.core.description import AnyModel, Change, Description, Note, symbols
 from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.implicit import ImplicitClass, with_class
 from hivmodels.core.phrases import with_names
+from hivmodels.exact.balls import BITS, enclose, named_values, precise
+from hivmodels.syntax.arithmetic import substitute
 
 
 def with_every_class(model: AnyModel) -> AnyModel:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.description import AnyModel, Description, comparisons, structural
 from hivmodels.core.flows import connected_states
 from hivmodels.core.numeric import Array, call, compiled_rhs, input_vector, sample_states
 from hivmodels.errors import AnalysisError
+from hivmodels.syntax.arithmetic import evaluate
 
 Groups = tuple[tuple[str, ...], ...]
 

@@ -14,9 +14,9 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from hivmodels.core import balls
-from hivmodels.core.balls import BITS, Balls, enclose, is_nonzero, precise
-from hivmodels.core.switches import Condition, If, Relation, cases
+from hivmodels.exact import balls
+from hivmodels.exact.balls import BITS, Balls, enclose, is_nonzero, precise
+from hivmodels.syntax.switches import Condition, If, Relation, cases
 
 #: Powers of ε kept beyond the leading one, and the most terms kept.
 _DEPTH = 2

@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.core.arithmetic import apply, nodes
-from hivmodels.core.switches import If, Relation, Switch, is_condition
 from hivmodels.errors import AnalysisError
+from hivmodels.syntax.arithmetic import apply, nodes
+from hivmodels.syntax.switches import If, Relation, Switch, is_condition
 
 ZERO, ONE, UNKNOWN = sympy.S.Zero, sympy.S.One, sympy.nan
 

@@ -12,13 +12,13 @@ from dataclasses import replace
 import sympy
 from sympy import Symbol
 
-from hivmodels.core.arithmetic import exact, substitute
 from hivmodels.core.canonical import Terms, add_terms, as_sum
 from hivmodels.core.flows import Flow, Split, net_rates
 from hivmodels.core.implicit import ImplicitClass, classes_in_rates, with_class
 from hivmodels.core.matching import Inflow, Matcher
 from hivmodels.core.phrases import Phrasebook, is_loss, multiply_out, whole_terms
 from hivmodels.core.terms import TermTable
+from hivmodels.syntax.arithmetic import exact, substitute
 
 
 def split_into_flows(table: TermTable) -> Split:

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 from sympy import Expr
 
-from hivmodels.core.expressions import TIME
-from hivmodels.core.switches import If, Less
 from hivmodels.errors import ModelError, unknown
+from hivmodels.syntax.expressions import TIME
+from hivmodels.syntax.switches import If, Less
 
 MAX_ROWS = 400
 BETWEEN = ("linear", "steps")

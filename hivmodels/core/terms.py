@@ -7,12 +7,12 @@ from functools import cached_property, lru_cache
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.canonical import Context, Terms, as_sum, canonical_terms, divisors_of
-from hivmodels.core.expressions import TIME
-from hivmodels.core.inlining import Inliner
 from hivmodels.core.slopes import values_at
 from hivmodels.errors import ModelError
+from hivmodels.syntax.arithmetic import evaluate
+from hivmodels.syntax.expressions import TIME
+from hivmodels.syntax.inlining import Inliner
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import substitute
 from hivmodels.core.description import Change, Description, Note
-from hivmodels.core.expressions import parse
 from hivmodels.core.flows import Flow
-from hivmodels.core.notation import is_decimal, source
 from hivmodels.errors import ModelError
+from hivmodels.syntax.arithmetic import substitute
+from hivmodels.syntax.expressions import parse
+from hivmodels.syntax.notation import is_decimal, source
 
 _LAST = "\U0010ffff"
 

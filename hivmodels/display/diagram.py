@@ -25,10 +25,10 @@ from hivmodels.core.canonical import expanded
 from hivmodels.core.description import symbols
 from hivmodels.core.flows import Flow
 from hivmodels.core.model import Model
-from hivmodels.core.notation import latex, latex_name, plain
 from hivmodels.core.numeric import Array
-from hivmodels.core.switches import Switch
 from hivmodels.display.plots import BLUE, STYLE, VERMILION
+from hivmodels.syntax.notation import latex, latex_name, plain
+from hivmodels.syntax.switches import Switch
 
 _FONT_SIZE = 12
 _LONGEST_LABEL = 45

@@ -4,9 +4,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from hivmodels.catalogue import claims, paper_names
-from hivmodels.checks.ledger import STRENGTHS, VERDICTS, Claim, Finding
+from hivmodels.claims.ledger import STRENGTHS, VERDICTS, Claim, Finding
 from hivmodels.display.markup import Html, badge, findings, table
-from hivmodels.released import forwarded
 
 Results = Mapping[str, Sequence[tuple[Claim, Finding]]]
 _BADGES = (badge("holds"), badge("holds", "a hypothesis"), *(badge(x) for x in VERDICTS if x != "holds"))
@@ -65,6 +64,3 @@ def of_paper(results: Results, paper: str) -> Html:
         if rows:
             parts += [f'<p class="ledger-title">{title}</p>', findings(rows, paper=paper)]
     return Html("".join(parts))
-
-
-__getattr__ = forwarded("errata", "listing")

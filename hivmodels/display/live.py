@@ -18,12 +18,12 @@ from matplotlib.figure import Figure
 from sympy import Expr, Symbol
 
 from hivmodels.analyses.formulas import r0_with_conditions
-from hivmodels.core.arithmetic import evaluate, substitute
 from hivmodels.core.model import Model
-from hivmodels.core.notation import html_literal, html_text, plain_name
 from hivmodels.display.plots import as_percent, legend_above, panels, png_url, time_label
 from hivmodels.errors import AnalysisError, ModelError, NegativeStateWarning, check_keys
 from hivmodels.solvers.simulation import simulate
+from hivmodels.syntax.arithmetic import evaluate, substitute
+from hivmodels.syntax.notation import html_literal, html_text, plain_name
 
 #: A smaller initial population is taken to be scaled, as when S + I + R = 1, and not to be a number of people.
 MIN_POPULATION = 10

@@ -10,13 +10,12 @@ import sympy
 from sympy import Expr
 
 from hivmodels.analyses.analysis import Analysis
-from hivmodels.checks.ledger import Claim, Finding
-from hivmodels.core.arithmetic import evaluate
+from hivmodels.claims.ledger import Claim, Finding
 from hivmodels.core.description import symbols
 from hivmodels.core.model import Model
-from hivmodels.core.notation import html_literal, html_text, latex, latex_name, plain, signed_terms, with_formulas
 from hivmodels.display.sentences import meaning_sentences, stability_facts
-from hivmodels.released import forwarded
+from hivmodels.syntax.arithmetic import evaluate
+from hivmodels.syntax.notation import html_literal, html_text, latex, latex_name, plain, signed_terms, with_formulas
 
 _LINE_LENGTH = 58
 _SHORT_CELL = 12  # kept on one line
@@ -265,6 +264,3 @@ def _correction(finding: Finding) -> str:
         if text:
             items += f"<dt>{title}</dt><dd>{typeset(text, _FULL_SIZE)}</dd>"
     return f'<dl class="claim-correction">{items}</dl>' if items else ""
-
-
-__getattr__ = forwarded("display", "scenario_table", "steps_table")

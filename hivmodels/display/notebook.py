@@ -5,7 +5,6 @@ from IPython.display import display
 from hivmodels.catalogue import claims
 from hivmodels.display.markup import Html, findings
 from hivmodels.errors import check_keys
-from hivmodels.released import forwarded
 
 _GLUE = "application/papermill.record/"
 #: All that `quote` has been given, by name.
@@ -63,6 +62,3 @@ def verdicts(paper: str, *locations: str) -> Html:
         return findings([(claim, claim.run()) for claim in everything], paper=paper)
     chosen = [claim for location in locations for claim in everything if claim.location == location]
     return findings([(claim, claim.run()) for claim in chosen], unfolded=True)
-
-
-__getattr__ = forwarded("display", "show")

@@ -12,11 +12,11 @@ from hivmodels.analyses.analysis import analyse
 from hivmodels.analyses.formulas import conserved_groups
 from hivmodels.core.description import symbols
 from hivmodels.core.model import Model
-from hivmodels.core.notation import latex_name
 from hivmodels.core.numeric import call, compile_written_out, input_vector
 from hivmodels.display.plots import BLACK, BLUE, legend_above, panels
 from hivmodels.errors import AnalysisError, check_keys
 from hivmodels.solvers.simulation import simulate
+from hivmodels.syntax.notation import latex_name
 
 
 def phase_plane(

@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 from hivmodels.analyses.bifurcation import Bifurcation
 from hivmodels.analyses.continuation import BranchPoint
 from hivmodels.core.model import Model
-from hivmodels.core.notation import latex_name
 from hivmodels.errors import ModelError
 from hivmodels.solvers.simulation import Trajectory
+from hivmodels.syntax.notation import latex_name
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes repeat the distinction.
 BLUE = "#0072B2"

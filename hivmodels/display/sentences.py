@@ -8,7 +8,7 @@ from sympy import Expr
 from hivmodels.analyses.bifurcation import Bifurcation
 from hivmodels.analyses.continuation import BranchPoint
 from hivmodels.analyses.steady import Equilibrium
-from hivmodels.core.notation import marked, plain_name
+from hivmodels.syntax.notation import marked, plain_name
 
 #: The most infected states whose new infections are spelt out in a sentence.
 MAX_LISTED = 12

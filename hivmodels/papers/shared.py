@@ -8,14 +8,14 @@ import sympy
 from flint import arb
 from sympy import Expr, Matrix, MatrixBase, Symbol
 
-from hivmodels.checks.ledger import Forms, read
-from hivmodels.core.algebra import factored
+from hivmodels.claims.ledger import Forms, read
 from hivmodels.core.description import symbols
-from hivmodels.core.inlining import Inliner
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
+from hivmodels.exact.algebra import factored
+from hivmodels.exact.roots import is_stable_at, real_roots, sign, value_at
 from hivmodels.proofs.dynamics import exact_values
-from hivmodels.proofs.roots import is_stable_at, real_roots, sign, value_at
+from hivmodels.syntax.inlining import Inliner
 
 #: The fill of a region that a figure draws attention to.
 SHADE = "#fbe3b8"

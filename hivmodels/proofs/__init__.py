@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "vanishes": "core.algebra",
-    "factored": "core.algebra",
+    "vanishes": "exact.algebra",
+    "factored": "exact.algebra",
     "characteristic_coefficients": "analyses.stability",
     "hurwitz_determinants": "analyses.stability",
     "routh_hurwitz": "analyses.stability",
@@ -18,9 +18,9 @@ _HOMES = {
     "inflows_on_faces": "proofs.dynamics",
     "invariance": "proofs.dynamics",
     "threshold_theorem": "proofs.dynamics",
-    "real_roots": "proofs.roots",
-    "sign": "proofs.roots",
-    "value_at": "proofs.roots",
+    "real_roots": "exact.roots",
+    "sign": "exact.roots",
+    "value_at": "exact.roots",
 }
 __all__ = list(_HOMES)
 

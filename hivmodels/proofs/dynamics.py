@@ -9,13 +9,13 @@ from sympy import Expr, Matrix, Symbol
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.formulas import disease_free_formula, next_generation_formula
 from hivmodels.analyses.stability import hurwitz_determinants
-from hivmodels.core.algebra import factored, vanishes
-from hivmodels.core.arithmetic import nodes
 from hivmodels.core.description import symbols
 from hivmodels.core.model import Model
-from hivmodels.core.notation import plain_name
 from hivmodels.core.proportions import reduced
+from hivmodels.exact.algebra import factored, vanishes
 from hivmodels.proofs.signs import Domain, divisors, is_bounded_below, is_nonnegative, is_positive, is_zero
+from hivmodels.syntax.arithmetic import nodes
+from hivmodels.syntax.notation import plain_name
 
 #: Each step of a proof, in words, and whether it was verified.
 Steps = dict[str, bool]

@@ -12,10 +12,10 @@ import sympy
 from flint import arb
 from sympy import Expr
 
-from hivmodels.core.algebra import TooLargeError, as_quotient, factored, terms_of, vanishes
-from hivmodels.core.arithmetic import nodes
-from hivmodels.core.balls import BITS, enclose, precise
+from hivmodels.exact.algebra import TooLargeError, as_quotient, factored, terms_of, vanishes
+from hivmodels.exact.balls import BITS, enclose, precise
 from hivmodels.proofs.signs import ORTHANT, Domain, is_nonnegative
+from hivmodels.syntax.arithmetic import nodes
 
 _LIMIT = 200_000
 _MAX_ROOT = 24

@@ -18,10 +18,10 @@ import sympy
 from flint import fmpq, fmpq_mpoly
 from sympy import Expr, Symbol
 
-from hivmodels.core.algebra import Quotient, as_quotient, is_rational, vanishes
-from hivmodels.core.arithmetic import exact
 from hivmodels.core.description import first_shares, symbols
 from hivmodels.core.model import Model
+from hivmodels.exact.algebra import Quotient, as_quotient, is_rational, vanishes
+from hivmodels.syntax.arithmetic import exact
 
 
 @dataclass(frozen=True)

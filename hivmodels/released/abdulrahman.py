@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hivmodels.analyses.analysis import analyse
-from hivmodels.core.notation import latex_name
 from hivmodels.display.plots import (
     GREY,
     as_percent,
@@ -23,6 +22,7 @@ from hivmodels.papers.abdulrahman.system import (
 )
 from hivmodels.released import abdulrahman_elimination as elimination  # noqa: F401
 from hivmodels.solvers.simulation import simulate
+from hivmodels.syntax.notation import latex_name
 
 
 def paper_figure(number: int, years: float = 100) -> Figure:

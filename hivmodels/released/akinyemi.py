@@ -8,12 +8,11 @@ from matplotlib.figure import Figure
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.analyses.stability import routh_hurwitz
-from hivmodels.core.algebra import vanishes
 from hivmodels.core.model import Model
-from hivmodels.core.notation import latex_name
 from hivmodels.display.markup import Html, table
 from hivmodels.display.plots import BLUE, legend_above, panels, time_label
 from hivmodels.errors import AnalysisError
+from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.akinyemi import equilibria
 from hivmodels.papers.akinyemi.derivatives import jacobian
 from hivmodels.papers.akinyemi.equilibria import GAMMA, C, N, S, endemic_state, inverse_of_v, r0
@@ -33,6 +32,7 @@ from hivmodels.proofs.dynamics import Steps, along_solutions
 from hivmodels.proofs.signs import is_nonnegative
 from hivmodels.released import akinyemi_existence as existence  # noqa: F401
 from hivmodels.solvers.simulation import simulate
+from hivmodels.syntax.notation import latex_name
 
 
 def stages() -> Figure:

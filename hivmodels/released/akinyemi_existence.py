@@ -4,12 +4,12 @@ import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.core.description import structural
-from hivmodels.core.expressions import parse
 from hivmodels.core.model import Model
 from hivmodels.papers.akinyemi.derivatives import linear_part
 from hivmodels.papers.akinyemi.system import DOMAIN, MODEL, WEIGHTS, expand
 from hivmodels.proofs.dynamics import Steps, invariance
 from hivmodels.proofs.signs import is_nonnegative
+from hivmodels.syntax.expressions import parse
 
 SLOWEST = parse("pi - (mu + delta)*N")
 FASTEST = parse("pi - mu*N")

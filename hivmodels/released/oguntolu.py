@@ -6,9 +6,8 @@ from sympy import Symbol
 
 from hivmodels.analyses.analysis import analyse
 from hivmodels.analyses.stability import characteristic_coefficients, hurwitz_determinants
-from hivmodels.core.algebra import vanishes
-from hivmodels.core.expressions import parse
 from hivmodels.display.plots import GREY, as_percent, legend_above, panels
+from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.oguntolu.derived import above_threshold, equilibria, jacobian
 from hivmodels.papers.oguntolu.lyapunov import POSITIVE
 from hivmodels.papers.oguntolu.plane import CURVE, PLANE_RATES, x, y, z
@@ -17,6 +16,7 @@ from hivmodels.papers.shared import at_state
 from hivmodels.proofs.dynamics import Steps
 from hivmodels.proofs.signs import Domain, is_positive
 from hivmodels.solvers.simulation import simulate
+from hivmodels.syntax.expressions import parse
 
 
 def bistability() -> Figure:

@@ -10,12 +10,11 @@ from numpy.polynomial import Polynomial
 from sympy import Expr, Symbol
 
 from hivmodels.analyses.formulas import r0_formula
-from hivmodels.core.algebra import factored, vanishes
 from hivmodels.core.description import symbols
-from hivmodels.core.expressions import parse
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.display.plots import BLACK, GREY, as_percent, panels, time_label
+from hivmodels.exact.algebra import factored, vanishes
 from hivmodels.papers.shared import SHADE
 from hivmodels.papers.udoo import bounds, picard
 from hivmodels.papers.udoo.elimination import CEILING, POTENTIAL
@@ -33,6 +32,7 @@ from hivmodels.papers.udoo.system import (
 from hivmodels.proofs.dynamics import Steps, along_solutions
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
 from hivmodels.solvers.simulation import simulate
+from hivmodels.syntax.expressions import parse
 
 _CEILING_RATE = "b - (b + delta_{x})*s_{x} + alpha_0*s_{x}*(1 - s_{x})"
 
@@ -123,7 +123,7 @@ def picard_iteration() -> Figure:
     """Iterates far beyond the guaranteed interval, and their errors within it."""
     promise = picard.promise(SHARES)
     run = simulate(SHARES, np.linspace(0, 12, 161))
-    iterates = picard.iterates(SHARES, 10)
+    iterates = iterates(SHARES, 10)
     steps = range(6)
     with panels(2, height=3.3) as (figure, (curves, errors)):
         for n in (1, 4, 7, 10):
@@ -134,7 +134,7 @@ def picard_iteration() -> Figure:
         as_percent(curves, "$i_f$")
         curves.legend(loc="upper left")
         errors.plot(steps, [promise.error(n, promise.h) for n in steps], "s--", color=GREY, label="bound")
-        errors.plot(steps, picard.errors(SHARES, steps[-1], promise.h), "o-", color=BLACK, label="actual")
+        errors.plot(steps, errors(SHARES, steps[-1], promise.h), "o-", color=BLACK, label="actual")
         errors.set(yscale="log", xlabel="iterate $n$", ylabel="largest error up to $t = h$", xlim=(-0.2, 5.2))
         errors.legend(loc="lower left")
     return figure

@@ -7,12 +7,12 @@ import sympy
 from numpy.polynomial import Polynomial
 from sympy import Expr
 
-from hivmodels.core.arithmetic import evaluate, nodes
 from hivmodels.core.description import structural, symbols
-from hivmodels.core.expressions import TIME
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, call, compile_written_out, input_vector
-from hivmodels.core.switches import Relation, Switch
+from hivmodels.syntax.arithmetic import evaluate, nodes
+from hivmodels.syntax.expressions import TIME
+from hivmodels.syntax.switches import Relation, Switch
 
 _MAX_DEGREE = 8
 _MAX_ARGUMENTS = 40

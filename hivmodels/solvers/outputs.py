@@ -7,12 +7,12 @@ import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.core.description import Change, symbols
-from hivmodels.core.expressions import plain_characters, unused
 from hivmodels.core.flows import Flow
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError, check_keys, unknown
 from hivmodels.solvers.scenarios import Scenarios
+from hivmodels.syntax.expressions import plain_characters, unused
 
 _CHUNK = 100_000
 

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from sympy import Expr, Symbol
 
 from hivmodels.core.description import structural
-from hivmodels.core.expressions import plain_characters
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, Compiled, call, compile_expressions
 from hivmodels.errors import ModelError, unknown
+from hivmodels.syntax.expressions import plain_characters
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sympy import Expr
 
-from hivmodels.core.balls import enclose, parameter_balls
 from hivmodels.core.derivatives import float_balls, why_undefined
 from hivmodels.core.model import Model, Step
-from hivmodels.core.notation import excerpt
 from hivmodels.core.numeric import (
     Array,
     call,
@@ -24,11 +22,13 @@ from hivmodels.core.numeric import (
 )
 from hivmodels.core.shown import Shown
 from hivmodels.errors import AccuracyWarning, IntegrationError, ModelError, NegativeStateWarning
+from hivmodels.exact.balls import enclose, parameter_balls
 from hivmodels.solvers.lsoda import Rates, TroughError, integrate
 from hivmodels.solvers.outputs import check_output, output_formula, outputs, prevalences, values_along, with_tally
 from hivmodels.solvers.pieces import Stretch, moved, pieces
 from hivmodels.solvers.scenarios import Scenarios
 from hivmodels.solvers.troughs import solve_in_logarithms
+from hivmodels.syntax.notation import excerpt
 
 #: With a condition on the states, this many evaluations must cover this share of a stretch.
 _PATIENCE, _HEADWAY = 10_000, 1e-5

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb
 
-from hivmodels.core.balls import precise
 from hivmodels.core.model import Model, Step
 from hivmodels.core.numeric import Array, compile_expressions, compiled_rhs, initial_vector, input_vector
 from hivmodels.errors import IntegrationError
+from hivmodels.exact.balls import precise
 from hivmodels.solvers.lsoda import Rates, lsoda
 from hivmodels.solvers.pieces import Stretch, checked_move
 

@@ -34,8 +34,8 @@ def _settings(arguments: argparse.Namespace) -> dict[str, str]:
 def _models(arguments: argparse.Namespace, is_analysed: bool = False) -> tuple["Model", "Model"]:
     """The model as its file gives it, and with the --set values."""
     from hivmodels.catalogue import is_sbml, load
-    from hivmodels.core.notation import plain_name
     from hivmodels.errors import locating_errors
+    from hivmodels.syntax.notation import plain_name
 
     values = _settings(arguments)
     model = load(arguments.model, arguments.infected)
@@ -89,7 +89,7 @@ def run_errata(arguments: argparse.Namespace) -> None:
 def run_analyse(arguments: argparse.Namespace) -> None:
     from hivmodels.analyses.analysis import analyse_baseline
     from hivmodels.analyses.baseline import Baseline
-    from hivmodels.toolbox.claims.stated import stated_claims
+    from hivmodels.claims.stated import stated_claims
     from hivmodels.toolbox.report.terminal import analysis_text
     from hivmodels.toolbox.text import claim_text
 
@@ -107,9 +107,9 @@ def run_analyse(arguments: argparse.Namespace) -> None:
 
 
 def run_prove(arguments: argparse.Namespace) -> None:
+    from hivmodels.proofs.search.proving import prove
     from hivmodels.toolbox.output import write_whole
-    from hivmodels.toolbox.prover.proving import prove
-    from hivmodels.toolbox.verifier.printout import proof_text
+    from hivmodels.toolbox.report.proof_text import proof_text
 
     proof = prove(_frozen(_models(arguments, is_analysed=True)[1], arguments))
     print(json.dumps(proof.as_dict(), indent=2) if arguments.json else proof_text(proof))
@@ -118,9 +118,9 @@ def run_prove(arguments: argparse.Namespace) -> None:
 
 
 def run_verify(arguments: argparse.Namespace) -> int:
+    from hivmodels.proofs.verifier.certificate import read_certificate, verify, with_parameters
+    from hivmodels.toolbox.report.proof_text import proof_text
     from hivmodels.toolbox.text import printable
-    from hivmodels.toolbox.verifier.certificate import read_certificate, verify, with_parameters
-    from hivmodels.toolbox.verifier.printout import proof_text
 
     certificate = read_certificate(arguments.certificate)
     if arguments.model is not None:
@@ -150,9 +150,9 @@ def run_simulate(arguments: argparse.Namespace) -> None:
     import numpy as np
 
     from hivmodels.catalogue import is_sbml
-    from hivmodels.core.expressions import plain_characters
     from hivmodels.solvers.outputs import output_formula, output_names
     from hivmodels.solvers.simulation import simulate
+    from hivmodels.syntax.expressions import plain_characters
 
     until, step = arguments.until, arguments.step or arguments.until / 100
     if until > step * MAX_ROWS:

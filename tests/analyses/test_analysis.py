@@ -11,10 +11,10 @@ from hivmodels import AnalysisError, analyse, define, reproduction_number
 from hivmodels.analyses.bifurcation import bifurcate, threshold_value
 from hivmodels.analyses.formulas import disease_free_formula, r0_formula
 from hivmodels.analyses.stability import hurwitz_determinants, routh_hurwitz
-from hivmodels.core.algebra import vanishes
-from hivmodels.core.arithmetic import evaluate
-from hivmodels.core.expressions import parse
 from hivmodels.core.flows import Flow
+from hivmodels.exact.algebra import vanishes
+from hivmodels.syntax.arithmetic import evaluate
+from hivmodels.syntax.expressions import parse
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ from textbook import SIR
 
 from hivmodels import AnalysisError, define, reproduction_number, sliders
 from hivmodels.catalogue import paper_names
-from hivmodels.core.arithmetic import evaluate
 from hivmodels.papers.udoo.sliders import LIVE as UDOO
 from hivmodels.solvers.simulation import vector_field
+from hivmodels.syntax.arithmetic import evaluate
 
 #: Contact that rises with prevalence gives an endless series of equal waves.
 WAVES = define(

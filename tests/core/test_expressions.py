@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hivmodels import ModelError
-from hivmodels.core.expressions import parse
+from hivmodels.syntax.expressions import parse
 
 a, b, c = sympy.symbols("a b c")
 

@@ -13,7 +13,7 @@ import hivmodels
 from hivmodels import ModelError, analyse, define, export, in_proportions, load, parse, reproduction_number, simulate
 from hivmodels.analyses.form import without_running_totals
 from hivmodels.core.flows import Flow
-from hivmodels.core.inlining import Inliner
+from hivmodels.syntax.inlining import Inliner
 
 CASES = Path(__file__).parents[1] / "files/cases"
 

@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 
 from hivmodels import define, load, reproduction_number
 from hivmodels.catalogue import model_files
-from hivmodels.core.algebra import vanishes
-from hivmodels.core.expressions import parse
+from hivmodels.exact.algebra import vanishes
+from hivmodels.syntax.expressions import parse
 
 
 def model(**equations):

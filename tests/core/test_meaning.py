@@ -12,8 +12,8 @@ import pytest
 
 import hivmodels
 from hivmodels import AmbiguityWarning, ModelError, analyse, define, load, parse, prove, simulate, verify
-from hivmodels.core.algebra import vanishes
 from hivmodels.core.writing import model_data
+from hivmodels.exact.algebra import vanishes
 
 FILES = Path(__file__).parents[1] / "files/spelling"
 ROOT = Path(__file__).parents[2]

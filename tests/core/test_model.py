@@ -7,10 +7,10 @@ from textbook import SIR, flows
 
 import hivmodels
 from hivmodels import ModelError, define, simulate
-from hivmodels.core.algebra import vanishes
-from hivmodels.core.arithmetic import evaluate
 from hivmodels.core.derivatives import jacobian_at
-from hivmodels.core.expressions import parse
+from hivmodels.exact.algebra import vanishes
+from hivmodels.syntax.arithmetic import evaluate
+from hivmodels.syntax.expressions import parse
 
 
 def test_equations_add_up_the_flows():

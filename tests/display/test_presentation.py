@@ -3,11 +3,11 @@ from textbook import FOLDED, SIR
 
 from hivmodels import simulate
 from hivmodels.analyses.bifurcation import bifurcate
-from hivmodels.core.expressions import parse
-from hivmodels.core.notation import html_text, latex, latex_name, plain
 from hivmodels.display import markup
 from hivmodels.display.diagram import flow_diagram
 from hivmodels.display.plots import plot_bifurcation, plot_states
+from hivmodels.syntax.expressions import parse
+from hivmodels.syntax.notation import html_text, latex, latex_name, plain
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from textbook import CLOSED_SIR, FOLDED, SIR
 
 import hivmodels
 from hivmodels import ModelError, analyse, load, notebook, plot, proofs
-from hivmodels.checks.ledger import Claim, Finding, remark
+from hivmodels.claims.ledger import Claim, Finding, remark
 from hivmodels.display import markup
 from hivmodels.toolbox.report.terminal import errata_text
 

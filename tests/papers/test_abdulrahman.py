@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 from hivmodels import AnalysisError, analyse, reproduction_number, simulate
 from hivmodels.analyses.bifurcation import bifurcate, threshold_value
-from hivmodels.checks.ledger import read
+from hivmodels.claims.ledger import read
 from hivmodels.papers.abdulrahman import derived, equilibria, global_stability, printed
 from hivmodels.papers.abdulrahman.claims import CLAIMS
 from hivmodels.papers.abdulrahman.figure_claims import count_growth_rate, r_counts, rate_for_coverage, reproduces

@@ -7,16 +7,16 @@ import sympy
 from scipy.integrate import solve_ivp
 
 from hivmodels import AnalysisError, analyse, reproduction_number, simulate
-from hivmodels.checks.ledger import Comparison, read
-from hivmodels.core.algebra import vanishes
+from hivmodels.claims.ledger import Comparison, read
 from hivmodels.core.flows import Flow
-from hivmodels.core.notation import plain_name
+from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.akinyemi import derivatives, equilibria, figures, printed, symbols
 from hivmodels.papers.akinyemi.claims import CLAIMS
 from hivmodels.papers.akinyemi.system import DOMAIN, ELIMINATION, MODEL, NOTATION, PRINTED_MODEL, SCENARIOS, at, expand
 from hivmodels.proofs.dynamics import threshold_theorem
 from hivmodels.released import akinyemi_existence as existence
 from hivmodels.released.akinyemi import OSCILLATING
+from hivmodels.syntax.notation import plain_name
 
 BY_LOCATION = {claim.location: claim for claim in CLAIMS}
 NOT_HOLDING = {

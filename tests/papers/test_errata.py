@@ -7,10 +7,10 @@ import pytest
 from errata_steps import names_the_claim
 
 from hivmodels.catalogue import claims, paper_names
-from hivmodels.checks.ledger import Claim, Finding
-from hivmodels.core.notation import plain, with_formulas
+from hivmodels.claims.ledger import Claim, Finding
 from hivmodels.display import errata
 from hivmodels.display.markup import step_address
+from hivmodels.syntax.notation import plain, with_formulas
 
 BOOK = Path(__file__).parents[2] / "book"
 LONGEST_FORMULA = 160

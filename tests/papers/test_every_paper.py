@@ -9,7 +9,7 @@ import pytest
 from hivmodels import load
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.catalogue import claims, model_files, paper_names
-from hivmodels.checks.ledger import Claim
+from hivmodels.claims.ledger import Claim
 from hivmodels.display.live import Live
 from hivmodels.papers.shared import Notation
 from hivmodels.proofs.dynamics import invariance, threshold_theorem

@@ -5,9 +5,7 @@ from scipy.integrate import solve_ivp
 
 from hivmodels import AnalysisError, ModelError, analyse, simulate
 from hivmodels.analyses.formulas import r0_formula
-from hivmodels.core.algebra import vanishes
-from hivmodels.core.arithmetic import evaluate
-from hivmodels.core.expressions import TIME, parse
+from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.oguntolu import derived, lyapunov, plane, printed, sensitivity, series
 from hivmodels.papers.oguntolu.claims import CLAIMS
 from hivmodels.papers.oguntolu.equation_claims import CORRECTED_CUBIC, CORRECTED_SERIES, TRUE_SHARES
@@ -15,6 +13,8 @@ from hivmodels.papers.oguntolu.sliders import LIVE
 from hivmodels.papers.oguntolu.system import BISTABLE, COUNTS, REDUCED, SHARES, TWO_ENDEMIC, at, expand
 from hivmodels.proofs.dynamics import along_solutions, threshold_theorem
 from hivmodels.proofs.signs import Domain, is_nonnegative
+from hivmodels.syntax.arithmetic import evaluate
+from hivmodels.syntax.expressions import TIME, parse
 
 BY_LOCATION = {claim.location: claim for claim in CLAIMS}
 NOT_HOLDING = {

@@ -7,8 +7,8 @@ from scipy.integrate import solve_ivp
 
 from hivmodels import AnalysisError, NegativeStateWarning, analyse, reproduction_number, simulate
 from hivmodels.analyses.bifurcation import bifurcate
-from hivmodels.checks.ledger import read
-from hivmodels.core.algebra import vanishes
+from hivmodels.claims.ledger import read
+from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.udoo import bounds, elimination, equilibria, picard, printed
 from hivmodels.papers.udoo.claims import CLAIMS
 from hivmodels.papers.udoo.sliders import LIVE

@@ -3,8 +3,8 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hivmodels.core.expressions import parse
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive, is_positive_on_box
+from hivmodels.syntax.expressions import parse
 
 DOMAIN = Domain(positive=("b",), at_most_one=("e",), simplices=(("x", "y", "z"),))
 

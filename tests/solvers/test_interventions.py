@@ -10,8 +10,8 @@ from scipy.integrate import quad, solve_ivp
 
 import hivmodels
 from hivmodels import AnalysisError, ModelError, analyse, define, parse, prove, simulate, sweep, verify
-from hivmodels.core.arithmetic import evaluate
-from hivmodels.core.notation import source
+from hivmodels.syntax.arithmetic import evaluate
+from hivmodels.syntax.notation import source
 
 TIMES = np.linspace(0, 40, 41)
 COVERAGE = {"times": [2005, 2010, 2020], "values": [0, "peak/2", "peak"], "origin": 2000, "max": 1}

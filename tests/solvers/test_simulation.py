@@ -5,9 +5,9 @@ from scipy.special import lambertw
 from textbook import CLOSED_SIR, GROWING, SIS, TWO_SEXES, flows
 
 from hivmodels import AnalysisError, IntegrationError, ModelError, NegativeStateWarning, define, simulate
-from hivmodels.core.algebra import vanishes
-from hivmodels.core.expressions import parse
 from hivmodels.core.proportions import in_proportions, reduced
+from hivmodels.exact.algebra import vanishes
+from hivmodels.syntax.expressions import parse
 
 
 def test_sis_follows_the_logistic_curve():

@@ -12,15 +12,15 @@ from hivmodels.analyses.formulas import (
     radius_formula,
     uninfected_rates,
 )
-from hivmodels.core.algebra import factored
 from hivmodels.core.description import symbols
 from hivmodels.core.elimination import solve_linear
-from hivmodels.core.expressions import parse
 from hivmodels.core.proportions import reduced
+from hivmodels.exact.algebra import factored
 from hivmodels.papers.abdulrahman import printed
 from hivmodels.papers.abdulrahman.system import CONTROLS, SHARES, expand
 from hivmodels.papers.abdulrahman.system import at as at  # readers' notebooks call it from here
 from hivmodels.papers.shared import linear_root
+from hivmodels.syntax.expressions import parse
 
 INFECTED = Matrix(symbols(SHARES.infected))
 #: The place among them of the untreated adults, whom every new infection joins.

@@ -5,14 +5,13 @@ from functools import partial
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, compare_names, entries, proved, read, remark
-from hivmodels.core.algebra import vanishes
+from hivmodels.claims.ledger import Claim, Comparison, Finding, Forms, compare_names, entries, proved, read, remark
 from hivmodels.core.proportions import reduced
+from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.abdulrahman import derived, printed
 from hivmodels.papers.abdulrahman.system import COUNTS, SHARES, at, expand
 from hivmodels.papers.shared import at_state
 from hivmodels.proofs.signs import Domain, is_nonnegative
-from hivmodels.released import forwarded
 
 _BRACKET = f"(1 + eta*({printed.ADULT_ROUTE} + {printed.CHILD_ROUTE})/({printed.DENOMINATOR}))"
 CORRECTED_R_C = {"R_C": f"alpha_I*s_F_star/K_3*{_BRACKET}"}
@@ -302,6 +301,3 @@ CENTRE_MANIFOLD = (
         section="abdulrahman-record-b",
     ),
 )
-
-
-__getattr__ = forwarded("abdulrahman", "CORRECTED_G_HAT")

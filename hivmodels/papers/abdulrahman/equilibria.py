@@ -14,18 +14,18 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from hivmodels.core.algebra import as_quotient, factored, vanishes
 from hivmodels.core.description import symbols
-from hivmodels.core.expressions import parse
-from hivmodels.core.inlining import Inliner
 from hivmodels.core.model import Model
 from hivmodels.errors import AnalysisError
+from hivmodels.exact.algebra import as_quotient, factored, vanishes
+from hivmodels.exact.roots import value_at
 from hivmodels.papers.abdulrahman import derived
 from hivmodels.papers.abdulrahman.system import ABBREVIATIONS, DOMAIN, SHARES, expand
 from hivmodels.papers.shared import CertifiedEquilibrium, at_state, equilibria_at, feasible_roots
 from hivmodels.proofs.dynamics import Steps, exact_values
-from hivmodels.proofs.roots import value_at
 from hivmodels.proofs.signs import is_nonnegative
+from hivmodels.syntax.expressions import parse
+from hivmodels.syntax.inlining import Inliner
 
 d = Symbol("d")
 

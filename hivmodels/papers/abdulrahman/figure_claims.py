@@ -11,9 +11,7 @@ from sympy import Expr, Symbol
 
 import hivmodels
 from hivmodels.analyses.baseline import Baseline
-from hivmodels.checks.ledger import Claim, Finding, proved, remark, unproved
-from hivmodels.core.arithmetic import exact
-from hivmodels.core.notation import describe_values
+from hivmodels.claims.ledger import Claim, Finding, proved, remark, unproved
 from hivmodels.papers.abdulrahman import derived, printed
 from hivmodels.papers.abdulrahman.equilibria import certified_equilibria, certified_folds
 from hivmodels.papers.abdulrahman.global_stability import prevalence_vanishes, verify_proof
@@ -23,6 +21,8 @@ from hivmodels.proofs.dynamics import exact_values
 from hivmodels.proofs.signs import Domain, is_positive
 from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import simulate
+from hivmodels.syntax.arithmetic import exact
+from hivmodels.syntax.notation import describe_values
 
 Setting = Mapping[str, float]
 #: The controls that the abstract finds to be of no benefit.

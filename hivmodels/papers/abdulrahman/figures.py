@@ -6,9 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from hivmodels.checks.ledger import read
+from hivmodels.claims.ledger import read
 from hivmodels.core.model import Model
-from hivmodels.core.notation import describe_values
 from hivmodels.core.numeric import Array
 from hivmodels.display.markup import Html, table
 from hivmodels.display.plots import (
@@ -31,9 +30,9 @@ from hivmodels.papers.abdulrahman.system import (
     at,
 )
 from hivmodels.papers.shared import SHADE
-from hivmodels.released import forwarded
 from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import simulate
+from hivmodels.syntax.notation import describe_values
 
 _CONTROL_NAMES = {
     "tau_c": "condoms",
@@ -130,6 +129,3 @@ def single_controls(years: float = 100) -> Figure:
         right.set(xlabel=time_label(COUNTS), ylabel="living with AIDS (people)", ylim=(0, None))
         legend_above(figure, right, columns=3)
     return figure
-
-
-__getattr__ = forwarded("abdulrahman", "paper_figure", "bistability")

@@ -15,15 +15,15 @@ from functools import cache
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.core.algebra import vanishes
 from hivmodels.core.elimination import solve_linear
-from hivmodels.core.expressions import parse
 from hivmodels.core.model import Model
+from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.abdulrahman import derived
 from hivmodels.papers.abdulrahman.derived import ADULT, AIDS_DEATHS, INFECTED
 from hivmodels.papers.abdulrahman.system import DOMAIN, SHARES, at, expand
 from hivmodels.proofs.dynamics import Steps, along_solutions
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
+from hivmodels.syntax.expressions import parse
 
 _CONTACTS = expand(Matrix([0, Symbol("alpha_I"), 0, Symbol("alpha_T"), 0, 0]))
 _FORCE = _CONTACTS.dot(INFECTED)

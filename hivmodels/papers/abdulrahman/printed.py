@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hivmodels.checks.ledger import entries
+from hivmodels.claims.ledger import entries
 from hivmodels.papers.abdulrahman.system import all_controls
 
 LISTED_PARAMETERS = [

@@ -1,6 +1,6 @@
 """The chapter's live model."""
 
-from hivmodels.checks.ledger import read
+from hivmodels.claims.ledger import read
 from hivmodels.display.live import Live, Printed
 from hivmodels.papers.abdulrahman import printed
 from hivmodels.papers.abdulrahman.figures import describe_controls

@@ -6,10 +6,10 @@ from sympy import Symbol
 
 from hivmodels.catalogue import load
 from hivmodels.core.description import Note
-from hivmodels.core.expressions import parse
 from hivmodels.core.proportions import in_proportions
 from hivmodels.papers.shared import Notation
 from hivmodels.proofs.signs import Domain
+from hivmodels.syntax.expressions import parse
 
 COUNTS = load("abdulrahman")
 SHARES = in_proportions(COUNTS, names={name: name[0].lower() + name[1:] for name in COUNTS.states})

@@ -6,12 +6,9 @@ from functools import cache
 import sympy
 from sympy import Symbol
 
-from hivmodels.checks.ledger import Claim, Finding, Forms, proved, read, remark, unproved
-from hivmodels.core.algebra import vanishes
-from hivmodels.core.arithmetic import exact
-from hivmodels.core.expressions import parse
+from hivmodels.claims.ledger import Claim, Finding, Forms, proved, read, remark, unproved
 from hivmodels.core.model import Model
-from hivmodels.core.notation import describe_values, marked
+from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.abdulrahman import derived, printed
 from hivmodels.papers.abdulrahman.equilibria import (
     backward_criterion,
@@ -35,6 +32,9 @@ from hivmodels.papers.abdulrahman.system import (
 )
 from hivmodels.proofs.dynamics import Steps, along_solutions, exact_values, invariance, threshold_theorem
 from hivmodels.proofs.signs import is_nonnegative, is_positive, is_zero
+from hivmodels.syntax.arithmetic import exact
+from hivmodels.syntax.expressions import parse
+from hivmodels.syntax.notation import describe_values, marked
 
 
 def _invariance(total: str) -> Finding:

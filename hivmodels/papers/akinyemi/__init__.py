@@ -1,5 +1,1 @@
 """Akinyemi, Ibrahim, Dago and Bakare (2015): staged progression with counselling, condoms and treatment."""
-
-from hivmodels.released import forwarded
-
-__getattr__ = forwarded("akinyemi", "existence")

@@ -12,12 +12,11 @@ import sympy
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.core.description import symbols
-from hivmodels.core.expressions import parse
 from hivmodels.core.model import Model
 from hivmodels.papers.akinyemi import printed
 from hivmodels.papers.akinyemi.system import ABBREVIATIONS, MODEL, NOTATION, WEIGHTS, expand
 from hivmodels.proofs.signs import is_nonnegative
-from hivmodels.released import forwarded
+from hivmodels.syntax.expressions import parse
 
 NAMES = tuple(printed.partial(row, state) for row in range(1, 9) for state in MODEL.states)
 #: New infections leave the first equation and enter the second.
@@ -121,6 +120,3 @@ def largest_sampled(model: Model = MODEL) -> dict[str, float]:
     """The derivatives depend on shares alone. These are drawn near the simplex's edges, where the extremes lie."""
     shares = np.random.default_rng(SEED).dirichlet(np.full(8, 0.2), SAMPLES)
     return {name: float(np.abs(x).max()) for name, x in NOTATION.values_at(true(), shares, model).items()}
-
-
-__getattr__ = forwarded("akinyemi_existence", "are_bounded")

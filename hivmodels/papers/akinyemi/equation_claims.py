@@ -5,15 +5,15 @@ from functools import partial
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, compare_names, read, remark
-from hivmodels.core.algebra import vanishes
+from hivmodels.claims.ledger import Claim, Comparison, Finding, Forms, compare_names, read, remark
 from hivmodels.core.description import symbols
 from hivmodels.core.flows import Flow, net_rates
-from hivmodels.core.notation import marked, plain_name
+from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.akinyemi import derivatives, printed
 from hivmodels.papers.akinyemi.equilibria import r0
 from hivmodels.papers.akinyemi.system import ABBREVIATIONS, at, expand
 from hivmodels.papers.shared import at_state
+from hivmodels.syntax.notation import marked, plain_name
 
 STATE_SYMBOLS = symbols(printed.STATES)
 #: The abbreviation c is ours, so a correction that uses it must define it.

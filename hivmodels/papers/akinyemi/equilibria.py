@@ -13,15 +13,14 @@ from functools import cache
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.core.algebra import vanishes
 from hivmodels.core.description import symbols
 from hivmodels.core.elimination import solve_linear
-from hivmodels.core.expressions import parse
+from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.akinyemi.derivatives import frozen
 from hivmodels.papers.akinyemi.system import DOMAIN, EXITS, MODEL, WEIGHTS, expand
 from hivmodels.proofs.dynamics import Steps
 from hivmodels.proofs.signs import is_positive
-from hivmodels.released import forwarded
+from hivmodels.syntax.expressions import parse
 
 C, GAMMA, S, N = symbols(["c", "Gamma", "S", "N"])
 
@@ -82,15 +81,3 @@ def verify_endemic_state(lifetime: Expr | None = None) -> Steps:
         "it is the only one that does, as det V > 0": is_positive(expand(transitions().det()), DOMAIN),
         "its force of infection is Γ·R_0/(1 + ΓT)": zero(C * weighted / total - GAMMA * r0() / (1 + GAMMA * lifetime)),
     }
-
-
-__getattr__ = forwarded(
-    "akinyemi",
-    "future_infections",
-    "lyapunov_function",
-    "verify_lyapunov_function",
-    "exact_endemic_state",
-    "endemic_jacobian",
-    "endemic_is_stable",
-    "endemic_is_unstable",
-)

@@ -1,6 +1,6 @@
 """The paper has no figure and no simulation. This is what it says that the model can show."""
 
-from hivmodels.checks.ledger import remark
+from hivmodels.claims.ledger import remark
 
 TEACHING = remark(
     "§5",

@@ -6,16 +6,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from hivmodels.analyses.formulas import next_generation_formula
-from hivmodels.checks.ledger import Comparison, read
-from hivmodels.core.notation import latex_name
+from hivmodels.claims.ledger import Comparison, read
 from hivmodels.display.markup import Html, inline, table
 from hivmodels.display.plots import BLACK, GREY, as_percent, legend_above, panels, parameter_label, time_label
 from hivmodels.papers.akinyemi import derivatives, equilibria, printed
 from hivmodels.papers.akinyemi.system import CONTROLS, ELIMINATION, MODEL, NOTATION, SCENARIOS, at, expand
 from hivmodels.proofs import exact_values
-from hivmodels.released import forwarded
 from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import simulate
+from hivmodels.syntax.notation import latex_name
 
 _CELLS = {
     "right": ("right", "#bfe6da"),
@@ -169,6 +168,3 @@ def control_runs(years: float) -> Figure:
         as_percent(left)
         legend_above(figure, left, columns=3)
     return figure
-
-
-__getattr__ = forwarded("akinyemi", "stages", "lyapunov_decay", "control_table")

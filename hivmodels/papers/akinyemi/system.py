@@ -6,13 +6,12 @@ import sympy
 from sympy import Symbol
 
 from hivmodels.catalogue import load
-from hivmodels.core.expressions import parse
 from hivmodels.core.flows import Flow
 from hivmodels.core.model import Model
 from hivmodels.papers.akinyemi import printed
 from hivmodels.papers.shared import Notation
 from hivmodels.proofs.signs import Domain
-from hivmodels.released import forwarded
+from hivmodels.syntax.expressions import parse
 
 MODEL = load("akinyemi")
 #: All parameter values: none negative, ε, α and ψ at most 1, and some recruitment and natural death.
@@ -65,6 +64,3 @@ PRINTED_MODEL = replace(
     name="Akinyemi et al. (2015), with k₅, k₆ and k₇ as our copy prints them",
     flows=tuple(map(_as_printed, MODEL.flows)),
 )
-
-
-__getattr__ = forwarded("akinyemi", "OSCILLATING")

@@ -5,13 +5,13 @@ from itertools import pairwise
 
 from sympy import Expr
 
-from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, proved, read, remark
-from hivmodels.core.notation import plain, plain_name
+from hivmodels.claims.ledger import Claim, Comparison, Finding, Forms, proved, read, remark
 from hivmodels.papers.akinyemi import derivatives, printed
 from hivmodels.papers.akinyemi.equation_claims import STATE_SYMBOLS, names_in
 from hivmodels.papers.akinyemi.system import expand
 from hivmodels.proofs.dynamics import Steps
 from hivmodels.proofs.signs import Domain, is_positive
+from hivmodels.syntax.notation import plain, plain_name
 
 _BOX = "D is a closed box around the initial condition, on which N > 0"
 

@@ -6,14 +6,14 @@ import sympy
 from sympy import Expr, Matrix, Symbol
 
 from hivmodels.analyses.stability import characteristic_coefficients
-from hivmodels.checks.ledger import Forms, read
-from hivmodels.core.algebra import factored
-from hivmodels.core.expressions import parse
-from hivmodels.core.inlining import Inliner
+from hivmodels.claims.ledger import Forms, read
+from hivmodels.exact.algebra import factored
 from hivmodels.papers.oguntolu import printed
 from hivmodels.papers.oguntolu.system import RATES, STATES
 from hivmodels.papers.shared import at_state as at_state  # readers' notebooks call it from here
 from hivmodels.papers.shared import linear_root
+from hivmodels.syntax.expressions import parse
+from hivmodels.syntax.inlining import Inliner
 
 #: The thresholds of Model B, of prevalence in Model A, and of the number infected in Model A.
 R_0 = parse("b/mu*(alpha_1 + alpha_2*sigma/n)/m")

@@ -6,15 +6,15 @@ from functools import cache
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, entries, proved, read, remark
-from hivmodels.core.algebra import vanishes
-from hivmodels.core.arithmetic import evaluate
-from hivmodels.core.expressions import TIME, parse
-from hivmodels.core.notation import marked
+from hivmodels.claims.ledger import Claim, Comparison, Finding, Forms, entries, proved, read, remark
+from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.oguntolu import derived, printed, series
 from hivmodels.papers.oguntolu.system import COUNTS, RATES, READ_AS_REDUCED, REDUCED, SHARES, abbreviate, at, expand
 from hivmodels.papers.shared import at_state
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
+from hivmodels.syntax.arithmetic import evaluate
+from hivmodels.syntax.expressions import TIME, parse
+from hivmodels.syntax.notation import marked
 
 CORRECTED_CUBIC = {
     "A_2": "r_1*r_5 + n*r_1 + n*r_5 + r_2*r_4 - sigma*r_3",

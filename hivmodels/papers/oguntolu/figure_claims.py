@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from hivmodels.checks.ledger import Claim, Finding
-from hivmodels.core.notation import marked, plain_name
+from hivmodels.claims.ledger import Claim, Finding
 from hivmodels.papers.oguntolu import printed
 from hivmodels.papers.oguntolu.sensitivity import Sentence, by_setting, early_effect
 from hivmodels.papers.oguntolu.system import HORIZON, READ_AS_REDUCED, REDUCED
 from hivmodels.proofs.signs import Domain, is_positive
+from hivmodels.syntax.notation import marked, plain_name
 
 CLASSES = {"x": "susceptible", "y": "untreated", "z": "treated"}
 _POSITIVE = Domain(positive=("t", "x", "y", "T", "sigma", "alpha", "alpha_1", "alpha_2"))

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from hivmodels.analyses.analysis import analyse
 from hivmodels.analyses.baseline import reproduction_number
 from hivmodels.core.model import Model
-from hivmodels.core.notation import describe_values, latex_name, plain_name
 from hivmodels.core.proportions import in_proportions
 from hivmodels.display.markup import Html, table
 from hivmodels.display.plots import BLACK, BLUE, as_percent, legend_above, panels
@@ -16,8 +15,8 @@ from hivmodels.papers.oguntolu import printed, series
 from hivmodels.papers.oguntolu.figure_claims import CLASSES
 from hivmodels.papers.oguntolu.sensitivity import SETTINGS, by_setting, early_effect, when_true
 from hivmodels.papers.oguntolu.system import COUNTS, HORIZON, REDUCED
-from hivmodels.released import forwarded
 from hivmodels.solvers.simulation import simulate
+from hivmodels.syntax.notation import describe_values, latex_name, plain_name
 
 
 def two_models(counts: Model, reduced: Model, horizon: float) -> Figure:
@@ -136,6 +135,3 @@ def sentence_table() -> Html:
     rows.append(("Model A, in numbers", *(when_true(s, COUNTS, HORIZON) for s in sentences)))
     rows.append(("series as in our copy", *(when_true(s, REDUCED, HORIZON, series.printed_sum) for s in sentences)))
     return table(["Values", *(f"Figure {number}" for number in printed.SENTENCES)], rows)
-
-
-__getattr__ = forwarded("oguntolu", "bistability")

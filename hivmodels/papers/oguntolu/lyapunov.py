@@ -10,15 +10,14 @@ SIAM Journal on Applied Mathematics 73 (2013), 1513–1532.
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.checks.ledger import read
-from hivmodels.core.algebra import vanishes
-from hivmodels.core.expressions import parse
+from hivmodels.claims.ledger import read
+from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.oguntolu.derived import R_0, above_threshold, equilibria, write_out_r
 from hivmodels.papers.oguntolu.system import RATES
 from hivmodels.papers.shared import at_state
 from hivmodels.proofs.dynamics import Steps, along_solutions
 from hivmodels.proofs.signs import Domain, is_nonnegative
-from hivmodels.released import forwarded
+from hivmodels.syntax.expressions import parse
 
 POSITIVE = Domain(positive=("mu", "m", "n", "e", "alpha_1"))
 
@@ -62,6 +61,3 @@ def verify_endemic(function: str | Expr = ENDEMIC) -> Steps:
             is_nonnegative(above_threshold(weight)) and is_nonnegative(square) for weight, square in squares
         ),
     }
-
-
-__getattr__ = forwarded("oguntolu", "verify_routh_hurwitz")

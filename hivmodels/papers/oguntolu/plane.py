@@ -8,13 +8,12 @@ Reference: book/primer-global.md, `primer-dulac`.
 
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.core.expressions import parse
 from hivmodels.core.model import Model
 from hivmodels.core.proportions import reduced
 from hivmodels.errors import AnalysisError
 from hivmodels.papers.oguntolu.system import SHARES, STATES, abbreviate, at
 from hivmodels.papers.shared import CertifiedEquilibrium, equilibria_at, feasible_roots
-from hivmodels.released import forwarded
+from hivmodels.syntax.expressions import parse
 
 x, y, z = STATES
 _S = Symbol("s")
@@ -39,6 +38,3 @@ def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
     growth = on_curve(parse("b - mu - alpha_0*y - alpha*z"))
     roots = feasible_roots(on_curve(PLANE_RATES[0] / y), _S, shares)
     return equilibria_at(roots, _S, jacobian, prevalence=1 - shares[0], growth=growth)
-
-
-__getattr__ = forwarded("oguntolu", "CUBIC", "verify_plane")

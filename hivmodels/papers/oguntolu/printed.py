@@ -4,7 +4,7 @@ In §4 it reuses b and c for constants, which are b_0 and c_0 here, and x₀, y�
 starting values. The starting values are X, Y and Z here.
 """
 
-from hivmodels.checks.ledger import entries
+from hivmodels.claims.ledger import entries
 
 COUNTS = {
     "S": "b*N - B*S - mu*S",

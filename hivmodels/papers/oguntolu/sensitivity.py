@@ -12,9 +12,9 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.algebra import factored
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
+from hivmodels.exact.algebra import factored
 from hivmodels.papers.oguntolu.system import HORIZON, REDUCED, abbreviate
 from hivmodels.proofs.dynamics import along_solutions
 from hivmodels.solvers.simulation import simulate

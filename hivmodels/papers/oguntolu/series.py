@@ -15,19 +15,19 @@ import sympy
 from numpy.typing import ArrayLike
 from sympy import Expr, Symbol
 
-from hivmodels.checks.ledger import Forms, read
-from hivmodels.core.algebra import factored
-from hivmodels.core.arithmetic import evaluate
-from hivmodels.core.expressions import TIME, parse
+from hivmodels.claims.ledger import Forms, read
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, initial_vector
 from hivmodels.errors import ModelError
+from hivmodels.exact.algebra import factored
 from hivmodels.papers.oguntolu import printed
 from hivmodels.papers.oguntolu.derived import write_out
 from hivmodels.papers.oguntolu.system import ABBREVIATIONS, RATES
 from hivmodels.papers.shared import at_state
 from hivmodels.solvers.lsoda import integrate
 from hivmodels.solvers.simulation import checked_times, simulate
+from hivmodels.syntax.arithmetic import evaluate
+from hivmodels.syntax.expressions import TIME, parse
 
 #: A term c·tᵖ·exp(−rt), as (c, p, r). Products and our linear equations turn sums of these into sums of these.
 Term = tuple[Expr, int, Expr]

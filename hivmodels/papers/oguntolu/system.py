@@ -9,10 +9,10 @@ import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.catalogue import load
-from hivmodels.core.algebra import factored
-from hivmodels.core.expressions import parse
 from hivmodels.core.proportions import in_proportions
+from hivmodels.exact.algebra import factored
 from hivmodels.papers.shared import Notation
+from hivmodels.syntax.expressions import parse
 
 COUNTS = load("oguntolu")
 REDUCED = load("oguntolu-reduced")

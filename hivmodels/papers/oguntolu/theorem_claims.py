@@ -7,16 +7,16 @@ import sympy
 from sympy import Expr, Symbol
 
 from hivmodels.analyses.stability import hurwitz_determinants
-from hivmodels.checks.ledger import Claim, Finding, Forms, proved, read
-from hivmodels.core.algebra import factored, vanishes
-from hivmodels.core.expressions import parse
-from hivmodels.core.notation import describe_values, marked, plain_name
+from hivmodels.claims.ledger import Claim, Finding, Forms, proved, read
+from hivmodels.exact.algebra import factored, vanishes
 from hivmodels.papers.oguntolu import derived, lyapunov, plane, printed
 from hivmodels.papers.oguntolu.equation_claims import bookkeeping
 from hivmodels.papers.oguntolu.system import BISTABLE, COUNTS, READ_AS_REDUCED, REDUCED, at, expand
 from hivmodels.papers.shared import at_state
 from hivmodels.proofs.dynamics import Steps
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
+from hivmodels.syntax.expressions import parse
+from hivmodels.syntax.notation import describe_values, marked, plain_name
 
 _POSITIVE = Domain(positive=("b", "mu", "m", "n", "alpha_1"))
 #: R₀ as the corrections quote it, in the form of the paper's (14).

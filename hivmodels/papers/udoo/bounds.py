@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Matrix
 
-from hivmodels.checks.ledger import Forms, read
+from hivmodels.claims.ledger import Forms, read
 from hivmodels.core.description import structural, symbols
 from hivmodels.core.model import Model
 from hivmodels.papers.udoo.system import DOMAIN, NOTATION, SHARES, VARIABLES, field

@@ -8,9 +8,8 @@ combination of the two sums is therefore a Lyapunov function. Reference: book/ud
 import sympy
 from sympy import Expr
 
-from hivmodels.core.expressions import parse
 from hivmodels.papers.udoo.system import SEXES
-from hivmodels.released import forwarded
+from hivmodels.syntax.expressions import parse
 
 # Templates for the sex x, whose partners are of the sex y.
 _GAIN = "b/(b + delta_{x})*(a_{y} + a_{y}_star*sigma_{x}/(b + alpha))/(b + sigma_{x} + {sign}*alpha_0)"
@@ -30,6 +29,3 @@ PRINTED_R0 = _geometric_mean(_GAIN, sign=-1)
 R_COUNTS = _geometric_mean(_GAIN_IN_COUNTS)
 #: Below 1, prevalence tends to zero from every start, provided that a* ≤ a for both sexes.
 R_BAR = _geometric_mean(f"{CEILING}*{POTENTIAL}")
-
-
-__getattr__ = forwarded("udoo", "value", "is_r0", "verify_lyapunov_function", "LYAPUNOV")

@@ -7,15 +7,15 @@ from functools import partial
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, compare_names, proved, read, remark
-from hivmodels.core.algebra import vanishes
+from hivmodels.claims.ledger import Claim, Comparison, Finding, Forms, compare_names, proved, read, remark
 from hivmodels.core.description import symbols
-from hivmodels.core.expressions import parse
 from hivmodels.core.scaling import populations
+from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.udoo import printed
 from hivmodels.papers.udoo.system import COUNTS, PRINTED, SEXES, SHARES, VARIABLES, expand, field
 from hivmodels.proofs.dynamics import along_solutions
 from hivmodels.proofs.signs import Domain, is_positive
+from hivmodels.syntax.expressions import parse
 
 #: By §1.2 an infected person makes c contacts, and a proportion S/N of them are with susceptibles.
 _DEFINED_FORCES = {f"B_{x}": f"(c_{y}*beta_{y}*I_{y} + c_{y}_star*beta_{y}_star*R_{y})/N_{x}" for x, y in SEXES}

@@ -9,15 +9,14 @@ decides which lie in Ω, and which are stable. Reference: book/udoo-record.md de
 import sympy
 from sympy import Expr, Poly, Symbol
 
-from hivmodels.core.algebra import as_quotient
-from hivmodels.core.expressions import parse
-from hivmodels.core.inlining import Inliner
 from hivmodels.core.model import Model
 from hivmodels.errors import AnalysisError
+from hivmodels.exact.algebra import as_quotient
 from hivmodels.papers.shared import CertifiedEquilibrium, equilibria_at, feasible_roots
 from hivmodels.papers.udoo.bounds import jacobian
 from hivmodels.papers.udoo.system import NOTATION, SEXES, SHARES, abbreviate
-from hivmodels.released import forwarded
+from hivmodels.syntax.expressions import parse
+from hivmodels.syntax.inlining import Inliner
 
 #: One sex at rest, given its dilution rate d = b − α₀i − αr. B is the force of infection that holds it there.
 REDUCTION = {
@@ -74,6 +73,3 @@ def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
     roots = feasible_roots(resultant.as_expr(), d_m, positive_inside)
     males, females = (parse(f"i_{sex} + r_{sex}").xreplace(state) for sex in "mf")
     return equilibria_at(roots, d_m, matrix, prevalence=(males + females) / 2, males=males, females=females)
-
-
-__getattr__ = forwarded("udoo", "verify_reduction", "verify_gain_slope", "GAIN_SLOPE")

@@ -1,6 +1,6 @@
 """The paper's one figure, a flow diagram."""
 
-from hivmodels.checks.ledger import remark
+from hivmodels.claims.ledger import remark
 
 DIAGRAM = remark(
     "Figure 1",

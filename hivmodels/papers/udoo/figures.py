@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from sympy import Expr, Symbol
 
-from hivmodels.checks.ledger import read
+from hivmodels.claims.ledger import read
 from hivmodels.core.numeric import Array
 from hivmodels.display.markup import Html, table
 from hivmodels.display.plots import BLACK, BLUE, VERMILION, as_percent, legend_above, panels, time_label
@@ -16,7 +16,6 @@ from hivmodels.errors import NegativeStateWarning
 from hivmodels.papers.shared import SHADE
 from hivmodels.papers.udoo import bounds, elimination, printed
 from hivmodels.papers.udoo.system import PRINTED, SHARES, expand
-from hivmodels.released import forwarded
 from hivmodels.solvers.scenarios import on_grid
 from hivmodels.solvers.simulation import Trajectory, simulate
 
@@ -97,6 +96,3 @@ def elimination_map() -> Figure:
         ]
         figure.legend(handles=handles, loc="outside upper center", ncols=2)
     return figure
-
-
-__getattr__ = forwarded("udoo", "picard_iteration")

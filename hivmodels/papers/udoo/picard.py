@@ -14,12 +14,11 @@ from math import factorial, prod
 import sympy
 from sympy import Expr, Poly, Symbol
 
-from hivmodels.checks.ledger import Forms
+from hivmodels.claims.ledger import Forms
 from hivmodels.core.model import Model
 from hivmodels.papers.udoo import bounds
 from hivmodels.papers.udoo.system import NOTATION, VARIABLES, field
 from hivmodels.proofs.dynamics import Steps
-from hivmodels.released import forwarded
 
 
 @dataclass(frozen=True)
@@ -93,6 +92,3 @@ def certify(model: Model, constants: Forms, count: int, interval: Expr) -> Steps
         steps[f"x_{n} stays in the ball"] = within(new, found[0], factor=radius, order=0)
         steps[f"the step to x_{n} meets its bound"] = within(new, old, factor=M * L ** (n - 1) / factorial(n), order=n)
     return steps
-
-
-__getattr__ = forwarded("udoo", "iterates", "errors")

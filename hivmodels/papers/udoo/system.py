@@ -5,16 +5,16 @@ from dataclasses import replace
 from sympy import Expr
 
 from hivmodels.catalogue import load
-from hivmodels.checks.ledger import read
-from hivmodels.core.algebra import factored
+from hivmodels.claims.ledger import read
 from hivmodels.core.description import structural
-from hivmodels.core.expressions import parse
 from hivmodels.core.flows import Flow
 from hivmodels.core.model import Model
 from hivmodels.core.proportions import in_proportions, reduced
+from hivmodels.exact.algebra import factored
 from hivmodels.papers.shared import Notation
 from hivmodels.papers.udoo import printed
 from hivmodels.proofs.signs import Domain
+from hivmodels.syntax.expressions import parse
 
 COUNTS = load("udoo")
 SHARES = in_proportions(COUNTS, names={name: name.lower() for name in COUNTS.states})

@@ -3,11 +3,11 @@
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.checks.ledger import Claim, Comparison, Finding, Forms, proved, read, remark, unproved
-from hivmodels.core.notation import marked
+from hivmodels.claims.ledger import Claim, Comparison, Finding, Forms, proved, read, remark, unproved
 from hivmodels.papers.udoo import bounds, picard, printed
 from hivmodels.papers.udoo.system import PRINTED, SHARES, at, expand
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
+from hivmodels.syntax.notation import marked
 
 _SYSTEMS = {"printed": PRINTED, "corrected": SHARES}
 _ZEROS = dict.fromkeys(printed.LIPSCHITZ, "0")

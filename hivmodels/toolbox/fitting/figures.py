@@ -13,7 +13,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from hivmodels.core.notation import latex_name, plain_text
 from hivmodels.display import markup
 from hivmodels.display.markup import Html, paragraph, table
 from hivmodels.display.plots import BLACK, BLUE, GREY, VERMILION, OwnAxes, legend_above, literal, panels, time_label
@@ -21,6 +20,7 @@ from hivmodels.display.rich import as_html
 from hivmodels.display.sentences import meaning_sentences
 from hivmodels.errors import ModelError
 from hivmodels.solvers.simulation import simulate
+from hivmodels.syntax.notation import latex_name, plain_text
 from hivmodels.toolbox.fitting.observations import Observed
 from hivmodels.toolbox.fitting.profiles import CUT
 from hivmodels.toolbox.fitting.results import Estimate, Fit, Profile

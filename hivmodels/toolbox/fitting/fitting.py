@@ -13,12 +13,12 @@ from tqdm import tqdm
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.notes import on_thresholds, other_thresholds
 from hivmodels.analyses.readings import Readings
-from hivmodels.core.expressions import plain_characters
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError, check_keys
 from hivmodels.solvers.outputs import output_names
 from hivmodels.solvers.scenarios import Scenarios
+from hivmodels.syntax.expressions import plain_characters
 from hivmodels.toolbox.fitting import notes, refusals
 from hivmodels.toolbox.fitting.choices import Choices, Pairs, as_text, pairs
 from hivmodels.toolbox.fitting.data import read_data

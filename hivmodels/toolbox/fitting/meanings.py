@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import apply
 from hivmodels.core.canonical import expanded
 from hivmodels.core.description import Change, symbols
 from hivmodels.core.model import Model
-from hivmodels.core.notation import excerpt
 from hivmodels.core.phrases import multiply_out
 from hivmodels.errors import ModelError
 from hivmodels.solvers.outputs import output_formula, with_tally
+from hivmodels.syntax.arithmetic import apply
+from hivmodels.syntax.notation import excerpt
 
 
 @dataclass(frozen=True)

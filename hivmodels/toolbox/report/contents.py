@@ -17,30 +17,30 @@ from hivmodels.analyses import formulas
 from hivmodels.analyses.analysis import Analysis, analyse_baseline
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.bifurcation import bifurcate
+from hivmodels.analyses.elasticities import elasticities, transmission_parameter
 from hivmodels.analyses.form import check_starts
-from hivmodels.checks.ledger import Claim
-from hivmodels.core.algebra import TooLargeError, factored
+from hivmodels.analyses.parts import r0_in_parts
+from hivmodels.claims.ledger import Claim
+from hivmodels.claims.positivity import positivity
+from hivmodels.claims.stated import stated_claims
 from hivmodels.core.description import symbols
 from hivmodels.core.elimination import bounded
-from hivmodels.core.expressions import plain_characters
 from hivmodels.core.model import Model, Step
-from hivmodels.core.notation import describe_values, html_literal, latex, plain, plain_name
 from hivmodels.display import markup
 from hivmodels.display.diagram import flow_diagram, visible_flows
 from hivmodels.display.markup import Html, Maths, paragraph, table
 from hivmodels.display.plots import draw_elasticities, panels, plot_bifurcation, plot_states, png_url
 from hivmodels.display.sentences import bifurcation_sentences
 from hivmodels.errors import AnalysisError, ModelError, unknown
+from hivmodels.exact.algebra import TooLargeError, factored
+from hivmodels.proofs.search.proving import prove, prove_positivity
+from hivmodels.proofs.verifier.results import Proof
 from hivmodels.solvers.simulation import Trajectory, simulate
-from hivmodels.toolbox.claims.positivity import positivity
-from hivmodels.toolbox.claims.stated import stated_claims
-from hivmodels.toolbox.elasticities import elasticities, transmission_parameter
-from hivmodels.toolbox.parts import r0_in_parts
-from hivmodels.toolbox.prover.proving import prove, prove_positivity
+from hivmodels.syntax.expressions import plain_characters
+from hivmodels.syntax.notation import describe_values, html_literal, latex, plain, plain_name
+from hivmodels.toolbox.report.proof_markup import theorems
+from hivmodels.toolbox.report.proof_text import ALSO_PROVED
 from hivmodels.toolbox.report.terminal import NO_CLOSED_FORM, NO_ENDEMIC, r0_notes, star_note
-from hivmodels.toolbox.verifier.markup import theorems
-from hivmodels.toolbox.verifier.printout import ALSO_PROVED
-from hivmodels.toolbox.verifier.results import Proof
 
 _LARGEST_MATRIX = 8
 _LARGEST_DIAGRAM = 300

@@ -10,12 +10,12 @@ from sympy import Expr
 from hivmodels.analyses.analysis import Analysis
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.formulas import pinned_parameters, starred
+from hivmodels.analyses.parts import Parts, parts_note, r0_conditions, r0_in_parts
 from hivmodels.analyses.steady import Equilibrium
-from hivmodels.checks.ledger import VERDICTS
-from hivmodels.core.notation import above_zero, describe_values, plain, plain_text
+from hivmodels.claims.ledger import VERDICTS
 from hivmodels.core.numeric import Array
 from hivmodels.display.sentences import bifurcation_sentences, meaning_sentences, stability_facts
-from hivmodels.toolbox.parts import Parts, parts_note, r0_conditions, r0_in_parts
+from hivmodels.syntax.notation import above_zero, describe_values, plain, plain_text
 from hivmodels.toolbox.text import claim_text, printable, state_text, wrap
 
 _LARGEST_GRID = 10

@@ -8,7 +8,7 @@ from typing import Any
 
 from sympy import Expr, S, Tuple
 
-from hivmodels.core.switches import And, Not, Or, Relation
+from hivmodels.syntax.switches import And, Not, Or, Relation
 
 _MAX_TESTS = 50_000
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from sympy import Expr, S, Symbol
 
-from hivmodels.core.arithmetic import exact
 from hivmodels.core.entries import MAX_ENTRIES
-from hivmodels.core.expressions import unused
-from hivmodels.core.switches import as_condition
 from hivmodels.errors import ModelError, locating_errors
+from hivmodels.syntax.arithmetic import exact
+from hivmodels.syntax.expressions import unused
+from hivmodels.syntax.switches import as_condition
 from hivmodels.toolbox.sbml.document import refuse
 from hivmodels.toolbox.sbml.formulas import FormulaReader
 

@@ -12,8 +12,8 @@ from itertools import groupby, permutations
 
 from sympy import Expr, S
 
-from hivmodels.core.arithmetic import evaluate, nodes, substitute
 from hivmodels.errors import ModelError, locating_errors
+from hivmodels.syntax.arithmetic import evaluate, nodes, substitute
 from hivmodels.toolbox.sbml.conditions import comparisons, difference, truth_values
 from hivmodels.toolbox.sbml.contents import Event
 from hivmodels.toolbox.sbml.document import refuse

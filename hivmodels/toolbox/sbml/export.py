@@ -12,11 +12,12 @@ import sympy
 from sympy import Expr, S, Symbol
 
 from hivmodels.core.description import symbols
-from hivmodels.core.expressions import unused
-from hivmodels.core.inlining import dependency_order
 from hivmodels.core.model import Model
-from hivmodels.core.notation import spelled_out
-from hivmodels.core.switches import (
+from hivmodels.core.writing import model_data, written
+from hivmodels.syntax.expressions import unused
+from hivmodels.syntax.inlining import dependency_order
+from hivmodels.syntax.notation import spelled_out
+from hivmodels.syntax.switches import (
     And,
     AtLeast,
     AtMost,
@@ -33,7 +34,6 @@ from hivmodels.core.switches import (
     cases,
     inside_absolute,
 )
-from hivmodels.core.writing import model_data, written
 from hivmodels.toolbox.toml import file_text
 
 NAMESPACE = "urn:hivmodels:model-file"

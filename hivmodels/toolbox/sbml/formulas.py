@@ -16,9 +16,10 @@ import libsbml
 import sympy
 from sympy import Expr, S, Symbol
 
-from hivmodels.core.arithmetic import apply, check_numbers, evaluate, exact, power
-from hivmodels.core.inlining import MAX_DEPTH, MAX_NODES
-from hivmodels.core.switches import (
+from hivmodels.errors import ModelError
+from hivmodels.syntax.arithmetic import apply, check_numbers, evaluate, exact, power
+from hivmodels.syntax.inlining import MAX_DEPTH, MAX_NODES
+from hivmodels.syntax.switches import (
     And,
     AtLeast,
     AtMost,
@@ -32,7 +33,6 @@ from hivmodels.core.switches import (
     absolute,
     as_condition,
 )
-from hivmodels.errors import ModelError
 from hivmodels.toolbox.sbml.conditions import one_always_holds
 from hivmodels.toolbox.sbml.document import refuse
 

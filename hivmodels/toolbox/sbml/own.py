@@ -9,16 +9,16 @@ from decimal import Decimal
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.algebra import TooLargeError, vanishes
-from hivmodels.core.arithmetic import substitute
-from hivmodels.core.balls import enclose, named_values
 from hivmodels.core.definition import define
-from hivmodels.core.expressions import TIME
 from hivmodels.core.faithful import probe, require_same, typed_rates
-from hivmodels.core.inlining import Inliner
 from hivmodels.core.model import Model
 from hivmodels.core.modelfile import FORMAT, MAX_BYTES
 from hivmodels.errors import ModelError
+from hivmodels.exact.algebra import TooLargeError, vanishes
+from hivmodels.exact.balls import enclose, named_values
+from hivmodels.syntax.arithmetic import substitute
+from hivmodels.syntax.expressions import TIME
+from hivmodels.syntax.inlining import Inliner
 from hivmodels.toolbox.sbml.contents import Contents, read_contents
 from hivmodels.toolbox.sbml.document import read_document
 from hivmodels.toolbox.sbml.export import identifiers, to_sbml

@@ -12,14 +12,14 @@ from dataclasses import replace
 import sympy
 from sympy import Expr, S, Symbol
 
-from hivmodels.core.arithmetic import evaluate, exact, substitute
 from hivmodels.core.description import Change
 from hivmodels.core.entries import MAX_STATES
-from hivmodels.core.expressions import unused
 from hivmodels.core.flows import Flow
-from hivmodels.core.inlining import Inliner, dependency_order
-from hivmodels.core.switches import Switch
 from hivmodels.errors import ModelError, locating_errors
+from hivmodels.syntax.arithmetic import evaluate, exact, substitute
+from hivmodels.syntax.expressions import unused
+from hivmodels.syntax.inlining import Inliner, dependency_order
+from hivmodels.syntax.switches import Switch
 from hivmodels.toolbox.sbml.contents import Contents
 from hivmodels.toolbox.sbml.document import refuse
 from hivmodels.toolbox.sbml.events import Schedule

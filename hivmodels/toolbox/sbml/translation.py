@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import evaluate, substitute
-from hivmodels.core.balls import enclose, named_values
 from hivmodels.core.definition import define
 from hivmodels.core.description import Change, Note
-from hivmodels.core.expressions import FUNCTIONS, TIME, unused
 from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.flows import Flow
 from hivmodels.core.model import Model
-from hivmodels.core.notation import source
 from hivmodels.core.writing import change_data, flows_data, formula, quantity, written
+from hivmodels.exact.balls import enclose, named_values
+from hivmodels.syntax.arithmetic import evaluate, substitute
+from hivmodels.syntax.expressions import FUNCTIONS, TIME, unused
+from hivmodels.syntax.notation import source
 from hivmodels.toolbox.sbml.contents import Contents
 from hivmodels.toolbox.sbml.formulas import CLOCK, PI
 from hivmodels.toolbox.sbml.system import Roles

@@ -9,12 +9,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from hivmodels.core.arithmetic import nodes
 from hivmodels.core.description import Change, symbols
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, Compiled, call
 from hivmodels.solvers.pieces import ROUNDING
 from hivmodels.solvers.scenarios import Scenarios
+from hivmodels.syntax.arithmetic import nodes
 from hivmodels.toolbox.sweeps.layout import LOST, NEAR
 from hivmodels.toolbox.sweeps.machine import advance, can_compile
 from hivmodels.toolbox.sweeps.program import Program, program_of

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hivmodels.core.description import symbols
-from hivmodels.core.notation import latex_name
 from hivmodels.display import markup
 from hivmodels.display.markup import paragraph, table
 from hivmodels.display.plots import BLACK, BLUE, GREEN, VERMILION, OwnAxes, draw_elasticities, legend_above, panels
 from hivmodels.display.rich import as_html
+from hivmodels.syntax.notation import latex_name
 from hivmodels.toolbox.sweeps.global_sensitivity import SampledIndex
 from hivmodels.toolbox.sweeps.sensitivity_study import Sensitivity
 from hivmodels.toolbox.sweeps.sweeps import Sweep

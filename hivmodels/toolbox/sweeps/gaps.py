@@ -14,8 +14,8 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import nodes
-from hivmodels.core.switches import Condition, Relation, Switch
+from hivmodels.syntax.arithmetic import nodes
+from hivmodels.syntax.switches import Condition, Relation, Switch
 
 _CORNERS = (sympy.Min, sympy.Max)
 _WAVES = (sympy.sin, sympy.cos)

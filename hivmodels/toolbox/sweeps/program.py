@@ -13,12 +13,12 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import apply, nodes, substitute
 from hivmodels.core.description import structural, symbols
-from hivmodels.core.expressions import TIME
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, Compiled, compile_written_out
-from hivmodels.core.switches import AtMost, If, Less, cases, inside_absolute
+from hivmodels.syntax.arithmetic import apply, nodes, substitute
+from hivmodels.syntax.expressions import TIME
+from hivmodels.syntax.switches import AtMost, If, Less, cases, inside_absolute
 from hivmodels.toolbox.sweeps.gaps import Gaps, is_straight
 from hivmodels.toolbox.sweeps.source import replaced, write_rates
 

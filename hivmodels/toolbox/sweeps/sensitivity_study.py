@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import partial
 
+from hivmodels.analyses.elasticities import elasticities
 from hivmodels.core.model import Model
 from hivmodels.core.shown import Shown
-from hivmodels.toolbox.elasticities import elasticities
 from hivmodels.toolbox.sweeps.global_sensitivity import Indices, Outcome, Ranges, global_indices, ranges_around
 from hivmodels.toolbox.sweeps.sweeps import sweep_r0
 

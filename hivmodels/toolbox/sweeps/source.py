@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.arithmetic import apply, nodes
 from hivmodels.core.numeric import in_steps
+from hivmodels.syntax.arithmetic import apply, nodes
 from hivmodels.toolbox.sweeps.layout import LANES
 
 #: π in three parts. The first two are short enough that their multiples up to 2²⁶ are exact.

@@ -6,9 +6,9 @@ import pytest
 from textbook import SEIR, SIR
 
 from hivmodels import define
+from hivmodels.analyses.elasticities import elasticities, transmission_parameter
 from hivmodels.catalogue import model_files
-from hivmodels.toolbox.claims.positivity import positivity
-from hivmodels.toolbox.elasticities import elasticities, transmission_parameter
+from hivmodels.claims.positivity import positivity
 from hivmodels.toolbox.report.contents import SECTIONS
 
 SAMPLE = Path(__file__).parents[2] / "files/format-1.toml"

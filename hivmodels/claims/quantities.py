@@ -1,0 +1,56 @@
+"""A number or a formula as a paper printed it."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
+
+import sympy
+from flint import arb
+from sympy import Expr
+
+from hivmodels.core.description import as_expression, symbols
+from hivmodels.core.model import Model
+from hivmodels.syntax.arithmetic import evaluate
+from hivmodels.syntax.expressions import plain_characters
+from hivmodels.syntax.notation import marked
+
+#: The relative error allowed for floating point, when a value is compared with a claim.
+TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Quantity:
+    text: str
+    #: In states and input parameters alone.
+    expression: Expr
+    is_number: bool
+    #: Half a unit in the last place printed. A number is right if the true value rounds to it.
+    rounding: float = 0.0
+
+    @classmethod
+    def read(cls, model: Model, written: object, extra_names: Iterable[str] = ()) -> "Quantity":
+        states = [name for name in model.states if name not in model.meaning.tallies]
+        formula = as_expression(written, dict.fromkeys((*model.parameters, *model.definitions, *states, *extra_names)))
+        expression = model.inline(formula).xreplace(dict.fromkeys(symbols(model.meaning.tallies), sympy.nan))
+        with suppress(ArithmeticError):  # Decimal raises one for anything but a plain number
+            number = Decimal(plain_characters(str(written)))
+            last_place = int(number.as_tuple().exponent)
+            is_exact = last_place >= 0 and abs(number) < 100  # a bare 0 or 3
+            rounding = 0.0 if is_exact else 0.5 * 10.0**last_place
+            return cls(str(number), expression, is_number=True, rounding=rounding)
+        return cls(marked(formula), expression, is_number=not formula.free_symbols)
+
+    def agrees(self, value: float, values: Mapping[str, float], floor: float = 0.0) -> bool:
+        """Never true of NaN."""
+        return abs(evaluate(self.expression, values) - value) <= self.rounding + TOLERANCE * abs(value) + floor
+
+    def allowed(self, ball: arb) -> arb:
+        """All the true values that would agree with a claimed value in this ball."""
+        return ball + arb(0, self.rounding + TOLERANCE * abs(float(ball)))
+
+
+def side_by_side(claimed: float, found: float) -> tuple[str, str]:
+    """Two numbers, with enough digits to tell them apart."""
+    digits = next((n for n in (6, 9, 12) if f"{claimed:.{n}g}" != f"{found:.{n}g}"), 16)
+    return f"{claimed:.{digits}g}", f"{found:.{digits}g}"

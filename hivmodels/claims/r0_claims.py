@@ -1,0 +1,220 @@
+"""A claimed R₀. It holds if it is right under some honest reading, and is false only if it is wrong under all."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+
+from sympy import Expr
+
+from hivmodels.analyses.baseline import Baseline, where_defined
+from hivmodels.analyses.critical import thresholds
+from hivmodels.analyses.elasticities import elasticity
+from hivmodels.analyses.readings import OWN, Reading, Readings
+from hivmodels.claims.ledger import Finding, Strength
+from hivmodels.claims.quantities import TOLERANCE, Quantity, side_by_side
+from hivmodels.claims.settings import Settings
+from hivmodels.exact.balls import enclose
+from hivmodels.proofs.equality import differ, is_identity
+from hivmodels.syntax.arithmetic import evaluate, substitute
+
+_FEWEST_SAMPLES = 5
+
+
+def check_r0(file: Baseline, claim: Quantity) -> Finding:
+    return _check_number(file, claim) if claim.is_number else _check_formula(file, claim)
+
+
+def _r0_label(readings: Readings, reading: Reading) -> str:
+    words = readings.describe(reading)
+    return f"R₀ ({words})" if words else "R₀"
+
+
+def _may_mean(readings: Readings, reading: Reading) -> str:
+    return f"The claim agrees with {_r0_label(readings, reading)}, which the paper may mean."
+
+
+def _stability_remark(reading: Reading, file: Baseline) -> str:
+    """Which number decides stability, if the claim is right about another."""
+    if reading.only:
+        return f" The disease-free state's stability turns on the largest such number, {file.r0:.6g}."
+    return "" if reading == OWN else f" The disease-free state's stability turns on another number, {file.r0:.6g}."
+
+
+def reading_of_number(readings: Readings, claim: Quantity, candidates: Sequence[Reading]) -> Reading | None:
+    file = readings.baseline
+    return next((reading for reading in candidates if claim.agrees(readings.value(reading, file), {})), None)
+
+
+def _check_number(file: Baseline, claim: Quantity) -> Finding:
+    readings = Readings(file)
+    every = readings.every()
+    claimed = claim.allowed(enclose(claim.expression, {}))
+    # Among hundreds of splits, one may give a number of two or three digits by chance.
+    is_precise = claim.rounding <= 1e-4 * abs(float(claimed))
+    convincing = [reading for reading in every if is_precise or readings.is_usual(reading)]
+
+    reading = reading_of_number(readings, claim, convincing)
+    if reading is not None:
+        ball = readings.enclosure(reading, file)
+        strength: Strength = "certificate" if ball is not None and claimed.contains(ball) else "sampled"
+        evidence = (
+            f"{_r0_label(readings, reading)} is {readings.value(reading, file):.8g}, which agrees to the digits given."
+        )
+        return Finding("holds", strength, evidence + _stability_remark(reading, file))
+
+    reading = reading_of_number(readings, claim, [*every, *readings.near_misses()])
+    if reading is not None:
+        return Finding("undetermined", "sampled", f"R₀ is {file.r0:.6g}. {_may_mean(readings, reading)}")
+
+    if not claimed.is_finite():
+        return Finding("undetermined", None, "The claim has no real value.")
+    balls = [readings.enclosure(reading, file) for reading in every if math.isfinite(readings.value(reading, file))]
+    strength = "certificate" if all(ball is not None and not ball.overlaps(claimed) for ball in balls) else "sampled"
+    theirs, ours = side_by_side(float(claimed), file.r0)
+    evidence = f"At the file's values, the claim gives {theirs}, and {_values_in_words(readings, file, ours)}"
+    return Finding("false", strength, evidence)
+
+
+def _check_formula(file: Baseline, claim: Quantity) -> Finding:
+    settings = Settings(file, claim.expression.free_symbols)
+    readings = Readings(settings.centre)
+    formula = _Formula(substitute(claim.expression, settings.ties), readings, settings)
+    every = readings.every()
+
+    # Try to prove it, under each reading that it agrees with at one typical point.
+    outcomes: dict[Reading, bool | None] = {}
+    for reading in every:
+        if formula.is_plausible(reading):
+            outcomes[reading] = formula.is_identity(reading)
+            if outcomes[reading]:
+                evidence = f"The claim equals {_r0_label(readings, reading)}, for all values."
+                return Finding("holds", "identity", evidence + settings.proviso + _stability_remark(reading, file))
+
+    # Try to refute it, with values at which it differs from every reading.
+    for at in settings.samples():
+        strength = formula.refutation(every, at)
+        if strength is not None:
+            return formula.excuse(at) or Finding("false", strength, formula.counterexample(at))
+
+    # Samples may speak for it only where there was no formula to compare it with.
+    for reading, outcome in outcomes.items():
+        gaps = [formula.gap(reading, at) for at in settings.samples() if math.isfinite(readings.value(reading, at))]
+        if outcome is None and len(gaps) >= _FEWEST_SAMPLES and all(gap <= 10 * TOLERANCE for gap in gaps):
+            evidence = (
+                f"The claim equals {_r0_label(readings, reading)} at {len(gaps)} settings (seed 0), some far from the "
+                "file's. There is no exact form to compare it with, so that is evidence, and not proof."
+            )
+            return Finding("holds", "sampled", evidence + settings.proviso)
+
+    if not any(math.isfinite(formula.value(OWN, at)) for at in settings.samples()):
+        return Finding("undetermined", "sampled", "The claim has no real value at any of the settings tried.")
+    return Finding("undetermined", "sampled", "The claim was not proved, and no counterexample was found (seed 0).")
+
+
+def _values_in_words(readings: Readings, at: Baseline, ours: str) -> str:
+    """R₀, and its other usual readings where they differ."""
+    shown = {f"{at.r0:.6g}": f"{_r0_label(readings, OWN)} is {ours}"}
+    for reading in islice(filter(readings.is_usual, readings.every()), 4):
+        value = readings.value(reading, at)
+        if math.isfinite(value):
+            shown.setdefault(f"{value:.6g}", f"{readings.describe(reading)}, it is {value:.6g}")
+    return "; ".join(shown.values()) + "."
+
+
+@dataclass(frozen=True)
+class _Formula:
+    """A claimed formula, set against the readings. Any state in it takes its value without infection."""
+
+    expression: Expr
+    readings: Readings
+    settings: Settings
+
+    def value(self, reading: Reading, at: Baseline) -> float:
+        return evaluate(self.expression, at.model.values | self.readings.state(reading, at))
+
+    def gap(self, reading: Reading, at: Baseline) -> float:
+        """The relative difference, or NaN if either has no value."""
+        theirs, ours = self.value(reading, at), self.readings.value(reading, at)
+        return abs(theirs - ours) / (max(abs(theirs), abs(ours)) or 1.0)
+
+    def is_plausible(self, reading: Reading) -> bool:
+        """Whether a proof is worth trying: the two agree at a typical point, or a usual reading has no value there."""
+        centre = self.settings.centre
+        if math.isnan(self.readings.value(reading, centre)):
+            return self.readings.is_usual(reading)
+        return self.gap(reading, centre) <= 10 * TOLERANCE
+
+    def is_identity(self, reading: Reading) -> bool | None:
+        """None if there is nothing to compare with."""
+        ours = self.readings.formula(reading)
+        state = self.readings.state_formula(reading)
+        if ours is None or state is None:
+            return None
+        return is_identity(ours, substitute(self.expression, state), self.settings.domain)
+
+    def refutation(self, every: Sequence[Reading], at: Baseline) -> Strength | None:
+        """How surely the claim differs here from every reading that has a value; None if it may not."""
+        strength: Strength = "certificate"
+        defined = [reading for reading in every if math.isfinite(self.readings.value(reading, at))]
+        if not defined or not all(self.gap(reading, at) > 1e-13 for reading in defined):
+            return None
+        for reading in defined:
+            ours, point = self.readings.enclosure(reading, at), self.readings.point(reading, at)
+            if ours is None or point is None:
+                strength = "sampled"
+                if self.gap(reading, at) < 1e-4:
+                    return None
+            elif not differ(ours, enclose(self.expression, point)):
+                return None
+        return strength
+
+    def counterexample(self, at: Baseline) -> str:
+        theirs, ours = side_by_side(self.value(OWN, at), at.r0)
+        evidence = (
+            f"{self.settings.where(at)}, the claim gives {theirs}, and {_values_in_words(self.readings, at, ours)}"
+        )
+        own = next(self.settings.samples())
+        if self.settings.where(own) == "At the file's values" and self.gap(OWN, own) < 1e-13:
+            evidence += " At the file's own values they agree."
+        return evidence
+
+    def excuse(self, at: Baseline) -> Finding | None:
+        """A verdict of undetermined, if the formula is no reading of R₀ but may be what the paper set out to find."""
+        samples = list(islice(self.settings.samples(), 8))
+        tolerance = min(10 * TOLERANCE, self.gap(OWN, at) / 100)  # far closer than the claim is to R₀
+        for reading in self.readings.near_misses():
+            if all(self.gap(reading, sample) <= tolerance for sample in [at, *samples]):
+                words = _may_mean(self.readings, reading)
+                return Finding("undetermined", "sampled", f"{self.counterexample(at)} {words}")
+        if self._has_the_same_threshold([at, *samples[:4]], tolerance):
+            words = "But it equals 1 wherever R₀ does, in the settings tried, so it appears to be a valid threshold."
+            return Finding("undetermined", "sampled", f"{self.counterexample(at)} {words}")
+        return None
+
+    def _has_the_same_threshold(self, samples: Sequence[Baseline], tolerance: float) -> bool:
+        """Whether the claim is 1 at two or more points where R₀ is, and is never seen on the other side of 1."""
+        tested = 0
+        for critical in filter(None, map(_at_threshold, samples)):
+            if not abs(self.value(OWN, critical) - 1) < tolerance:
+                return False
+            tested += 1
+        return tested > 1 and not any(self._is_on_the_wrong_side(at) for at in self.settings.samples())
+
+    def _is_on_the_wrong_side(self, at: Baseline) -> bool:
+        claimed = self.value(OWN, at)
+        return claimed > 0 and (claimed - 1) * (at.r0 - 1) < -TOLERANCE
+
+
+def _at_threshold(baseline: Baseline) -> Baseline | None:
+    """The baseline with one parameter moved until R₀ = 1. Those to which R₀ responds most are tried."""
+    inputs = baseline.model.inputs
+    if len(inputs) > 30:
+        inputs = inputs[:20] + inputs[-10:]
+    responses = dict(where_defined(partial(elasticity, baseline), inputs))
+    for name in sorted(responses, key=lambda name: -abs(responses[name]))[:3]:
+        value = next(thresholds(baseline, name), None)
+        if value is not None:
+            return baseline.set(**{name: value})
+    return None

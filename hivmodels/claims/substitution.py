@@ -1,0 +1,270 @@
+"""The ways to set a claimed state against a model's equations: in floating point, in balls, and symbolically."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import islice
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.analyses.baseline import Baseline
+from hivmodels.analyses.critical import thresholds
+from hivmodels.analyses.elasticities import transmission_parameter
+from hivmodels.analyses.endemic import other_equilibria, polished
+from hivmodels.analyses.faces import flow_ends
+from hivmodels.analyses.formulas import NO_FORMULA, at_point, conserved_groups
+from hivmodels.analyses.readings import Reading, Readings
+from hivmodels.claims.quantities import Quantity, side_by_side
+from hivmodels.claims.settings import Settings
+from hivmodels.core.description import symbols
+from hivmodels.core.elimination import solve_in_parts, solve_near
+from hivmodels.core.model import Model
+from hivmodels.core.numeric import Array, call, compiled_flows, compiled_rhs, infected_mask, input_vector
+from hivmodels.errors import AnalysisError, ModelError
+from hivmodels.exact.balls import BITS, Balls, enclose, parameter_balls, precise
+from hivmodels.exact.ratios import Converter
+from hivmodels.proofs.equality import is_identity
+from hivmodels.proofs.search.text import case_of
+from hivmodels.proofs.signs import is_positive
+from hivmodels.proofs.verifier.solving import Ideal
+from hivmodels.syntax.arithmetic import evaluate, substitute
+from hivmodels.syntax.notation import describe_values, plain_name
+
+_MOST_UNKNOWNS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class StateClaim:
+    """Values for some states of an equilibrium. A value may use other states, as S = N/R0 does."""
+
+    states: Mapping[str, Quantity]
+    endemic: bool
+
+    def substituted(self, formulas: Mapping[Symbol, Expr]) -> "StateClaim":
+        states = {name: replace(x, expression=substitute(x.expression, formulas)) for name, x in self.states.items()}
+        return StateClaim(states, self.endemic)
+
+    def explicit(self, model: Model) -> dict[Symbol, Expr]:
+        """The states that the claim gives in parameters alone, once its own values are put into each other."""
+        known = {}
+        if not self.endemic:
+            known = {Symbol(name): sympy.S.Zero for name in model.infected if name not in self.states}
+        for _ in self.states:  # enough passes for the longest chain of values that use each other
+            for name, quantity in self.states.items():
+                value = substitute(quantity.expression, known)
+                if not value.has(*symbols(model.states)):
+                    known[Symbol(name)] = value
+        return known
+
+    def is_whole(self, model: Model) -> bool:
+        """Whether the claim gives every state."""
+        return len(self.explicit(model)) == len(model.states)
+
+    @property
+    def _is_rounded(self) -> bool:
+        return any(quantity.rounding for quantity in self.states.values())
+
+    def _equations(self, model: Model) -> dict[str, Expr]:
+        """What must be zero at an equilibrium of the claimed kind and of the population's size, each in words."""
+        equations = {f"{plain_name(name)}′": rate for name, rate in model.rhs_by_flow.items()}
+        for group in conserved_groups(model, with_infection=self.endemic):
+            size = model.inline(sympy.Add(*(model.initial[name] for name in group)))
+            total = " + ".join(map(plain_name, group))
+            equations[f"{total}, less the population's size,"] = sympy.Add(*symbols(group), -size)
+        if not self.endemic:
+            equations |= {plain_name(name): Symbol(name) for name in model.infected}
+        return equations
+
+    # In floating point
+
+    def worth_trying(self, settings: Settings, count: int) -> Iterator[Baseline]:
+        """Settings at which there is something to compare with: for an endemic state, those above the threshold."""
+        for number, at in enumerate(islice(settings.samples(), count)):
+            if not self.endemic or at.r0 > 1.2 or (number == 0 and _equilibria(at, self.endemic)):
+                yield at
+                continue
+            with suppress(ModelError):
+                name = transmission_parameter(at)
+                value = 2.5 * next(thresholds(at, name), at.model.values[name])
+                raised = settings.moved(at, {name: float(f"{value:.3g}")})
+                if raised is not None:
+                    yield raised
+
+    def _misses(self, at: Baseline, state: Array) -> list[str]:
+        """The states whose claimed values do not agree with this one."""
+        values = _values_at(at.model, state)
+        floors = dict(zip(at.model.states, 1e-12 * at.sizes, strict=True))
+        return [name for name, x in self.states.items() if not x.agrees(values[name], values, floors[name])]
+
+    def witness(self, at: Baseline) -> Array | None:
+        """An equilibrium that agrees with the claim: the claimed state itself, one near it, or one that was found."""
+        model = at.model
+        if self.is_whole(model):
+            explicit = self.explicit(model)
+            claimed = np.array([evaluate(explicit[x], model.values) for x in symbols(model.states)])
+            nearby = polished(at.steady_states(claimed != 0), claimed) if self._is_rounded else None
+            for state in (claimed, nearby):
+                if state is not None and _is_equilibrium(at, state, self.endemic) and not self._misses(at, state):
+                    return state
+            if not self._is_rounded:
+                return None
+        return next((state for state in _equilibria(at, self.endemic) if not self._misses(at, state)), None)
+
+    def nearest(self, at: Baseline) -> str:
+        """How the closest equilibrium found differs, in words."""
+        if not _equilibria(at, self.endemic):
+            return "The search found no equilibrium of this kind."
+        state = min(_equilibria(at, self.endemic), key=lambda state: len(self._misses(at, state)))
+        values = _values_at(at.model, state)
+        parts = []
+        for name in self._misses(at, state)[:3]:
+            theirs, ours = side_by_side(evaluate(self.states[name].expression, values), values[name])
+            parts.append(f"{plain_name(name)} = {ours}, where the claim gives {theirs}")
+        return f"The nearest equilibrium has {'; and '.join(parts)}." if parts else ""
+
+    # Exactly, at given values. Each gives the reason why the claim fails there, or None.
+
+    @precise(BITS)
+    def residual(self, at: Baseline) -> str | None:
+        """Put a whole state into the equations. A rounded number stands for all that round to it."""
+        model = at.model
+        if not self.is_whole(model):
+            return None
+        point = self._claimed_balls(model)
+        for label, equation in self._equations(model).items():
+            terms = [enclose(term, point) for term in sympy.Add.make_args(equation)]
+            if abs(sum(terms)) > 1e-13 * sum(abs(term) for term in terms):
+                state = describe_values({name: float(point[name]) for name in model.states[:12]})
+                return f"the claim gives {state}. There {label} is {float(sum(terms)):.4g}, and not 0."
+        return None
+
+    def _claimed_balls(self, model: Model) -> Balls:
+        """The parameters, and every state of a whole claim, as balls."""
+        point = parameter_balls(model)
+        for symbol, value in self.explicit(model).items():
+            quantity = self.states.get(symbol.name)
+            point[symbol.name] = enclose(value, point)
+            if quantity and quantity.is_number:
+                point[symbol.name] = quantity.allowed(point[symbol.name])
+            elif quantity and self._is_rounded and quantity.expression.has(*symbols(model.states)):
+                # As it was written, so that it inherits the rounding of the states that it uses.
+                point[symbol.name] = enclose(quantity.expression, point)
+        return point
+
+    def _differs(self, state: Balls, parameters: Balls) -> bool:
+        """Whether the claim certainly disagrees with this state."""
+        point = {**parameters, **state}
+        claimed = {name: x.allowed(enclose(x.expression, point)) for name, x in self.states.items()}
+        return any(ball.is_finite() and not ball.overlaps(state[name]) for name, ball in claimed.items())
+
+    def missing_from_the_list(self, at: Baseline) -> str | None:
+        """Compare with every equilibrium that has no negative state."""
+        with suppress(AnalysisError):
+            case = case_of(at.given)
+            listed, doubt = case.listed
+            if doubt:
+                return None
+            system = case.system
+            points = [point for point in listed if point.endemic == self.endemic]
+            kind = "endemic" if self.endemic else "disease-free"
+            if not points:
+                return f"there is no {kind} equilibrium, by an exact count.{system.rounding}"
+            parameters = parameter_balls(at.model)
+            states = [dict(zip(system.states, point.state, strict=True)) for point in points]
+            if all(self._differs(state, parameters) for state in states):
+                return f"no {kind} equilibrium agrees, by an exact count. {self.nearest(at)}{system.rounding}"
+        return None
+
+    def has_no_solution(self, at: Baseline) -> str | None:
+        """Compare with every solution, negative ones too, since a formula may be meant for other values than these."""
+        if self.is_whole(at.model) or not _equilibria(at, self.endemic):
+            return None
+        with suppress(AnalysisError):
+            model = at.model
+            system = case_of(at.given).system
+            convert = Converter(model.states, model.parameters)
+            equations = [convert(equation).top for equation in self._equations(model).values()]
+            infected = convert(sympy.Add(*symbols(model.infected))).top
+            nonzero = list(convert.divisors)
+            if self.endemic:
+                nonzero.append(infected)
+            claimed = [convert(Symbol(name) - x.expression).top for name, x in self.states.items()]
+            cause = f"no solution of the equations agrees with the claim. {self.nearest(at)}{system.rounding}"
+            if not convert.rounded:
+                return cause if Ideal([*equations, *claimed], nonzero).is_inconsistent else None
+            # With a rounded constant, exact algebra would refute a right claim. So compare with each solution in balls.
+            states = [point.enclose(point.coordinates) for point in Ideal(equations, nonzero).real_points()]
+            named = [dict(zip(model.states, state, strict=True)) for state in states]
+            return cause if named and all(self._differs(state, parameter_balls(model)) for state in named) else None
+        return None
+
+    # For all values
+
+    def is_identity(self, settings: Settings, at: Baseline, witness: Array) -> bool | None:
+        """Whether every equation vanishes identically; None if the other states could not be solved for."""
+        model = settings.centre.model
+        claimed = [Symbol(name) - quantity.expression for name, quantity in self.states.items()]
+        point = _values_at(at.model, witness)
+        state = self.explicit(model)
+        state |= {x: sympy.S.Zero for x in symbols(model.states) if x not in state and point[x.name] == 0}
+        unknowns = [x for x in symbols(model.states) if x not in state]
+        for solve in (solve_near, solve_in_parts):
+            with suppress(*NO_FORMULA, ModelError):
+                equations = at_point(model, [*self._equations(model).values(), *claimed], state)
+                solved = solve(equations, unknowns, point) if 0 < len(unknowns) <= _MOST_UNKNOWNS else {}
+                outcomes = [is_identity(substitute(x, solved), sympy.S.Zero, settings.domain) for x in equations]
+                if all(outcomes):
+                    return True
+                if len(solved) == len(unknowns) and False in outcomes:
+                    return False
+        return None
+
+    def always_negative(self, settings: Settings) -> str | None:
+        """A state whose claimed value is negative for all positive values of the parameters, or None."""
+        if settings.domain is None:
+            return None
+        model = settings.centre.model
+        domain = replace(settings.domain, positive=model.inputs)
+        for symbol, value in self.explicit(model).items():
+            with suppress(*NO_FORMULA):
+                if is_positive(-value, domain):
+                    return str(symbol.name)
+        return None
+
+
+def _values_at(model: Model, state: Array) -> dict[str, float]:
+    """The parameters and this state, by name."""
+    return model.values | dict(zip(model.states, state.tolist(), strict=True))
+
+
+@lru_cache(maxsize=32)
+def _equilibria(at: Baseline, endemic: bool) -> list[Array]:
+    """The equilibria of this kind that a search finds."""
+    others = [point.vector for point in other_equilibria(at, infected=endemic)]
+    basic = np.array(list(Readings(at).state(Reading("basic"), at).values()))
+    return [state for state in (at.rest, basic, *others) if _is_equilibrium(at, state, endemic)]
+
+
+def _is_equilibrium(at: Baseline, state: Array, endemic: bool) -> bool:
+    """Whether this is one, of this kind and of the population's size."""
+    model = at.model
+    if not (state >= 0).all() or state[infected_mask(model)].any() != endemic:
+        return False
+    for group in conserved_groups(model, with_infection=endemic):
+        members = np.isin(model.states, group)
+        if not math.isclose(state[members].sum(), at.rest[members].sum(), rel_tol=1e-7):
+            return False
+    return _is_steady(model, state) and at.steady_states().keeps_totals(state)
+
+
+def _is_steady(model: Model, state: Array) -> bool:
+    """Whether each state's rate of change is tiny beside the flows that pass through it."""
+    inputs = input_vector(model)
+    flows = np.abs(call(compiled_flows(model), state, inputs))
+    rates = np.abs(call(compiled_rhs(model), state, inputs))
+    entering, leaving = flow_ends(model)
+    return bool((rates <= 1e-7 * (entering + leaving) @ flows + 1e-14 * flows.max()).all())  # a rate may be NaN

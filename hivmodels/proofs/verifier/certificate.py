@@ -1,0 +1,136 @@
+"""Read a certificate, recompute its theorems from the model in it, and compare them with what it says."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from hivmodels.errors import ModelError, check_keys
+from hivmodels.proofs.verifier.results import Proof, Verification
+from hivmodels.proofs.verifier.subject import first_difference
+from hivmodels.proofs.verifier.system import InvalidError, require
+from hivmodels.proofs.verifier.theorems import Case
+
+if TYPE_CHECKING:
+    from hivmodels.core.model import Model
+
+FORMAT = 2
+MAX_BYTES = 20_000_000
+_KEYS = ("format", "model", "witness", "theorems", "equilibria", "attractor")
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def conclusions(proof: Proof) -> dict[str, Any]:
+    """What a certificate says. It holds no sentences, since nothing could check them."""
+    return {
+        "theorems": [{"name": x.name, "verdict": x.verdict, "strength": x.strength} for x in proof.theorems],
+        "equilibria": [asdict(point) for point in proof.equilibria],
+        "attractor": proof.attractor,
+    }
+
+
+def verify(certificate: Source, model: "Model | None" = None) -> Verification:
+    """Recheck a certificate, from a file or as data, with no optimiser. Raises `ModelError` if it is unreadable.
+
+    Given a `model`, it is valid only if it is about that model: its equations, values, start and changes.
+
+    Parameters
+    ----------
+    certificate : path or mapping
+    model : Model, optional
+
+    Returns
+    -------
+    Verification
+        True if the certificate is valid. Otherwise its `reason` says why not.
+
+    Examples
+    --------
+    >>> model = hivmodels.load("akinyemi")
+    >>> certificate = hivmodels.prove(model).certificate
+    >>> bool(hivmodels.verify(certificate, model))
+    True
+    >>> bool(hivmodels.verify(certificate, model.set(mu=0.5)))
+    False
+    """
+    data = read_certificate(certificate)
+    try:
+        if model is not None and (difference := first_difference(data["model"], model)):
+            return Verification(False, f"it is about another model: {difference}")
+        proof = Case(data["model"], data["witness"], needs_infected=data["format"] > 1).proof()
+        said = _as_format_2(data, proof) if data["format"] == 1 else data
+        for key, found in conclusions(proof).items():
+            require(_is_same(said[key], found), f"the certificate's {key} are those that follow from its model")
+    except InvalidError as error:
+        return Verification(False, f"it does not show that {error}")
+    except ModelError as error:
+        return Verification(False, str(error))
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
+        return Verification(False, f"a part of it is malformed ({type(error).__name__}: {str(error)[:100]})")
+    return Verification(True, proof=replace(proof, certificate=data))
+
+
+def _as_format_2(data: Mapping[str, Any], proof: Proof) -> Mapping[str, Any]:
+    """Format 1 calls an undetermined theorem "sampled". That claims nothing, so it may stand for any verdict.
+
+    Nor does its empty list of equilibria for a model with an exponential of the states, which it could not read.
+    """
+    theorems = [
+        found if said == {"name": found["name"], "verdict": "undetermined", "strength": "sampled"} else said
+        for said, found in zip(data["theorems"], conclusions(proof)["theorems"], strict=True)
+    ]
+    claims_nothing = all(said["verdict"] == "undetermined" for said in data["theorems"]) and not data["equilibria"]
+    return {**data, "theorems": theorems, "equilibria": (conclusions(proof) if claims_nothing else data)["equilibria"]}
+
+
+def with_parameters(certificate: Mapping[str, Any], values: Mapping[str, str]) -> Mapping[str, Any]:
+    """The certificate with other parameter values in its model, for which it will seldom be valid."""
+    if not values:
+        return certificate
+    model = certificate["model"]
+    parameters = model.get("parameters") if isinstance(model, Mapping) else None
+    if not isinstance(parameters, Mapping):
+        parameters = {}
+    check_keys(values, parameters, kind="parameter")
+    return {**certificate, "model": {**model, "parameters": {**parameters, **values}}}
+
+
+def _is_same(said: Any, found: Any) -> bool:
+    """Whether the certificate says what was found. Only floats may differ, and only by rounding."""
+    if isinstance(found, dict):
+        return said.keys() == found.keys() and all(_is_same(said[key], found[key]) for key in found)
+    if isinstance(found, list):
+        return len(said) == len(found) and all(map(_is_same, said, found))
+    if isinstance(found, float):
+        return not isinstance(said, bool) and math.isclose(said, found, rel_tol=1e-12)
+    return type(said) is type(found) and said == found
+
+
+def read_certificate(source: Source) -> Mapping[str, Any]:
+    data = source if isinstance(source, Mapping) else _read_json(source)
+    if not isinstance(data, Mapping) or "format" not in data:
+        raise ModelError("this is not a certificate; write one with hivmodels prove MODEL --certificate FILE")
+    if type(data["format"]) is not int or data["format"] not in (1, FORMAT):
+        raise ModelError(f"the certificate has format {data['format']!r:.20}, and this version reads 1 and {FORMAT}")
+    if missing := [key for key in _KEYS if key not in data]:
+        raise ModelError(f"the certificate has no {missing[0]!r}")
+    return data
+
+
+def _read_json(path: str | os.PathLike[str]) -> Any:
+    def refuse(word: str) -> NoReturn:
+        raise ValueError(f"{word} is not a number")
+
+    try:
+        with open(path, "rb") as file:
+            content = file.read(MAX_BYTES + 1)
+        if len(content) > MAX_BYTES:
+            raise ModelError(f"larger than the limit of {MAX_BYTES:,} bytes")
+        return json.loads(content, parse_constant=refuse)
+    except OSError as error:
+        raise ModelError(f"{path}: cannot read the file: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise ModelError(f"{path}: the file is not a certificate in JSON: {error}") from None

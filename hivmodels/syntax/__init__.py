@@ -1,0 +1,1 @@
+"""Formulas as users type them: parsing, evaluating, writing out names, and printing."""

@@ -1,0 +1,128 @@
+"""Building and evaluating expressions within limits, so that no input can set SymPy an endless sum."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cache
+
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.errors import ModelError
+from hivmodels.syntax.switches import If, Switch, cases
+
+MAX_EXPONENT = 1000
+MAX_NUMBER_BITS = 4000
+_MAX_LOG = 700
+_LARGEST = sympy.Integer(10) ** 305
+
+
+def exact(value: float) -> Expr:
+    """The fraction that a float's shortest decimal form spells: 0.1 is 1/10."""
+    if not math.isfinite(value):
+        raise ModelError(f"{value} is not a finite number")
+    return sympy.Rational(repr(float(value)))
+
+
+def evaluate(expression: Expr, values: Mapping[str, float]) -> float:
+    """The expression's value in floating point, or NaN if it has no real one."""
+    try:
+        if not expression.args:
+            return values[expression.name] if expression.is_Symbol else float(expression)
+        operation = expression.value if isinstance(expression, Switch) else _ARITHMETIC[expression.func]
+        return float(operation(*(evaluate(arg, values) for arg in expression.args)))
+    except (ArithmeticError, ValueError, TypeError):
+        return math.nan
+
+
+# SymPy's own `evalf` has unbounded precision, and would try to compute exp(exp(exp(9))).
+_ARITHMETIC: dict[type, Callable[..., float]] = {
+    sympy.Add: lambda *terms: math.fsum(terms),
+    sympy.Mul: lambda *factors: math.prod(factors),
+    sympy.Pow: math.pow,
+    sympy.exp: math.exp,
+    sympy.log: math.log,
+    sympy.sin: math.sin,
+    sympy.cos: math.cos,
+    sympy.tanh: math.tanh,
+    sympy.Abs: abs,
+    sympy.Min: min,
+    sympy.Max: max,
+}
+
+
+def nodes(*expressions: Expr) -> list[Expr]:
+    """Every distinct part of the expressions, each after its own parts. A part that recurs is visited once."""
+    found: dict[Expr, None] = {}
+
+    def visit(node: Expr) -> None:
+        if node not in found:
+            for part in node.args:
+                visit(part)
+            found[node] = None
+
+    for expression in expressions:
+        visit(expression)
+    return list(found)
+
+
+def substitute(expression: Expr, values: Mapping[Symbol, Expr]) -> Expr:
+    """Replace symbols, refusing the huge numbers that a replacement can hide."""
+
+    @cache
+    def replaced(node: Expr) -> Expr:
+        if not node.args:
+            return values.get(node, node)
+        if isinstance(node, If):  # a formula that is not chosen need have no value
+            for condition, formula in cases(node.args):
+                if replaced(condition) == 1:
+                    return replaced(formula)
+                if replaced(condition) != 0:
+                    break
+        args = tuple(map(replaced, node.args))
+        return node if args == node.args else apply(node.func, *args)
+
+    return replaced(expression)
+
+
+def apply(function: type, *args: Expr) -> Expr:
+    """SymPy works out whatever it can, exactly and at once, so the size of the result is checked first."""
+    if function in (sympy.Min, sympy.Max):  # to simplify these, it would compare every pair of arguments
+        return function(*args, evaluate=False)
+    if function is sympy.Pow:
+        return power(*args)
+    if function is sympy.exp and args[0].has(sympy.log):  # exp(n·log(x)) becomes a power
+        largest = max(map(abs, args[0].atoms(sympy.Rational)), default=1)
+        if largest * _bits(args[0]) > 10 * MAX_NUMBER_BITS:
+            raise ModelError("an exponential of a logarithm is too large to work with; write it as a power")
+    if function is sympy.exp and evaluate(args[0].as_independent(Symbol, as_Add=True)[0], {}) > _MAX_LOG:
+        raise ModelError("an exponential is too large to work with")
+    return function(*args)
+
+
+def _bits(expression: Expr) -> int:
+    return max((max(abs(n.p), n.q).bit_length() for n in expression.atoms(sympy.Rational)), default=1)
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    if not exponent.is_number:
+        return base**exponent
+    number, rest = (base, sympy.S.One) if base.is_number else base.as_coeff_Mul()
+    size = abs(evaluate(exponent, {}))
+    if size > MAX_EXPONENT or size * abs(math.log(abs(evaluate(number, {})) or 1)) > _MAX_LOG:
+        raise ModelError(f"a power is too large or too small to work with (exponents go up to {MAX_EXPONENT})")
+    # Exactly, 0.9999^365 has thousands of digits and 0.37^0.123456789 takes for ever.
+    awkward = size * _bits(number) > MAX_NUMBER_BITS or (exponent.is_Rational and exponent.q > 12)
+    if awkward and abs(number) != 1:
+        magnitude = exact(abs(evaluate(number, {})) ** evaluate(exponent, {})) if number else number**exponent
+        return magnitude * (sympy.sign(number) * rest) ** exponent
+    return base**exponent
+
+
+def check_numbers(expression: Expr) -> Expr:
+    """The expression, if floating point can hold every number in it."""
+    if expression.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
+        raise ModelError("the value is not a finite real number (a division by zero?)")
+    for number in expression.atoms(sympy.Rational):
+        if abs(number) > _LARGEST or number.q.bit_length() > MAX_NUMBER_BITS:
+            raise ModelError("a number is too large or too small to work with")
+    return expression

@@ -1,0 +1,247 @@
+"""Text to SymPy, by a parser of our own: nothing is evaluated as Python, and every name is a plain symbol."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection
+from typing import NamedTuple, NoReturn
+
+import sympy
+from sympy import Expr, Symbol
+
+from hivmodels.errors import ModelError, unknown
+from hivmodels.syntax.arithmetic import apply, check_numbers, power
+from hivmodels.syntax.switches import COMPARISONS, And, If, Not, Or, absolute, as_condition, is_condition
+
+TIME = Symbol("t")
+MAX_NESTING = 40
+MAX_LENGTH = 20_000
+
+FUNCTIONS = {
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "sqrt": sympy.Pow,
+    "sin": sympy.sin,
+    "cos": sympy.cos,
+    "tanh": sympy.tanh,
+    "abs": absolute,
+    "min": sympy.Min,
+    "max": sympy.Max,
+    "if": If,
+}
+_SUPERSCRIPTS = re.compile("[⁻⁰¹²³⁴-⁹]+")
+_PASTED = str.maketrans(
+    dict.fromkeys("−–—‐‑", "-")
+    | dict.fromkeys("×·⋅∙∗•", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="}
+    | dict.fromkeys("\u200b\u200c\u200d\u2060\ufeff\xad", "")
+)
+NAME = re.compile(r"[^\W\d]\w*")
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<name>{NAME.pattern})|(?P<mark>\*\*|[<>=!]=|\S)"
+)
+_PI = {"pi", "π"}
+_CLOSING = {"(": ")", "[": "]", "{": "}"}
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    start: int
+
+
+def parse(text: str, names: Collection[str] | None = None) -> Expr:
+    """Read an expression. Decimals are kept exact. If `names` is given, no other name may appear.
+
+    Parameters
+    ----------
+    text : str
+        As in a model file. Every name is a plain symbol, even I, E and gamma.
+    names : collection of str, optional
+
+    Returns
+    -------
+    Expr
+
+    Examples
+    --------
+    >>> hivmodels.parse("0.5*beta*S*I/N^2")
+    I*S*beta/(2*N**2)
+    """
+    if len(text) > MAX_LENGTH:
+        raise ModelError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters")
+    if re.search(r"[\\\b\f]", text):  # TOML reads \b of \beta and \f of \frac as control characters
+        raise ModelError("this looks like LaTeX; write it without backslashes, as in beta*S*I/N")
+    return _Parser(plain_characters(text), names).whole()
+
+
+def plain_characters(text: str) -> str:
+    """Pasted mathematics as it would be typed: − × · ² and italic or variant letters become their plain forms."""
+    raised = _SUPERSCRIPTS.sub(lambda match: f"^({match[0]})", text)
+    return unicodedata.normalize("NFKC", raised).translate(_PASTED).strip()
+
+
+class _Parser:
+    def __init__(self, text: str, names: Collection[str] | None) -> None:
+        self.text, self.names = text, names
+        self.tokens = [_Token(m.lastgroup or "", m.group(), m.start()) for m in _TOKEN.finditer(text)]
+        self.tokens.append(_Token("end", "", len(text)))
+        self.position = self.depth = 0
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.position]
+
+    def take(self, *marks: str) -> str:
+        if self.next.text not in marks:
+            return ""
+        self.position += 1
+        return self.tokens[self.position - 1].text
+
+    def fail(self, cause: str, token: _Token | None = None) -> NoReturn:
+        start = (token or self.next).start
+        excerpt = self.text[max(0, start - 30) : start + 30]
+        raise ModelError(f"at character {start + 1} of {excerpt!r}: {cause}")
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        token, before = self.next, self.tokens[self.position - 1]
+        if token.kind == "end":
+            self.fail(f"the expression ends where {wanted} should follow")
+        if token.text == "%":
+            self.fail("write a percentage as a fraction: 5% is 0.05")
+        if token.text in ("&", "|", "!"):
+            self.fail("join conditions with the words and, or and not")
+        if token.text == "=" and self.depth:
+            self.fail("write == to compare two values")
+        if token.text == "," and before.kind == "number":
+            self.fail("a comma in a number; write decimals with a point and no separators, as in 0.5 or 1000")
+        if before.kind == "name" and token.text == "(" and self.tokens[self.position + 1].text == TIME.name:
+            self.fail(f"write {before.text} for {before.text}(t), or use * for a product; delays are not supported")
+        if token.kind != "mark" or token.text in _CLOSING:
+            self.fail(f"no operator between {before.text!r} and {token.text!r}; write * for a product")
+        self.fail(f"found {token.text!r} where {wanted} should be")
+
+    def whole(self) -> Expr:
+        result = self.alternatives()
+        if self.next.kind != "end":
+            self.unexpected("an operator")
+        return check_numbers(result)
+
+    def joined(self, kind: type[And | Or], part: Callable[[], Expr]) -> Expr:
+        """One part, or several with this kind's word between them."""
+        parts = [part()]
+        while self.take(kind.symbol):
+            parts.append(part())
+        return kind(*map(as_condition, parts)) if len(parts) > 1 else parts[0]
+
+    def alternatives(self) -> Expr:
+        return self.joined(Or, self.requirements)
+
+    def requirements(self) -> Expr:
+        return self.joined(And, self.negation)
+
+    def negation(self) -> Expr:
+        is_word = self.next.text == "not" and "not" not in (self.names or ())
+        following = self.tokens[self.position + 1] if is_word else self.next
+        if is_word and (following.kind in ("name", "number") or following.text in _CLOSING):
+            self.position += 1
+            return Not(as_condition(self.comparison()))
+        return self.comparison()
+
+    def comparison(self) -> Expr:
+        """A chain such as 10 <= t < 20 asks for each of its links."""
+        left, links = self.sum(), []
+        while symbol := self.take(*COMPARISONS):
+            right = self.sum()
+            links.append(COMPARISONS[symbol](check_numbers(left), check_numbers(right)))
+            left = right
+        if len(links) > 1:
+            return And(*links)
+        return links[0] if links else left
+
+    def sum(self) -> Expr:
+        terms = [self.product()]
+        while sign := self.take("+", "-"):
+            terms.append(self.product() if sign == "+" else -self.product())
+        return sympy.Add(*terms)
+
+    def product(self) -> Expr:
+        # The sign is a factor of its own, or SymPy would turn −(1 − ε)·β into (ε − 1)·β.
+        factors = [-1 if self.take("+", "-") == "-" else 1, self.signed()]
+        while operator := self.take("*", "/"):
+            factors.append(self.signed() if operator == "*" else 1 / self.signed())
+        return sympy.Mul(*factors)
+
+    def signed(self) -> Expr:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            self.fail(f"brackets and powers are nested more than {MAX_NESTING} deep")
+        if sign := self.take("+", "-"):
+            result = self.signed() if sign == "+" else -self.signed()
+        else:
+            result = self.atom()
+            if self.take("^", "**"):
+                result = power(result, self.signed())
+        self.depth -= 1
+        return result
+
+    def atom(self) -> Expr:
+        token = self.next
+        if opening := self.take(*_CLOSING):
+            inside = self.alternatives()
+            self.close(opening)
+            return inside
+        if token.kind not in ("number", "name"):
+            self.unexpected("a number or a name")
+        self.position += 1
+        return self.number(token) if token.kind == "number" else self.name(token)
+
+    def close(self, opening: str) -> None:
+        if not self.take(_CLOSING[opening]):
+            self.unexpected(repr(_CLOSING[opening]))
+
+    def number(self, token: _Token) -> Expr:
+        if len(token.text) > 100 or abs(int(token.text.lower().partition("e")[2] or 0)) > 300:
+            self.fail("the number is too long, too large or too small to work with", token)
+        return sympy.Rational(token.text)
+
+    def name(self, token: _Token) -> Expr:
+        declared = self.names is not None and token.text in self.names
+        if token.text in FUNCTIONS and not declared and self.take("("):
+            return self.call(token)
+        if self.names is None or declared:
+            return Symbol(token.text)
+        # Only a model's whole list of names, which has t, can show that it has no π of its own.
+        if token.text in _PI and TIME.name in self.names and _PI.isdisjoint(self.names):
+            return sympy.pi
+        if self.next.text == "(":
+            self.fail(unknown("function", token.text, FUNCTIONS), token)
+        for cut in range(1, min(len(token.text), 100)):
+            first, second = token.text[:cut], token.text[cut:]
+            if first in self.names and second in self.names and second != "t":
+                self.fail(f"unknown name {token.text!r}; did you mean '{first}*{second}'?", token)
+        self.fail(unknown("name", token.text, self.names), token)
+
+    def call(self, token: _Token) -> Expr:
+        args = [self.alternatives()]
+        while self.take(","):
+            args.append(self.alternatives())
+        self.close("(")
+        if token.text == "if":
+            if len(args) < 3 or len(args) % 2 == 0:
+                self.fail("if takes a condition, a value where it holds, and a value otherwise: if(t < 5, a, b)", token)
+            return If(*(as_condition(arg) if is_condition(i, args) else arg for i, arg in enumerate(args)))
+        if (token.text in ("min", "max")) != (len(args) > 1):
+            count = "one argument" if len(args) > 1 else "two or more arguments"
+            self.fail(f"{token.text} takes {count}", token)
+        if token.text == "sqrt":
+            args.append(sympy.S.Half)
+        return apply(FUNCTIONS[token.text], *args)
+
+
+def unused(wanted: str, taken: Collection[str]) -> str:
+    """The name, with as many underscores after it as make it new."""
+    while wanted in taken:
+        wanted += "_"
+    return wanted

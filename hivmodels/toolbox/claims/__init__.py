@@ -1,1 +1,0 @@
-"""Checks of the claims that a user types into a model file."""
