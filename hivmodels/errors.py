@@ -14,6 +14,18 @@ class AnalysisError(ModelError):
     """The model is valid, but the quantity asked for has no meaning for it or could not be found."""
 
 
+class UndecidedError(AnalysisError):
+    """An exact method cannot answer: a ball holds numbers of both signs, say, or the algebra is too heavy."""
+
+
+class TooLargeError(UndecidedError):
+    """An expression would grow past the size that can be worked with promptly."""
+
+
+class DivisionByZeroError(UndecidedError, ZeroDivisionError):
+    """A formula divides by something that is exactly zero."""
+
+
 class IntegrationError(ModelError):
     """The solver could not follow the solution to the end."""
 

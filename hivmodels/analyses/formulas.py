@@ -22,8 +22,8 @@ from hivmodels.core.phrases import multiply_out
 from hivmodels.core.proportions import reduced
 from hivmodels.core.scaling import Groups, populations
 from hivmodels.core.slopes import NoFormulaError, slope_formulas, values_at
-from hivmodels.errors import ModelError
-from hivmodels.exact.algebra import TooLargeError, as_quotient, factored, vanishes
+from hivmodels.errors import ModelError, TooLargeError
+from hivmodels.exact.algebra import as_ratio, factored, vanishes
 from hivmodels.syntax.arithmetic import evaluate, substitute
 from hivmodels.syntax.inlining import dependency_order
 
@@ -108,7 +108,7 @@ def _linear_part(rates: Mapping[Symbol, Expr]) -> Matrix | None:
     matrix = sympy.zeros(len(rates))
     for row, rate in enumerate(rates.values()):
         used = rate.free_symbols & unknowns.keys()
-        variables = as_quotient(rate, limit=MAX_TERMS).variables
+        _, variables = as_ratio(rate, limit=MAX_TERMS)
         if any(not variable.is_Symbol and variable.has(*used) for variable in variables):
             return None  # an unknown is inside a function, such as exp or min
         for name in used:

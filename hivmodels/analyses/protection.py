@@ -12,7 +12,8 @@ from hivmodels.core.description import structural, symbols
 from hivmodels.core.elimination import MAX_TERMS
 from hivmodels.core.model import Model
 from hivmodels.core.scaling import populations
-from hivmodels.exact.algebra import TooLargeError, factored
+from hivmodels.errors import TooLargeError
+from hivmodels.exact.algebra import factored
 from hivmodels.syntax.arithmetic import evaluate
 
 _MOST_CLASSES = 12

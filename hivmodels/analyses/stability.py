@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr
 from sympy.polys.matrices import DomainMatrix
 
-from hivmodels.exact.hurwitz import hurwitz_minors
+from hivmodels.exact.roots import hurwitz_minors
 from hivmodels.syntax.arithmetic import exact
 
 

@@ -11,12 +11,13 @@ from hivmodels.analyses.critical import null_vectors
 from hivmodels.analyses.elasticities import transmission_parameter
 from hivmodels.analyses.formulas import conserved_groups
 from hivmodels.analyses.readings import OWN, Readings, solve_in_balls
-from hivmodels.claims.ledger import Finding, Verdict
+from hivmodels.claims.ledger import Finding
 from hivmodels.core.derivatives import enclosed_slopes
 from hivmodels.core.numeric import Array, infected_mask
 from hivmodels.core.series import UndefinedError
 from hivmodels.errors import ModelError
 from hivmodels.exact.balls import BITS, between, enclose, is_nonzero, parameter_balls, precise
+from hivmodels.exact.verdicts import Verdict
 from hivmodels.syntax.notation import plain_name
 
 _MOST_STATES = 60

@@ -4,54 +4,24 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 from sympy import Expr
 
-from hivmodels.exact.algebra import TooLargeError, factored
+from hivmodels.errors import TooLargeError
+from hivmodels.exact.algebra import factored
+from hivmodels.exact.verdicts import Finding, Strength, Verdict
 from hivmodels.proofs.equality import counterexample, is_identity
 from hivmodels.syntax.expressions import parse
 from hivmodels.syntax.notation import describe_values, marked, plain, plain_name, plain_text
 
 T = TypeVar("T")
-Verdict = Literal["holds", "typo", "gap", "false", "undetermined"]
-Strength = Literal["identity", "certificate", "sampled"]
-
-VERDICTS: dict[Verdict, str] = {
-    "holds": "right as printed, or provided a hypothesis that the row gives",
-    "typo": "a slip of the pen or of copying, which is put right by mending that place alone",
-    "gap": "true, but the paper's argument does not prove it",
-    "false": "the statement, or the reasoning behind a formula, is wrong",
-    "undetermined": "the paper, or our copy of it, does not say enough",
-}
-STRENGTHS: dict[Strength, str] = {
-    "identity": "symbolic, for all parameter values",
-    "certificate": "exact or interval arithmetic, at stated values or over a stated box",
-    "sampled": "floating point at stated points; evidence, not proof",
-}
 #: Expressions as a paper prints them, by name, in the syntax of a model file.
 Forms = Mapping[str, str | Expr]
 #: A row shows this many wrong expressions in full, and names the rest.
 MAX_SHOWN = 3
 #: In characters. A longer difference between a printed and a corrected formula would explain nothing.
 MAX_DIFFERENCE_LENGTH = 130
-
-
-@dataclass(frozen=True)
-class Finding:
-    """The outcome of checking one claim."""
-
-    verdict: Verdict
-    #: None for a remark, and for an undetermined verdict that rests on no computation.
-    strength: Strength | None
-    #: Here and in a statement, a formula between backticks is typeset on a page.
-    evidence: str
-    #: A hypothesis that we supplied, without which the claim is not true.
-    provided: str | None = None
-    #: The formula or number that the paper printed, if it is wrong.
-    printed: str = ""
-    #: What the paper should say, in a form that an author could quote.
-    correction: str = ""
 
 
 @dataclass(frozen=True, eq=False)

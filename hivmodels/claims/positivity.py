@@ -20,8 +20,8 @@ from hivmodels.claims.ledger import Claim, Finding
 from hivmodels.core.description import symbols
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import call, compiled_rhs, input_vector, sample_states
-from hivmodels.errors import ModelError
-from hivmodels.exact.algebra import TooLargeError, as_quotient, factored
+from hivmodels.errors import ModelError, TooLargeError
+from hivmodels.exact.algebra import as_ratio, factored
 from hivmodels.exact.balls import enclose, parameter_balls
 from hivmodels.proofs.dynamics import exact_values, points_inward
 from hivmodels.proofs.search.leaks import SAMPLES, find_leak
@@ -95,7 +95,7 @@ def _is_proved(model: Model, name: str, periods: Sequence[Period]) -> bool:
     with suppress(*_NO_PROOF):
         for form in forms:
             for term in sympy.Add.make_args(form.rhs[name]):
-                as_quotient(term, limit=_LIMIT)  # raises if the proof would be too large
+                as_ratio(term, limit=_LIMIT)  # raises if the proof would be too large
             positive = [x for x in form.inputs if all(version.values[x] > 0 for version in versions)]
             if not points_inward(form, name, Domain.of(form, positive)):
                 return False

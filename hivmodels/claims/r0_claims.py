@@ -12,10 +12,11 @@ from hivmodels.analyses.baseline import Baseline, where_defined
 from hivmodels.analyses.critical import thresholds
 from hivmodels.analyses.elasticities import elasticity
 from hivmodels.analyses.readings import OWN, Reading, Readings
-from hivmodels.claims.ledger import Finding, Strength
+from hivmodels.claims.ledger import Finding
 from hivmodels.claims.quantities import TOLERANCE, Quantity, side_by_side
 from hivmodels.claims.settings import Settings
 from hivmodels.exact.balls import enclose
+from hivmodels.exact.verdicts import Strength
 from hivmodels.proofs.equality import differ, is_identity
 from hivmodels.syntax.arithmetic import evaluate, substitute
 

@@ -21,7 +21,7 @@ from hivmodels.core.model import Model
 from hivmodels.core.numeric import call, compiled_flows, input_vector
 from hivmodels.core.scaling import populations
 from hivmodels.errors import ModelError
-from hivmodels.exact.algebra import as_quotient
+from hivmodels.exact.algebra import numerator_of
 from hivmodels.proofs.signs import Domain
 from hivmodels.syntax.arithmetic import evaluate, substitute
 from hivmodels.syntax.notation import describe_values, plain, plain_name
@@ -188,8 +188,8 @@ def _kind(baseline: Baseline) -> tuple[object, ...]:
 
 def _net_growth_coefficients(group: Collection[str], rates: Mapping[Symbol, Expr]) -> list[Expr]:
     """The numerator of a population's net growth is a polynomial in the states. If it is closed, these are all 0."""
-    net = as_quotient(sympy.Add(*(rates.get(state, 0) for state in symbols(group))), limit=MAX_TERMS)
-    return list(net.expression(net.numerator).as_coefficients_dict(*rates).values())
+    net = numerator_of(sympy.Add(*(rates.get(state, 0) for state in symbols(group))), limit=MAX_TERMS)
+    return list(net.as_coefficients_dict(*rates).values())
 
 
 def _cancels(balance: Expr, values: Mapping[str, float]) -> bool:

@@ -9,6 +9,7 @@ from itertools import islice
 
 import numpy as np
 import sympy
+from flint import arb
 from sympy import Expr, Symbol
 
 from hivmodels.analyses.baseline import Baseline
@@ -26,7 +27,7 @@ from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, call, compiled_flows, compiled_rhs, infected_mask, input_vector
 from hivmodels.errors import AnalysisError, ModelError
 from hivmodels.exact.balls import BITS, Balls, enclose, parameter_balls, precise
-from hivmodels.exact.ratios import Converter
+from hivmodels.exact.reading import FormulaReader
 from hivmodels.proofs.equality import is_identity
 from hivmodels.proofs.search.text import case_of
 from hivmodels.proofs.signs import is_positive
@@ -165,18 +166,18 @@ class StateClaim:
         """Compare with every equilibrium that has no negative state."""
         with suppress(AnalysisError):
             case = case_of(at.given)
-            listed, doubt = case.listed
+            listed, doubt, _ = case.listed
             if doubt:
                 return None
             system = case.system
             points = [point for point in listed if point.endemic == self.endemic]
             kind = "endemic" if self.endemic else "disease-free"
             if not points:
-                return f"there is no {kind} equilibrium, by an exact count.{system.rounding}"
+                return f"there is no {kind} equilibrium, by an exact count."
             parameters = parameter_balls(at.model)
             states = [dict(zip(system.states, point.state, strict=True)) for point in points]
             if all(self._differs(state, parameters) for state in states):
-                return f"no {kind} equilibrium agrees, by an exact count. {self.nearest(at)}{system.rounding}"
+                return f"no {kind} equilibrium agrees, by an exact count. {self.nearest(at)}"
         return None
 
     def has_no_solution(self, at: Baseline) -> str | None:
@@ -185,21 +186,17 @@ class StateClaim:
             return None
         with suppress(AnalysisError):
             model = at.model
-            system = case_of(at.given).system
-            convert = Converter(model.states, model.parameters)
-            equations = [convert(equation).top for equation in self._equations(model).values()]
-            infected = convert(sympy.Add(*symbols(model.infected))).top
-            nonzero = list(convert.divisors)
+            formulas = [Symbol(name) - quantity.expression for name, quantity in self.states.items()]
+            spare = case_of(at.given).equations.count_calls(*formulas)
+            read = FormulaReader(model.states, model.parameters, spare)
+            equations = [read(equation).top for equation in self._equations(model).values()]
+            nonzero = list(read.divisors)
             if self.endemic:
-                nonzero.append(infected)
-            claimed = [convert(Symbol(name) - x.expression).top for name, x in self.states.items()]
-            cause = f"no solution of the equations agrees with the claim. {self.nearest(at)}{system.rounding}"
-            if not convert.rounded:
-                return cause if Ideal([*equations, *claimed], nonzero).is_inconsistent else None
-            # With a rounded constant, exact algebra would refute a right claim. So compare with each solution in balls.
-            states = [point.enclose(point.coordinates) for point in Ideal(equations, nonzero).real_points()]
-            named = [dict(zip(model.states, state, strict=True)) for state in states]
-            return cause if named and all(self._differs(state, parameter_balls(model)) for state in named) else None
+                nonzero.append(read(sympy.Add(*symbols(model.infected))).top)
+            equations += [read(formula).top for formula in formulas]
+            equations += [read.variables[i].top - 1 for i in read.spare[len(read.constants) :]]
+            if _is_impossible(Ideal(equations, nonzero), read):
+                return f"no solution of the equations agrees with the claim. {self.nearest(at)}"
         return None
 
     # For all values
@@ -234,6 +231,17 @@ class StateClaim:
                 if is_positive(-value, domain):
                     return str(symbol.name)
         return None
+
+
+def _is_impossible(ideal: Ideal, read: FormulaReader) -> bool:
+    """Whether the equations have no solution; or have real ones only if some constant had another value."""
+    if ideal.is_inconsistent or not read.constants:
+        return ideal.is_inconsistent
+    for point in ideal.real_points():
+        needed = point.enclose(point.coordinates)[read.spare.start :]
+        if all(map(arb.overlaps, needed, read.spare_values())):
+            return False
+    return True
 
 
 def _values_at(model: Model, state: Array) -> dict[str, float]:

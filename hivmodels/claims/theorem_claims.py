@@ -6,7 +6,6 @@ from hivmodels.claims.ledger import Finding
 from hivmodels.core.model import Model
 from hivmodels.proofs.search.proving import prove
 from hivmodels.proofs.search.text import case_of, with_every_class
-from hivmodels.proofs.verifier.equilibria import ENDEMIC_UNSOLVED
 from hivmodels.syntax.notation import describe_values
 
 KINDS = {"disease_free": "disease-free", "endemic": "endemic"}
@@ -30,7 +29,7 @@ def check_global_stability(model: Model, kind: str) -> Finding:
             return Finding(
                 "false",
                 "certificate",
-                f"Some positive solutions end at {describe_values(point.state)}.{case.system.rounding}",
+                f"Some positive solutions end at {describe_values(point.state)}.",
             )
     of_this_kind = [point for point in proof.equilibria if point.endemic == is_endemic]
     # If a rate is 0/0 without infection, solutions can end at a point that is on no list.
@@ -42,7 +41,7 @@ def check_global_stability(model: Model, kind: str) -> Finding:
         return Finding(
             "false",
             "certificate",
-            f"At the file's values, no {KINDS[kind]} equilibrium is stable.{case.system.rounding}",
+            f"At the file's values, no {KINDS[kind]} equilibrium is stable.",
         )
 
     return Finding("undetermined", None, theorem.evidence)
@@ -50,11 +49,11 @@ def check_global_stability(model: Model, kind: str) -> Finding:
 
 def check_endemic_count(model: Model, claimed: int) -> Finding:
     case = case_of(with_every_class(model))
-    points, doubt = case.listed
-    if doubt == ENDEMIC_UNSOLVED:
+    points, doubt, lacks_only_endemic = case.listed
+    if lacks_only_endemic:
         return _count_without_elimination(model, claimed)
     found = sum(point.endemic for point in points)
-    evidence = f"At the file's values the exact count is {'at least ' if doubt else ''}{found}.{case.system.rounding}"
+    evidence = f"At the file's values the exact count is {'at least ' if doubt else ''}{found}."
 
     if found == claimed and not doubt:
         return Finding("holds", "certificate", evidence)

@@ -17,8 +17,8 @@ from functools import lru_cache
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.errors import ModelError
-from hivmodels.exact.algebra import TooLargeError, factored
+from hivmodels.errors import ModelError, TooLargeError
+from hivmodels.exact.algebra import factored
 from hivmodels.syntax import switches
 from hivmodels.syntax.arithmetic import apply, evaluate
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
-from hivmodels.core.canonical import Terms, add_terms, as_sum
+from hivmodels.core.canonical import Terms, add_terms, as_sum, divisors_of
 from hivmodels.core.flows import Flow
 from hivmodels.core.implicit import SLACK
 from hivmodels.core.terms import TermTable
@@ -42,12 +42,15 @@ def dropped_class(table: TermTable, flows: Sequence[Flow], members: tuple[str, .
     without_infection = {x: number for x, number in net.items() if not x.has(*map(Symbol, table.infected))}
     births = [product for product in without_infection if not product.has(*table.states)]
     start = sum(table.start[name] for name in members)
-    sizes = [
-        size
-        for size in _divisors_of_infection(table, members)
-        if start / SLACK <= table.point[size.name] <= start * SLACK or any(x.has(size) for x in births)
+    deaths = [
+        -number * x / Symbol(min(table.factors(x))) for x, number in without_infection.items() if table.linear_in(x)
     ]
-    is_fixed = _has_fixed_size(table, without_infection, births)
+    settled = without_infection[births[0]] * births[0] / deaths[0] if births and deaths else None  # as Λ/μ is
+    sizes = []
+    for size in _divisors_of_infection(table, members, settled):
+        if size == settled or start / SLACK <= table.value({size: sympy.S.One}) <= start * SLACK:
+            sizes.append(size)
+    is_fixed = settled in sizes or _has_fixed_size(table, without_infection, births)
     if any(flow.source in infected and flow.target in uninfected for flow in flows):
         # The recovered are there. Only a closed population that keeps its N can be missing a class, the dead.
         return DroppedClass(members, None) if sizes and not without_infection else None
@@ -67,19 +70,34 @@ def _loses_infected(table: TermTable, net: Terms, infected: Collection[str], uni
     return with_infection < without and not math.isclose(with_infection, without, rel_tol=1e-12)
 
 
-def _divisors_of_infection(table: TermTable, members: Collection[str]) -> list[Symbol]:
-    """The parameters that divide an infection by or of the members, and none of their other rates."""
-    of_contacts: set[Symbol] = set()
-    of_others: set[Symbol] = set()
+def _divisors_of_infection(table: TermTable, members: Collection[str], settled: Expr | None) -> list[Expr]:
+    """The constants N for which an infection by or of the members is divided by N, or by N less some states."""
+    of_contacts: set[Expr] = set()
+    of_others: set[Expr] = set()
     for state, terms in table.terms.items():
         for product in terms:
             divisors = {x for x, power in product.as_powers_dict().items() if x.is_Symbol and power == -1}
             factors = table.factors(product)
             if len(factors) > 1 and factors & set(members):
                 of_contacts |= divisors - table.states
+                of_contacts.update(filter(None, (_size_in(table, divisor) for divisor in divisors_of(product))))
+                if (
+                    settled is not None
+                    and divisors & settled.free_symbols
+                    and not (product * settled).has(*settled.free_symbols)
+                ):
+                    of_contacts.add(settled)
             elif state in members:
                 of_others |= divisors
     return sorted(of_contacts - of_others, key=sympy.default_sort_key)
+
+
+def _size_in(table: TermTable, divisor: Expr) -> Expr | None:
+    """N, if the divisor is a multiple of N − Q."""
+    slopes = {divisor.diff(state) for state in divisor.free_symbols & table.states}
+    if len(slopes) != 1 or not all(x.could_extract_minus_sign() and not x.has(*table.states) for x in slopes):
+        return None
+    return -divisor.xreplace(dict.fromkeys(table.states, sympy.S.Zero)) / slopes.pop()
 
 
 def _has_fixed_size(table: TermTable, without_infection: Terms, births: Sequence[Expr]) -> bool:

@@ -7,7 +7,9 @@ from itertools import islice
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from hivmodels.exact.algebra import TooLargeError, as_quotient, factored, is_rational
+from hivmodels.errors import TooLargeError
+from hivmodels.exact.algebra import as_ratio, factored, is_rational
+from hivmodels.exact.ratios import as_formula
 from hivmodels.syntax.arithmetic import evaluate, nodes, substitute
 
 #: The most nodes in a formula worth showing, and the most terms in a product while simplifying one.
@@ -95,14 +97,15 @@ def _is_near(root: Expr, wanted: float, point: Mapping[str, float]) -> bool:
 @lru_cache(maxsize=1024)
 def _roots(equation: Expr, unknowns: tuple[Symbol, ...]) -> list[tuple[Symbol, Expr]]:
     """Each way to solve a factor of the numerator for an unknown. A quadratic must hold no other unknown."""
-    quotient, found = as_quotient(equation, unknowns, MAX_TERMS), []
-    for factor, _ in quotient.numerator.factor()[1]:
+    ratio, variables = as_ratio(equation, unknowns, MAX_TERMS)
+    found = []
+    for factor, _ in ratio.top.factor()[1]:
         for index, unknown in enumerate(unknowns):
             if factor.degrees()[index] not in (1, 2) or len(factor) > _LONGEST_FACTOR:
                 continue
             slope = factor.derivative(index)
             parts = (
-                quotient.expression(part.subs({index: 0})) for part in (factor, slope, slope.derivative(index) / 2)
+                as_formula(part.subs({index: 0}), variables) for part in (factor, slope, slope.derivative(index) / 2)
             )
             c, b, a = (part.replace(sympy.UnevaluatedExpr, lambda inside: inside) for part in parts)
             if a == 0 and not sympy.Tuple(b, c).has(unknown):

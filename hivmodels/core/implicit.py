@@ -92,21 +92,31 @@ def _from_pair(table: TermTable, state: str, gain: Expr, per_head: Expr) -> Impl
     if size_and_members is None:
         return None
     size, members = size_and_members
-    for other, terms in table.terms.items():
+    for other in table.equations:
         number, product = (per_head * Symbol(other)).as_coeff_Mul()
+        is_subtracted = table.terms[state].get(product) == -number
         # If V is infected at the rate βVI too, then that gain and the −βVI of βI(1 − V − I) have cancelled.
-        if table.terms[state].get(product) == -number or (causes and terms.get(product) == -number):
+        has_cancelled = table.terms[other].get(product) == -number and not _has_gain_from(table, other, per_head)
+        if is_subtracted or (causes and has_cancelled):
             members.add(other)
     if state not in table.infected and not causes and len(members) == 1:  # as Λ − μS is
         return None
     return ImplicitClass("", size, _in_order(table, members))
 
 
+def _has_gain_from(table: TermTable, state: str, per_head: Expr) -> bool:
+    """Whether the state gains per_head times a size, and so has an implicit class of its own."""
+    gains = [product for product, number in table.terms[state].items() if number > 0]
+    sizes = [gain / per_head for gain in gains if table.parameters(per_head) <= gain.free_symbols]
+    return any(not size.has(*table.states) or size in table.states for size in sizes)
+
+
 def _as_complement(table: TermTable, expression: Expr) -> tuple[Expr, set[str]] | None:
     """The size and the members, if the expression is a size less some states."""
     terms = expanded(expression)
-    members = {product.name for product, number in terms.items() if product in table.states and number == -1}
-    size = as_sum(terms) + sympy.Add(*map(Symbol, members))
+    subtracted = {product: number for product, number in terms.items() if product in table.states and -1 <= number < 0}
+    members = {product.name for product in subtracted}  # in N − I − 0.7·V, those in V are partly protected
+    size = as_sum(terms) - as_sum(subtracted)
     is_total = size in table.states and size.name not in table.infected
     is_fixed = size.free_symbols <= set(map(Symbol, table.values))
     return (size, members) if members and (is_total or is_fixed) else None
@@ -241,11 +251,14 @@ def with_class(terms: Terms, state: str, implicit: ImplicitClass, table: TermTab
     for product in sorted(crowded, key=lambda x: sympy.default_sort_key(x.as_powers_dict()[own]), reverse=True):
         if product not in terms:
             continue
-        per_head = -terms[product] * product / own
+        per_head = product / own
+        is_infection = per_head.has(*map(Symbol, table.infected))
+        # In 0.1·(N − V − I) − 0.07·V, the terms in V have merged. The term in another member shows the rate.
+        telling = own if is_infection else Symbol(max(implicit.members, key=lambda name: name != state))
+        per_head *= -terms.get(per_head * telling, 0)
         parts = table.named_terms_of(per_head * implicit.formula)
         is_there = [part in terms for part in parts if part != product]
         # An infection needs one other part to show it. Any other flow needs them all, which μ − μS does not have.
-        is_infection = state in table.infected or table.factors(per_head)
         if any(is_there) if is_infection else all(is_there):
             add_terms(terms, parts, -sympy.S.One)
             add_terms(terms, expanded(per_head * Symbol(implicit.name)))

@@ -117,7 +117,11 @@ class Matcher:
     def _share_of_loss(self, gain: Inflow) -> Inflow | None:
         """A gain pγI beside a loss γI. If it is larger than that loss, as a burst NδI is, then nobody moves."""
         table = self.table
+        # Virus that cells take up is lost at the rate kTV, and pkTV is still an infection, since it needs those cells.
+        is_infection = gain.target in table.infected and not table.factors(gain.leader) <= set(table.infected)
         for source in self._owning_sources(gain):
+            if is_infection and source in table.infected:
+                continue
             for loss, number in self.remaining[source].items():
                 if number < 0 and table.parameters(loss) and table.is_share(gain.leader, loss):
                     whole_loss = {product: -x for product, x in self.terms[source].items() if x < 0}

@@ -112,7 +112,8 @@ class Meaning:
         for name in table.definitions:
             if name not in taken and table.terms_of(Symbol(name)) == terms:
                 return name
-        letter = "S" if self._is_infected_from(implicit) else "R"
+        is_susceptible = self._is_infected_from(implicit) and not any(x.startswith("S") for x in implicit.members)
+        letter = "S" if is_susceptible else "R"
         tags = {name[1:] for name in implicit.members}  # the members I_f and R_f have the class S_f
         name = letter + (tags.pop() if len(tags) == 1 and len(min(tags)) <= 2 else "")
         return unused(name, {*taken, *table.equations, *table.values, *table.definitions})

@@ -10,7 +10,8 @@ from sympy import Expr, Symbol
 
 from hivmodels.core.canonical import MAX_TERMS, Terms, add_terms, as_sum, expanded, scaled
 from hivmodels.core.terms import TermTable
-from hivmodels.exact.algebra import TooLargeError, factored
+from hivmodels.errors import TooLargeError
+from hivmodels.exact.algebra import factored
 
 ONE = sympy.S.One
 

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from hivmodels.catalogue import claims, paper_names
-from hivmodels.claims.ledger import STRENGTHS, VERDICTS, Claim, Finding
+from hivmodels.claims.ledger import Claim, Finding
 from hivmodels.display.markup import Html, badge, findings, table
+from hivmodels.exact.verdicts import STRENGTHS, VERDICTS
 
 Results = Mapping[str, Sequence[tuple[Claim, Finding]]]
 _BADGES = (badge("holds"), badge("holds", "a hypothesis"), *(badge(x) for x in VERDICTS if x != "holds"))

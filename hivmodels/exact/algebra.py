@@ -1,92 +1,40 @@
-"""Exact arithmetic on rational functions. FLINT does in milliseconds what takes SymPy's `simplify` minutes."""
+"""Identities and factors of formulas. FLINT does in milliseconds what takes SymPy's `simplify` minutes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import starmap
-from math import comb, prod
+from math import prod
 
 import sympy
-from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from sympy import Expr
 
-from hivmodels.errors import AnalysisError
+from hivmodels.errors import TooLargeError
+from hivmodels.exact.ratios import Limits, Ratio, as_formula, rational
+from hivmodels.exact.reading import FormulaReader
 
-_MAX_PRODUCT_TERMS = 50_000_000
-_MAX_EXPANDED = 200
-_MAX_VARIABLES = 600
-
-
-class TooLargeError(AnalysisError):
-    """An expression would grow past the size that can be worked with promptly."""
+MAX_PRODUCT_TERMS = 50_000_000
+MAX_EXPANDED = 200
+MAX_VARIABLES = 600
 
 
-@dataclass(frozen=True)
-class Quotient:
-    """A quotient of polynomials in lowest terms. Anything else, such as exp(-k*T), counts as a variable."""
+def as_ratio(expression: Expr, first: Sequence[Expr] = (), limit: int = MAX_PRODUCT_TERMS) -> tuple[Ratio, list[Expr]]:
+    """The expression in lowest terms, and its variables, which begin with those in `first`.
 
-    numerator: fmpq_mpoly
-    denominator: fmpq_mpoly
-    variables: tuple[Expr, ...]
-
-    def expression(self, polynomial: fmpq_mpoly) -> Expr:
-        terms = []
-        for powers, coefficient in polynomial.terms():
-            factors = [variable ** int(n) for variable, n in zip(self.variables, powers, strict=False) if n]
-            terms.append(sympy.Mul(rational(coefficient), *factors))
-        return sympy.Add(*terms)
-
-
-def rational(number: fmpq) -> sympy.Rational:
-    return sympy.Rational(int(number.p), int(number.q))
-
-
-def as_quotient(expression: Expr, variables: Sequence[Expr] = (), limit: int = _MAX_PRODUCT_TERMS) -> Quotient:
-    """Bring to lowest terms, with `variables` first. Refuses a product of more than `limit` terms."""
+    Anything that is not arithmetic, such as exp(−kT), counts as a variable. A product of more than `limit` terms is
+    refused.
+    """
     expression = _split_exponentials(sympy.S(expression))
-    found = sorted(_variables(expression) - set(variables), key=sympy.default_sort_key)
-    ordered = (*variables, *found)
-    if len(ordered) > _MAX_VARIABLES:
+    variables = [*first, *sorted(_variables(expression) - set(first), key=sympy.default_sort_key)]
+    if len(variables) > MAX_VARIABLES:
         raise TooLargeError("the expression has too many names to simplify")
-    context = fmpq_mpoly_ctx.get(("x", max(len(ordered), 1)))
-    one = context.constant(1)
-    generators = {v: (generator, one) for v, generator in zip(ordered, context.gens(), strict=False)}
+    read = FormulaReader(variables, {}, limits=Limits.on_products(limit), order="lex")
+    return read(expression), variables
 
-    def times(left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
-        if len(left) * len(right) > limit:
-            raise TooLargeError("the expression is too large to simplify")
-        return left * right
 
-    @cache
-    def convert(node: Expr) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-        if node in generators:
-            return generators[node]
-        if node.is_Rational:
-            return context.constant(fmpq(node.p, node.q)), one
-        if node.is_Pow:
-            base, count = convert(node.base), abs(int(node.exp))
-            longest = max(map(len, base))
-            if count > 1000 or (count > 2 and count * comb(count + longest - 1, count) > limit):
-                raise TooLargeError("the expression is too large to simplify")
-            parts = [base if node.exp > 0 else base[::-1]] * count
-        else:
-            parts = [convert(arg) for arg in node.args]
-        top, bottom = parts[0]
-        for other_top, other_bottom in parts[1:]:
-            if not node.is_Add:
-                top, bottom = times(top, other_top), times(bottom, other_bottom)
-            else:
-                shared = bottom.gcd(other_bottom)
-                top = times(top, other_bottom / shared) + times(other_top, bottom / shared)
-                bottom = times(bottom, other_bottom / shared)
-        if bottom.is_zero():
-            raise ZeroDivisionError(f"{node} divides by zero")
-        shared = top.gcd(bottom)
-        return top / shared, bottom / shared
-
-    top, bottom = convert(expression)
-    sign = 1 if bottom.leading_coefficient() > 0 else -1
-    return Quotient(top * sign, bottom * sign, ordered)
+def numerator_of(expression: Expr, limit: int = MAX_PRODUCT_TERMS) -> Expr:
+    """The numerator in lowest terms, multiplied out."""
+    ratio, variables = as_ratio(expression, limit=limit)
+    return as_formula(ratio.top, variables)
 
 
 def _split_exponentials(expression: Expr) -> Expr:
@@ -103,7 +51,7 @@ def _as_power(factor: sympy.Rational, rest: Expr) -> Expr:
 
 def terms_of(expression: Expr) -> list[tuple[Expr, Expr]]:
     """Each term's number and the rest of it, with brackets multiplied out if that gives few terms."""
-    if _expanded_length(expression) <= _MAX_EXPANDED:
+    if _expanded_length(expression) <= MAX_EXPANDED:
         expression = sympy.expand(expression)
     return [term.as_coeff_Mul() for term in sympy.Add.make_args(expression)]
 
@@ -133,7 +81,7 @@ def _variables(node: Expr) -> frozenset[Expr]:
     return frozenset() if node.is_Rational else frozenset([node])
 
 
-def vanishes(expression: Expr, limit: int = _MAX_PRODUCT_TERMS) -> bool:
+def vanishes(expression: Expr, limit: int = MAX_PRODUCT_TERMS) -> bool:
     """True only if the expression is zero for all values of its symbols. For rational functions, exactly then.
 
     Parameters
@@ -153,10 +101,11 @@ def vanishes(expression: Expr, limit: int = _MAX_PRODUCT_TERMS) -> bool:
     >>> proofs.vanishes(parse("1/(1 + x) + x/(1 + x) - 1"))
     True
     """
-    return bool(as_quotient(expression, limit=limit).numerator.is_zero())
+    ratio, _ = as_ratio(expression, limit=limit)
+    return ratio.is_zero
 
 
-def factored(expression: Expr, limit: int = _MAX_PRODUCT_TERMS) -> Expr:
+def factored(expression: Expr, limit: int = MAX_PRODUCT_TERMS) -> Expr:
     """The expression in lowest terms, as a product of irreducible factors.
 
     Parameters
@@ -176,12 +125,12 @@ def factored(expression: Expr, limit: int = _MAX_PRODUCT_TERMS) -> Expr:
     >>> proofs.factored(parse("(x^2 - y^2)/(x*z + y*z)"))
     (x - y)/z
     """
-    quotient = as_quotient(expression, limit=limit)
+    ratio, variables = as_ratio(expression, limit=limit)
     factors = []
-    for polynomial, side in ((quotient.numerator, 1), (quotient.denominator, -1)):
+    for polynomial, side in ((ratio.top, 1), (ratio.bottom, -1)):
         constant, parts = polynomial.factor()
         factors.append(rational(constant) ** side)
-        factors += [quotient.expression(part) ** (side * int(count)) for part, count in parts]
+        factors += [as_formula(part, variables) ** (side * int(count)) for part, count in parts]
     # Spend a minus sign on a bracket such as (i − 1), so that it reads (1 − i).
     turnable = next((x for x in factors if x.is_Add and x.as_coeff_Add()[0] < 0), None)
     if turnable is not None and sympy.Mul(*(x for x in factors if x.is_number)) < 0:

@@ -1,137 +1,36 @@
-"""The real roots of a polynomial, each enclosed in a ball, and signs that are certain at them."""
+"""The Hurwitz determinants of a polynomial, in any arithmetic that has a determinant.
 
-from collections.abc import Sequence
+For a₀λⁿ + a₁λⁿ⁻¹ + … + aₙ, the Hurwitz matrix has the rows (a₁, a₃, a₅, …), (a₀, a₂, a₄, …), (0, a₁, a₃, …) and so on.
+If a₀ > 0, every root has a negative real part exactly when its n leading minors are all positive.
 
-from flint import arb, arb_mat, fmpq_mpoly, fmpq_poly
-from sympy import Expr, Matrix, Symbol
+Reference: F. R. Gantmacher, The Theory of Matrices, volume II, Chelsea, 1959.
+"""
 
-from hivmodels.errors import AnalysisError
-from hivmodels.exact.algebra import as_quotient
-from hivmodels.exact.balls import precise
-from hivmodels.exact.hurwitz import hurwitz_minors
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
-_BITS = 400
+from flint import arb, arb_mat, fmpq_poly
 
-
-class UndecidedError(AnalysisError):
-    """An exact method cannot answer: a ball holds numbers of both signs, say, or the algebra is too heavy."""
+Number = TypeVar("Number")
 
 
-def _univariate(expression: Expr, variable: Symbol) -> tuple[fmpq_poly, fmpq_poly]:
-    """The numerator and denominator of a rational function of one variable."""
-    quotient = as_quotient(expression, [variable])
-    if len(quotient.variables) > 1:
-        raise ValueError(f"give {quotient.variables[1]} an exact value first")
+def hurwitz_minors(coefficients: Sequence[Number], determinant: Callable[[list[list[Any]]], Number]) -> list[Number]:
+    """The leading minors, smallest first. The coefficients start at the highest power; `determinant` is given rows."""
+    degree = len(coefficients) - 1
 
-    def in_one_variable(polynomial: fmpq_mpoly) -> fmpq_poly:
-        coefficients = polynomial.to_dict()
-        return fmpq_poly([coefficients.get((power,), 0) for power in range(int(polynomial.total_degree()) + 1)])
+    def entry(row: int, column: int) -> Number | int:
+        index = 2 * column - row + 1
+        return coefficients[index] if 0 <= index <= degree else 0
 
-    return in_one_variable(quotient.numerator), in_one_variable(quotient.denominator)
-
-
-def isolated_roots(polynomial: fmpq_poly) -> list[arb]:
-    """The distinct real roots, in increasing order. FLINT gives those an imaginary part of exactly 0."""
-    return sorted(root.real for root, _ in polynomial.complex_roots() if root.imag.is_zero())
-
-
-@precise(_BITS)
-def real_roots(expression: Expr, variable: Symbol) -> list[arb]:
-    """All distinct real zeros of a rational function, in increasing order.
-
-    Parameters
-    ----------
-    expression : Expr
-        With exact numbers for all but the variable.
-    variable : Symbol
-
-    Returns
-    -------
-    list of flint.arb
-        Balls, each certain to hold one zero.
-
-    Examples
-    --------
-    >>> from hivmodels import parse, proofs
-    >>> [round(float(root), 4) for root in proofs.real_roots(parse("x^3 - 2*x"), parse("x"))]
-    [-1.4142, 0.0, 1.4142]
-    """
-    top, _ = _univariate(expression, variable)
-    if top.is_zero():
-        raise UndecidedError("the function is zero everywhere")
-    return isolated_roots(top)
-
-
-@precise(_BITS)
-def value_at(expression: Expr, variable: Symbol, point: arb) -> arb:
-    """A ball that holds the value of a rational function at every number in `point`.
-
-    Parameters
-    ----------
-    expression : Expr
-        With exact numbers for all but the variable.
-    variable : Symbol
-    point : flint.arb
-        A ball, such as `real_roots` gives.
-
-    Returns
-    -------
-    flint.arb
-
-    Examples
-    --------
-    >>> from hivmodels import parse, proofs
-    >>> x = parse("x")
-    >>> _, root = proofs.real_roots(x**2 - 2, x)
-    >>> round(float(proofs.value_at(1 / x, x, root)), 4)
-    0.7071
-    """
-    top, bottom = _univariate(expression, variable)
-    return top.numer()(point) * bottom.denom() / (bottom.numer()(point) * top.denom())
-
-
-def sign(ball: arb) -> int:
-    """−1, 0 or 1, for certain. Raises `AnalysisError` if the ball holds numbers of both signs.
-
-    Parameters
-    ----------
-    ball : flint.arb
-
-    Returns
-    -------
-    int
-
-    Examples
-    --------
-    >>> from hivmodels import parse, proofs
-    >>> x = parse("x")
-    >>> [proofs.sign(root) for root in proofs.real_roots(x**2 - 2, x)]
-    [-1, 1]
-    """
-    if ball > 0:
-        return 1
-    if ball < 0:
-        return -1
-    if ball.is_zero():
-        return 0
-    raise UndecidedError(f"the sign of {ball} is not certain")
-
-
-@precise(_BITS)
-def is_stable_at(jacobian: Matrix, variable: Symbol, point: arb) -> bool:
-    """The Routh–Hurwitz test in ball arithmetic, for a matrix of rational functions. Both answers are certain."""
-    entries = [value_at(entry, variable, point) for entry in jacobian]
-    stable = is_hurwitz(arb_mat(jacobian.rows, jacobian.cols, entries).charpoly().coeffs()[::-1])
-    if stable is None:
-        raise UndecidedError("an eigenvalue is on the imaginary axis, or too near it to tell")
-    return stable
+    matrix = [[entry(row, column) for column in range(degree)] for row in range(degree)]
+    return [determinant([row[:size] for row in matrix[:size]]) for size in range(1, degree + 1)]
 
 
 def is_hurwitz(coefficients: Sequence[arb]) -> bool | None:
     """For a monic polynomial: True if every root has Re < 0, False if one has Re > 0, and None if neither is certain.
 
     With no root to the right of the imaginary axis, no coefficient and no Hurwitz determinant is negative: the
-    polynomial is a limit of stable ones, for which they are all positive. See exact/hurwitz.py.
+    polynomial is a limit of stable ones, for which they are all positive.
     """
     if any(coefficient < 0 for coefficient in coefficients):
         return False
@@ -141,3 +40,8 @@ def is_hurwitz(coefficients: Sequence[arb]) -> bool | None:
     if all(determinant > 0 for determinant in determinants):
         return True
     return None
+
+
+def isolated_roots(polynomial: fmpq_poly) -> list[arb]:
+    """The distinct real roots, in increasing order. FLINT gives those an imaginary part of exactly 0."""
+    return sorted(root.real for root, _ in polynomial.complex_roots() if root.imag.is_zero())

@@ -13,8 +13,8 @@ from hivmodels.core.description import symbols
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.exact.algebra import factored
-from hivmodels.exact.roots import is_stable_at, real_roots, sign, value_at
 from hivmodels.proofs.dynamics import exact_values
+from hivmodels.proofs.roots import is_stable_at, real_roots, sign, value_at
 from hivmodels.syntax.inlining import Inliner
 
 #: The fill of a region that a figure draws attention to.

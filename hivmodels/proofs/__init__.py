@@ -18,9 +18,9 @@ _HOMES = {
     "inflows_on_faces": "proofs.dynamics",
     "invariance": "proofs.dynamics",
     "threshold_theorem": "proofs.dynamics",
-    "real_roots": "exact.roots",
-    "sign": "exact.roots",
-    "value_at": "exact.roots",
+    "real_roots": "proofs.roots",
+    "sign": "proofs.roots",
+    "value_at": "proofs.roots",
 }
 __all__ = list(_HOMES)
 

@@ -12,8 +12,10 @@ import sympy
 from flint import arb
 from sympy import Expr
 
-from hivmodels.exact.algebra import TooLargeError, as_quotient, factored, terms_of, vanishes
+from hivmodels.errors import TooLargeError
+from hivmodels.exact.algebra import as_ratio, factored, terms_of, vanishes
 from hivmodels.exact.balls import BITS, enclose, precise
+from hivmodels.exact.ratios import as_formula
 from hivmodels.proofs.signs import ORTHANT, Domain, is_nonnegative
 from hivmodels.syntax.arithmetic import nodes
 
@@ -44,7 +46,8 @@ def is_identity(left: Expr, right: Expr, domain: Domain | None = ORTHANT) -> boo
 
 
 def _known_nonnegative(expression: Expr, domain: Domain) -> bool:
-    return len(as_quotient(expression, limit=_LIMIT).numerator) < 2000 and is_nonnegative(expression, domain)
+    ratio, _ = as_ratio(expression, limit=_LIMIT)
+    return len(ratio.top) < 2000 and is_nonnegative(expression, domain)
 
 
 def _largest_of(expression: Expr, domain: Domain) -> list[Expr]:
@@ -97,8 +100,8 @@ def _vanishes_with_roots(expression: Expr, domain: Domain) -> bool:
     for node in outermost:
         factors = (roots[base, rest] ** (number * orders[base, rest]) for base, number, rest in pieces[node])
         in_roots[node] = sympy.Mul(*factors)
-    quotient = as_quotient(expression.xreplace(in_roots), list(roots.values()), _LIMIT)
-    numerator = quotient.expression(quotient.numerator).replace(sympy.UnevaluatedExpr, lambda inside: inside)
+    ratio, variables = as_ratio(expression.xreplace(in_roots), list(roots.values()), _LIMIT)
+    numerator = as_formula(ratio.top, variables).replace(sympy.UnevaluatedExpr, lambda inside: inside)
     for (base, rest), z in roots.items():
         if rest == 1:
             numerator = _with_low_powers(numerator, z, order=orders[base, rest], base=base)

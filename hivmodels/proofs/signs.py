@@ -12,6 +12,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import chain
 from math import comb, prod
 
 import sympy
@@ -20,7 +21,9 @@ from sympy import Expr, Symbol
 
 from hivmodels.core.description import first_shares, symbols
 from hivmodels.core.model import Model
-from hivmodels.exact.algebra import Quotient, as_quotient, is_rational, vanishes
+from hivmodels.exact.algebra import as_ratio, is_rational, vanishes
+from hivmodels.exact.ratios import Ratio
+from hivmodels.exact.signs import are_bounded, sign_of
 from hivmodels.syntax.arithmetic import exact
 
 
@@ -111,18 +114,13 @@ def is_bounded_below(expression: Expr, domain: Domain = ORTHANT) -> bool:
 
     It does if each negative term of the numerator holds a term of the denominator as a factor, as −SI/(S + I) does.
     """
-    quotient = as_quotient(_with_plain_symbols(sympy.S(expression)), limit=200_000)
-    above_zero = _variables_above_zero(quotient, domain)
-    if above_zero is None or min(quotient.denominator.coeffs()) < 0:
+    ratio, variables = as_ratio(_with_plain_symbols(sympy.S(expression)), limit=200_000)
+    above_zero = _variables_above_zero(variables, domain)
+    if above_zero is None:
         return False
-    can_vanish = [i for i in range(len(quotient.variables)) if i not in above_zero]
-    denominator = quotient.denominator.monoms()
-
-    def holds_as_factor(powers: Sequence[int], factor: Sequence[int]) -> bool:
-        return all(powers[i] >= factor[i] for i in can_vanish)
-
-    negative = [powers for powers, coefficient in quotient.numerator.terms() if coefficient < 0]
-    return all(any(holds_as_factor(powers, term) for term in denominator) for powers in negative)
+    may_vanish = [i for i in range(len(variables)) if i not in above_zero]
+    negative = [powers for powers, coefficient in ratio.top.terms() if coefficient < 0]
+    return are_bounded(negative, ratio.bottom, may_vanish)
 
 
 def is_positive_on_box(expression: Expr, box: Mapping[str, tuple[Expr, Expr]], splits: int = 8) -> bool:
@@ -177,21 +175,21 @@ def _has_sign(expression: Expr, domain: Domain, strictly: bool) -> bool:
     simplices = [symbols(group) for group in domain.simplices]
     # x ≤ 1 means x + y = 1 for some y ≥ 0, which is one more simplex.
     simplices += [[Symbol(name), sympy.Dummy()] for name in domain.at_most_one]
-    quotient = as_quotient(expression, [symbol for simplex in simplices for symbol in simplex])
-    above_zero = _variables_above_zero(quotient, domain)
+    ratio, variables = as_ratio(expression, list(chain.from_iterable(simplices)))
+    above_zero = _variables_above_zero(variables, domain)
     if above_zero is None:
         return False
-    positions = [list(map(quotient.variables.index, simplex)) for simplex in simplices]
-    return any(_product_sign(parts, positions, above_zero if strictly else None) > 0 for parts in _factorings(quotient))
+    positions = [list(map(variables.index, simplex)) for simplex in simplices]
+    return any(_product_sign(parts, positions, above_zero if strictly else None) > 0 for parts in _factorings(ratio))
 
 
-def _variables_above_zero(quotient: Quotient, domain: Domain) -> set[int] | None:
+def _variables_above_zero(variables: Sequence[Expr], domain: Domain) -> set[int] | None:
     """The positions of the variables that cannot be zero; or None if some variable might be negative.
 
     Only symbols and exponentials have a known sign. A logarithm or a sine has not.
     """
     above_zero = set()
-    for position, variable in enumerate(quotient.variables):
+    for position, variable in enumerate(variables):
         base = variable.args[0] if isinstance(variable, sympy.UnevaluatedExpr) else variable
         is_real_exponential = isinstance(base, sympy.exp) and is_rational(base.args[0])
         if not (base.is_Symbol or is_real_exponential):
@@ -205,11 +203,11 @@ def divisors(expression: Expr) -> set[Expr]:
     return {power.base for power in expression.atoms(sympy.Pow) if power.exp.is_negative}
 
 
-def _factorings(quotient: Quotient) -> Iterable[list[tuple[fmpq_mpoly, int]]]:
+def _factorings(ratio: Ratio) -> Iterable[list[tuple[fmpq_mpoly, int]]]:
     """Products with the quotient's sign, as factors and their powers: first as it stands, and then fully factored."""
-    yield [(quotient.numerator, 1), (quotient.denominator, 1)]
+    yield [(ratio.top, 1), (ratio.bottom, 1)]
     parts = []
-    for polynomial in (quotient.numerator, quotient.denominator):
+    for polynomial in (ratio.top, ratio.bottom):
         constant, factors = polynomial.factor()
         parts += [(polynomial.context().constant(constant), 1), *factors]
     yield parts
@@ -227,9 +225,6 @@ def _sign(polynomial: fmpq_mpoly, simplices: list[list[int]], above_zero: set[in
     for simplex in simplices:
         polynomial, degree = _homogenised(polynomial, simplex)
         bernstein_count *= comb(degree + len(simplex) - 1, degree)
-    signs = {1 if coefficient > 0 else -1 for coefficient in polynomial.coeffs()}
-    if len(signs) != 1:
-        return 0
     if above_zero is not None:
         # Every Bernstein coefficient needs a term that cannot vanish.
         bounded = [i for simplex in simplices for i in simplex]
@@ -240,7 +235,7 @@ def _sign(polynomial: fmpq_mpoly, simplices: list[list[int]], above_zero: set[in
                 covered.add(tuple(powers[i] for i in bounded))
         if len(covered) < bernstein_count:
             return 0
-    return signs.pop()
+    return sign_of(polynomial)
 
 
 def _homogenised(polynomial: fmpq_mpoly, simplex: list[int]) -> tuple[fmpq_mpoly, int]:

@@ -123,20 +123,20 @@ def picard_iteration() -> Figure:
     """Iterates far beyond the guaranteed interval, and their errors within it."""
     promise = picard.promise(SHARES)
     run = simulate(SHARES, np.linspace(0, 12, 161))
-    iterates = iterates(SHARES, 10)
+    approximations = iterates(SHARES, 10)
     steps = range(6)
-    with panels(2, height=3.3) as (figure, (curves, errors)):
+    with panels(2, height=3.3) as (figure, (curves, gaps)):
         for n in (1, 4, 7, 10):
-            curves.plot(run.times, iterates[n][1](run.times), label=f"$n = {n}$")
+            curves.plot(run.times, approximations[n][1](run.times), label=f"$n = {n}$")
         curves.plot(run.times, run["i_f"], color=BLACK, linestyle="-", linewidth=1.1, label="solver")
         curves.axvspan(0, promise.h, color=SHADE, linewidth=0)
         curves.set(xlabel=time_label(SHARES), ylim=(0, 0.3))
         as_percent(curves, "$i_f$")
         curves.legend(loc="upper left")
-        errors.plot(steps, [promise.error(n, promise.h) for n in steps], "s--", color=GREY, label="bound")
-        errors.plot(steps, errors(SHARES, steps[-1], promise.h), "o-", color=BLACK, label="actual")
-        errors.set(yscale="log", xlabel="iterate $n$", ylabel="largest error up to $t = h$", xlim=(-0.2, 5.2))
-        errors.legend(loc="lower left")
+        gaps.plot(steps, [promise.error(n, promise.h) for n in steps], "s--", color=GREY, label="bound")
+        gaps.plot(steps, errors(SHARES, steps[-1], promise.h), "o-", color=BLACK, label="actual")
+        gaps.set(yscale="log", xlabel="iterate $n$", ylabel="largest error up to $t = h$", xlim=(-0.2, 5.2))
+        gaps.legend(loc="lower left")
     return figure
 
 

@@ -95,8 +95,8 @@ def test_a_long_endemic_formula_is_proved():
 
 
 def test_shares_of_two_totals_are_not_called_a_prevalence(command):
-    out = command("analyse", CASES / "two-sets-of-shares.toml")[1]
-    assert ("not_people" in out, "prevalence 1.29" in out) == (True, False)
+    _, out, err = command("analyse", CASES / "two-sets-of-shares.toml")
+    assert ("not_people" in err, "prevalence 1.29" in out) == (True, False)
 
 
 @pytest.mark.parametrize(("name", "verdict"), [("shared-capacity", "false"), ("relapse", "holds")])

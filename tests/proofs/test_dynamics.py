@@ -7,8 +7,9 @@ from textbook import GROWING, SEIR, SIR
 import hivmodels
 from hivmodels.core.flows import Flow
 from hivmodels.core.proportions import in_proportions
-from hivmodels.exact.roots import UndecidedError, is_stable_at, real_roots, sign, value_at
+from hivmodels.errors import UndecidedError
 from hivmodels.proofs.dynamics import invariance, leading_minors, threshold_theorem
+from hivmodels.proofs.roots import is_stable_at, real_roots, sign, value_at
 from hivmodels.proofs.signs import Domain
 from hivmodels.syntax.expressions import parse
 

@@ -17,12 +17,13 @@ from sympy import Expr, Symbol
 from hivmodels.core.description import symbols
 from hivmodels.core.model import Model
 from hivmodels.errors import AnalysisError
-from hivmodels.exact.algebra import as_quotient, factored, vanishes
-from hivmodels.exact.roots import value_at
+from hivmodels.exact.algebra import as_ratio, factored, vanishes
+from hivmodels.exact.ratios import as_formula
 from hivmodels.papers.abdulrahman import derived
 from hivmodels.papers.abdulrahman.system import ABBREVIATIONS, DOMAIN, SHARES, expand
 from hivmodels.papers.shared import CertifiedEquilibrium, at_state, equilibria_at, feasible_roots
 from hivmodels.proofs.dynamics import Steps, exact_values
+from hivmodels.proofs.roots import value_at
 from hivmodels.proofs.signs import is_nonnegative
 from hivmodels.syntax.expressions import parse
 from hivmodels.syntax.inlining import Inliner
@@ -109,8 +110,8 @@ def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
 
 def equilibrium_polynomial(model: Model) -> Expr:
     """The numerator of α_I(d) − α_I at the model's values."""
-    quotient = as_quotient((CONTACT_RATE - expand(Symbol("alpha_I"))).xreplace(exact_values(model)))
-    return quotient.expression(quotient.numerator / quotient.numerator.leading_coefficient())
+    ratio, variables = as_ratio((CONTACT_RATE - expand(Symbol("alpha_I"))).xreplace(exact_values(model)))
+    return as_formula(ratio.top / ratio.top.leading_coefficient(), variables)
 
 
 def certified_folds(model: Model) -> list[float]:

@@ -11,7 +11,7 @@ from sympy import Expr, Poly, Symbol
 
 from hivmodels.core.model import Model
 from hivmodels.errors import AnalysisError
-from hivmodels.exact.algebra import as_quotient
+from hivmodels.exact.algebra import numerator_of
 from hivmodels.papers.shared import CertifiedEquilibrium, equilibria_at, feasible_roots
 from hivmodels.papers.udoo.bounds import jacobian
 from hivmodels.papers.udoo.system import NOTATION, SEXES, SHARES, abbreviate
@@ -52,8 +52,8 @@ def certified_equilibria(model: Model) -> list[CertifiedEquilibrium]:
 
     def balance(force: str) -> Poly:
         """Zero where the force that a sex must feel is the one that the other exerts. A polynomial in d_f."""
-        gap = as_quotient((Symbol(force) - abbreviate(SHARES.definitions[force])).xreplace(values | solved))
-        _, with_integers = Poly(gap.expression(gap.numerator), d_f, d_m).clear_denoms(convert=True)
+        gap = numerator_of((Symbol(force) - abbreviate(SHARES.definitions[force])).xreplace(values | solved))
+        _, with_integers = Poly(gap, d_f, d_m).clear_denoms(convert=True)
         return with_integers.eject(d_m)
 
     # The first balance is linear in d_f, or else quadratic, and then the second leaves a linear remainder.

@@ -12,14 +12,8 @@ import numpy as np
 from flint import fmpq
 from scipy.optimize import linprog
 
-from hivmodels.exact.ratios import (
-    Ratio,
-    coefficient_table,
-    has_no_negative_term,
-    has_positive_terms,
-    monomial_at,
-    sign_of,
-)
+from hivmodels.exact.ratios import Ratio, coefficient_table, monomial_at
+from hivmodels.exact.signs import has_no_negative_term, has_positive_terms, sign_of
 from hivmodels.proofs.search.text import formula, short_fraction
 from hivmodels.proofs.verifier.region import bounds_state
 from hivmodels.proofs.verifier.system import System
@@ -112,7 +106,7 @@ def _as_a_share(system: System, form: Ratio) -> BoundWitness | None:
     decay = -system.along(form).derivative(system.states_in(form)[0])
     remainder = system.along(slack) + decay * slack
     gain = _constant(system, remainder)
-    is_plain = remainder.bottom == 1 and not system.holds_factor(decay)
+    is_plain = remainder.bottom == 1 and not system.has_unknown(decay)
     if not (is_plain and has_positive_terms(decay) and has_positive_terms(remainder) and gain > 0):
         return None
     return _bound(system, slack, decay=formula(decay, system.states), gain=str(gain))

@@ -12,17 +12,16 @@ from scipy.optimize import linprog
 from sympy import Symbol
 
 from hivmodels.exact.ratios import (
-    Converter,
     Polynomial,
     Ratio,
     common_denominator,
     eliminated,
-    has_no_negative_term,
-    has_positive_terms,
     monomial_at,
     relations,
     substituted,
 )
+from hivmodels.exact.signs import has_no_negative_term, has_positive_terms
+from hivmodels.proofs.search.approximate import RoundingReader
 from hivmodels.proofs.search.bounds import attracting, bound_on
 from hivmodels.proofs.search.text import formula, short_fraction
 from hivmodels.proofs.verifier.region import others_follow
@@ -77,7 +76,7 @@ def _dividing_totals(
     found: dict[Ratio, list[int]] = {}
     for divisor in map(Ratio.of, system.divisors):
         is_sum = system.is_affine(divisor) and len(divisor.top) > 1 and system.at_origin(divisor.top).is_zero()
-        members = [i for group in populations if divisor.holds(*group) for i in group]
+        members = [i for group in populations if divisor.depends_on(*group) for i in group]
         if is_sum and all(set(members).isdisjoint(others) for others in found.values()):
             found[divisor] = [i for i in members if i in states]
     return found
@@ -170,7 +169,7 @@ class _Rewriter:
         self.system = system
         self.states = states
         self.coordinates = coordinates
-        self.convert = Converter([f"u {k}" for k in range(len(coordinates))], system.equations.named)
+        self.convert = RoundingReader([f"u {k}" for k in range(len(coordinates))], system.equations.named)
         self.scales = [self.convert.number(scale) for scale in scales]
         self.unscaled = [u * scale for u, scale in zip(self.convert.variables, self.scales, strict=True)]
         #: Each dividing total N, in the coordinates.

@@ -18,10 +18,13 @@ from hivmodels.analyses.formulas import NO_FORMULA, matrices_at, rest_formula
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError
-from hivmodels.exact.ratios import Converter, Ratio, evaluated
+from hivmodels.exact.ratios import Ratio, evaluated
+from hivmodels.exact.reading import FormulaReader
+from hivmodels.proofs.search.approximate import rounded
 from hivmodels.proofs.search.bounds import least_weights
 from hivmodels.proofs.search.charts import leaders
 from hivmodels.proofs.search.functions import linear_function
+from hivmodels.proofs.search.printing import endemic_formulas, plain_coefficients
 from hivmodels.proofs.search.text import formula, short_fraction
 from hivmodels.proofs.verifier.comparison import check_comparison
 from hivmodels.proofs.verifier.falling import falling_terms
@@ -63,12 +66,17 @@ def general_witness(model: Model, case: Case, populations: Sequence[Sequence[str
     with suppress(*FAILURES):
         if weights := _first_valid(_volterra_weights(system), system, check_volterra):
             witness["volterra"] = weights
+            if coefficients := plain_coefficients(system, weights):
+                witness["volterra_derivative"] = coefficients
+            if state := endemic_formulas(model, case, system):
+                witness["endemic"] = state
     return witness
 
 
 def dying_out(model: Model, case: Case, populations: Sequence[Sequence[str]]) -> Iterator[Witness]:
     """The case's witness, with each candidate for showing that infection dies out at the model's own values."""
-    system, forms = case.system, (False, True) if case.equations.factors else (False,)
+    system = rounded(case.system)
+    forms = (False, True) if case.equations.factors else (False,)
     with suppress(*FAILURES):
         comparisons = list(_comparisons(Baseline.of(model), populations))
         weights = least_weights(falling_terms(system), [1.0] * system.size, False) if system.groups else None
@@ -148,7 +156,7 @@ def _volterra_weights(system: System) -> Iterator[dict[str, str]]:
     rays = np.array([list(map(float, ray)) for ray in cycles(found)])
     sizes = rng.uniform(0.5, 1.5, len(rays)) @ (rays / rays.max(axis=1, keepdims=True))
     names = flow_names(found)
-    convert = Converter(names, {})
+    convert = FormulaReader(names, {})
     coefficients = derivative_table(found, convert.variables, convert).values()
     rows = sorted(coefficients, key=lambda row: sum(len(entry.top) for entry in row))
     table = np.array([[_value(entry, sizes) for entry in row] for row in rows])

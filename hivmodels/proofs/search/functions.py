@@ -9,13 +9,15 @@ from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.formulas import present_values, with_positive_factors
 from hivmodels.analyses.parts import name_exits
 from hivmodels.core.elimination import MAX_TERMS, size, solve_linear
-from hivmodels.exact.algebra import TooLargeError, factored
+from hivmodels.errors import TooLargeError
+from hivmodels.exact.algebra import factored
 from hivmodels.proofs.verifier.witnesses import Formulas, LinearPiece, LyapunovWitness
 from hivmodels.syntax.arithmetic import evaluate
 from hivmodels.syntax.expressions import parse
 from hivmodels.syntax.notation import source
 
 _LONGEST = 150
+_SHORT = 40
 
 
 def linear_function(baseline: Baseline, F: Matrix, V: Matrix) -> tuple[list[LinearPiece], Formulas]:
@@ -40,6 +42,9 @@ def linear_function(baseline: Baseline, F: Matrix, V: Matrix) -> tuple[list[Line
     weights = sympy.Tuple(*(weight for _, _, w in found for weight in w))
     if max(map(size, weights), default=0) > _LONGEST:
         raise TooLargeError("the weights are too long to print")
+    if size(weights.xreplace(exits)) <= _SHORT:  # then names for the rates of leaving would only get in the way
+        found = [(u, v, w.xreplace(exits)) for u, v, w in found]
+        exits = {}
     pieces = [LinearPiece(u=[*map(source, u)], v=[*map(source, v)], w=[*map(source, w)]) for u, v, w in found]
     return pieces, {name.name: source(rate) for name, rate in exits.items() if weights.has(name)}
 

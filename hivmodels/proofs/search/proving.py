@@ -17,8 +17,8 @@ from hivmodels.analyses.notes import frozen_note
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import initial_vector
 from hivmodels.core.scaling import population_sizes, populations
-from hivmodels.errors import ModelError
-from hivmodels.exact.roots import UndecidedError
+from hivmodels.errors import ModelError, UndecidedError
+from hivmodels.proofs.search.approximate import rounded
 from hivmodels.proofs.search.bounds import region
 from hivmodels.proofs.search.charts import charts
 from hivmodels.proofs.search.classical import FAILURES, dying_out, free_parameters, general_witness
@@ -136,6 +136,7 @@ class _Search:
         self.bar = bar
         self.most_unknowns = most_unknowns
         self.system = case.system
+        self.rounded = rounded(case.system)
         self.without_tallies = without_running_totals(model)
         self.populations = case.witness["groups"] or populations(self.without_tallies)
         self.members = [self.system.indices(population) for population in self.populations]
@@ -153,7 +154,7 @@ class _Search:
         if not stays_positive(self.system):
             return "A Lyapunov function was not sought, since the search needs positivity."
         self._step("Bounding the region")
-        bounds = region(self.system, self.members, self._sizes())
+        bounds = self._bounds()
         if bounds is not None:
             witness["bounds"] = bounds
         self._step("Trying the classical constructions")
@@ -166,7 +167,7 @@ class _Search:
         if bounds is None:
             return "The classical constructions do not settle it, and the search needs a bounded region."
         tried = self._lyapunov(bounds)
-        if tried and any(point.stable and not point.endemic for point in self.case.listed[0]):
+        if tried and any(point.stable and not point.endemic for point in self.case.listed.points):
             for candidate in list(dying_out(self.model, self.case, self.populations)):
                 self.case.witness = candidate
                 with suppress(*FAILURES):
@@ -174,6 +175,15 @@ class _Search:
                     return ""
             self.case.witness = witness
         return tried
+
+    def _bounds(self) -> list[BoundWitness] | None:
+        """A bounded region that the verifier accepts."""
+        bounds = region(self.rounded, self.members, self._sizes())
+        with suppress(*FAILURES):
+            if bounds is not None:
+                check_bounds(self.system, bounds)
+            return bounds
+        return None
 
     def _sizes(self) -> list[float]:
         """A typical size for each state."""
@@ -183,7 +193,7 @@ class _Search:
 
     def _lyapunov(self, bounds: list[BoundWitness]) -> str:
         """Search in each chart, first with few squares and then with more. Returns what was tried in vain."""
-        points, _ = self.case.listed
+        points = self.case.listed.points
         stable = [index for index, point in enumerate(points) if point.stable]
         if self.system.equations.factors:
             return "Infection was not shown to die out, and the search takes no exponential of the states."
@@ -224,7 +234,7 @@ class _Search:
     ) -> Iterator[tuple[list[BoundWitness], ChartWitness, Chart]]:
         """Each chart that the verifier accepts: the witness of its region, its own witness, and the checked chart."""
         with suppress(UndecidedError):
-            for wider, data in charts(self.system, self.members, bounds, self._sizes()):
+            for wider, data in charts(self.rounded, self.members, bounds, self._sizes()):
                 with suppress(*FAILURES):
                     yield wider, data, Chart(self.system, check_bounds(self.system, wider), data, state)
 

@@ -68,7 +68,7 @@ class Programme:
         self.free = chart.free
         self.units = [x**balance if x and k not in chart.slacks else 1.0 for k, x in enumerate(self.centre)]
         #: Each coordinate's rate, as coefficients and the coordinates that they multiply.
-        self.rates = [[(float(c), as_factors(powers)) for powers, c in rate.terms()] for rate in chart.field]
+        self.rates = [[(float(c), as_factors(powers)) for powers, c in rate.items()] for rate in chart.field]
         #: The coordinates that may have a logarithm in V, since their inflows are positive.
         self.logged = [k for k in range(chart.size) if all(c > 0 for c, _ in self._inflows(k))]
         #: The monomials of V′ that have a divisor: an inflow, over the coordinate that it enters.

@@ -1,22 +1,19 @@
 """A model and its witnesses as the plain data of a certificate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import sympy
 from flint import fmpq
-from sympy import Expr
 
 from hivmodels.analyses.form import check_starts, growing_groups, without_running_totals
 from hivmodels.core import writing
 from hivmodels.core.model import Model
-from hivmodels.errors import AnalysisError
+from hivmodels.errors import AnalysisError, UndecidedError
 from hivmodels.exact.ratios import Ratio, as_formula
-from hivmodels.exact.roots import UndecidedError
-from hivmodels.proofs.verifier.subject import first_difference, settings
+from hivmodels.proofs.verifier.subject import first_difference, model_data
 from hivmodels.proofs.verifier.system import InvalidError
 from hivmodels.proofs.verifier.theorems import Case
-from hivmodels.proofs.verifier.witnesses import ModelData
 from hivmodels.syntax.notation import source
 
 
@@ -31,22 +28,10 @@ def case_of(model: Model) -> Case:
     if model.groups:
         raise AnalysisError("give the model in counts; the change to proportions is part of what is proved")
 
-    def table(entries: Mapping[str, Expr]) -> dict[str, str]:
-        return {name: writing.formula(value, model.states) for name, value in entries.items()}
-
     check_starts(model)
-    data: ModelData = {
-        "name": model.name,
-        "infected": list(model.infected),
-        "parameters": table(model.parameters),
-        "definitions": table(model.definitions),
-        "initial": table(model.initial),
-        "equations": table(model.equations),
-        "changes": [
-            {"at": step.time, "after": step.change.is_after, "set": table(settings(step))} for step in model.timeline
-        ],
-    }
-    if difference := first_difference(data, model):
+    data = model_data(model, write=lambda value: writing.formula(value, model.states))
+    difference = first_difference(data, model)
+    if difference:
         raise AnalysisError(f"the model could not be written into a certificate: {difference}")
     groups = () if model.depends_on_time else growing_groups(without_running_totals(model))
     case = Case(data, {"tallies": list(model.meaning.tallies), "groups": [list(group) for group in groups]})
@@ -61,7 +46,8 @@ def case_of(model: Model) -> Case:
 
 
 def formula(ratio: Ratio, names: Sequence[str]) -> str:
-    return source(as_formula(ratio, [sympy.Symbol(name) for name in names]))
+    variables = list(map(sympy.Symbol, names))
+    return source(as_formula(ratio.top, variables) / as_formula(ratio.bottom, variables))
 
 
 def short_fraction(value: float, digits: int = 12) -> fmpq:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from hivmodels.errors import ModelError, check_keys
 from hivmodels.proofs.verifier.results import Proof, Verification
-from hivmodels.proofs.verifier.subject import first_difference
+from hivmodels.proofs.verifier.subject import first_difference, model_data
 from hivmodels.proofs.verifier.system import InvalidError, require
 from hivmodels.proofs.verifier.theorems import Case
 
@@ -21,6 +21,8 @@ MAX_BYTES = 20_000_000
 _KEYS = ("format", "model", "witness", "theorems", "equilibria", "attractor")
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
+#: The first releases rounded constants to 12 digits. The equilibria that are printed are always computed afresh.
+FLOAT_TOLERANCE = 1e-8
 
 
 def conclusions(proof: Proof) -> dict[str, Any]:
@@ -58,8 +60,13 @@ def verify(certificate: Source, model: "Model | None" = None) -> Verification:
     """
     data = read_certificate(certificate)
     try:
-        if model is not None and (difference := first_difference(data["model"], model)):
-            return Verification(False, f"it is about another model: {difference}")
+        if model is not None:
+            if data["model"]["equations"].keys() != set(model.states):  # it may have a state for an implicit class
+                model = model.restored
+            difference = first_difference(data["model"], model)
+            if difference:
+                return Verification(False, f"it is about another model: {difference}")
+            data = {**data, "model": model_data(model, like=data["model"])}
         proof = Case(data["model"], data["witness"], needs_infected=data["format"] > 1).proof()
         said = _as_format_2(data, proof) if data["format"] == 1 else data
         for key, found in conclusions(proof).items():
@@ -105,7 +112,7 @@ def _is_same(said: Any, found: Any) -> bool:
     if isinstance(found, list):
         return len(said) == len(found) and all(map(_is_same, said, found))
     if isinstance(found, float):
-        return not isinstance(said, bool) and math.isclose(said, found, rel_tol=1e-12)
+        return not isinstance(said, bool) and math.isclose(said, found, rel_tol=FLOAT_TOLERANCE)
     return type(said) is type(found) and said == found
 
 

@@ -27,15 +27,9 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr
 
-from hivmodels.exact.ratios import (
-    Ratio,
-    composed,
-    has_no_negative_term,
-    has_positive_terms,
-    sign_of,
-    substituted,
-)
-from hivmodels.proofs.verifier.linear import Matrix, checked_split, checked_weights, is_cooperative
+from hivmodels.exact.ratios import Ratio, composed, substituted
+from hivmodels.exact.signs import has_no_negative_term, has_positive_terms, sign_of
+from hivmodels.proofs.verifier.linear import CheckedPiece, Matrix, checked_pieces, checked_split, is_cooperative
 from hivmodels.proofs.verifier.region import is_at_most_linear
 from hivmodels.proofs.verifier.system import System, require
 from hivmodels.proofs.verifier.witnesses import ComparisonWitness
@@ -54,9 +48,10 @@ class Compared(NamedTuple):
     #: The new infections, if the witness gives them, and what must be positive for R₀ to have a meaning.
     F: Matrix
     conditions: list[Ratio]
-    #: The linear function's weights, if there is one, and the abbreviations in them.
-    weights: list[Expr]
+    #: The pieces of the linear function, if there is one, and the abbreviations in them.
+    pieces: list[CheckedPiece]
     parts: dict[str, Expr]
+    disease_free: Values
 
 
 def check_comparison(system: System, witness: ComparisonWitness) -> Compared:
@@ -71,22 +66,25 @@ def check_comparison(system: System, witness: ComparisonWitness) -> Compared:
         require(_grows_at_most_linearly(system, J, region), "the infected grow no faster than at the start")
 
     parts = {name: parse(text) for name, text in witness.get("parts", {}).items()}
-    weights = checked_weights(system, J, witness.get("pieces", ()), parts)
+    pieces = checked_pieces(system, J, witness.get("pieces", ()), parts)
+    weights = sympy.Tuple(*(weight for piece in pieces for weight in piece.weights))
     F, conditions = checked_split(system, J, witness["F"]) if "F" in witness else ([], [])
     return Compared(
         bounds=[slack for first, slack in slacks.items() if first in lasting],
         equalities=[slack for first, slack in slacks.items() if first not in lasting],
         F=F,
         conditions=conditions,
-        weights=weights,
-        parts={name: part for name, part in parts.items() if sympy.Tuple(*weights).has(sympy.Symbol(name))},
+        pieces=pieces,
+        parts={name: part for name, part in parts.items() if weights.has(sympy.Symbol(name))},
+        disease_free=rest[: system.size],
     )
 
 
 def check_settling(system: System, state: Mapping[str, str]) -> Values:
     """Hypotheses 1 to 3: a bounded solution whose infection dies out tends to this state, which is returned."""
     require(system.infected, "there are infected states")
-    rest = _disease_free_equilibrium(system, state)
+    rest = checked_equilibrium(system, state)
+    require(all(rest[i].is_zero for i in system.infected), "the state is disease-free")
     _require_linear_without_infection(system)
     require(_settles(system, system.uninfected, rest), "the uninfected settle to one state")
     return rest
@@ -96,15 +94,14 @@ def _slope(ratio: Ratio, state: int, point: Values) -> Ratio:
     return substituted(ratio.derivative(state), point)
 
 
-def _disease_free_equilibrium(system: System, state: Mapping[str, str]) -> Values:
-    """Hypothesis 1."""
-    states = [system.convert(state[name]) for name in system.states]
-    require(all(map(system.is_fixed, states)), "the state is in the parameters")
-    require(all(states[i].is_zero for i in system.infected), "the state is disease-free")
-    rest = [*states, *system.convert.variables[system.size :]]
+def checked_equilibrium(system: System, state: Mapping[str, str]) -> list[Ratio]:
+    """Formulas in the parameters at which every rate is zero, and then the other variables."""
+    values = [system.convert(state[name]) for name in system.states]
+    require(all(map(system.is_fixed, values)), "the state is in the parameters")
+    point = [*values, *system.convert.variables[system.size :]]
     for equation in (*system.rates, *system.totals):
-        require(substituted(equation, rest).is_zero, "the state is an equilibrium")
-    return rest
+        require(substituted(equation, point).is_zero, "the state is an equilibrium")
+    return point
 
 
 def _require_linear_without_infection(system: System) -> None:
@@ -120,9 +117,10 @@ def _require_linear_without_infection(system: System) -> None:
 
 
 def _settles(system: System, states: Sequence[int], rest: Values) -> bool:
-    """Hypothesis 3: the linear system only moves and removes people, and has at most one trap in each conserved total.
+    """Hypothesis 3: the linear system only moves and removes people, and each of its traps has a total to itself.
 
-    A trap is a set of states that nobody leaves. With two, as S and R are in a closed epidemic, the start would matter.
+    A trap is a set of states that nobody leaves. Everyone ends in the traps, in fixed proportions within each, so the
+    limit is known once the number in each trap is. If two share a total, as S and R do in a closed epidemic, it is not.
     """
     slopes = {(source, target): _slope(system.rates[target], source, rest) for source in states for target in states}
     removals = {source: -system.total(slopes[source, target] for target in states) for source in states}
@@ -136,13 +134,19 @@ def _settles(system: System, states: Sequence[int], rest: Values) -> bool:
     for _ in states:
         for source, target in moves:
             reachable[source] |= reachable[target]
-    traps = set()  # each is known by its first state
+    traps = set()
     for state in states:
         if all(state in reachable[other] and removals[other].is_zero for other in reachable[state]):
-            traps.add(min(reachable[state]))
+            traps.add(frozenset(reachable[state]))
+    trapped = set().union(*traps)
+    return all(any(_measures(system, total, trap, trapped - trap) for total in system.totals) for trap in traps)
 
-    holders = [next((total for total in system.totals if total.holds(trap)), None) for trap in traps]
-    return None not in holders and len(set(holders)) == len(traps)
+
+def _measures(system: System, total: Ratio, trap: Collection[int], other_traps: Collection[int]) -> bool:
+    """Whether a conserved total fixes how many end in a trap: it weighs all of that trap one way, and no other trap."""
+    weights = system.slopes(total)
+    has_one_sign = all(weights[i] > 0 for i in trap) or all(weights[i] < 0 for i in trap)
+    return has_one_sign and not total.depends_on(*other_traps)
 
 
 def _final_slacks(system: System, sets: Sequence[Sequence[int]], rest: Values) -> tuple[dict[int, Ratio], set[int]]:

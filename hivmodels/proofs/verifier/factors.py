@@ -6,11 +6,10 @@ plainly positive and at most 1. And tanh(g) is (1 − e)/(1 + e), with e = exp(�
 
 That form hides the tangent, exp(−g) ≥ 1 − g, which an incidence such as 1 − exp(−g) needs. Where an exponent has no
 positive term, a certificate may ask for exp(−g) = 1 − g/(1 + gw) instead. This w is smooth, and between 1/2 and 1.
-An exponent that holds no state, even if only because a total is conserved, is a constant, and is left to ratios.py.
+An exponent that holds no state, even if only because a total is conserved, is a constant (exact/reading.py).
 
 In a switch such as exp(I − 50), the exponent is a number c without infection. Comparison needs exp(c) to be fixed, so
-it is taken out first, as a spare variable that stands for any positive number. It is never rounded, since that could
-break an identity such as exp(c)·exp(−c) = 1. With no variable to spare, it stays in.
+for comparison it is taken out first, as a spare variable that stands for any positive number. Otherwise it stays in.
 
 The checks of signs then show their inequalities for every w > 0, and so for the true one. Three things make that sound.
 
@@ -27,9 +26,10 @@ import sympy
 from flint import arb, fmpq
 from sympy import Expr
 
-from hivmodels.exact.algebra import rational
-from hivmodels.exact.ratios import Converter, Ratio, divides, evaluated, sign_of
-from hivmodels.exact.roots import UndecidedError
+from hivmodels.errors import UndecidedError
+from hivmodels.exact.ratios import Ratio, evaluated, rational
+from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.signs import are_bounded
 from hivmodels.syntax.arithmetic import nodes
 from hivmodels.syntax.notation import excerpt
 
@@ -40,7 +40,7 @@ def factors_in(rates: Iterable[Expr], states: Iterable[str], at_values: Callable
     return [x for x in nodes(*rates) if isinstance(x, sympy.exp | sympy.tanh) and at_values(x.args[0]).has(*symbols)]
 
 
-class FactorConverter(Converter):
+class ExponentialReader(FormulaReader):
     """Its variables are the states, the free parameters, two unknowns for each factor, and the spare ones."""
 
     def __init__(
@@ -52,10 +52,11 @@ class FactorConverter(Converter):
         infected: Sequence[int],
         factors: int,
         spare: int,
+        keeps_exponentials: bool,
         by_tangent: bool,
     ) -> None:
         names = [*states, *free, *(f"w {k}" for k in range(2 * factors))]  # not a valid name, so it cannot clash
-        super().__init__(names, named, spare)
+        super().__init__(names, named, spare, keeps_exponentials)
         self.size = len(states)
         self.infected = infected
         self.by_tangent = by_tangent
@@ -64,12 +65,12 @@ class FactorConverter(Converter):
         self.arguments: list[Ratio] = []
 
     def varies(self, ratio: Ratio) -> bool:
-        return ratio.holds(*range(self.size), *self.unknowns)
+        return ratio.depends_on(*range(self.size), *self.unknowns)
 
-    def with_true_unknowns(self, state: Sequence[arb]) -> list[arb]:
-        """The states, and then each w of exp(g) = 1 + g + g²w there. A later g may hold an earlier w."""
-        point = [*state, *(arb(0.5) for _ in self.unknowns)]
-        for position, argument in zip(self.unknowns, self.arguments, strict=False):
+    def point_at(self, state: Sequence[arb]) -> list[arb]:
+        """The true value of every variable at a state: each w of exp(g) = 1 + g + g²w, and each constant."""
+        point = [*state, *(arb(0.5) for _ in self.unknowns), *self.spare_values()]
+        for position, argument in zip(self.unknowns, self.arguments, strict=False):  # a g may hold an earlier w
             g = evaluated(argument, point)
             if not g.is_zero():
                 point[position] = (g.expm1() - g) / g**2
@@ -84,11 +85,10 @@ class FactorConverter(Converter):
         return (one - e) / (one + e)
 
     def _exp(self, node: Expr, exponent: Ratio) -> Ratio:
-        # A term is bounded if it holds a term of the denominator, since none of those exceeds their sum.
-        tops, bottoms = ([powers[: self.size] for powers in x.monoms()] for x in (exponent.top, exponent.bottom))
-        if sign_of(exponent.bottom) <= 0 or not all(any(divides(b, a) for b in bottoms) for a in tops):
+        if not are_bounded(exponent.top.monoms(), exponent.bottom, range(self.size)):
             raise UndecidedError(f"the argument of {excerpt(node)} was not shown to be bounded where the states are")
-        if self.spare and (at_rest := self._without_infection(exponent)):
+        at_rest = self._without_infection(exponent)
+        if self.keeps_exponentials and at_rest:
             return self(sympy.exp(rational(at_rest), evaluate=False)) * self._exp(node, exponent - self.number(at_rest))
         gains = self.ring.from_dict({powers: c for powers, c in exponent.top.terms() if c > 0})
         g, h = Ratio.of(gains, exponent.bottom), Ratio.of(gains - exponent.top, exponent.bottom)

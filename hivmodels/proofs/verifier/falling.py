@@ -9,7 +9,8 @@ each a count over its group's total, and let V = Σ c·u with positive weights c
 2. Hypotheses 1 to 3 of comparison.py hold. Shares are bounded, so the others then settle.
 """
 
-from hivmodels.exact.ratios import Ratio, has_no_negative_term
+from hivmodels.exact.ratios import Ratio
+from hivmodels.exact.signs import has_no_negative_term
 from hivmodels.proofs.verifier.comparison import check_settling
 from hivmodels.proofs.verifier.region import stays_positive
 from hivmodels.proofs.verifier.system import System, require

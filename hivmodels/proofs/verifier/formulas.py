@@ -1,25 +1,39 @@
 """What was checked, as formulas for a reader: regions, conditions and Lyapunov functions. Nothing is decided here."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from decimal import ROUND_CEILING, Context
-from itertools import count
+from itertools import chain, count
 from math import prod
 from operator import mul
+from typing import NamedTuple
 
 import sympy
 from flint import fmpq
 from sympy import Expr, Symbol
 
-from hivmodels.exact.algebra import factored, rational
-from hivmodels.exact.ratios import Ratio, as_formula, sign_of
+from hivmodels.exact.algebra import factored
+from hivmodels.exact.ratios import Powers, Ratio, as_formula, rational, substituted, variables_in
+from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.signs import sign_of
+from hivmodels.proofs.verifier.comparison import Compared
+from hivmodels.proofs.verifier.region import limit_of_total
 from hivmodels.proofs.verifier.results import Theorem
 from hivmodels.proofs.verifier.system import System
-from hivmodels.proofs.verifier.volterra import flow_names, flows
-from hivmodels.syntax.expressions import parse
+from hivmodels.proofs.verifier.volterra import MonomialFlow, flow_names, flows
+from hivmodels.syntax.expressions import unused
 from hivmodels.syntax.notation import above_zero, latex, plain, plain_name
 
 _UPWARDS = Context(prec=6, rounding=ROUND_CEILING)
+_PHI = "φ(u) = u − 1 − ln u is positive unless u = 1"
+
+
+class Line(NamedTuple):
+    """One line of a printed proof, as text and as LaTeX."""
+
+    text: str
+    latex: list[str]
 
 
 def in_names(system: System, ratio: Ratio, mark: str = "") -> Expr:
@@ -27,7 +41,8 @@ def in_names(system: System, ratio: Ratio, mark: str = "") -> Expr:
     parameters = [x / (1 - x) if x.name in system.shares else x for x in map(Symbol, system.free)]
     states = [Symbol(name + mark) for name in system.states]
     unknowns = [sympy.nan for _ in system.convert.unknowns]  # nothing that is printed holds one
-    return as_formula(ratio, [*states, *parameters, *unknowns, *system.convert.exponentials])
+    variables = [*states, *parameters, *unknowns, *(constant.formula for constant in system.convert.constants)]
+    return as_formula(ratio.top, variables) / as_formula(ratio.bottom, variables)
 
 
 def rounded_bound(system: System, slack: Ratio) -> str:
@@ -55,6 +70,16 @@ def limit(system: System, slack: Ratio, relation: str) -> str:
     return f"{left} {relation} {plain(factored(in_names(system, constant)))}"
 
 
+def total_limit(system: System, population: Sequence[str]) -> str:
+    """The region N ≤ Λ/μ for one population; or nothing, if it has none of that form."""
+    inflow_and_rates = limit_of_total(system, population)
+    if inflow_and_rates is None:
+        return ""
+    inflow, rates = inflow_and_rates
+    least = sympy.Min(*(factored(in_names(system, rate)) for rate in rates), evaluate=False)
+    return f"{' + '.join(map(plain_name, population))} ≤ {plain(factored(in_names(system, inflow)) / least)}"
+
+
 def condition(system: System, pivot: Ratio) -> str:
     """pivot > 0, without the factors that are positive anyway."""
     sign, factors = (pivot.top * pivot.bottom).factor()
@@ -77,16 +102,91 @@ def _without_minus(product: Expr) -> Expr:
     return -product / mixed[0] * -mixed[0] if mixed and product.as_coeff_Mul()[0] < 0 else product
 
 
-def with_volterra_function(theorem: Theorem, system: System, witness: Mapping[str, str], remark: str) -> Theorem:
-    """The weights are checked in terms of the flows at the equilibrium, and those are written out here."""
+def _equations(sides: Mapping[str, Expr], template: str) -> Line:
+    """A line that gives the value of each name. The template has {} where the equations go."""
+    text = ", ".join(f"{plain(Symbol(name))} = {plain(value)}" for name, value in sides.items())
+    return Line(template.format(text), [f"{latex(Symbol(name))} = {latex(value)}" for name, value in sides.items()])
+
+
+def _state(system: System, values: Sequence[Ratio]) -> dict[str, Expr]:
+    formulas = (_without_minus(factored(in_names(system, value))) for value in values)
+    return {f"{name}_star": formula for name, formula in zip(system.states, formulas, strict=False)}
+
+
+def with_linear_function(theorem: Theorem, system: System, compared: Compared, remark: str) -> Theorem:
+    """With ℒ, the disease-free state, the number R of each piece of ℒ, and the bound on ℒ′."""
+    pieces = compared.pieces
+    weights = {name: sympy.Add(*(x.weights[i] for x in pieces)) for i, name in enumerate(system.equations.infected)}
+    lines = [_equations(_state(system, compared.disease_free[: system.size]), "Here the disease-free state is {}.")]
+    is_r0 = len(pieces) == 1 and pieces[0].infections == compared.F
+    names = [unused("R_0" if is_r0 else f"R_{n}", system.equations.declared) for n in range(1, len(pieces) + 1)]
+    numbers = {name: factored(piece.number) for name, piece in zip(names, pieces, strict=True)}
+    meaning = "Here the reproduction number is {}." if is_r0 else "Here {}, and the hypothesis keeps each below 1."
+    lines.append(_equations(numbers, meaning))
+    forces = [_without_minus(factored(in_names(system, piece.force))) for piece in pieces]
+    terms = [(Symbol(name), force) for name, force in zip(names, forces, strict=True)]
+    text = " + ".join(f"({plain(number)} − 1)·{_factor(plain, force)}" for number, force in terms)
+    formula = " + ".join(rf"({latex(number)} - 1)\,{_factor(latex, force)}" for number, force in terms)
+    lines.append(Line(f"Here ℒ′ ≤ {text}.", [rf"\mathcal{{L}}' \le {formula}"]))
+    if names == ["R_0"]:
+        lines = [line._replace(text=re.sub(r"\bR_0\b", "R₀", line.text)) for line in lines]
+    return with_function(theorem, system, weights, compared.parts, lines, remark)
+
+
+def _factor(printer: Callable[[Expr], str], expression: Expr) -> str:
+    return f"({printer(expression)})" if expression.is_Add else printer(expression)
+
+
+def with_volterra_function(
+    theorem: Theorem,
+    system: System,
+    witness: Mapping[str, str],
+    derivative: Mapping[Powers, Ratio],
+    state: Sequence[Ratio] | None,
+    remark: str,
+) -> Theorem:
+    """The weights and ℒ′ are checked in terms of the flows at the equilibrium, and those are written out here."""
     if not system.equations.declared.isdisjoint(f"{name}_star" for name in system.states):
         return theorem  # S* would mean two things
-    found = flows(system, system.indices(witness))
-    sizes = {Symbol(x): in_names(system, flow.rate, "_star") for x, flow in zip(flow_names(found), found, strict=True)}
-    weights = {name: factored(parse(text).xreplace(sizes)) for name, text in witness.items()}
-    remark = f"Here Φ(x) = x − x* − x*·ln(x/x*), and x* is the equilibrium.\n{remark}"
-    shown = with_function(theorem, system, weights, {}, remark, term=sympy.Function("Phi"))
-    return replace(shown, latex=(*shown.latex, r"\Phi(x) = x - x^{*} - x^{*} \ln(x/x^{*})"))
+    states = system.indices(witness)
+    all_flows = flows(system, states)
+    sizes = [flow.rate for flow in all_flows]
+    read = FormulaReader(flow_names(all_flows), {})
+
+    def at_equilibrium(in_flows: Ratio) -> Expr:
+        """In terms of the starred states, or of the parameters alone if that is shorter."""
+        ratio = substituted(in_flows, sizes)
+        forms = [ratio] if state is None else [substituted(ratio, state), ratio]
+        return min((factored(in_names(system, form, "_star")) for form in forms), key=sympy.count_ops)
+
+    weights = {name: at_equilibrium(read(text)) for name, text in witness.items()}
+    definition = "Here Φ(x) = x − x* − x*·ln(x/x*), and x* is the equilibrium."
+    lines = [Line(definition, [r"\Phi(x) = x - x^{*} - x^{*} \ln(x/x^{*})"])]
+    if state is not None:
+        lines.append(_equations(_state(system, state), "Here {}, wherever those are all positive."))
+    if derivative:
+        terms = [(at_equilibrium(a), _distance(system, states, all_flows, powers)) for powers, a in derivative.items()]
+        text = " − ".join(f"{_factor(plain, a)}·{_factor(plain, x)}" for a, x in terms).replace("phi(", "φ(")
+        formula = " - ".join(rf"{_factor(latex, a)}\,{_factor(latex, x)}" for a, x in terms)
+        lines.append(
+            Line(
+                f"Here ℒ′ = −{text}, where {_PHI}.", [rf"\mathcal{{L}}' = -{formula}", r"\phi(u) = u - 1 - \ln u \ge 0"]
+            )
+        )
+    return with_function(theorem, system, weights, {}, lines, remark, term=sympy.Function("Phi"))
+
+
+def _distance(system: System, states: Sequence[int], all_flows: Sequence[MonomialFlow], powers: Powers) -> Expr:
+    """What one coefficient of ℒ′ multiplies: φ of a monomial in the z and the G; or φ(z) − φ(G), for a lone G."""
+    phi = sympy.Function("phi")
+    factors = {k: system.x[i] for k, i in enumerate(states)}
+    factors |= {flow.saturation[1]: flow.factor for flow in all_flows if flow.saturation and flow.factor}
+    relative = {k: in_names(system, x) / in_names(system, x, "_star") for k, x in factors.items()}
+    monomial = factored(sympy.Mul(*(relative[k] ** power for k, power in enumerate(powers) if power)))
+    for flow in all_flows:
+        if flow.saturation and variables_in(powers) == {flow.saturation[1]} and sum(powers) == 1:
+            return phi(relative[flow.saturation[0]]) - phi(monomial)
+    return phi(monomial)
 
 
 def with_function(
@@ -94,6 +194,7 @@ def with_function(
     system: System,
     weights: Mapping[str, Expr],
     parts: Mapping[str, Expr],
+    lines: Sequence[Line],
     remark: str,
     term: Callable[[Symbol], Expr] = lambda state: state,
 ) -> Theorem:
@@ -111,5 +212,8 @@ def with_function(
     text, *definitions = written(plain, "·")
     formula, *formulas = written(latex, r"\,")
     opening = f"Take ℒ = {text.replace('Phi(', 'Φ(')}{', with' if definitions else ''}"
-    lines = [opening, *definitions, remark]
-    return replace(theorem, lyapunov="\n".join(lines), latex=(rf"\mathcal{{L}} = {formula}", *formulas))
+    return replace(
+        theorem,
+        lyapunov="\n".join([opening, *definitions, *(line.text for line in lines), remark]),
+        latex=(rf"\mathcal{{L}} = {formula}", *formulas, *chain.from_iterable(line.latex for line in lines)),
+    )

@@ -16,8 +16,8 @@ from itertools import combinations
 
 from flint import fmpz_mat, fmpz_mpoly, fmpz_mpoly_vec
 
+from hivmodels.errors import UndecidedError
 from hivmodels.exact.ratios import Powers, divides
-from hivmodels.exact.roots import UndecidedError
 
 #: The most work allowed: the bits in the basis, summed over every reduction by it.
 _MAX_WORK = 6_000_000_000

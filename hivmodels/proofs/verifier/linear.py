@@ -25,24 +25,35 @@ References
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import permutations
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
 
-from hivmodels.exact.ratios import Ratio, has_no_negative_term, has_positive_terms
+from hivmodels.exact.ratios import Ratio
+from hivmodels.exact.signs import has_no_negative_term, has_positive_terms
 from hivmodels.proofs.verifier.system import System, require
 from hivmodels.proofs.verifier.witnesses import LinearPiece
 from hivmodels.syntax.expressions import parse
-from hivmodels.syntax.inlining import Inliner
 
 Matrix = list[list[Ratio]]
 
 
+class CheckedPiece(NamedTuple):
+    """A piece w·x, whose rate of change is at most (number − 1)·force. Formulas are in the words that were checked."""
+
+    weights: list[Expr]
+    number: Expr
+    force: Ratio
+    #: uvᵀ. If that is all of F, then the number is R₀.
+    infections: Matrix
+
+
 def checked_split(system: System, J: Matrix, texts: Sequence[Sequence[str]]) -> tuple[Matrix, list[Ratio]]:
     """F, and the pivots of V that were not shown to be positive."""
-    F = [_vector(system, row, Inliner({})) for row in texts]
+    F = [_vector(system, row, {}) for row in texts]
     require(all(has_no_negative_term(entry) for row in F for entry in row), "F has no negative entry")
     rows = _difference(F, J)
     require(is_cooperative(_difference(J, F)), "V has no positive entry off its diagonal")
@@ -55,29 +66,38 @@ def checked_split(system: System, J: Matrix, texts: Sequence[Sequence[str]]) -> 
     return F, [pivot for pivot in pivots if not has_positive_terms(pivot)]
 
 
-def checked_weights(system: System, J: Matrix, pieces: Sequence[LinearPiece], parts: Mapping[str, Expr]) -> list[Expr]:
-    """Each infected state's weight in the sum of the pieces, in the very words that were checked."""
+def checked_pieces(
+    system: System, J: Matrix, pieces: Sequence[LinearPiece], parts: Mapping[str, Expr]
+) -> list[CheckedPiece]:
+    """The pieces of ℒ, each of which falls when R₀ < 1."""
     is_new = parts.keys().isdisjoint(system.equations.declared)
     require(is_new and all(re.fullmatch("k+_[0-9]+", name) for name in parts), "the parts of ℒ have names of their own")
-    require(not sympy.Tuple(*parts.values()).has(*map(sympy.Symbol, parts)), "no part of ℒ uses another")
-    inline = Inliner(parts)
+    _require_parameters(system, parts.values(), parts={})
+    checked = []
     for piece in pieces:
-        u, v, w = (_vector(system, texts, inline) for texts in (piece["u"], piece["v"], piece["w"]))
+        u, v, w = (_vector(system, texts, parts) for texts in (piece["u"], piece["v"], piece["w"]))
         require(all(map(has_no_negative_term, [*u, *v])) and any(map(has_positive_terms, v)), "ℒ counts new infections")
-        A = _difference(J, [[a * b for b in v] for a in u])
+        infections = [[a * b for b in v] for a in u]
+        A = _difference(J, infections)
         require(is_cooperative(A), "those new infections are a part of J")
         for column, source in zip(zip(*A, strict=True), v, strict=True):
             require(system.total(a * b for a, b in zip(w, column, strict=True)) == -source, "ℒ falls")
-    return [sympy.Add(*map(parse, texts)) for texts in zip(*(piece["w"] for piece in pieces), strict=True)]
+        weights = list(map(parse, piece["w"]))
+        number = sympy.Add(*(weight * parse(text) for weight, text in zip(weights, piece["u"], strict=True)))
+        force = system.total(rate * system.x[i] for rate, i in zip(v, system.infected, strict=True))
+        checked.append(CheckedPiece(weights, number, force, infections))
+    return checked
 
 
-def _vector(system: System, texts: Sequence[str], inline: Inliner) -> list[Ratio]:
-    formulas = [inline(parse(text)) for text in texts]
+def _vector(system: System, texts: Sequence[str], parts: Mapping[str, Expr]) -> list[Ratio]:
+    formulas = list(map(parse, texts))
+    _require_parameters(system, formulas, parts)
+    return list(map(system.convert.with_names(parts), formulas))
+
+
+def _require_parameters(system: System, formulas: Iterable[Expr], parts: Mapping[str, Expr]) -> None:
     names = {symbol.name for symbol in sympy.Tuple(*formulas).free_symbols}
-    require(names <= system.equations.parameters.keys(), "F and the weights are in the parameters")
-    vector = list(map(system.convert, formulas))
-    require(not system.convert.rounded, "F and the weights are exact")
-    return vector
+    require(names <= {*system.equations.parameters, *parts}, "F and the weights are in the parameters")
 
 
 def _difference(left: Matrix, right: Matrix) -> Matrix:

@@ -44,7 +44,7 @@ Robustness and Optimization, PhD thesis, California Institute of Technology, 200
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from fractions import Fraction
 from functools import reduce
 from math import prod
@@ -54,20 +54,18 @@ from flint import arb, fmpq
 
 from hivmodels.exact.balls import BITS, precise
 from hivmodels.exact.ratios import (
-    Converter,
-    Polynomial,
     Powers,
     Ratio,
     as_factors,
     composed,
     echelon_rows,
     evaluated,
-    has_positive_terms,
     monomial_at,
     relations,
-    sign_of,
     variables_in,
 )
+from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.signs import has_positive_terms, sign_of
 from hivmodels.proofs.verifier.region import others_follow
 from hivmodels.proofs.verifier.system import System, require
 from hivmodels.proofs.verifier.witnesses import ChartWitness, LyapunovWitness, Mean
@@ -113,7 +111,7 @@ class Chart:
         require(_decide_the_states(system, tops, bottoms), "the coordinates decide the states")
 
         #: The equilibrium u*.
-        self.centre = [evaluated(coordinate, state) for coordinate in u]
+        self.centre = [evaluated(coordinate, system.convert.point_at(state)) for coordinate in u]
         require(all(x > 0 or x.is_zero() for x in self.centre), "the equilibrium lies in the region")
         self.empty = [k for k, x in enumerate(self.centre) if x.is_zero()]
         #: Each y as a sum of multiples of the free y. An equality Σ c·u = constant gives Σ c·y = 0.
@@ -147,19 +145,45 @@ class Chart:
         return self.term(1, [k]) | self.term(-self.centre[k])
 
     def rate(self, k: int) -> Terms:
-        return {tuple(map(int, powers)): arb(coefficient) for powers, coefficient in self.field[k].terms()}
+        return self.field[k]
 
 
-def _checked_field(system: System, u: Sequence[Ratio], clock_text: str, field_texts: Sequence[str]) -> list[Polynomial]:
+def _checked_field(system: System, u: Sequence[Ratio], clock_text: str, field_texts: Sequence[str]) -> list[Terms]:
     """Hypothesis 2: clock(u)·u′ = field(u). The clock is bounded, as u is, so the rescaled time runs for ever too."""
-    read = Converter([f"u{k}" for k in range(len(u))], {})
+    read = FormulaReader([f"u{k}" for k in range(len(u))], {})
     clock = read(clock_text)
     field = [read(text) for text in field_texts]
     require(all(ratio.bottom == 1 for ratio in (clock, *field)) and sign_of(clock.top) > 0, "polynomial equations")
+    true_field = []
     for coordinate, rate in zip(u, field, strict=True):
-        difference = composed(clock.top, u) * system.along(coordinate) - composed(rate.top, u)
-        require(system.on_level(difference).is_zero, "the coordinates obey the given equations")
-    return [rate.top for rate in field]
+        difference = system.on_level(composed(clock.top, u) * system.along(coordinate) - composed(rate.top, u))
+        terms = {tuple(map(int, powers)): arb(coefficient) for powers, coefficient in rate.top.terms()}
+        true_field.append(terms if difference.is_zero else added([terms, _in_monomials(system, difference, u, terms)]))
+    return true_field
+
+
+def _in_monomials(system: System, difference: Ratio, u: Sequence[Ratio], monomials: Collection[Powers]) -> Terms:
+    """The certificate's equations have a constant rounded. What they lack is a sum of the same monomials in u."""
+    step = "the coordinates obey the given equations"
+    require(system.convert.encloses_a_constant, step)
+    one = system.convert.number(1)
+    values = [system.on_level(prod((u[k] for k in as_factors(powers)), start=one)) for powers in monomials]
+    point = system.convert.point_at([arb(1)] * system.size)
+    # Split the difference into parts without the constants, each times a number in which the constants stand.
+    factors = [Ratio.of(factor**count) for factor, count in difference.bottom.factor()[1]]
+    divisor = prod(filter(system.is_fixed, factors), start=one)
+    scaled = difference * divisor
+    parts: dict[Powers, dict[Powers, fmpq]] = defaultdict(dict)
+    for powers, coefficient in scaled.top.terms():
+        parts[powers[system.size :]][powers[: system.size] + (0,) * (len(powers) - system.size)] = coefficient
+    corrections = []
+    for powers, terms in parts.items():
+        part = Ratio.of(system.convert.ring.from_dict(terms), scaled.bottom)
+        solutions = [row[:-1] for row in relations([*values, -part]) if row[-1] == 1]
+        require(solutions, step)
+        size = monomial_at(powers, point[system.size :]) / evaluated(divisor, point)
+        corrections.append({monomial: size * weight for monomial, weight in zip(monomials, solutions[0], strict=True)})
+    return added(corrections)
 
 
 def _checked_bounds(system: System, u: Sequence[Ratio], weight_texts: Sequence[str]) -> list[arb]:

@@ -6,39 +6,25 @@ s′ + λs ≥ δ > 0, then s rises at a rate of at least δ while it is not pos
 
 from collections.abc import Mapping, Sequence
 
-from flint import fmpq
+from flint import arb, fmpq
 
-from hivmodels.exact.ratios import (
-    Ratio,
-    composed,
-    divided_by_variable,
-    divides,
-    has_no_negative_term,
-    has_positive_terms,
-    sign_of,
-    substituted,
-    variables_in,
-)
+from hivmodels.exact.balls import BITS, precise
+from hivmodels.exact.ratios import Ratio, composed, divided_by_variable, evaluated, substituted, variables_in
+from hivmodels.exact.signs import are_bounded, has_no_negative_term, has_positive_terms, loses_in_proportion, sign_of
 from hivmodels.proofs.verifier.system import System, require
 from hivmodels.proofs.verifier.witnesses import BoundWitness
 
+NUDGE = fmpq(1, 10**9)
+
 
 def is_at_most_linear(system: System, ratio: Ratio, states: Sequence[int], *, losses_only: bool = False) -> bool:
-    """Whether each term, or each negative term, is at most C times the sum of these states in size, on bounded sets.
-
-    A term is, if it holds one of the states as a factor and, in what is left, a term of the denominator. For the
-    denominator's terms are all positive, so none exceeds their sum.
-    """
-    if sign_of(ratio.bottom) <= 0:
-        return False
-    denominator = {powers[: system.size] for powers in ratio.bottom.monoms()}
+    """Whether each term, or each negative term, is at most C times one of these states in size, on bounded sets."""
     for powers, coefficient in ratio.top.terms():
         if losses_only and coefficient > 0:
             continue
-        per_head = [divided_by_variable(powers[: system.size], i) for i in states]
-        if not any(divides(below, above) for below in denominator for above in per_head):
+        if not any(are_bounded([divided_by_variable(powers, i)], ratio.bottom, range(system.size)) for i in states):
             return False
-    return True
+    return sign_of(ratio.bottom) > 0
 
 
 def stays_positive(system: System) -> bool:
@@ -52,7 +38,7 @@ def stays_positive(system: System) -> bool:
         if _stays_away_from_zero(system, Ratio.of(divisor)):
             # Dividing by it only changes C, so take it out of each denominator, up to its fourth power.
             rates = [Ratio.of(rate.top, rate.bottom / rate.bottom.gcd(divisor**4)) for rate in rates]
-    return all(is_at_most_linear(system, rate, [i], losses_only=True) for i, rate in enumerate(rates))
+    return all(loses_in_proportion(rate, i, range(system.size)) for i, rate in enumerate(rates))
 
 
 def _stays_away_from_zero(system: System, total: Ratio) -> bool:
@@ -75,7 +61,7 @@ def has_positive_starts(system: System) -> bool:
     return all(sign_of(system.at_origin(total.top)) < 0 for total in system.totals)
 
 
-def check_leak(system: System, state: str, point: Mapping[str, str]) -> fmpq:
+def check_leak(system: System, state: str, point: Mapping[str, str]) -> float:
     """The negative rate of a state at a point where it is empty, and where no state is negative.
 
     The rates are continuous there, so a solution that starts near by, with all states positive, turns negative.
@@ -87,8 +73,9 @@ def check_leak(system: System, state: str, point: Mapping[str, str]) -> fmpq:
         require(sign_of(composed(divisor, values).top), "the rates are defined")
     index = system.states.index(state)
     rate = substituted(system.written[index], values)
-    require(values[index].is_zero and (rate.constant or 0) < 0, f"{state} falls while it is empty")
-    return rate.value
+    require(values[index].is_zero and has_positive_terms(-rate), f"{state} falls while it is empty")
+    with precise(BITS):
+        return float(evaluated(rate, system.convert.point_at([arb(x.value) for x in values[: system.size]])))
 
 
 def check_bounds(system: System, bounds: Sequence[BoundWitness]) -> list[Ratio]:
@@ -109,7 +96,12 @@ def check_bounds(system: System, bounds: Sequence[BoundWitness]) -> list[Ratio]:
         for weight, term in _known_to_be_nonnegative(system, bound, attracting):
             require(system.is_fixed(weight) and has_no_negative_term(weight), "a bound's weights are not negative")
             remainder -= weight * term
-        require(has_no_negative_term(remainder), f"the region {bound['slack']} > 0 is invariant")
+        remainders = [remainder]
+        if system.convert.encloses_a_constant and has_positive_terms(decay):
+            # λ may have been chosen to cancel a rate that it only approximates. A λ near by, with δ/2, does as well.
+            for nudge in (-NUDGE, NUDGE):
+                remainders.append(remainder + system.convert.combined([nudge, fmpq(1, 2)], [decay * slack, gain]))
+        require(any(map(has_no_negative_term, remainders)), f"the region {bound['slack']} > 0 is invariant")
 
         stands_alone = not bound["uses"]
         attracts = has_positive_terms(decay) and has_positive_terms(gain) and (system.is_fixed(decay) or stands_alone)
@@ -152,12 +144,29 @@ def totals_decay(system: System, populations: Sequence[Sequence[str]]) -> bool:
 
 def _decays(system: System, change: Ratio, members: set[int], bounded: set[int]) -> bool:
     """Whether N′ ≤ a − λN: its positive terms hold only bounded states, and each member x has a term −λx."""
-    if not (system.is_polynomial(change) and sign_of(change.bottom) > 0) or system.holds_factor(change):
+    if not (system.is_polynomial(change) and sign_of(change.bottom) > 0) or system.has_unknown(change):
         return False
     terms = [(powers[: system.size], coefficient) for powers, coefficient in change.top.terms()]
     in_gains = {i for powers, coefficient in terms if coefficient > 0 for i in variables_in(powers)}
     with_linear_loss = {powers.index(1) for powers, coefficient in terms if coefficient < 0 and sum(powers) == 1}
     return in_gains <= bounded and members <= with_linear_loss
+
+
+def limit_of_total(system: System, population: Sequence[str]) -> tuple[Ratio, list[Ratio]] | None:
+    """An inflow a and rates λ, all positive and fixed, such that N′ ≤ a − min(λ)·N for the population's total; or None.
+
+    No solution then leaves the region N ≤ a/min(λ), and every solution tends to it.
+    """
+    members = system.indices(population)
+    change = system.total(system.rates[i] for i in members)
+    if not system.is_polynomial(change) or system.has_unknown(change):
+        return None
+    inflow = Ratio.of(system.at_origin(change.top), change.bottom)
+    losses = [Ratio.of(-system.at_origin(change.top.derivative(i)), change.bottom) for i in members]
+    surplus = inflow - system.total(loss * system.x[i] for loss, i in zip(losses, members, strict=True)) - change
+    if not (all(map(has_positive_terms, [inflow, *losses])) and has_no_negative_term(surplus)):
+        return None
+    return inflow, [x for x in dict.fromkeys(losses) if not any(has_positive_terms(x - other) for other in losses)]
 
 
 def others_follow(system: System, leaders: Sequence[int]) -> bool:
@@ -166,7 +175,7 @@ def others_follow(system: System, leaders: Sequence[int]) -> bool:
     They must if they can be taken in turn, each with x′ = p − qx, where p and q > 0 hold only earlier states.
     """
     waiting = set(range(system.size)) - set(leaders)
-    if any(system.rates[i].holds(*waiting) for i in leaders):
+    if any(system.rates[i].depends_on(*waiting) for i in leaders):
         return False
     while waiting:
         follower = next((i for i in sorted(waiting) if _settles_next(system, i, waiting)), None)
@@ -179,6 +188,6 @@ def others_follow(system: System, leaders: Sequence[int]) -> bool:
 def _settles_next(system: System, i: int, waiting: set[int]) -> bool:
     """Whether x′ = p − qx, where p and q hold no waiting state, and q stays positive even if states empty."""
     q = -system.rates[i].derivative(i)
-    if system.rates[i].holds(*waiting - {i}) or q.holds(i):
+    if system.rates[i].depends_on(*waiting - {i}) or q.depends_on(i):
         return False
     return has_positive_terms(q) and not system.at_origin(q.top).is_zero()

@@ -3,23 +3,20 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from sympy import Expr
 
 from hivmodels.core.shown import Shown
+from hivmodels.exact.verdicts import Finding
 
 
-@dataclass(frozen=True)
-class Theorem(Shown):
+@dataclass(frozen=True, kw_only=True)
+class Theorem(Finding, Shown):
     """An identity holds for all parameter values, and a certificate for the model's own."""
 
     name: str
     statement: str
-    verdict: Literal["holds", "false", "undetermined"]
-    #: None if it is undetermined.
-    strength: Literal["identity", "certificate"] | None
-    evidence: str
     #: The Lyapunov function of a classical argument, as text for a paper, and as lines of LaTeX.
     lyapunov: str = ""
     latex: tuple[str, ...] = ()
@@ -46,6 +43,8 @@ class Proof(Shown):
     #: Global theorems for all parameter values, whether or not the model's own values meet their condition.
     for_all_values: tuple[Theorem, ...] = ()
     notes: tuple[str, ...] = ()
+    #: Those of `for_all_values` that are not the global theorem itself.
+    also_proved: tuple[Theorem, ...] = field(default=(), kw_only=True)
     #: The Lyapunov function that `prove` searched for and found, in the states, for plotting.
     function: Expr | None = field(default=None, repr=False)
     #: Plain data, which `verify` rechecks.
@@ -55,11 +54,6 @@ class Proof(Shown):
 
     def __getitem__(self, name: str) -> Theorem:
         return {theorem.name: theorem for theorem in self.theorems}[name]
-
-    @property
-    def also_proved(self) -> list[Theorem]:
-        """Those of `for_all_values` that are not the global theorem itself."""
-        return [x for x in self.for_all_values if not self["global"].statement.startswith(x.statement)]
 
     def certificate_text(self) -> str:
         """The certificate as JSON, to save in a file."""
@@ -78,7 +72,8 @@ class Proof(Shown):
 
 
 def _without_blanks(theorem: Theorem) -> dict[str, Any]:
-    return {key: value for key, value in asdict(theorem).items() if value or key == "strength"}
+    values = {key: getattr(theorem, key) for key in "name statement verdict strength evidence lyapunov latex".split()}
+    return {key: value for key, value in values.items() if value or key == "strength"}
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,11 @@ from math import lcm, prod
 
 from flint import arb, arb_poly, fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpq_poly, fmpz_mpoly, fmpz_mpoly_ctx
 
+from hivmodels.errors import UndecidedError
 from hivmodels.exact.balls import BITS, precise
-from hivmodels.exact.ratios import Polynomial, divides, factors_of, polynomial_at, sign_of, variables_in
-from hivmodels.exact.roots import UndecidedError, isolated_roots
+from hivmodels.exact.ratios import Polynomial, divides, factors_of, polynomial_at
+from hivmodels.exact.roots import isolated_roots
+from hivmodels.exact.signs import without_positive_factors
 from hivmodels.proofs.verifier.groebner import groebner
 
 MAX_SOLUTIONS = 80
@@ -164,13 +166,3 @@ class Ideal:
 
 def _side_by_side(columns: Sequence[fmpq_mat]) -> fmpq_mat:
     return fmpq_mat([column.entries() for column in columns]).transpose()
-
-
-def without_positive_factors(polynomial: Polynomial, positive: Sequence[int]) -> Polynomial:
-    """A polynomial with the same zeros, among the points where these unknowns are positive."""
-    kept = polynomial.context().constant(1)
-    for factor in factors_of(polynomial):
-        cannot_vanish = sign_of(factor) != 0 and variables_in(factor.degrees()) <= set(positive)
-        if not cannot_vanish:
-            kept *= factor
-    return kept

@@ -1,18 +1,23 @@
-"""Whether a certificate is about a given model. Its name, and the way in which a formula is arranged, do not count."""
+"""A model as a certificate holds it, and how a certificate's copy differs from a given model.
 
-from collections.abc import Mapping
+`verify --model` checks the witnesses against the model's own equations. The comparison only tells the user that the
+certificate is about something else, and no verdict rests on it.
+"""
+
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from sympy import Expr
 
-from hivmodels.exact.algebra import TooLargeError, vanishes
+from hivmodels.errors import TooLargeError
+from hivmodels.exact.algebra import vanishes
 from hivmodels.proofs.verifier.system import Equations
 from hivmodels.proofs.verifier.witnesses import ModelData
 from hivmodels.syntax.arithmetic import substitute
 from hivmodels.syntax.expressions import TIME, parse
 from hivmodels.syntax.inlining import Inliner
-from hivmodels.syntax.notation import excerpt
+from hivmodels.syntax.notation import excerpt, source
 
 if TYPE_CHECKING:
     from hivmodels.core.model import Model, Step
@@ -24,11 +29,29 @@ def settings(step: "Step") -> dict[str, Expr]:
     return {name: substitute(value, clock) for name, value in {**step.change.values, **step.change.moves}.items()}
 
 
+def model_data(model: "Model", write: Callable[[Expr], str] = source, like: ModelData | None = None) -> ModelData:
+    """The model as text. With `like`, its states are in that copy's order, since witnesses refer to positions."""
+
+    def table(entries: Mapping[str, Expr]) -> dict[str, str]:
+        return {name: write(value) for name, value in entries.items()}
+
+    equations = model.equations
+    return {
+        "name": model.name,
+        "infected": sorted(model.infected, key=like["infected"].index) if like else list(model.infected),
+        "parameters": table(model.parameters),
+        "definitions": table(model.definitions),
+        "initial": table(model.initial),
+        "equations": table({name: equations[name] for name in (like["equations"] if like else equations)}),
+        "changes": [
+            {"at": step.time, "after": step.change.is_after, "set": table(settings(step))} for step in model.timeline
+        ],
+    }
+
+
 def first_difference(data: ModelData, model: "Model") -> str:
     """How the certificate's model differs from this one, or nothing."""
     held = Equations.read(data, ())
-    if held.rates.keys() != set(model.states):  # it may have a state for a class that the model leaves implicit
-        model = model.restored
     if held.rates.keys() != set(model.states) or (TIME.name in held.declared) != model.declares_t or model.groups:
         return f"its states are {', '.join(held.rates)}, in counts, and the model's are {', '.join(model.states)}"
     if set(held.infected) != set(model.infected):

@@ -6,29 +6,27 @@ is conserved may be replaced by its value, which changes nothing on the level wh
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import sympy
 from flint import fmpq
 from sympy import Expr, Symbol
 
-from hivmodels.exact.ratios import (
-    Polynomial,
-    Ratio,
-    eliminated,
-    has_no_negative_term,
-    has_positive_terms,
-    relations,
-)
-from hivmodels.exact.roots import UndecidedError
-from hivmodels.proofs.verifier.factors import FactorConverter, factors_in
+from hivmodels.errors import UndecidedError
+from hivmodels.exact.ratios import DEFAULT_LIMITS, Polynomial, Ratio, eliminated, relations
+from hivmodels.exact.signs import has_no_negative_term, has_positive_terms
+from hivmodels.proofs.verifier.factors import ExponentialReader, factors_in
 from hivmodels.proofs.verifier.witnesses import ModelData
+from hivmodels.syntax.arithmetic import nodes
 from hivmodels.syntax.expressions import NAME, TIME, parse
-from hivmodels.syntax.inlining import Inliner
+from hivmodels.syntax.inlining import Inliner, dependency_order
+from hivmodels.syntax.switches import Switch
 
 MAX_STATES = 30
-_SPARE_VARIABLES = 4
+#: Variables for constants: some for each call of a function in the model, and some for those in a witness.
+MAX_CONSTANTS = 24
+CONSTANTS_IN_WITNESS = 4
 
 
 class InvalidError(Exception):
@@ -52,6 +50,8 @@ class Equations:
     start: Mapping[str, Expr]
     tallies: tuple[Expr, ...]
     declared: frozenset[str]
+    #: The formulas that names had before a timed change, under new names, where a value after it needs them.
+    earlier: Mapping[str, Expr] = field(default_factory=dict)
 
     @classmethod
     def read(cls, model: ModelData, tallies: Sequence[str]) -> "Equations":
@@ -64,8 +64,9 @@ class Equations:
         require(set(model["infected"]) <= rates.keys() - set(tallies), "the infected states are states")
         require(len(set(model["infected"])) == len(model["infected"]), "each infected state is listed once")
         require(set(tallies) < rates.keys(), "the tallies are states")
-        written_out = sympy.Tuple(*map(Inliner(parameters | definitions), parameters.values()))  # refuses a circle
-        require(not written_out.has(*map(Symbol, rates)), "no parameter holds a state")
+        dependency_order(parameters | definitions)  # refuses a circle
+        used = sympy.Tuple(*parameters.values()).free_symbols
+        require(used <= set(map(Symbol, parameters)), "a parameter holds only other parameters")
         return cls(
             rates={name: rate for name, rate in rates.items() if name not in tallies},
             infected=tuple(model["infected"]),
@@ -79,13 +80,24 @@ class Equations:
     @property
     def named(self) -> dict[str, Expr]:
         """Every name that stands for a formula."""
-        return {**self.parameters, **self.definitions}
+        return {**self.earlier, **self.parameters, **self.definitions}
 
     @cached_property
     def factors(self) -> list[Expr]:
         """The exponentials of the states, but for any that these values switch off. See factors.py."""
-        inline = Inliner({name: x for name, x in self.named.items() if name in self.definitions or x == 0})
-        return factors_in(map(inline, (*self.rates.values(), *self.tallies)), self.rates, Inliner(self.named))
+        inline = Inliner({name: x for name, x in self.parameters.items() if x == 0} | dict(self.definitions))
+        at_values = Inliner({**self.parameters, **self.definitions})
+        return factors_in(map(inline, (*self.rates.values(), *self.tallies)), self.rates, at_values)
+
+    def count_calls(self, *others: Expr) -> int:
+        """How many constants the model can have that are not rational. Each is a function of others, or a power."""
+        formulas = [*self.rates.values(), *self.tallies, *self.start.values(), *self.named.values(), *others]
+        count = 0
+        for node in nodes(*formulas):
+            is_small_power = node.is_Pow and node.exp.is_Integer and abs(node.exp) <= DEFAULT_LIMITS.exponent
+            is_rational = node.is_Add or node.is_Mul or node.is_Symbol or node.is_Rational or is_small_power
+            count += not (is_rational or isinstance(node, Switch | sympy.Min | sympy.Max))
+        return min(count, MAX_CONSTANTS)
 
 
 class System:
@@ -94,8 +106,10 @@ class System:
     The `free` parameters are variables too, and stand for any positive value. One that is also in `shares` is written
     q/(1 + q), so that it stands for any value between 0 and 1. With `groups`, each state is its share of its group.
     `by_tangent` is given only for comparison. It chooses between the two forms of an exponential in factors.py. With
-    it, or with free parameters, a constant such as exp(−kT) is not rounded, but stands for any positive number.
+    it, or with free parameters, a constant such as exp(−kT) is not enclosed, but stands for any positive number.
     """
+
+    reader_class = ExponentialReader
 
     def __init__(
         self,
@@ -117,7 +131,7 @@ class System:
         self.size = len(self.states)
         if self.size > MAX_STATES:
             raise UndecidedError(f"exact work stops at {MAX_STATES} states, and this model has {self.size}")
-        self.convert = self._converter()
+        self.convert = self._reader()
         self.x = self.convert.variables[: self.size]
         #: The equations as written, in counts, whatever the scale.
         self.written = [self.convert(rate) for rate in equations.rates.values()]
@@ -132,17 +146,23 @@ class System:
             self._fix_totals()
         self.rates: list[Ratio] = [self._with_births_gathered(i) for i in range(self.size)]
         self.divisors = self.convert.divisors
-        if equations.factors and "0" in self.convert.rounded.values():  # however small, a factor can outgrow it
-            raise UndecidedError("a constant is too small to be rounded; put it inside the exponential of the states")
 
-    def _converter(self) -> FactorConverter:
-        convert = FactorConverter(
+    @property
+    def _keeps_exponentials(self) -> bool:
+        return bool(self.free) or self.by_tangent is not None
+
+    def _count_spare(self) -> int:
+        return self.equations.count_calls() + (CONSTANTS_IN_WITNESS if self._keeps_exponentials else 0)
+
+    def _reader(self) -> ExponentialReader:
+        convert = self.reader_class(
             self.states,
             self.free,
             self.equations.named,
             infected=self.infected,
             factors=len(self.equations.factors),
-            spare=_SPARE_VARIABLES if self.free or self.by_tangent is not None else 0,
+            spare=self._count_spare(),
+            keeps_exponentials=self._keeps_exponentials,
             by_tangent=bool(self.by_tangent),
         )
         for share in map(Symbol, self.shares):
@@ -152,10 +172,11 @@ class System:
 
     def _reread(self, equal: list[tuple[Ratio, Ratio]]) -> list[Ratio]:
         """The rates again, with each fixed total replaced by its value wherever it is written out."""
-        earlier, self.convert = self.convert, self._converter()
-        self.convert.rounded = earlier.rounded  # those in the start too
-        for exponential in earlier.exponentials:  # each keeps its variable, since the totals may hold it
-            self.convert(exponential)
+        earlier = self.convert
+        self.convert = self._reader()
+        # Each constant keeps its variable, since the totals may hold it.
+        self.convert.constants = earlier.constants
+        self.convert.calls = earlier.calls
         self.convert.equal = [(total, value) for total, value in equal if len(total.top) > 1]
         return [self.convert(rate) for rate in self.equations.rates.values()]
 
@@ -208,7 +229,7 @@ class System:
         if not self.is_polynomial(rate):
             return rate
         for total in self.totals:
-            if not total.holds(i):
+            if not total.depends_on(i):
                 continue
             gains = [
                 Ratio.of(self.at_origin(rate.top.derivative(j)), rate.bottom) / total.derivative(j)
@@ -237,7 +258,7 @@ class System:
         return [form.derivative(i).value for i in range(self.size)]
 
     def states_in(self, ratio: Ratio) -> list[int]:
-        return [i for i in range(self.size) if ratio.holds(i)]
+        return [i for i in range(self.size) if ratio.depends_on(i)]
 
     def is_polynomial(self, ratio: Ratio) -> bool:
         """Whether its denominator holds no state."""
@@ -250,11 +271,11 @@ class System:
         """Whether it holds no state, and no unknown that changes with them."""
         return not self.convert.varies(ratio)
 
-    def holds_factor(self, ratio: Ratio) -> bool:
-        return ratio.holds(*self.convert.unknowns)
+    def has_unknown(self, ratio: Ratio) -> bool:
+        return ratio.depends_on(*self.convert.unknowns)
 
     def is_affine(self, ratio: Ratio) -> bool:
-        return not self.holds_factor(ratio) and all(self.is_fixed(ratio.derivative(i)) for i in range(self.size))
+        return not self.has_unknown(ratio) and all(self.is_fixed(ratio.derivative(i)) for i in range(self.size))
 
     def along(self, function: Ratio) -> Ratio:
         """The rate of change of a function of the states."""
@@ -265,13 +286,3 @@ class System:
         for total in self.totals:
             ratio = eliminated(ratio, max(self.states_in(total)), total)
         return ratio
-
-    @property
-    def rounding(self) -> str:
-        return describe_rounding(self.convert.rounded)
-
-
-def describe_rounding(rounded: Mapping[str, str]) -> str:
-    """A sentence on the constants that were rounded, or nothing."""
-    listed = ", ".join(f"{name} as {value}" for name, value in rounded.items())
-    return f" This takes {listed}." if listed else ""

@@ -19,13 +19,17 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
-from hivmodels.exact.algebra import rational
-from hivmodels.exact.ratios import Converter, Ratio, has_positive_terms
-from hivmodels.exact.roots import UndecidedError
+from sympy import Expr, Symbol
+
+from hivmodels.errors import UndecidedError
+from hivmodels.exact.ratios import Ratio, rational
+from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.signs import has_positive_terms
 from hivmodels.proofs.verifier import wording
-from hivmodels.proofs.verifier.comparison import check_comparison
-from hivmodels.proofs.verifier.equilibria import ENDEMIC_UNSOLVED, ExactEquilibrium, every_equilibrium
+from hivmodels.proofs.verifier.comparison import check_comparison, checked_equilibrium
+from hivmodels.proofs.verifier.equilibria import EquilibriumList, ExactEquilibrium, every_equilibrium
 from hivmodels.proofs.verifier.falling import check_falling
 from hivmodels.proofs.verifier.lyapunov import check_lyapunov
 from hivmodels.proofs.verifier.region import (
@@ -36,10 +40,18 @@ from hivmodels.proofs.verifier.region import (
     totals_decay,
 )
 from hivmodels.proofs.verifier.results import Proof, Theorem
-from hivmodels.proofs.verifier.system import Equations, System, describe_rounding, require
+from hivmodels.proofs.verifier.system import Equations, System, require
 from hivmodels.proofs.verifier.volterra import check_volterra
 from hivmodels.proofs.verifier.witnesses import ChangeData, ModelData, Witness
 from hivmodels.syntax.expressions import TIME, parse
+
+
+class Attractor(NamedTuple):
+    theorem: Theorem
+    #: "disease_free" or "endemic", if the theorem holds.
+    kind: str | None = None
+    #: Whether it is one of the theorems for all values, applied to the model's own.
+    is_classical: bool = False
 
 
 class Case:
@@ -51,7 +63,6 @@ class Case:
         self.model = model
         self.witness = witness.copy()
         self.equations = Equations.read(model, witness["tallies"])
-        self._rounded_in_changes: dict[str, str] = {}
 
     @cached_property
     def system(self) -> System:
@@ -64,26 +75,46 @@ class Case:
         if general is None:
             return None
         free, shares = general["free"], general["shares"]
-        values = {name: self.system.convert(self.equations.parameters[name]).value for name in free}
-        require(len(values) == len(free) and min(values.values()) > 0, "the free parameters are positive")
-        require(len(set(shares)) == len(shares) and all(values[x] < 1 for x in shares), "the shares are below 1")
+        require(set(free) <= self.equations.parameters.keys(), "the free parameters are the model's")
+        formulas = {name: self.equations.parameters[name] for name in free}
+        require(not any(formula.free_symbols for formula in formulas.values()), "no free parameter is a derived one")
+        values = {name: self.system.convert(formula) for name, formula in formulas.items()}
+        require(
+            len(values) == len(free) > 0 and all(map(has_positive_terms, values.values())),
+            "the free parameters are positive",
+        )
+        complements = [self.system.convert.number(1) - values[name] for name in shares]
+        require(len(set(shares)) == len(shares) and all(map(has_positive_terms, complements)), "the shares are below 1")
         system = System(self.equations, self.witness["groups"], free=free, shares=shares)
-        require(not system.convert.rounded and stays_positive(system), "solutions stay positive for all values")
+        require(
+            not system.convert.encloses_a_constant and stays_positive(system), "solutions stay positive for all values"
+        )
         return system
 
     @cached_property
     def periods(self) -> list[System]:
         """The system before any timed change, and after each."""
-        found = [self.system]
+        systems = [self.system]
         times = [change["at"] for change in self.model["changes"]]
         require(times == sorted(times), "the changes are in order")
-        for change in self.model["changes"]:
-            before = found[-1]
-            values = {name: text for name, text in change["set"].items() if name not in self.model["equations"]}
-            require(values.keys() <= before.equations.parameters.keys(), "a change sets parameters and states")
-            new = {name: rational(self._setting(before, text).value) for name, text in values.items()}
-            found.append(System(replace(before.equations, parameters={**before.equations.parameters, **new})))
-        return found
+        for number, change in enumerate(self.model["changes"]):
+            systems.append(System(self._after(systems[-1].equations, change, number)))
+        return systems
+
+    def _after(self, before: Equations, change: ChangeData, number: int) -> Equations:
+        """A new value that is not rational stays a formula, in copies of the names as they were before the change."""
+        copies = {Symbol(name): Symbol(f"{name} {number}") for name in (*before.parameters, *before.definitions)}
+        parameters = dict(before.parameters)
+        earlier = dict(before.earlier)
+        for name in change["set"].keys() - self.model["equations"].keys():
+            require(name in parameters, "a change sets parameters and states")
+            formula = parse(change["set"][name], before.declared)
+            value = self._setting(before, formula)
+            require(not value.depends_on(*range(len(self.model["equations"]))), "a parameter's new value is fixed")
+            parameters[name] = formula.xreplace(copies) if value.constant is None else rational(value.constant)
+            if value.constant is None:
+                earlier |= {copy.name: before.named[old.name].xreplace(copies) for old, copy in copies.items()}
+        return replace(before, parameters=parameters, earlier=earlier)
 
     @cached_property
     def lasting_periods(self) -> dict[int, System]:
@@ -92,10 +123,9 @@ class Case:
         return {k: self.periods[k] for k, (start, end) in enumerate(pairwise(times)) if start < end}
 
     @cached_property
-    def listed(self) -> tuple[list[ExactEquilibrium], str]:
-        """The equilibria; and why there may be others, or nothing if the list is complete."""
+    def listed(self) -> EquilibriumList:
         if self.needs_infected and not self.system.infected:
-            return [], 'the model names no infected states; name them, as in infected = ["I"]'
+            return EquilibriumList([], 'the model names no infected states; name them, as in infected = ["I"]')
         return every_equilibrium(self.system)
 
     @property
@@ -117,34 +147,30 @@ class Case:
     def positivity(self) -> Theorem:
         """It holds if it does within each period, and if no timed change empties a state."""
         changes = self.model["changes"]
-        if leak := self.witness.get("leak"):
+        if "leak" in self.witness:
+            leak = self.witness["leak"]
             require(leak["period"] in self.lasting_periods, "the leak is in a period that lasts")
             system = self.periods[leak["period"]]
             rate = check_leak(system, leak["state"], leak["point"])
-            return wording.leak(system, leak, rate=float(rate), changes=changes, rounding=self._rounding(system))
+            return wording.leak(system, leak, rate=rate, changes=changes)
         if not all(map(stays_positive, self.lasting_periods.values())):
             raise UndecidedError("some loss was not shown to shrink in proportion as its state empties")
         for before, change in zip(self.periods[:-1], changes, strict=True):
             self._check_change_keeps_states_positive(before, change)
-        return wording.positivity(None if changes else self.general, rounding=self._rounding(self.periods[-1]))
+        return wording.positivity(None if changes else self.general)
 
     def _check_change_keeps_states_positive(self, before: System, change: ChangeData) -> None:
         for name in self.model["equations"]:  # the tallies too
-            if name in change["set"] and not has_positive_terms(self._setting(before, change["set"][name])):
+            formula = parse(change["set"].get(name, name), {TIME.name, *before.equations.declared})
+            if not has_positive_terms(self._setting(before.equations, formula)):
                 raise UndecidedError(f"the change at t = {change['at']:g} was not shown to keep {name} positive")
 
-    def _setting(self, before: System, formula: str) -> Ratio:
+    def _setting(self, before: Equations, formula: Expr) -> Ratio:
         """A value that a timed change sets, in counts.
 
-        The system's own converter would put in a conserved total's starting value, which a change may have altered.
+        The system's own reader would put in a conserved total's starting value, which a change may have altered.
         """
-        convert = Converter(list(self.model["equations"]), before.equations.named)
-        value = convert(parse(formula, {TIME.name, *before.equations.declared}))
-        self._rounded_in_changes |= convert.rounded
-        return value
-
-    def _rounding(self, period: System) -> str:
-        return describe_rounding(period.convert.rounded | self._rounded_in_changes)
+        return FormulaReader(list(self.model["equations"]), before.named, before.count_calls(formula))(formula)
 
     def boundedness(self) -> Theorem:
         if not stays_positive(self.system):
@@ -154,19 +180,20 @@ class Case:
             raise UndecidedError("no bounded region was found")
         bounds = [self.system.convert(bound["slack"]) for bound in self.witness["bounds"]]
         general = self.general if self.is_always_bounded else None
-        return wording.boundedness(self.system, bounds, attracting=attracting, general=general)
+        populations = self.witness["general"]["populations"] if general else []
+        return wording.boundedness(self.system, bounds, attracting, general, populations)
 
     def equilibria(self) -> Theorem:
-        points, doubt = self.listed
+        points, doubt, lacks_only_endemic = self.listed
         # With an exponential, `attractor` can only show that infection dies out, and its inequalities hold where states
         # are empty too. So they leave no room for an endemic equilibrium.
-        if doubt and not (doubt == ENDEMIC_UNSOLVED and self.attractor()[1] == "disease_free"):
+        if doubt and not (lacks_only_endemic and self.attractor().kind == "disease_free"):
             raise UndecidedError(doubt)
         return wording.equilibria(self.system, points, by_elimination=not doubt)
 
     def local(self) -> Theorem:
-        points, doubt = self.listed
-        if doubt and doubt != ENDEMIC_UNSOLVED:
+        points, doubt, lacks_only_endemic = self.listed
+        if doubt and not lacks_only_endemic:
             raise UndecidedError(doubt)
         if any(point.stable is None for point in points):
             raise UndecidedError("an eigenvalue is on or too near the imaginary axis, so linearising does not decide")
@@ -179,14 +206,15 @@ class Case:
         if general is None:
             return {}
         witness = self.witness["general"]
-        found = {}
+        theorems = {}
         if "comparison" in witness:
             require(self.is_always_bounded, "solutions are bounded for all values")
-            found["disease_free"] = wording.comparison(general, check_comparison(general, witness["comparison"]))
+            theorems["disease_free"] = wording.comparison(general, check_comparison(general, witness["comparison"]))
         if "volterra" in witness:
-            check_volterra(general, witness["volterra"])
-            found["endemic"] = wording.volterra(general, witness["volterra"])
-        return found
+            derivative = check_volterra(general, witness["volterra"], witness.get("volterra_derivative"))
+            state = checked_equilibrium(general, witness["endemic"]) if "endemic" in witness else None
+            theorems["endemic"] = wording.volterra(general, witness["volterra"], derivative, state)
+        return theorems
 
     def refutation(self) -> str:
         """Why no equilibrium attracts every positive solution, or nothing.
@@ -194,7 +222,7 @@ class Case:
         An equilibrium that is stable, or has every state positive, is the limit of some positive solution. One with an
         eigenvalue to the right of the imaginary axis is the limit only of a set of starts that has no volume.
         """
-        points, doubt = self.listed
+        points, doubt, _ = self.listed
         if not stays_positive(self.system):
             return ""
         has_positive_solutions = has_positive_starts(self.system) or any(point.is_interior for point in points)
@@ -211,33 +239,35 @@ class Case:
             is_refuted = lists_every_limit and all(point.stable is False for point in points)
         return wording.no_limit(self.system, limits) if is_refuted else ""
 
-    def attractor(self) -> tuple[Theorem, str | None]:
-        """The global theorem and, if it holds, the kind of equilibrium that attracts."""
-        points, doubt = self.listed
+    def attractor(self) -> Attractor:
+        """The global theorem."""
+        points, doubt, _ = self.listed
         classical = self.classical  # checked even if another argument decides
-        if lyapunov := self.witness.get("lyapunov"):
+        if "lyapunov" in self.witness:
             slacks = self.slacks
-            index = lyapunov["equilibrium"]
+            index = self.witness["lyapunov"]["equilibrium"]
             require(slacks is not None and index in range(len(points)), "solutions are bounded, with an equilibrium")
-            check_lyapunov(self.system, slacks or [], lyapunov, points[index].state)
-            return wording.lyapunov(self.system, points[index]), "endemic" if points[index].endemic else "disease_free"
-        if falling := self.witness.get("falling"):
-            check_falling(self.system, falling)
-            return wording.falling(self.system, falling["weights"]), "disease_free"
+            check_lyapunov(self.system, slacks or [], self.witness["lyapunov"], points[index].state)
+            kind = "endemic" if points[index].endemic else "disease_free"
+            return Attractor(wording.lyapunov(self.system, points[index]), kind)
+        if "falling" in self.witness:
+            check_falling(self.system, self.witness["falling"])
+            return Attractor(wording.falling(self.system, self.witness["falling"]["weights"]), "disease_free")
         if "endemic" in classical and any(point.endemic and point.is_interior for point in points):
-            return wording.applied(classical["endemic"], self.system), "endemic"
+            return Attractor(wording.applied(classical["endemic"]), "endemic", is_classical=True)
         # There is one disease-free state, and it is stable exactly when R₀ < 1.
         is_stable = any(point.stable and not point.endemic for point in points)
         if "disease_free" in classical and is_stable:
-            return wording.applied(classical["disease_free"], self.system), "disease_free"
-        if comparison := self.witness.get("comparison"):
+            return Attractor(wording.applied(classical["disease_free"]), "disease_free", is_classical=True)
+        if "comparison" in self.witness:
             require(is_stable and self.slacks is not None, "solutions are bounded, and a disease-free state is stable")
-            here = System(self.equations, self.witness["groups"], by_tangent=self.witness["by_tangent"])
-            theorem = wording.comparison(here, check_comparison(here, comparison))
-            return wording.applied(theorem, self.system), "disease_free"
-        if cause := self.refutation():
-            return wording.refuted(self.system, cause), None
-        raise UndecidedError(doubt or "no Lyapunov function was found, and nothing that rules one out")
+            here = System(self.equations, self.witness["groups"], by_tangent=bool(self.witness["by_tangent"]))
+            theorem = wording.comparison(here, check_comparison(here, self.witness["comparison"]))
+            return Attractor(wording.applied(theorem), "disease_free")
+        cause = self.refutation()
+        if not cause:
+            raise UndecidedError(doubt or "no Lyapunov function was found, and nothing that rules one out")
+        return Attractor(wording.refuted(self.system, cause))
 
     def proof(self) -> Proof:
         theorems = [
@@ -247,19 +277,21 @@ class Case:
             _or_undetermined("equilibria", self.equilibria),
         ]
         try:
-            global_theorem, attractor = self.attractor()
+            attractor = self.attractor()
         except UndecidedError as error:
-            global_theorem, attractor = wording.undetermined("global", str(error)), None
+            attractor = Attractor(wording.undetermined("global", str(error)))
         points: list[ExactEquilibrium] = []
-        for_all_values: tuple[Theorem, ...] = ()
+        classical: dict[str, Theorem] = {}
         with suppress(UndecidedError):  # the rates could not be read exactly, and every theorem says why
-            points, _ = self.listed
-            for_all_values = tuple(self.classical.values())
+            points = self.listed.points
+            classical = self.classical
+        applied = attractor.kind if attractor.is_classical else None
         return Proof(
-            theorems=(*theorems, global_theorem),
+            theorems=(*theorems, attractor.theorem),
             equilibria=tuple(wording.described(list(self.equations.rates), point) for point in points),
-            attractor=attractor,
-            for_all_values=for_all_values,
+            attractor=attractor.kind,
+            for_all_values=tuple(classical.values()),
+            also_proved=tuple(theorem for kind, theorem in classical.items() if kind != applied),
             notes=tuple(wording.notes(self.model, self.witness)),
         )
 

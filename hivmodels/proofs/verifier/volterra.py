@@ -29,7 +29,6 @@ from typing import NamedTuple
 from flint import fmpq, fmpq_mat
 
 from hivmodels.exact.ratios import (
-    Converter,
     Powers,
     Ratio,
     coefficient_table,
@@ -37,10 +36,11 @@ from hivmodels.exact.ratios import (
     divided_by_variable,
     eliminated,
     factors_of,
-    has_positive_terms,
     substituted,
     variables_in,
 )
+from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.signs import has_positive_terms
 from hivmodels.proofs.verifier.region import others_follow
 from hivmodels.proofs.verifier.system import System, require
 
@@ -58,11 +58,18 @@ class MonomialFlow(NamedTuple):
     effects: tuple[fmpq, ...]
     rate: Ratio
     #: If it saturates: the position of that state in `powers`, and of its factor.
-    saturation: tuple[int, int] | None
+    saturation: tuple[int, int] | None = None
+    factor: Ratio | None = None
 
 
-def check_volterra(system: System, witness: Mapping[str, str]) -> None:
-    """The witness gives the weight c of each state in V."""
+def check_volterra(
+    system: System, witness: Mapping[str, str], coefficients: Sequence[str] | None = None
+) -> dict[Powers, Ratio]:
+    """The witness gives the weight c of each state in V.
+
+    `coefficients` give each −a in terms of the flows, in the order of the monomials, in a form whose sign is plain.
+    They are only for printing, and are returned by monomial.
+    """
     states = system.indices(witness)
     require(others_follow(system, states), "the other states follow those in V")
 
@@ -70,13 +77,11 @@ def check_volterra(system: System, witness: Mapping[str, str]) -> None:
 
     # Each flow at x*, in terms of one positive variable for the size of each cycle.
     rays = cycles(found)
-    in_cycles = Converter([f"cycle {k}" for k in range(len(rays))], {})
+    in_cycles = FormulaReader([f"cycle {k}" for k in range(len(rays))], {})
     sizes = [in_cycles.combined(shares, in_cycles.variables) for shares in zip(*rays, strict=True)]
-    in_flows = Converter(flow_names(found), {})
+    in_flows = FormulaReader(flow_names(found), {})
     weights = [substituted(in_flows(text), sizes) for text in witness.values()]
-    require(
-        all(map(has_positive_terms, [*weights, *sizes])) and not in_flows.rounded, "the weights are exact and positive"
-    )
+    require(all(map(has_positive_terms, [*weights, *sizes])), "the weights are positive")
 
     table = derivative_table(found, sizes, in_cycles)
     derivative = {powers: sum(map(mul, weights, row), in_cycles.number(0)) for powers, row in table.items()}
@@ -88,6 +93,12 @@ def check_volterra(system: System, witness: Mapping[str, str]) -> None:
         _only_the_equilibrium_stays(monomials, rates, count=len(found[0].powers)),
         "V′ = 0 holds no whole solution but the equilibrium",
     )
+    if coefficients is None:
+        return {}
+    plain = dict(zip(sorted(monomials), map(in_flows, coefficients), strict=True))
+    for powers, ratio in plain.items():
+        require(has_positive_terms(ratio) and substituted(ratio, sizes) == -derivative[powers], "V′ is as printed")
+    return plain
 
 
 def flow_names(found: Sequence[MonomialFlow]) -> list[str]:
@@ -112,9 +123,11 @@ def flows(system: System, states: Sequence[int]) -> list[MonomialFlow]:
         equations = [rate - part * factor for rate, part in zip(equations, parts, strict=True)]
         for (powers, effects), rate in _like_terms(system, states, parts):
             saturation = states.index(i), len(states) + number
-            found.append(MonomialFlow(powers + _alone(number, len(divisors)), effects, rate * factor, saturation))
+            found.append(
+                MonomialFlow(powers + _alone(number, len(divisors)), effects, rate * factor, saturation, factor)
+            )
     for (powers, effects), rate in _like_terms(system, states, equations):
-        found.append(MonomialFlow(powers + (0,) * len(divisors), effects, rate, saturation=None))
+        found.append(MonomialFlow(powers + (0,) * len(divisors), effects, rate))
     return found
 
 
@@ -156,7 +169,7 @@ def cycles(found: Sequence[MonomialFlow]) -> list[list[fmpq]]:
     return rays
 
 
-def _rates_in_z(found: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: Converter) -> list[Terms]:
+def _rates_in_z(found: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: FormulaReader) -> list[Terms]:
     """Each state's rate x′. A flow is its size at x*, times its monomial in z."""
     rates: list[Terms] = [defaultdict(lambda: convert.number(0)) for _ in found[0].effects]
     for flow, size in zip(found, sizes, strict=True):
@@ -166,7 +179,7 @@ def _rates_in_z(found: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: 
 
 
 def derivative_table(
-    found: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: Converter
+    found: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: FormulaReader
 ) -> dict[Powers, list[Ratio]]:
     """V′ = Σ c(1 − 1/z)x′. For each monomial but the constant, what multiplies each weight c in its coefficient.
 

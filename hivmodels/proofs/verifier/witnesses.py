@@ -74,6 +74,9 @@ class General(TypedDict):
     comparison: NotRequired[ComparisonWitness]
     #: Each state's weight. See volterra.py.
     volterra: NotRequired[Formulas]
+    #: For printing: the coefficients of that function's derivative, and the endemic equilibrium.
+    volterra_derivative: NotRequired[list[str]]
+    endemic: NotRequired[Formulas]
 
 
 class FallingWitness(TypedDict):

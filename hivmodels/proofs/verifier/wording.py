@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from hivmodels.exact.ratios import Ratio
+from hivmodels.exact.ratios import Powers, Ratio
 from hivmodels.proofs.verifier import formulas
 from hivmodels.proofs.verifier.comparison import Compared
 from hivmodels.proofs.verifier.equilibria import ExactEquilibrium
@@ -39,31 +39,36 @@ def _scope(general: System | None) -> str:
 
 def _holds(name: str, general: System | None, evidence: str) -> Theorem:
     statement = f"{_scope(general)}, {_STATEMENTS[name]}."
-    return Theorem(
-        name, statement, verdict="holds", strength="identity" if general else "certificate", evidence=evidence
-    )
+    return Theorem("holds", "identity" if general else "certificate", evidence, name=name, statement=statement)
 
 
 def undetermined(name: str, cause: str) -> Theorem:
     return replace(_holds(name, None, f"Not decided: {cause}."), verdict="undetermined", strength=None)
 
 
-def positivity(general: System | None, rounding: str) -> Theorem:
+def positivity(general: System | None) -> Theorem:
     evidence = "Each state obeys x′ ≥ −Cx on bounded sets, so it cannot reach zero."
-    return _holds("positivity", general, evidence + ("" if general else rounding))
+    return _holds("positivity", general, evidence)
 
 
-def leak(system: System, found: Leak, *, rate: float, changes: Sequence[ChangeData], rounding: str) -> Theorem:
+def leak(system: System, found: Leak, *, rate: float, changes: Sequence[ChangeData]) -> Theorem:
     when = f"After the change at t = {changes[found['period'] - 1]['at']:g}, at" if found["period"] else "At"
     point = describe_values({name: float(system.convert(found["point"][name]).value) for name in system.states})
     evidence = f"{when} {point}, the rate of change of {plain_name(found['state'])} is {rate:.4g}."
-    return replace(_holds("positivity", None, evidence + rounding), verdict="false")
+    return replace(_holds("positivity", None, evidence), verdict="false")
 
 
 def boundedness(
-    system: System, bounds: Sequence[Ratio], attracting: Sequence[Ratio], general: System | None
+    system: System,
+    bounds: Sequence[Ratio],
+    attracting: Sequence[Ratio],
+    general: System | None,
+    populations: Sequence[Sequence[str]],
 ) -> Theorem:
     sentences = _conserved(system)
+    limits = list(filter(None, (formulas.total_limit(general, names) for names in populations))) if general else []
+    if limits:
+        sentences.append(f"No solution leaves the region {', '.join(limits)}, and every solution tends to it.")
     entered = [formulas.rounded_bound(system, slack) for slack in bounds if slack in attracting]
     never_left = [formulas.rounded_bound(system, slack) for slack in bounds if slack not in attracting]
     scope = ", at these values" if general else ""
@@ -71,7 +76,7 @@ def boundedness(
         sentences.append(f"Every solution enters, and stays in, the region {', '.join(entered)}{scope}.")
     if never_left:
         sentences.append(f"No solution leaves the region {', '.join(never_left)}{scope}.")
-    theorem = _holds("boundedness", general, " ".join(sentences) + system.rounding)
+    theorem = _holds("boundedness", general, " ".join(sentences))
     if system.groups:
         words = "the shares stay bounded and the counts grow at most exponentially, so solutions exist for all time"
         theorem = replace(theorem, statement=f"{_scope(general)}, {words}.")
@@ -93,14 +98,14 @@ def equilibria(system: System, points: Sequence[ExactEquilibrium], by_eliminatio
         if by_elimination
         else f"without infection, and since {'prevalence' if system.groups else 'the number infected'} tends to zero"
     )
-    theorem = _holds("equilibria", None, f"{count}, by exact elimination {how}.{system.rounding}")
+    theorem = _holds("equilibria", None, f"{count}, by exact elimination {how}.")
     return replace(theorem, statement=theorem.statement + _level_caveat(system))
 
 
 def local(system: System, points: Sequence[ExactEquilibrium], is_complete: bool) -> Theorem:
     stable = sum(bool(point.stable) for point in points)
     count = f"{stable} stable and {len(points) - stable} unstable"
-    theorem = _holds("local", None, f"The Routh–Hurwitz test, in ball arithmetic, finds {count}.{system.rounding}")
+    theorem = _holds("local", None, f"The Routh–Hurwitz test, in ball arithmetic, finds {count}.")
     narrower = f"{_HERE}, each disease-free equilibrium is stable or unstable as listed."
     return theorem if is_complete else replace(theorem, statement=narrower)
 
@@ -137,7 +142,7 @@ def _attracts(system: System, hypothesis: str, subject: str, evidence: str) -> T
     """A global theorem: for all values at which the hypothesis holds, if the system has free parameters."""
     scope = f"{_scope(system)} at which {hypothesis}" if system.free else _HERE
     statement = f"{scope}, {subject} attracts every solution that starts with all states positive.{_caveats(system)}"
-    return Theorem("global", statement, "holds", "identity" if system.free else "certificate", evidence)
+    return Theorem("holds", "identity" if system.free else "certificate", evidence, name="global", statement=statement)
 
 
 def comparison(general: System, found: Compared) -> Theorem:
@@ -156,41 +161,42 @@ def comparison(general: System, found: Compared) -> Theorem:
     if found.F:
         evidence += f" R₀ is the spectral radius of FV⁻¹, and Fx is {formulas.new_infections(general, found.F)}."
     theorem = _attracts(general, hypothesis, "the disease-free state", evidence)
-    if not found.weights:
+    if not found.pieces:
         return theorem
-    weights = dict(zip(general.equations.infected, found.weights, strict=True))
     remark = f"If {hypothesis}, then ℒ falls wherever {_region(general, limits)}."
-    return formulas.with_function(theorem, general, weights, found.parts, remark)
+    return formulas.with_linear_function(theorem, general, found, remark)
 
 
-def volterra(general: System, witness: Mapping[str, str]) -> Theorem:
+def volterra(
+    general: System, witness: Mapping[str, str], derivative: Mapping[Powers, Ratio], state: Sequence[Ratio] | None
+) -> Theorem:
     is_polynomial = all(general.is_polynomial(general.rates[i]) for i in general.indices(witness))
     evidence = (
         "A Volterra function never rises, by the inequality of the means"
         f"{'' if is_polynomial else ' and the concavity of each saturation'}, and LaSalle's principle does the rest."
     )
     theorem = _attracts(general, "there is an equilibrium with every state positive", "it", evidence)
-    return formulas.with_volterra_function(theorem, general, witness, f"ℒ never rises wherever {_region(general)}.")
+    remark = f"ℒ never rises wherever {_region(general)}."
+    return formulas.with_volterra_function(theorem, general, witness, derivative, state, remark)
 
 
-def applied(theorem: Theorem, system: System) -> Theorem:
-    return replace(theorem, evidence=f"{theorem.evidence} The model's own values meet the condition.{system.rounding}")
+def applied(theorem: Theorem) -> Theorem:
+    return replace(theorem, evidence=f"{theorem.evidence} The model's own values meet the condition.")
 
 
 def lyapunov(system: System, point: ExactEquilibrium) -> Theorem:
     evidence = (
         "A Lyapunov function, Volterra's plus a quadratic, falls everywhere in the region but at "
         f"{_named(system, point)}. It was found in floating point, and verified in ball arithmetic."
-        f"{system.rounding}"
     )
     return _attracts(system, "", "the endemic state" if point.endemic else "the disease-free state", evidence)
 
 
 def falling(system: System, weights: Sequence[str]) -> Theorem:
     evidence = "A weighted sum of the infected shares falls at least exponentially, by the signs of the coefficients."
-    theorem = _attracts(system, "", "the disease-free state", evidence + system.rounding)
+    theorem = _attracts(system, "", "the disease-free state", evidence)
     named = dict(zip(system.equations.infected, map(parse, weights), strict=True))
-    return formulas.with_function(theorem, system, named, {}, f"ℒ falls wherever {_region(system)}.")
+    return formulas.with_function(theorem, system, named, {}, [], f"ℒ falls wherever {_region(system)}.")
 
 
 def two_limits(system: System, *points: ExactEquilibrium) -> str:
@@ -210,7 +216,7 @@ def no_limit(system: System, interior: Sequence[ExactEquilibrium]) -> str:
 
 
 def refuted(system: System, cause: str) -> Theorem:
-    theorem = _holds("global", None, cause + system.rounding)
+    theorem = _holds("global", None, cause)
     return replace(theorem, verdict="false", statement=theorem.statement + _caveats(system))
 
 

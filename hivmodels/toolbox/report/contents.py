@@ -31,8 +31,8 @@ from hivmodels.display.diagram import flow_diagram, visible_flows
 from hivmodels.display.markup import Html, Maths, paragraph, table
 from hivmodels.display.plots import draw_elasticities, panels, plot_bifurcation, plot_states, png_url
 from hivmodels.display.sentences import bifurcation_sentences
-from hivmodels.errors import AnalysisError, ModelError, unknown
-from hivmodels.exact.algebra import TooLargeError, factored
+from hivmodels.errors import AnalysisError, ModelError, TooLargeError, unknown
+from hivmodels.exact.algebra import factored
 from hivmodels.proofs.search.proving import prove, prove_positivity
 from hivmodels.proofs.verifier.results import Proof
 from hivmodels.solvers.simulation import Trajectory, simulate

@@ -12,9 +12,9 @@ from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.formulas import pinned_parameters, starred
 from hivmodels.analyses.parts import Parts, parts_note, r0_conditions, r0_in_parts
 from hivmodels.analyses.steady import Equilibrium
-from hivmodels.claims.ledger import VERDICTS
 from hivmodels.core.numeric import Array
 from hivmodels.display.sentences import bifurcation_sentences, meaning_sentences, stability_facts
+from hivmodels.exact.verdicts import VERDICTS
 from hivmodels.syntax.notation import above_zero, describe_values, plain, plain_text
 from hivmodels.toolbox.text import claim_text, printable, state_text, wrap
 

@@ -13,8 +13,8 @@ from hivmodels.core.definition import define
 from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.model import Model
 from hivmodels.core.modelfile import FORMAT, MAX_BYTES
-from hivmodels.errors import ModelError
-from hivmodels.exact.algebra import TooLargeError, vanishes
+from hivmodels.errors import ModelError, TooLargeError
+from hivmodels.exact.algebra import vanishes
 from hivmodels.exact.balls import enclose, named_values
 from hivmodels.syntax.arithmetic import substitute
 from hivmodels.syntax.expressions import TIME

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -238,12 +239,12 @@ def test_an_exponential_of_a_conserved_total_is_not_rounded_to_zero():
     model = define(
         infected=["I"], definitions={"small": "exp(-(S + I))"}, initial={"S": 999, "I": 1}, equations=equations
     )
-    assert "too small to be rounded" in prove(model)["global"].evidence
+    assert prove(model).attractor is None
 
 
-def test_a_rounded_constant_in_the_start_is_stated():
+def test_an_irrational_start_fixes_the_total():
     model = define(infected=["I"], initial={"S": "exp(2)", "I": 1}, equations={"S": "I - S*I", "I": "S*I - I"})
-    assert "exp(2) as 7.38905609893" in prove(model)["equilibria"].evidence
+    assert prove(model).equilibria[-1].state == pytest.approx({"S": 1, "I": math.exp(2)}, rel=1e-15)
 
 
 @pytest.mark.parametrize("factor", ["1/(1 + exp(0.13*(I - 47.3)))", "exp(-1.2345)"])

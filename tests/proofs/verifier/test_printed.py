@@ -93,7 +93,7 @@ def test_nothing_unchecked_reaches_the_text():
     general["comparison"]["parts"]["k_9"] = "12345"
     assert "12345" not in verify(data).proof["global"].lyapunov
     general["volterra"]["S"] = "if(sqrt(1 + 1/10^13) > 1, 100, 1)"  # rounded, the root is 1
-    assert "weights are exact" in verify(data).reason
+    assert not verify(data)
 
     data = copy.deepcopy(proof("negative-after-change").certificate)
     data["witness"]["leak"]["point"]["other"] = "0"

@@ -1,0 +1,91 @@
+"""Witnesses that no verdict needs, but that let a reader check Volterra's argument by hand."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import combinations
+from operator import mul
+
+from flint import fmpq, fmpq_mat
+from sympy import Symbol
+
+from hivmodels.analyses.formulas import NO_FORMULA
+from hivmodels.core.elimination import size, solve_near
+from hivmodels.core.model import Model
+from hivmodels.errors import ModelError
+from hivmodels.exact.algebra import factored
+from hivmodels.exact.ratios import Ratio, null_space, substituted
+from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.signs import has_positive_terms
+from hivmodels.proofs.search.text import formula
+from hivmodels.proofs.verifier.comparison import checked_equilibrium
+from hivmodels.proofs.verifier.formulas import in_names
+from hivmodels.proofs.verifier.system import InvalidError, System
+from hivmodels.proofs.verifier.theorems import Case
+from hivmodels.proofs.verifier.volterra import MonomialFlow, derivative_table, flow_names, flows
+from hivmodels.syntax.notation import source
+
+#: Beyond these, a formula would be too long to help.
+MAX_COEFFICIENTS = 12
+MAX_STATES = 6
+MAX_NODES = 90
+MAX_CHOICES = 500
+
+
+def plain_coefficients(system: System, weights: Mapping[str, str]) -> list[str] | None:
+    """Each coefficient of −V′ as a formula in the flows that has no negative term; or None.
+
+    The flows balance at the equilibrium, so some of them fix all the others. Each such choice gives another formula
+    for a coefficient, and the shortest positive one is kept.
+    """
+    all_flows = flows(system, system.indices(weights))
+    names = flow_names(all_flows)
+    read = FormulaReader(names, {})
+    choices = _balanced_flows(all_flows, read)
+    table = derivative_table(all_flows, read.variables, read)
+    coefficients: list[str] = []
+    for powers in sorted(table):
+        coefficient = -sum(map(mul, map(read, weights.values()), table[powers]), read.number(0))
+        if substituted(coefficient, choices[0]).is_zero:
+            continue
+        forms = [coefficient, *(substituted(coefficient, choice) for choice in choices)]
+        positive = list(filter(has_positive_terms, forms))
+        if not positive or len(coefficients) == MAX_COEFFICIENTS:
+            return None
+        coefficients.append(formula(min(positive, key=_length), names))
+    return coefficients
+
+
+def _length(ratio: Ratio) -> int:
+    return len(ratio.top) + len(ratio.bottom) + int(ratio.top.total_degree())
+
+
+def _balanced_flows(all_flows: Sequence[MonomialFlow], read: FormulaReader) -> list[list[Ratio]]:
+    """For each choice of independent flows, every flow in terms of those."""
+    effects: list[list[fmpq]] = [list(row) for row in zip(*(flow.effects for flow in all_flows), strict=True)]
+    basis = fmpq_mat(null_space(effects)).transpose()  # a row for each flow
+    rows = basis.tolist()
+    choices = []
+    for chosen in combinations(range(len(rows)), basis.ncols()):
+        square = fmpq_mat([rows[i] for i in chosen])
+        if square.rank() == len(chosen):
+            independent = [read.variables[i] for i in chosen]
+            choices.append([read.combined(row, independent) for row in (basis * square.inv()).tolist()])
+        if len(choices) == MAX_CHOICES:
+            break
+    return choices
+
+
+def endemic_formulas(model: Model, case: Case, system: System) -> dict[str, str] | None:
+    """The equilibrium with every state positive, if the model's values have one and its formulas are short."""
+    interior = [point for point in case.listed.points if point.is_interior]
+    if not interior or system.size > MAX_STATES:
+        return None
+    point = model.values | dict(zip(system.states, map(float, interior[0].state), strict=True))
+    with suppress(*NO_FORMULA, ModelError, InvalidError):
+        equations = [in_names(system, ratio) for ratio in (*system.totals, *system.rates)]
+        solved = solve_near(equations, list(map(Symbol, system.states)), point)
+        if len(solved) == system.size and all(size(factored(value)) <= MAX_NODES for value in solved.values()):
+            state = {name: source(solved[Symbol(name)]) for name in system.states}
+            checked_equilibrium(system, state)
+            return state
+    return None

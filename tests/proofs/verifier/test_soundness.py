@@ -1,0 +1,138 @@
+"""Inputs on which a checker can call a false statement proved, above all by rounding a constant."""
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from printed_functions import Printed, value
+from scipy.optimize import brentq
+
+from hivmodels import define, load, parse, prove, verify
+from hivmodels.claims.ledger import Claim
+from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.signs import has_positive_terms
+
+FILES = Path(__file__).parents[2] / "files"
+
+
+def case(name):
+    return load(FILES / f"soundness/{name}.toml")
+
+
+def sis(beta, incidence="beta*S*I", **parameters):
+    equations = {"S": f"1 - {incidence} + I - S", "I": f"{incidence} - 2*I"}
+    return define(infected=["I"], parameters={"beta": beta} | parameters, initial={"S": 1, "I": 1}, equations=equations)
+
+
+def test_a_total_that_does_not_fix_the_limit_proves_nothing():
+    proof = prove(case("line-of-equilibria"))
+    assert (proof.attractor, proof.for_all_values) == (None, ())
+
+
+def test_a_rate_that_nearly_cancels_is_not_zero():
+    proof = prove(case("tiny-rate"), progress=False)
+    assert proof.attractor == "endemic"
+    assert proof.equilibria[-1].state["T"] == pytest.approx(10 / (1000 * -math.expm1(-4e-14)), rel=1e-14)
+
+
+def test_a_leak_before_a_change_is_found():
+    assert prove(case("rounded-before-change"))["positivity"].verdict == "false"
+
+
+def test_an_exponential_that_is_switched_off_is_one():
+    theorem = prove(case("zero-exponent"))["global"]
+    assert "at which R₀ < 1, the" in theorem.statement and "exp" not in theorem.evidence + theorem.lyapunov
+    assert theorem.lyapunov
+
+
+@pytest.mark.parametrize(
+    ("certificate", "model"),
+    [("rounded-power", "sir"), ("rounded-zero", "sir"), ("cancelled-divisor", "sir"), ("dropped-hypothesis", "shares")],
+)
+def test_a_certificate_is_checked_against_the_models_own_equations(certificate, model):
+    assert not verify(FILES / f"soundness/{certificate}.json", case(model))
+
+
+@pytest.mark.parametrize(
+    ("beta", "attractor"),
+    [
+        ("2*exp(1e-20)", "endemic"),
+        ("2*exp(-1e-20)", "disease_free"),
+        ("2*exp(1e-60)", None),
+        ("2*exp(a)*exp(-1)", None),
+        ("2*log(exp(a))", None),
+    ],
+)
+def test_near_the_threshold_the_true_constant_decides_or_nothing_does(beta, attractor):
+    assert prove(sis(beta, a=1), progress=False).attractor == attractor
+
+
+@pytest.mark.parametrize("beta", ["exp(1.6)", "10*sqrt(2)", "-40*log(0.5)", "exp(1)"])
+def test_equilibria_with_an_irrational_constant_are_those_of_a_root_finder(beta):
+    """With the incidence βSI², the endemic states solve βI(1 − I) = 2."""
+    model = sis(beta, "beta*S*I^2")
+    b = model.values["beta"]
+    expected = [brentq(lambda x: b * x * (1 - x) - 2, *ends) for ends in ((0, 0.5), (0.5, 1))] if b > 8 else []
+    proof = prove(model, progress=False)
+    assert proof["equilibria"].verdict == "holds"
+    assert [point.state["I"] for point in proof.equilibria if point.endemic] == pytest.approx(expected)
+
+
+def test_a_double_root_is_not_counted_by_rounding():
+    assert prove(sis("8*exp(a)*exp(-1)", "beta*S*I^2", a=1))["equilibria"].verdict == "undetermined"
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_shown"),
+    [("exp(1) - 2.718281828459045", True), ("2.718281828459045 - exp(1)", False), ("sqrt(a)*sqrt(3) - 3", False)],
+)
+def test_the_reader_knows_a_constant_to_many_digits(formula, is_shown):
+    assert has_positive_terms(FormulaReader([], {"a": parse("3")}, spare=2)(formula)) == is_shown
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(FILES.glob("certificate-2-rounded-*.json")), ids=lambda path: path.stem)
+def test_a_certificate_that_was_found_with_rounded_constants_still_verifies(path):
+    assert verify(path).proof.attractor == json.loads(path.read_text("utf-8"))["attractor"] is not None
+
+
+def test_a_theorem_serves_as_a_row_of_a_ledger():
+    row = Claim("Theorem 1", "Solutions stay positive.", lambda _: prove(sis(3))["positivity"]).as_row()
+    assert (row["verdict"], row["strength"]) == ("holds", "identity")
+
+
+def test_the_printed_formulas_are_those_of_the_textbook():
+    model = case("sir")
+    proof = prove(model)
+    linear, volterra = (theorem.lyapunov for theorem in proof.for_all_values)
+    assert "S + I + R ≤ Λ/μ" in proof["boundedness"].evidence
+    assert "R₀ = Λ·β/(μ·(γ + μ))" in linear and "ℒ′ ≤ (R₀ − 1)·I·Λ·β/μ" in linear
+    assert "S* = (γ + μ)/β" in volterra and "ℒ′ = −Λ·φ(S*/S) − Λ·φ(S/S*)" in volterra
+
+
+@pytest.mark.parametrize("incidence", ["b*S*I", "b*S*I/(1 + a*I)"])
+def test_the_printed_derivative_is_that_of_the_printed_function(incidence):
+    equations = {"S": f"L - {incidence} - m*S", "E": f"{incidence} - (k + m)*E", "I": "k*E - (g + m)*I"}
+    values = {"L": 2, "m": 0.1, "b": 0.7, "k": 0.4, "g": 0.3, "a": 0.6}
+    model = define(infected=["E", "I"], parameters=values, initial=dict.fromkeys(equations, 1), equations=equations)
+    proof = prove(model)
+    printed = Printed(proof["global"].lyapunov)
+    derivative = proof["global"].lyapunov.split("ℒ′ = ")[1].split(", where")[0]
+    values |= {f"{name}_star": x for name, x in proof.equilibria[-1].state.items()}
+    for state in np.random.default_rng(0).uniform(0.1, 9, (5, 3)):
+        point = dict(zip("SEI", state, strict=True))
+        rates = {name: eval(text, {}, values | point) for name, text in equations.items()}
+        names = values | point | {"φ": lambda u: u - 1 - math.log(u)}
+        assert value(derivative, names) == pytest.approx(sum(printed.slope_terms(point, rates, values)))
+
+
+def test_a_forged_derivative_or_equilibrium_is_refused():
+    data = json.loads(prove(case("sir")).certificate_text())
+    general = data["witness"]["general"]
+    general["endemic"]["S"] = "gamma/beta"
+    assert "is an equilibrium" in verify(data).reason
+    general["volterra_derivative"][0] = "f0"
+    general["volterra_derivative"][1] = "2*f0"
+    assert "as printed" in verify(data).reason
