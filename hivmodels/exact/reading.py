@@ -131,17 +131,21 @@ class FormulaReader:
         if node.is_Mul:
             return prod(args[1:], start=args[0])
         exponent = args[1].constant if node.is_Pow else None
-        if exponent is not None and exponent.q == 1 and abs(exponent) <= self.limits.exponent:
-            return args[0] ** int(exponent.p)
+        is_whole = exponent is not None and exponent.q == 1
+        if is_whole and (abs(args[1].value) <= self.limits.exponent or not self._is_constant(args[0])):
+            return args[0] ** int(args[1].value.p)
         if (node.func, *args) not in self.calls:
             self.calls[node.func, *args] = self._call(node, args)
         return self.calls[node.func, *args]
+
+    def _is_constant(self, ratio: Ratio) -> bool:
+        return not ratio.depends_on(*range(self.spare.start))
 
     def _call(self, node: Expr, args: list[Ratio]) -> Ratio:
         """A function of constants."""
         if isinstance(node, sympy.exp) and self.keeps_exponentials and not args[0].is_zero:
             return self._new_variable(Constant(node, None))
-        if any(arg.depends_on(*range(self.spare.start)) for arg in args):
+        if not all(map(self._is_constant, args)):
             raise UndecidedError(f"{excerpt(node)} is not a quotient of polynomials in the states")
         if isinstance(node, Relation):
             return self.number(node.value(self._sign(node, args[0] - args[1]), 0))

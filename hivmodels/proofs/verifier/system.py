@@ -66,7 +66,7 @@ class Equations:
         require(set(tallies) < rates.keys(), "the tallies are states")
         dependency_order(parameters | definitions)  # refuses a circle
         used = sympy.Tuple(*parameters.values()).free_symbols
-        require(used <= set(map(Symbol, parameters)), "a parameter holds only other parameters")
+        require(used <= set(map(Symbol, parameters)), "no parameter holds a state, or a definition")
         return cls(
             rates={name: rate for name, rate in rates.items() if name not in tallies},
             infected=tuple(model["infected"]),

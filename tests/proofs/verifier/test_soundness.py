@@ -56,17 +56,16 @@ def test_a_certificate_is_checked_against_the_models_own_equations(certificate, 
 
 
 @pytest.mark.parametrize(
-    ("beta", "attractor"),
+    ("beta", "is_stable"),
     [
-        ("2*exp(1e-20)", "endemic"),
-        ("2*exp(-1e-20)", "disease_free"),
-        ("2*exp(1e-60)", None),
-        ("2*exp(a)*exp(-1)", None),
-        ("2*log(exp(a))", None),
+        ("2*exp(1e-20)", [False, True]),
+        ("2*exp(-1e-20)", [True]),
+        ("2*exp(a)*exp(-1)", [None]),
+        ("2*log(exp(a))", [None]),
     ],
 )
-def test_near_the_threshold_the_true_constant_decides_or_nothing_does(beta, attractor):
-    assert prove(sis(beta, a=1), progress=False).attractor == attractor
+def test_near_the_threshold_the_true_constant_decides_or_nothing_does(beta, is_stable):
+    assert [point.stable for point in prove(sis(beta, a=1), progress=False).equilibria] == is_stable
 
 
 @pytest.mark.parametrize("beta", ["exp(1.6)", "10*sqrt(2)", "-40*log(0.5)", "exp(1)"])

@@ -156,7 +156,7 @@ def test_a_stored_certificate_stays_valid_and_needs_no_optimiser():
     )
     paths = sorted(FILES.glob("certificate-*.json"))
     run = subprocess.run([sys.executable, "-c", script, *paths], capture_output=True, text=True, check=True)
-    assert (len(paths), run.stdout) == (7, "[]\n")
+    assert (len(paths), run.stdout) == (9, "[]\n")
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -255,7 +255,8 @@ def test_a_change_cannot_rely_on_a_total_that_an_earlier_one_altered(value, verd
     assert prove(model)["positivity"].verdict == verdict
 
 
-def test_a_constant_that_a_change_rounds_is_stated():
-    changes = [{"at": 1, "set": {"b": "exp(-1)"}}]
-    proof = prove(small({"S": "1 - S - b*S*I", "I": "b*S*I - 2*I"}, parameters={"b": 1}, changes=changes))
-    assert "as 0.367879441171" in proof["positivity"].evidence
+@pytest.mark.parametrize(("share", "verdict"), [("exp(-b)", "holds"), ("exp(1e-15*b)", "false")])
+def test_a_change_to_an_irrational_value_is_exact(share, verdict):
+    changes = [{"at": 1, "set": {"p": share, "b": 0}}]
+    equations = {"S": "(1 - p) - S - S*I", "I": "S*I - 2*I"}
+    assert prove(small(equations, parameters={"b": 1, "p": 0}, changes=changes))["positivity"].verdict == verdict
