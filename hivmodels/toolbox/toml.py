@@ -2,12 +2,13 @@
 
 import math
 import numbers
-import re
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
+import tomlkit
 from sympy import Expr
+from tomlkit.items import Float, Item, String, StringType, Table, Trivia
 
 from hivmodels.core.modelfile import FORMAT
 from hivmodels.core.writing import written
@@ -15,62 +16,73 @@ from hivmodels.core.writing import written
 #: Comments for the ends of lines, by table and then by name or by position in the list.
 Remarks = Mapping[tuple[str, str | int], str]
 
+TOP_KEYS = ("name", "source", "time_unit", "infected", "not_people", "population")
+TABLES = ("parameters", "definitions", "initial", "equations", "flows", "new_infections", "changes", "claims")
+MAX_REMARK_LENGTH = 200
+
 
 def file_text(data: Mapping[str, Any], remarks: Remarks | None = None) -> str:
-    """The arguments of `define`, as TOML."""
-
-    def line(text: str, table: str, key: str | int) -> str:
-        remark = "".join(x if x.isprintable() else " " for x in (remarks or {}).get((table, key), ""))
-        return f"{text}    # {remark.strip()[:200]}" if remark.strip() else text
-
-    lines = [f"format = {FORMAT}"]
-    for key in _TOP:
+    """Write the arguments of `define` as TOML."""
+    remarks = remarks or {}
+    document = tomlkit.document()
+    document["format"] = FORMAT
+    for key in TOP_KEYS:
         if data.get(key) or key == "name":
-            lines.append(_entry(key, data[key]))
+            document[key] = _item(data[key])
         elif key == "infected":
-            lines.append(f"# infected = []    # fill in, and remove the first #; from {', '.join(data['initial'])}")
-    for table in _TABLES:
-        entries = data.get(table) or ()
-        if isinstance(entries, Mapping):
-            lines += ["", f"[{table}]", *(line(_entry(key, value), table, key) for key, value in entries.items())]
+            states = ", ".join(data["initial"])
+            document.add(tomlkit.comment(f"infected = []    # fill in, and remove the first #; from {states}"))
+
+    for name in filter(data.get, TABLES):
+        if isinstance(data[name], Mapping):
+            document[name] = _table(data[name], {key: remarks.get((name, key), "") for key in data[name]})
             continue
-        for number, entry in enumerate(entries):
-            lines += ["", line(f"[[{table}]]", table, number), *(_entry(key, value) for key, value in entry.items())]
-    return "\n".join(lines) + "\n"
+        tables = tomlkit.aot()
+        for number, entries in enumerate(data[name]):
+            tables.append(_with_remark(_table(entries, {}), remarks.get((name, number), "")))
+        document[name] = tables
+    return tomlkit.dumps(document)
 
 
-def _entry(key: str, value: object) -> str:
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else _quoted(key)} = {_value(value)}"
+def _table(entries: Mapping[str, Any], remarks: Mapping[str, str]) -> Table:
+    table = tomlkit.table()
+    for key, value in entries.items():
+        table[key] = _with_remark(_item(value), remarks.get(key, ""))
+    return table
 
 
-def _value(value: object) -> str:
+def _with_remark(item: Any, remark: str) -> Any:
+    text = "".join(letter if letter.isprintable() else " " for letter in remark).strip()
+    if text:
+        item.comment(f"# {text[:MAX_REMARK_LENGTH]}")
+        item.trivia.comment_ws = "    "
+    return item
+
+
+def _item(value: object) -> Item:
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(_entry(str(key), entry) for key, entry in value.items()) + " }"
+        table = tomlkit.inline_table()
+        table.update({str(key): _item(entry) for key, entry in value.items()})
+        return table
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_value, value)) + "]"
+        array = tomlkit.array()
+        array.extend(map(_item, value))
+        return array
     if isinstance(value, Expr):
-        return _value(written(value))
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, numbers.Integral) or (isinstance(value, Decimal) and math.isfinite(value)):
-        return str(value)  # a claim's digits say how precisely it was printed
+        return _item(written(value))
+    if isinstance(value, numbers.Integral):
+        return tomlkit.item(value if isinstance(value, bool) else int(value))
+    if isinstance(value, Decimal) and math.isfinite(value):
+        return Float(float(value), Trivia(), raw=str(value))  # a claim's digits say how precisely it was printed
     if isinstance(value, numbers.Real | Decimal):
-        return repr(float(value))
-    return _quoted(str(value))
+        return tomlkit.item(float(value))
+    return String(StringType.SLB, str(value), "".join(map(_escaped, str(value))), Trivia())
 
 
-def _quoted(text: str) -> str:
-    def escaped(letter: str) -> str:
-        if letter in '"\\':
-            return "\\" + letter
-        if 0xD800 <= ord(letter) <= 0xDFFF:  # half a character, which TOML cannot hold
-            return "\ufffd"
-        return letter if letter.isprintable() else f"\\U{ord(letter):08X}"
-
-    return '"' + "".join(map(escaped, text)) + '"'
-
-
-_TOP = ("name", "source", "time_unit", "infected", "not_people", "population")
-
-
-_TABLES = ("parameters", "definitions", "initial", "equations", "flows", "new_infections", "changes", "claims")
+def _escaped(letter: str) -> str:
+    """tomlkit's own escapes leave in characters that XML cannot hold, and this text goes into SBML files too."""
+    if letter in '"\\':
+        return "\\" + letter
+    if 0xD800 <= ord(letter) <= 0xDFFF:  # half a character, which TOML cannot hold
+        return "\ufffd"
+    return letter if letter.isprintable() else f"\\U{ord(letter):08X}"

@@ -11,6 +11,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from platformdirs import user_cache_path
+
 from hivmodels.errors import ModelError
 from hivmodels.toolbox.output import write_whole
 
@@ -58,13 +60,7 @@ def _folder() -> Path:
         if chosen.lower() == "off":
             raise FileNotFoundError("the cache is off")
         return Path(os.path.expanduser(chosen))
-    if sys.platform == "win32":
-        caches = os.environ.get("LOCALAPPDATA") or "~/AppData/Local"
-    elif sys.platform == "darwin":
-        caches = "~/Library/Caches"
-    else:
-        caches = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    folder = Path(os.path.expanduser(caches), "hivmodels")
+    folder = user_cache_path("hivmodels", appauthor=False, opinion=False)
     if not folder.is_absolute():
         raise FileNotFoundError("there is no home folder")
     return folder
