@@ -221,7 +221,8 @@ def _divide(numerator: Terms, divisor: Terms, context: Context) -> tuple[Terms, 
     remainder = dict(numerator)
     multipliers = {product / part for product in numerator for part in _leading_parts(product, divisor)}
     for multiplier in sorted(multipliers, key=sympy.default_sort_key):
-        if ratio := _times_contained(remainder, multiplier, divisor, context):
+        ratio = _times_contained(remainder, multiplier, divisor, context)
+        if ratio:
             add_terms(quotient, {multiplier: ratio})
             add_terms(remainder, _product({multiplier: ONE}, divisor), -ratio)
     return quotient, remainder

@@ -64,20 +64,20 @@ def _candidates(table: TermTable, state: str) -> list[ImplicitClass]:
     """The classes that one equation points to."""
     terms = table.terms[state]
     gains = [number * product for product, number in terms.items() if number > 0]
-    found: list[ImplicitClass] = []
+    candidates: list[ImplicitClass] = []
     for product, number in terms.items():
         if number < 0 and state in table.factors(product):
             per_head = -number * product / Symbol(state)
-            found += filter(None, (_from_pair(table, state, gain, per_head) for gain in gains))
+            candidates += filter(None, (_from_pair(table, state, gain, per_head) for gain in gains))
     if state not in table.infected:
-        return found
+        return candidates
 
     # Rates that are typed as plain numbers merge: 0.5·I·(1 − I) − 0.2·I has the terms 0.3·I and −0.5·I².
     has_merged = any(not table.parameters(product) for product in terms)
-    found = [_with_plausible_size(table, state, candidate) for candidate in found]
-    is_unclear = has_merged or all(candidate.is_guess for candidate in found)
+    candidates = [_with_plausible_size(table, state, candidate) for candidate in candidates]
+    is_unclear = has_merged or all(candidate.is_guess for candidate in candidates)
     typed = list(_in_brackets(table, state))
-    return typed if typed and is_unclear else found + typed
+    return typed if typed and is_unclear else candidates + typed
 
 
 def _from_pair(table: TermTable, state: str, gain: Expr, per_head: Expr) -> ImplicitClass | None:
@@ -210,8 +210,8 @@ def class_under_total(table: TermTable, total: str, populations: Sequence[Collec
     Write that class as X = N − S − I. The state N is a total if X loses people only in proportion to X itself.
     """
     is_a_class = any(total in summed for summed in table.summed_together())
-    found = [] if is_a_class else [_remainder(table, total, members) for members in populations]
-    fitting = [x for x in found if x and _fits(table, x) and not set(x.members) <= set(table.infected)]
+    candidates = [] if is_a_class else [_remainder(table, total, members) for members in populations]
+    fitting = [x for x in candidates if x and _fits(table, x) and not set(x.members) <= set(table.infected)]
     return min(fitting, key=lambda x: (not x.is_empty, evaluate(x.formula, table.start)), default=None)
 
 

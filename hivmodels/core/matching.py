@@ -65,7 +65,8 @@ class Matcher:
         count = len(self.matched)
         for gain in self._unmatched():
             is_still_there = gain.terms.items() <= self.remaining[gain.target].items()
-            if is_still_there and (move := match(gain)):
+            move = match(gain) if is_still_there else None
+            if move:
                 self._record(move)
         return len(self.matched) > count
 

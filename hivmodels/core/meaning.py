@@ -61,7 +61,8 @@ class Meaning:
         returns: Counter[tuple[str, Expr]] = Counter()
         for name in table.equations.keys() - {*table.infected, *table.idle}:
             for product, number in table.terms[name].items():
-                if number > 0 and (parent := table.linear_in(product)):
+                parent = table.linear_in(product)
+                if number > 0 and parent:
                     returns[name, product / Symbol(parent)] += 1
         return max(returns.values(), default=0) > 1
 
@@ -80,14 +81,15 @@ class Meaning:
     @cached_property
     def implicit(self) -> tuple[ImplicitClass, ...]:
         """The classes that have no equation, such as S = N − I − R. A state that is a total has one under it."""
-        found = list(self._in_rates)
+        classes = list(self._in_rates)
         if not self.is_in_proportions:
             for state in self._unconnected_states():
-                taken = {name for implicit in found for name in (*implicit.members, str(implicit.size))}
-                if state not in taken and (implicit := self._under_total(state, taken)):
-                    found.append(implicit)
+                taken = {name for implicit in classes for name in (*implicit.members, str(implicit.size))}
+                under_total = None if state in taken else self._under_total(state, taken)
+                if under_total:
+                    classes.append(under_total)
         named: list[ImplicitClass] = []
-        for implicit in found:
+        for implicit in classes:
             name = self._name_for(implicit, {x.name for x in named})
             named.append(replace(implicit, name=name, size=self._with_derived_name(implicit.size)))
         return tuple(named)
@@ -206,7 +208,7 @@ class Meaning:
             return []
         complete = {name for implicit in self.implicit for name in implicit.members}
         groups = [x for x in connected_states(self.flows, self.people) if complete.isdisjoint(x)]
-        return [dropped for group in groups if (dropped := dropped_class(self.table, self.flows, group))]
+        return list(filter(None, (dropped_class(self.table, self.flows, group) for group in groups)))
 
     def doubts_about_population(self) -> Iterator[str]:
         """A sentence for each point on which the equations do not settle the divisor of prevalence."""
@@ -226,7 +228,8 @@ class Meaning:
                 f"people leave the infected states for no other state, and {taken}, as if they died; if they enter a "
                 f"class that has no equation, such as the recovered, {key}"
             )
-        if strangers := self._strangers():
+        strangers = self._strangers()
+        if strangers:
             yield (
                 f"nobody moves between {', '.join(strangers)} and the other states, and {taken}; if a state is not "
                 "people, as virus is not, name it in not_people"

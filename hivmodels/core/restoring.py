@@ -85,7 +85,8 @@ def _with_moves_of(added: Sequence[ImplicitClass], change: Change, model: Descri
     moves = {name: value for name, value in change.moves.items() if name not in model.meaning.totals}
     for implicit in added:
         formula = implicit.formula if implicit.size in after else model.inline(implicit.formula)
-        if rise := substitute(formula, after) - formula:
+        rise = substitute(formula, after) - formula
+        if rise:
             moves[implicit.name] = Symbol(implicit.name) + rise
     return replace(change, moves=moves)
 
@@ -99,9 +100,9 @@ def _check(model: Description, restored: Description, added: Sequence[ImplicitCl
             point[implicit.size.name] = sum(point[name] for name in implicit.members)
     values = named_values(model.parameters, point)
     classes = {implicit.name: enclose(implicit.formula, values) for implicit in added}
-    found = typed_rates(restored, point | classes)
+    rates = typed_rates(restored, point | classes)
     for implicit in model.meaning.implicit:
-        change = sum(found.get(name, 0) for name in implicit.members) + found.pop(implicit.name, 0)
+        change = sum(rates.get(name, 0) for name in implicit.members) + rates.pop(implicit.name, 0)
         if str(implicit.size) in model.states:
-            found[implicit.size.name] = change
-    require_same("restoring the implicit classes", found, typed_rates(model, point))
+            rates[implicit.size.name] = change
+    require_same("restoring the implicit classes", rates, typed_rates(model, point))

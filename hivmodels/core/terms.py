@@ -132,11 +132,11 @@ def raised(product: Expr) -> frozenset[Symbol]:
 
 @lru_cache(maxsize=16384)
 def _vanishes_with(product: Expr, states: frozenset[Symbol]) -> frozenset[Symbol]:
-    found = set(raised(product) & states)
+    owners = set(raised(product) & states)
     for factor in sympy.Mul.make_args(product):
         if isinstance(factor, sympy.Function | sympy.Min | sympy.Max):  # min(I, cap) and tanh(aI) vanish with I too
-            found.update(state for state in factor.free_symbols & states if _is_zero_without(factor, state))
-    return frozenset(found)
+            owners.update(state for state in factor.free_symbols & states if _is_zero_without(factor, state))
+    return frozenset(owners)
 
 
 def _is_zero_without(factor: Expr, state: Symbol) -> bool:

@@ -69,8 +69,8 @@ def verify(certificate: Source, model: "Model | None" = None) -> Verification:
             data = {**data, "model": model_data(model, like=data["model"])}
         proof = Case(data["model"], data["witness"], needs_infected=data["format"] > 1).proof()
         said = _as_format_2(data, proof) if data["format"] == 1 else data
-        for key, found in conclusions(proof).items():
-            require(_is_same(said[key], found), f"the certificate's {key} are those that follow from its model")
+        for key, computed in conclusions(proof).items():
+            require(_is_same(said[key], computed), f"the certificate's {key} are those that follow from its model")
     except InvalidError as error:
         return Verification(False, f"it does not show that {error}")
     except ModelError as error:
@@ -86,8 +86,8 @@ def _as_format_2(data: Mapping[str, Any], proof: Proof) -> Mapping[str, Any]:
     Nor does its empty list of equilibria for a model with an exponential of the states, which it could not read.
     """
     theorems = [
-        found if said == {"name": found["name"], "verdict": "undetermined", "strength": "sampled"} else said
-        for said, found in zip(data["theorems"], conclusions(proof)["theorems"], strict=True)
+        computed if said == {"name": computed["name"], "verdict": "undetermined", "strength": "sampled"} else said
+        for said, computed in zip(data["theorems"], conclusions(proof)["theorems"], strict=True)
     ]
     claims_nothing = all(said["verdict"] == "undetermined" for said in data["theorems"]) and not data["equilibria"]
     return {**data, "theorems": theorems, "equilibria": (conclusions(proof) if claims_nothing else data)["equilibria"]}
@@ -105,15 +105,15 @@ def with_parameters(certificate: Mapping[str, Any], values: Mapping[str, str]) -
     return {**certificate, "model": {**model, "parameters": {**parameters, **values}}}
 
 
-def _is_same(said: Any, found: Any) -> bool:
+def _is_same(said: Any, computed: Any) -> bool:
     """Whether the certificate says what was found. Only floats may differ, and only by rounding."""
-    if isinstance(found, dict):
-        return said.keys() == found.keys() and all(_is_same(said[key], found[key]) for key in found)
-    if isinstance(found, list):
-        return len(said) == len(found) and all(map(_is_same, said, found))
-    if isinstance(found, float):
-        return not isinstance(said, bool) and math.isclose(said, found, rel_tol=FLOAT_TOLERANCE)
-    return type(said) is type(found) and said == found
+    if isinstance(computed, dict):
+        return said.keys() == computed.keys() and all(_is_same(said[key], computed[key]) for key in computed)
+    if isinstance(computed, list):
+        return len(said) == len(computed) and all(map(_is_same, said, computed))
+    if isinstance(computed, float):
+        return not isinstance(said, bool) and math.isclose(said, computed, rel_tol=FLOAT_TOLERANCE)
+    return type(said) is type(computed) and said == computed
 
 
 def read_certificate(source: Source) -> Mapping[str, Any]:
@@ -122,7 +122,8 @@ def read_certificate(source: Source) -> Mapping[str, Any]:
         raise ModelError("this is not a certificate; write one with hivmodels prove MODEL --certificate FILE")
     if type(data["format"]) is not int or data["format"] not in (1, FORMAT):
         raise ModelError(f"the certificate has format {data['format']!r:.20}, and this version reads 1 and {FORMAT}")
-    if missing := [key for key in _KEYS if key not in data]:
+    missing = [key for key in _KEYS if key not in data]
+    if missing:
         raise ModelError(f"the certificate has no {missing[0]!r}")
     return data
 

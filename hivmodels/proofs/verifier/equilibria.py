@@ -25,7 +25,7 @@ from hivmodels.proofs.verifier.solving import Ideal, NotFiniteError, Point
 from hivmodels.proofs.verifier.system import System, require
 
 MAX_FACES = 200
-_MAX_FAILURES = 2
+MAX_FAILURES = 2
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def every_equilibrium(system: System) -> EquilibriumList:
     doubts: list[str] = []
     is_endemic_unsolved = False
     for number, empty in enumerate(_possible_faces(system, empty=[], positive=[])):
-        if number == MAX_FACES or len(doubts) > _MAX_FAILURES:
+        if number == MAX_FACES or len(doubts) > MAX_FAILURES:
             doubts.append(f"there are over {MAX_FACES} combinations of empty states to try")
             break
         if not _keeps_factor(system, empty):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from decimal import ROUND_CEILING, Context
-from itertools import chain, count
+from itertools import chain, product
 from math import prod
 from operator import mul
 from typing import NamedTuple
@@ -96,10 +96,10 @@ def new_infections(system: System, F: Sequence[Sequence[Ratio]]) -> str:
     return ", and ".join(f"{plain(rate)} into {plain_name(name)}" for name, rate in entering if rate != 0) or "zero"
 
 
-def _without_minus(product: Expr) -> Expr:
+def _without_minus(term: Expr) -> Expr:
     """−a(b − c) as a(c − b)."""
-    mixed = [x for x in product.args if x.is_Add and any(term.could_extract_minus_sign() for term in x.args)]
-    return -product / mixed[0] * -mixed[0] if mixed and product.as_coeff_Mul()[0] < 0 else product
+    mixed = [x for x in term.args if x.is_Add and any(term.could_extract_minus_sign() for term in x.args)]
+    return -term / mixed[0] * -mixed[0] if mixed and term.as_coeff_Mul()[0] < 0 else term
 
 
 def _equations(sides: Mapping[str, Expr], template: str) -> Line:
@@ -189,6 +189,13 @@ def _distance(system: System, states: Sequence[int], all_flows: Sequence[Monomia
     return phi(monomial)
 
 
+def _free_letter(names: Sequence[str]) -> str:
+    """c, w or a, doubled if need be, such that no name begins with it and an underscore."""
+    taken = {name.partition("_")[0] for name in names if "_" in name}
+    letters = (letter * length for length, letter in product(range(1, len(taken) + 2), "cwa"))
+    return next(letter for letter in letters if letter not in taken)
+
+
 def with_function(
     theorem: Theorem,
     system: System,
@@ -198,15 +205,18 @@ def with_function(
     remark: str,
     term: Callable[[Symbol], Expr] = lambda state: state,
 ) -> Theorem:
-    """The theorem with ℒ = Σ weight·term(state) written out. The weights are named by a letter that is not in use."""
-    taken = {name.partition("_")[0] for name in (*system.equations.declared, *parts) if "_" in name}
-    letter = next(x * length for length in count(1) for x in "cwa" if x * length not in taken)
+    """The theorem with ℒ = Σ weight·term(state) written out."""
+    letter = _free_letter([*system.equations.declared, *parts])
     present = [name for name, weight in weights.items() if weight != 0]
-    named = {name: f"{letter}_{number}" for number, name in enumerate((x for x in present if weights[x] != 1), 1)}
-    defined = {label: weights[name] for name, label in named.items()} | dict(parts)
+    weighted = [name for name in present if weights[name] != 1]
+    labels = {name: f"{letter}_{number}" for number, name in enumerate(weighted, 1)}
+    defined = {label: weights[name] for name, label in labels.items()} | dict(parts)
 
     def written(printer: Callable[[Expr], str], times: str) -> list[str]:
-        terms = [(printer(Symbol(named[x])) + times if x in named else "") + printer(term(Symbol(x))) for x in present]
+        terms = []
+        for name in present:
+            weight = printer(Symbol(labels[name])) + times if name in labels else ""
+            terms.append(weight + printer(term(Symbol(name))))
         return [" + ".join(terms), *(f"{printer(Symbol(name))} = {printer(value)}" for name, value in defined.items())]
 
     text, *definitions = written(plain, "·")

@@ -20,7 +20,7 @@ from hivmodels.errors import UndecidedError
 from hivmodels.exact.ratios import Powers, divides
 
 #: The most work allowed: the bits in the basis, summed over every reduction by it.
-_MAX_WORK = 6_000_000_000
+MAX_WORK = 6_000_000_000
 
 
 def groebner(equations: Sequence[fmpz_mpoly]) -> fmpz_mpoly_vec:
@@ -36,7 +36,7 @@ def groebner(equations: Sequence[fmpz_mpoly]) -> fmpz_mpoly_vec:
         new = []
         for pairs in _pairs_by_degree(basis):
             work += bits * len(pairs)
-            if work > _MAX_WORK:
+            if work > MAX_WORK:
                 raise UndecidedError("the equations for the equilibria are too hard to solve exactly")
             remainders = [basis[i].spoly(basis[j]).reduction_primitive_part(vector) for i, j in pairs]
             new = [remainder for remainder in remainders if not remainder.is_zero()]

@@ -92,15 +92,15 @@ class Ideal:
         for i in range(len(self.unknowns)):
             if not any(sum(powers) == powers[i] for powers in leading):
                 raise NotFiniteError("the equilibria are not isolated")
-        found = [self.ring.constant(1)]
-        for monomial in found:  # the list grows as it is read
+        monomials = [self.ring.constant(1)]
+        for monomial in monomials:  # the list grows as it is read
             for multiple in (monomial * unknown for unknown in self.unknowns):
                 powers = multiple.monomial(0)
-                if not any(divides(lead, powers) for lead in leading) and multiple not in found:
-                    found.append(multiple)
-            if len(found) > MAX_SOLUTIONS:
+                if not any(divides(lead, powers) for lead in leading) and multiple not in monomials:
+                    monomials.append(multiple)
+            if len(monomials) > MAX_SOLUTIONS:
                 raise UndecidedError(f"the equations for the equilibria have over {MAX_SOLUTIONS} complex solutions")
-        return found
+        return monomials
 
     def _times(self, factor: fmpz_mpoly, monomials: Sequence[fmpz_mpoly]) -> fmpq_mat:
         """The matrix of multiplication by `factor`. FLINT's remainder has lost its scale, which the tag restores."""

@@ -44,7 +44,7 @@ from hivmodels.exact.signs import has_positive_terms
 from hivmodels.proofs.verifier.region import others_follow
 from hivmodels.proofs.verifier.system import System, require
 
-_MAX_CYCLES = 400
+MAX_CYCLES = 400
 
 #: A sum of monomials in z and each G, whose powers may be negative, with coefficients in the sizes of the cycles.
 Terms = dict[Powers, Ratio]
@@ -73,24 +73,24 @@ def check_volterra(
     states = system.indices(witness)
     require(others_follow(system, states), "the other states follow those in V")
 
-    found = flows(system, states)
+    all_flows = flows(system, states)
 
     # Each flow at x*, in terms of one positive variable for the size of each cycle.
-    rays = cycles(found)
+    rays = cycles(all_flows)
     in_cycles = FormulaReader([f"cycle {k}" for k in range(len(rays))], {})
     sizes = [in_cycles.combined(shares, in_cycles.variables) for shares in zip(*rays, strict=True)]
-    in_flows = FormulaReader(flow_names(found), {})
+    in_flows = FormulaReader(flow_names(all_flows), {})
     weights = [substituted(in_flows(text), sizes) for text in witness.values()]
     require(all(map(has_positive_terms, [*weights, *sizes])), "the weights are positive")
 
-    table = derivative_table(found, sizes, in_cycles)
+    table = derivative_table(all_flows, sizes, in_cycles)
     derivative = {powers: sum(map(mul, weights, row), in_cycles.number(0)) for powers, row in table.items()}
     monomials = [powers for powers, a in derivative.items() if not a.is_zero]
     require(all(has_positive_terms(-derivative[powers]) for powers in monomials), "V never rises")
 
-    rates = _rates_in_z(found, sizes, in_cycles)
+    rates = _rates_in_z(all_flows, sizes, in_cycles)
     require(
-        _only_the_equilibrium_stays(monomials, rates, count=len(found[0].powers)),
+        _only_the_equilibrium_stays(monomials, rates, count=len(all_flows[0].powers)),
         "V′ = 0 holds no whole solution but the equilibrium",
     )
     if coefficients is None:
@@ -101,8 +101,8 @@ def check_volterra(
     return plain
 
 
-def flow_names(found: Sequence[MonomialFlow]) -> list[str]:
-    return [f"f{number}" for number in range(len(found))]
+def flow_names(all_flows: Sequence[MonomialFlow]) -> list[str]:
+    return [f"f{number}" for number in range(len(all_flows))]
 
 
 def flows(system: System, states: Sequence[int]) -> list[MonomialFlow]:
@@ -113,7 +113,7 @@ def flows(system: System, states: Sequence[int]) -> list[MonomialFlow]:
     require(not system.equations.factors, "the rates hold no exponential of the states")
     equations = [system.rates[i] for i in states]
     divisors = [x for x in map(Ratio.of, factors_of(common_denominator(equations).top)) if not system.is_fixed(x)]
-    found = []
+    all_flows = []
     for number, divisor in enumerate(divisors):
         i, *others = system.states_in(divisor)
         is_saturating = not others and system.is_affine(divisor) and not system.at_origin(divisor.top).is_zero()
@@ -123,12 +123,12 @@ def flows(system: System, states: Sequence[int]) -> list[MonomialFlow]:
         equations = [rate - part * factor for rate, part in zip(equations, parts, strict=True)]
         for (powers, effects), rate in _like_terms(system, states, parts):
             saturation = states.index(i), len(states) + number
-            found.append(
+            all_flows.append(
                 MonomialFlow(powers + _alone(number, len(divisors)), effects, rate * factor, saturation, factor)
             )
     for (powers, effects), rate in _like_terms(system, states, equations):
-        found.append(MonomialFlow(powers + (0,) * len(divisors), effects, rate))
-    return found
+        all_flows.append(MonomialFlow(powers + (0,) * len(divisors), effects, rate))
+    return all_flows
 
 
 def _like_terms(system: System, states: Sequence[int], equations: Sequence[Ratio]) -> list[tuple[_Kind, Ratio]]:
@@ -145,7 +145,7 @@ def _like_terms(system: System, states: Sequence[int], equations: Sequence[Ratio
     return sorted(rates.items())
 
 
-def cycles(found: Sequence[MonomialFlow]) -> list[list[fmpq]]:
+def cycles(all_flows: Sequence[MonomialFlow]) -> list[list[fmpq]]:
     """Balanced sets of flows, of which every balanced set is a positive sum. Each gives the size of every flow.
 
     This is the double description method. Start from the single flows, and balance one state at a time: keep the sets
@@ -155,43 +155,44 @@ def cycles(found: Sequence[MonomialFlow]) -> list[list[fmpq]]:
     Reference: K. Fukuda and A. Prodon, Double description method revisited, in Combinatorics and Computer Science,
     Springer, 1996, 91–111.
     """
-    rays = [[fmpq(1 if i == j else 0) for j in range(len(found))] for i in range(len(found))]
-    for state in range(len(found[0].effects)):
-        nets = [(ray, sum(size * flow.effects[state] for size, flow in zip(ray, found, strict=True))) for ray in rays]
+    rays = [list(map(fmpq, _alone(i, len(all_flows)))) for i in range(len(all_flows))]
+    for state in range(len(all_flows[0].effects)):
+        effects = [flow.effects[state] for flow in all_flows]
+        nets = [(ray, sum(map(mul, ray, effects))) for ray in rays]
         balanced = [ray for ray, net in nets if net == 0]
         for (filler, gain), (drainer, loss) in product(nets, repeat=2):
             if gain > 0 > loss:
                 balanced.append([gain * b - loss * a for a, b in zip(filler, drainer, strict=True)])
         by_support = {frozenset(variables_in(ray)): ray for ray in balanced}
-        require(len(by_support) <= 5 * _MAX_CYCLES, "the flows have few cycles")
+        require(len(by_support) <= 5 * MAX_CYCLES, "the flows have few cycles")
         rays = [ray for support, ray in by_support.items() if not any(other < support for other in by_support)]
-    require(0 < len(rays) <= _MAX_CYCLES, "the flows have few cycles")
+    require(0 < len(rays) <= MAX_CYCLES, "the flows have few cycles")
     return rays
 
 
-def _rates_in_z(found: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: FormulaReader) -> list[Terms]:
+def _rates_in_z(all_flows: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: FormulaReader) -> list[Terms]:
     """Each state's rate x′. A flow is its size at x*, times its monomial in z."""
-    rates: list[Terms] = [defaultdict(lambda: convert.number(0)) for _ in found[0].effects]
-    for flow, size in zip(found, sizes, strict=True):
+    rates: list[Terms] = [defaultdict(lambda: convert.number(0)) for _ in all_flows[0].effects]
+    for flow, size in zip(all_flows, sizes, strict=True):
         for rate, effect in zip(rates, flow.effects, strict=True):
             rate[flow.powers] += convert.number(effect) * size
     return rates
 
 
 def derivative_table(
-    found: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: FormulaReader
+    all_flows: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: FormulaReader
 ) -> dict[Powers, list[Ratio]]:
     """V′ = Σ c(1 − 1/z)x′. For each monomial but the constant, what multiplies each weight c in its coefficient.
 
     That of a lone G is added to its z, and is then negated, as hypothesis 4 says.
     """
-    rows: dict[Powers, list[Ratio]] = defaultdict(lambda: [convert.number(0)] * len(found[0].effects))
-    for flow, size in zip(found, sizes, strict=True):
+    rows: dict[Powers, list[Ratio]] = defaultdict(lambda: [convert.number(0)] * len(all_flows[0].effects))
+    for flow, size in zip(all_flows, sizes, strict=True):
         for state, effect in enumerate(flow.effects):
             rows[flow.powers][state] += convert.number(effect) * size
             rows[divided_by_variable(flow.powers, state)][state] -= convert.number(effect) * size
-    for positions in {flow.saturation for flow in found if flow.saturation}:
-        z, G = (_alone(position, len(found[0].powers)) for position in positions)
+    for positions in {flow.saturation for flow in all_flows if flow.saturation}:
+        z, G = (_alone(position, len(all_flows[0].powers)) for position in positions)
         rows[z] = list(map(add, rows[z], rows[G]))
         rows[G] = [-entry for entry in rows[G]]
     return {powers: row for powers, row in rows.items() if any(powers) and not all(x.is_zero for x in row)}
@@ -210,7 +211,8 @@ def _only_the_equilibrium_stays(monomials: Sequence[Powers], rates: Sequence[Ter
     ones = list(monomials)
     for _ in states:
         for z, rate in zip(states, rates, strict=True):
-            if _is_one(z, ones) and (monomial := _forced_to_one(rate, ones)):
+            monomial = _forced_to_one(rate, ones) if _is_one(z, ones) else None
+            if monomial:
                 ones.append(monomial)
     return all(_is_one(z, ones) for z in states)
 

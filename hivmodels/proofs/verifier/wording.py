@@ -51,10 +51,11 @@ def positivity(general: System | None) -> Theorem:
     return _holds("positivity", general, evidence)
 
 
-def leak(system: System, found: Leak, *, rate: float, changes: Sequence[ChangeData]) -> Theorem:
-    when = f"After the change at t = {changes[found['period'] - 1]['at']:g}, at" if found["period"] else "At"
-    point = describe_values({name: float(system.convert(found["point"][name]).value) for name in system.states})
-    evidence = f"{when} {point}, the rate of change of {plain_name(found['state'])} is {rate:.4g}."
+def leak(system: System, witness: Leak, *, rate: float, changes: Sequence[ChangeData]) -> Theorem:
+    period = witness["period"]
+    when = f"After the change at t = {changes[period - 1]['at']:g}, at" if period else "At"
+    point = describe_values({name: float(system.convert(witness["point"][name]).value) for name in system.states})
+    evidence = f"{when} {point}, the rate of change of {plain_name(witness['state'])} is {rate:.4g}."
     return replace(_holds("positivity", None, evidence), verdict="false")
 
 
@@ -145,26 +146,25 @@ def _attracts(system: System, hypothesis: str, subject: str, evidence: str) -> T
     return Theorem("holds", "identity" if system.free else "certificate", evidence, name="global", statement=statement)
 
 
-def comparison(general: System, found: Compared) -> Theorem:
-    if not found.F:  # with no F, there is no R₀
+def comparison(general: System, compared: Compared) -> Theorem:
+    if not compared.F:  # with no F, there is no R₀
         hypothesis = "the linearised infection dies out"
     else:
-        hypothesis = " and ".join(
-            dict.fromkeys([*(formulas.condition(general, x) for x in found.conditions), "R₀ < 1"])
-        )
-    limits = [formulas.limit(general, slack, "≤") for slack in found.bounds]
-    limits += [formulas.limit(general, slack, "=") for slack in found.equalities]
+        conditions = [formulas.condition(general, pivot) for pivot in compared.conditions]
+        hypothesis = " and ".join(dict.fromkeys([*conditions, "R₀ < 1"]))
+    limits = [formulas.limit(general, slack, "≤") for slack in compared.bounds]
+    limits += [formulas.limit(general, slack, "=") for slack in compared.equalities]
     where = f"Every solution tends to the region {', '.join(limits)}. There the" if limits else "The"
     evidence = f"{where} infected obey x′ ≤ (F − V)x, by the signs of the coefficients."
     if not general.free:
         evidence += " So infection dies out if the disease-free state is stable."
-    if found.F:
-        evidence += f" R₀ is the spectral radius of FV⁻¹, and Fx is {formulas.new_infections(general, found.F)}."
+    if compared.F:
+        evidence += f" R₀ is the spectral radius of FV⁻¹, and Fx is {formulas.new_infections(general, compared.F)}."
     theorem = _attracts(general, hypothesis, "the disease-free state", evidence)
-    if not found.pieces:
+    if not compared.pieces:
         return theorem
     remark = f"If {hypothesis}, then ℒ falls wherever {_region(general, limits)}."
-    return formulas.with_linear_function(theorem, general, found, remark)
+    return formulas.with_linear_function(theorem, general, compared, remark)
 
 
 def volterra(
