@@ -32,8 +32,8 @@ class Constant(NamedTuple):
 
     #: The variable itself, as a formula that holds the constant.
     formula: Expr
-    #: The variable's true value; or None if it stands for any positive number.
-    value: arb | None
+    #: The variable's true value; or NaN if it stands for any positive number.
+    value: arb
     low: fmpq = fmpq(0)
     high: fmpq = fmpq(1)
 
@@ -98,11 +98,11 @@ class FormulaReader:
 
     @property
     def encloses_a_constant(self) -> bool:
-        return any(constant.value is not None for constant in self.constants)
+        return any(constant.value.is_finite() for constant in self.constants)
 
     def spare_values(self) -> list[arb]:
         """The true value of each spare variable. One that is not in use is 1, and one that is free has none."""
-        values = [arb.nan() if constant.value is None else constant.value for constant in self.constants]
+        values = [constant.value for constant in self.constants]
         return values + [arb(1)] * (len(self.spare) - len(values))
 
     def number(self, value: fmpq | int) -> Ratio:
@@ -144,7 +144,7 @@ class FormulaReader:
     def _call(self, node: Expr, args: list[Ratio]) -> Ratio:
         """A function of constants."""
         if isinstance(node, sympy.exp) and self.keeps_exponentials and not args[0].is_zero:
-            return self._new_variable(Constant(node, None))
+            return self._new_variable(Constant(node, arb.nan()))
         if not all(map(self._is_constant, args)):
             raise UndecidedError(f"{excerpt(node)} is not a quotient of polynomials in the states")
         if isinstance(node, Relation):
