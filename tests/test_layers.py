@@ -6,11 +6,14 @@ import subprocess
 import sys
 from collections import Counter
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 
+from hivmodels.released import MOVED
+
 PACKAGE = Path(__file__).parents[1] / "hivmodels"
-SHARED = ["errors", "core", "solvers", "analyses", "proofs", "checks", "catalogue", "display", "papers"]
+SHARED = "errors syntax exact core solvers analyses proofs claims catalogue display papers".split()
 #: Runs first in each script below.
 WITHOUT_COMPILERS = "import sys; sys.modules.update(dict.fromkeys(['numba', 'llvmlite', 'libsbml', 'clarabel']))\n"
 
@@ -27,10 +30,6 @@ def run(script, **environment):
 def test_a_layer_imports_nothing_above_it(layer):
     nodes = [node for path in (PACKAGE / layer).rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))]
     modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    # Two files are no more than the old address of a tool, and the forwarder imports nothing until it is asked.
-    modules -= {"hivmodels.released", "hivmodels.toolbox.report.contents"} if layer in ("display", "papers") else set()
-    if layer == "analyses":
-        modules -= {"hivmodels.analyses.elasticities", "hivmodels.toolbox.sweeps.global_sensitivity"}
     imported = {module.split(".")[1] for module in modules if module.startswith("hivmodels.")}
     assert imported <= set(SHARED[: SHARED.index(layer) + 1])
 
@@ -48,7 +47,8 @@ figures = plot.diagram(model), plot.trajectory(run), plot.infected(run), plot.bi
 assert all(figure.axes for figure in figures) and proofs.invariance(model, proofs.Domain.of(model))
 assert all("<table" in result._repr_html_() for result in (model, run, found))
 assert all(map(claims, paper_names()))
-print([name for name in sys.modules if name.startswith(("hivmodels.toolbox", "hivmodels.released."))])
+tools = ("hivmodels.toolbox", "hivmodels.released.", "hivmodels.proofs.search", "hivmodels.proofs.verifier")
+print([name for name in sys.modules if name.startswith(tools)])
 """
     assert run(WITHOUT_COMPILERS + script).stdout == "[]\n"
 
@@ -73,6 +73,15 @@ assert np.isclose(hivmodels.fit(decay, data, "k", "poisson", starts=2).estimates
 """
     warned = run(start + script, **environment).stderr
     assert (warned.count("UserWarning: the compiled solver is not available"), cause in warned) == (1, True)
+
+
+@pytest.mark.slow
+def test_every_old_address_leads_to_the_new_one():
+    for old, new in MOVED.items():
+        assert resolve_name(f"hivmodels.{old}") is resolve_name(f"hivmodels.{new}")
+    assert resolve_name("hivmodels.checks.ledger:Claim") is resolve_name("hivmodels.claims.ledger:Claim")
+    with pytest.raises(AttributeError, match="has no attribute 'other'"):
+        resolve_name("hivmodels.display.errata:other")
 
 
 def test_no_two_classes_share_a_name():
