@@ -14,10 +14,10 @@ from scipy.integrate import solve_ivp
 
 from hivmodels import AccuracyWarning, AnalysisError, IntegrationError, analyse, define, load, simulate, sweep, sweep_r0
 from hivmodels.analyses.baseline import Baseline
-from hivmodels.analyses.parts import r0_in_parts
 from hivmodels.claims.positivity import positivity
 from hivmodels.claims.stated import stated_claims
 from hivmodels.display.plots import plot_bifurcation
+from hivmodels.proofs.parts import r0_in_parts
 from hivmodels.syntax.arithmetic import evaluate
 from hivmodels.syntax.inlining import dependency_order
 

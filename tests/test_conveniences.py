@@ -69,7 +69,7 @@ def test_a_declared_pi_keeps_its_meaning_and_a_forgotten_one_is_noticed():
         define(**tank)
 
 
-def test_a_proof_rounds_pi_and_says_so():
+def test_a_proof_encloses_pi():
     model = define(
         infected=["I"],
         parameters={"beta": "pi", "gamma": 1},
@@ -80,7 +80,7 @@ def test_a_proof_rounds_pi_and_says_so():
     proof = hivmodels.prove(model, progress=False)
     assert hivmodels.verify(proof.certificate, model=model).valid
     assert proof.equilibria[1].state["S"] == pytest.approx(1 / math.pi)
-    assert proof["positivity"].verdict == "holds" and "3.14159" in proof["positivity"].evidence
+    assert proof["positivity"].verdict == "holds"
 
 
 @pytest.mark.slow

@@ -18,6 +18,8 @@ from hivmodels.analyses.threshold import NextGeneration
 from hivmodels.core.model import Model
 from hivmodels.core.shown import Shown
 from hivmodels.core.writing import meaning_data
+from hivmodels.errors import AnalysisError
+from hivmodels.syntax.expressions import TIME
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +121,8 @@ def analyse(model: Model, vary: str | None = None, at: float | None = None) -> A
 
 def analyse_baseline(model: Model, baseline: Baseline, vary: str | None = None) -> Analysis:
     """As `analyse`, for a caller that already has the model's baseline."""
+    if not model.declares_t and model.inline(model.meaning.population).has(TIME):
+        raise AnalysisError("the population depends on t, so an equilibrium has no one prevalence; give --at T")
     bifurcation = None if vary is None else bifurcate(baseline, vary)
     rest = with_invasion_numbers(baseline, baseline.disease_free)
     others = [with_invasion_numbers(baseline, point) for point in other_equilibria(baseline)]

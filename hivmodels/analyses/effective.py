@@ -5,6 +5,7 @@ form x′ = (F − V)x at every state, and not only where infection is rare. The
 It is R₀·S/N in the textbook models, and exactly 1 at an endemic equilibrium.
 """
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -14,6 +15,7 @@ from sympy import Expr, Symbol
 from hivmodels.analyses.formulas import at_point
 from hivmodels.analyses.threshold import NextGeneration
 from hivmodels.core.description import symbols
+from hivmodels.core.flows import Flow
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.errors import AnalysisError
@@ -65,27 +67,38 @@ def _matrix_entries(model: Model) -> list[Expr]:
     changed = {name for change in model.changes for name in change.values}
     derived = {name: x for name, x in model.parameters.items() if x.free_symbols and name not in changed}
     write_out = Inliner({**derived, **model.definitions})
-    rows = [[rate] for rate in model.meaning.new_infections.values()]
+    rows = [[Flow(None, name, rate)] for name, rate in model.meaning.new_infections.items()]
     for name in model.infected:
-        gains = [flow.rate for flow in model.flows if flow.target == name]
-        rows.append(gains + [-flow.rate for flow in model.flows if flow.source == name])
+        inflows = [flow for flow in model.flows if flow.target == name]
+        rows.append(inflows + [replace(flow, rate=-flow.rate) for flow in model.flows if flow.source == name])
     entries = []
-    for rates, state in product(rows, symbols(model.infected)):
-        entries.append(sympy.Add(*(_per_case(model, write_out(rate), state) for rate in rates)))
+    for flows, state in product(rows, symbols(model.infected)):
+        parts = [_part_of_flow(model, replace(flow, rate=write_out(flow.rate)), state) for flow in flows]
+        entries.append(sympy.Add(*parts))
     return entries
 
 
-def _per_case(model: Model, rate: Expr, state: Symbol) -> Expr:
+def _part_of_flow(model: Model, flow: Flow, state: Symbol) -> Expr:
+    """A flow out of an infected state is due to that state alone. Reinfection qLI is the rate qI per member of L."""
+    source = Symbol(flow.source) if flow.source in model.infected else None
+    if source is None or at_point(model, [flow.rate], {source: sympy.S.Zero}) != [0]:
+        return _per_case(model, flow.rate, state, cases=set(symbols(model.infected)))
+    if state != source:
+        return sympy.S.Zero
+    return _per_case(model, flow.rate, source, cases={source})
+
+
+def _per_case(model: Model, rate: Expr, state: Symbol, cases: set[Symbol]) -> Expr:
     """The part of a rate that is due to the cases in one state, divided by their number."""
-    cases = rate.free_symbols & {*symbols(model.infected)}
+    cases = cases & rate.free_symbols
     if state not in cases:
         return sympy.S.Zero
     at_rest = at_point(model, rate.args, dict.fromkeys(cases, sympy.S.Zero))
     vanishing = [part for part, value in zip(rate.args, at_rest, strict=True) if value == 0]
     if rate.is_Add and not (rate - sympy.Add(*vanishing)).has(*cases):
-        return sympy.Add(*(_per_case(model, term, state) for term in vanishing))
+        return sympy.Add(*(_per_case(model, term, state, cases) for term in vanishing))
     if rate.is_Mul and len(vanishing) == 1:
-        return rate / vanishing[0] * _per_case(model, vanishing[0], state)
+        return rate / vanishing[0] * _per_case(model, vanishing[0], state, cases)
     if len(cases) > 1:
         raise AnalysisError(f"R(t) has no single meaning: {excerpt(rate)} is not a sum of rates per case")
     return rate / state

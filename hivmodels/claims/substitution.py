@@ -27,7 +27,7 @@ from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array, call, compiled_flows, compiled_rhs, infected_mask, input_vector
 from hivmodels.errors import AnalysisError, ModelError
 from hivmodels.exact.balls import BITS, Balls, enclose, parameter_balls, precise
-from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.reading import RatioReader
 from hivmodels.proofs.equality import is_identity
 from hivmodels.proofs.search.text import case_of
 from hivmodels.proofs.signs import is_positive
@@ -188,7 +188,7 @@ class StateClaim:
             model = at.model
             formulas = [Symbol(name) - quantity.expression for name, quantity in self.states.items()]
             spare = case_of(at.given).equations.count_calls(*formulas)
-            read = FormulaReader(model.states, model.parameters, spare)
+            read = RatioReader(model.states, model.parameters, spare)
             equations = [read(equation).top for equation in self._equations(model).values()]
             nonzero = list(read.divisors)
             if self.endemic:
@@ -233,7 +233,7 @@ class StateClaim:
         return None
 
 
-def _is_impossible(ideal: Ideal, read: FormulaReader) -> bool:
+def _is_impossible(ideal: Ideal, read: RatioReader) -> bool:
     """Whether the equations have no solution; or have real ones only if some constant had another value."""
     if ideal.is_inconsistent or not read.constants:
         return ideal.is_inconsistent

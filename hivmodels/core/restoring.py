@@ -1,7 +1,12 @@
-"""A model with its implicit classes put back: S′ and I′, in place of I′ and S = N − I."""
+"""A model with its implicit classes put back: S′ and I′, in place of I′ and S = N − I.
+
+If N is a state, this is a change of variables. If N is a constant, then S′ is −I′ exactly, so that S + I is conserved,
+and the two models are the same where S + I = N. Elsewhere the restored one means nothing.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import sympy
 from sympy import Expr, Symbol
@@ -13,13 +18,13 @@ from hivmodels.core.implicit import ImplicitClass, with_class
 from hivmodels.core.phrases import with_names
 from hivmodels.exact.balls import BITS, enclose, named_values, precise
 from hivmodels.syntax.arithmetic import substitute
+from hivmodels.syntax.inlining import dependency_order
 
 
 def with_every_class(model: AnyModel) -> AnyModel:
     """Each implicit class becomes a state, and each state that is a total becomes a definition."""
     meaning = model.meaning
-    follows_a_table = any(x.size.has(*symbols(model.tables)) for x in meaning.implicit)  # which has no rate of change
-    if not meaning.implicit or follows_a_table:
+    if not meaning.implicit or any(_size_changes(model, implicit) for implicit in meaning.implicit):
         return model
     starts = {Symbol(name): value for name, value in model.initial.items()}
     added = [x for x in meaning.implicit if not (x.is_empty and _stays_empty(model, x))]
@@ -48,44 +53,57 @@ def with_every_class(model: AnyModel) -> AnyModel:
     return restored
 
 
+def _size_changes(model: Description, implicit: ImplicitClass) -> bool:
+    """Whether a table or a timed change alters a constant size. No equation would then say where the people go."""
+    changing = {*model.tables, *chain.from_iterable(change.values for change in model.changes)}
+    for name in dependency_order(model.parameters):
+        if model.parameters[name].has(*symbols(changing)):
+            changing.add(name)
+    return bool(implicit.size.has(*symbols(changing)))
+
+
 def _stays_empty(model: Description, implicit: ImplicitClass) -> bool:
+    """A change could fill the class, by moving people or by freeing a derived parameter from its formula."""
     starts = {Symbol(name): value for name, value in model.initial.items()}
-    is_moved = any(change.moves for change in model.changes)
-    return not is_moved and model.exact_value(substitute(implicit.formula, starts)) == 0
+    may_fill = any(change.moves or change.values.keys() - set(model.inputs) for change in model.changes)
+    return not may_fill and model.exact_value(substitute(implicit.formula, starts)) == 0
 
 
 def _equations(model: Description, added: Sequence[ImplicitClass]) -> dict[str, Expr]:
     table = model.meaning.table
     terms = {name: table.named_terms_of(rate) for name, rate in model.equations.items()}
+    rates = {name: as_sum(own) for name, own in terms.items()}
+    equations = {}
     for implicit in added:
         for name in implicit.members:
-            terms[name] = with_class(terms[name], name, implicit, table)
-    equations = {implicit.name: _equation_of(implicit, terms, model) for implicit in added}
-    equations |= {name: as_sum(own) for name, own in terms.items() if name not in model.meaning.totals}
-    inside_functions = {implicit.formula: Symbol(implicit.name) for implicit in added}  # as in max(0, N − I)
-    return {name: with_names(table, rate.xreplace(inside_functions)) for name, rate in equations.items()}
+            rates[name] = _member_rate(with_class(terms[name], name, implicit, table), implicit, model)
+        equations[implicit.name] = _equation_of(implicit, rates)
+    equations |= {name: rate for name, rate in rates.items() if name not in model.meaning.totals}
+    return {name: with_names(table, rate) for name, rate in equations.items()}
 
 
-def _equation_of(implicit: ImplicitClass, terms: Mapping[str, Terms], model: Description) -> Expr:
-    """The class gains whatever its population gains and the members do not."""
+def _member_rate(terms: Terms, implicit: ImplicitClass, model: Description) -> Expr:
+    """The births μN into a member are written μ(S + I + R), so that they do not drain an empty implicit class."""
     states = symbols([*model.states, implicit.name])
-    if implicit.size in states:
-        return as_sum(terms[implicit.size.name]) - sympy.Add(*(as_sum(terms[name]) for name in implicit.members))
-    # The births μN into other classes are taken as μ(S + I + R), so that they do not drain an empty class.
     per_head = sympy.Add(*symbols([implicit.name, *implicit.members])) / implicit.size
-    losses = []
-    for name in implicit.members:
-        losses += [number * x * (1 if x.has(*states) else per_head) for x, number in terms[name].items()]
-    return -sympy.Add(*losses)
+    rate = sympy.S.Zero
+    for product, number in terms.items():
+        is_births = number > 0 and not product.has(*states) and implicit.size not in states
+        rate += number * product * (per_head if is_births else 1)
+    return rate.xreplace({implicit.formula: Symbol(implicit.name)})  # inside functions too, as in max(0, N − I)
+
+
+def _equation_of(implicit: ImplicitClass, rates: Mapping[str, Expr]) -> Expr:
+    """The class gains whatever its population gains and the members do not."""
+    return rates.get(str(implicit.size), 0) - sympy.Add(*(rates[name] for name in implicit.members))
 
 
 def _with_moves_of(added: Sequence[ImplicitClass], change: Change, model: Description) -> Change:
-    """Whoever a change takes from the members goes to the implicit class, and so does any rise in the size."""
-    after = {Symbol(name): value for name, value in {**change.values, **change.moves}.items()}
+    """Whoever a change takes from the members goes to the implicit class, and so does any rise in a total."""
+    after = {Symbol(name): value for name, value in change.moves.items()}
     moves = {name: value for name, value in change.moves.items() if name not in model.meaning.totals}
     for implicit in added:
-        formula = implicit.formula if implicit.size in after else model.inline(implicit.formula)
-        rise = substitute(formula, after) - formula
+        rise = substitute(implicit.formula, after) - implicit.formula
         if rise:
             moves[implicit.name] = Symbol(implicit.name) + rise
     return replace(change, moves=moves)

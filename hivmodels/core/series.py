@@ -16,6 +16,7 @@ from sympy import Expr, Symbol
 
 from hivmodels.exact import balls
 from hivmodels.exact.balls import BITS, Balls, enclose, is_nonzero, precise
+from hivmodels.syntax.arithmetic import KeptPower
 from hivmodels.syntax.switches import Condition, If, Relation, cases
 
 #: Powers of ε kept beyond the leading one, and the most terms kept.
@@ -116,7 +117,7 @@ def _apply(function: type, args: list[Series]) -> Series:
         return total(args)
     if function is sympy.Mul:
         return reduce(Series.__mul__, args)
-    if function is sympy.Pow:
+    if function in (sympy.Pow, KeptPower):
         return _power(*args)
     if function is sympy.Min:
         return reduce(_smaller, args)

@@ -186,8 +186,6 @@ def _arrows(graph: pygraphviz.AGraph, labels: Mapping[tuple[str, str], str], box
 def visible_flows(model: Model) -> list[Flow]:
     """Without what is left of a loss when its shares sum to 1, by their formulas or by their values."""
 
-    model = model.restored
-
     def is_spent(share: Expr) -> bool:
         return bool(
             share.as_coeff_Add()[0] == 1

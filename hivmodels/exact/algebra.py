@@ -10,7 +10,7 @@ from sympy import Expr
 
 from hivmodels.errors import TooLargeError
 from hivmodels.exact.ratios import Limits, Ratio, as_formula, rational
-from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.reading import RatioReader
 
 MAX_PRODUCT_TERMS = 50_000_000
 MAX_EXPANDED = 200
@@ -27,7 +27,7 @@ def as_ratio(expression: Expr, first: Sequence[Expr] = (), limit: int = MAX_PROD
     variables = [*first, *sorted(_variables(expression) - set(first), key=sympy.default_sort_key)]
     if len(variables) > MAX_VARIABLES:
         raise TooLargeError("the expression has too many names to simplify")
-    read = FormulaReader(variables, {}, limits=Limits.on_products(limit), order="lex")
+    read = RatioReader(variables, {}, limits=Limits.on_products(limit), order="lex")
     return read(expression), variables
 
 

@@ -9,7 +9,7 @@ import sympy
 from flint import arb, ctx, fmpq
 from sympy import Expr
 
-from hivmodels.syntax.arithmetic import MAX_EXPONENT
+from hivmodels.syntax.arithmetic import MAX_EXPONENT, KeptPower
 from hivmodels.syntax.inlining import dependency_order
 from hivmodels.syntax.switches import If, Relation, Switch, cases
 
@@ -31,6 +31,7 @@ _OPERATIONS: dict[type, Callable[..., arb]] = {
     sympy.Add: lambda *terms: sum(terms, arb(0)),
     sympy.Mul: lambda *factors: prod(factors, start=arb(1)),
     sympy.Pow: power,
+    KeptPower: power,
     type(sympy.E): arb.const_e,
     type(sympy.pi): arb.pi,
     sympy.exp: arb.exp,

@@ -38,7 +38,7 @@ class Constant(NamedTuple):
     high: fmpq = fmpq(1)
 
 
-class FormulaReader:
+class RatioReader:
     """Called on a formula, gives it as a ratio in the `variables`. Any other name is looked up in `named`.
 
     There are `spare` variables for constants. With `keeps_exponentials`, an exponential is not enclosed, but stands for

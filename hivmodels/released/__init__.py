@@ -28,7 +28,7 @@ MOVED = {
     "display.treatment": "toolbox.report.contents",
     "toolbox.claims": "claims",
     "toolbox.elasticities": "analyses.elasticities",
-    "toolbox.parts": "analyses.parts",
+    "toolbox.parts": "proofs.parts",
     "toolbox.prover": "proofs.search",
     "toolbox.verifier": "proofs.verifier",
     "toolbox.verifier.markup": "toolbox.report.proof_markup",

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import cache
+from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
@@ -14,6 +15,30 @@ MAX_EXPONENT = 1000
 MAX_NUMBER_BITS = 4000
 _MAX_LOG = 700
 _LARGEST = sympy.Integer(10) ** 305
+
+
+class KeptPower(sympy.Function):
+    """A power of two numbers that is too long to work out, such as 0.37^0.123. It is kept as it is, and not rounded."""
+
+    nargs = 2
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        base, exponent = (sympy.N(arg, prec) for arg in self.args)
+        return base**exponent
+
+    def _sympystr(self, printer: Any) -> str:
+        base, exponent = map(printer._print, self.args)
+        return f"(({base})**({exponent}))"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        base, exponent = map(printer._print, self.args)
+        text = rf"\left({base}\right)^{{{exponent}}}"
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+    def _pythoncode(self, printer: Any) -> str:
+        return repr(evaluate(self, {}))
+
+    _numpycode = _javascript = _pythoncode
 
 
 def exact(value: float) -> Expr:
@@ -39,6 +64,7 @@ _ARITHMETIC: dict[type, Callable[..., float]] = {
     sympy.Add: lambda *terms: math.fsum(terms),
     sympy.Mul: lambda *factors: math.prod(factors),
     sympy.Pow: math.pow,
+    KeptPower: math.pow,
     sympy.exp: math.exp,
     sympy.log: math.log,
     sympy.sin: math.sin,
@@ -112,9 +138,9 @@ def power(base: Expr, exponent: Expr) -> Expr:
         raise ModelError(f"a power is too large or too small to work with (exponents go up to {MAX_EXPONENT})")
     # Exactly, 0.9999^365 has thousands of digits and 0.37^0.123456789 takes for ever.
     awkward = size * _bits(number) > MAX_NUMBER_BITS or (exponent.is_Rational and exponent.q > 12)
-    if awkward and abs(number) != 1:
-        magnitude = exact(abs(evaluate(number, {})) ** evaluate(exponent, {})) if number else number**exponent
-        return magnitude * (sympy.sign(number) * rest) ** exponent
+    if awkward and number not in (-1, 0, 1):
+        sign = sympy.S(-1 if evaluate(number, {}) < 0 else 1)
+        return KeptPower(sign * number, exponent) * (sign * rest) ** exponent
     return base**exponent
 
 

@@ -232,3 +232,18 @@ def test_an_infected_state_that_only_births_enter_keeps_the_shares_whole():
     equations = {"S": "(S + I)/10 - S*I/(S + I + C)", "I": "S*I/(S + I + C) - I/2", "C": "I/10 - C"}
     model = define(infected=["I", "C"], initial=dict.fromkeys(equations, 1), equations=equations)
     assert reproduction_number(model) == pytest.approx(1 / 0.6)
+
+
+@pytest.mark.slow
+def test_a_long_power_of_numbers_is_solved_swept_analysed_shown_and_exported(tmp_path):
+    model = sis(births="0.37^0.123*b*(S + I)", beta="1 - 0.9999^365.25")
+    births, beta = 0.37**0.123 * 0.03, 1 - 0.9999**365.25
+    export(model, tmp_path / "model.toml")
+    export(model, tmp_path / "model.xml")
+    for copy in (model, load(tmp_path / "model.toml"), load(tmp_path / "model.xml")):
+        assert analyse(copy).r0 == pytest.approx(beta / births)
+    total = 100 * math.exp(10 * (births - 0.01))
+    assert simulate(model, [10]).total[0] == pytest.approx(total)
+    assert hivmodels.sweep(model, {"mu": [0.01]}, [10]).values.sum() == pytest.approx(total)
+    assert repr(0.37**0.123) in hivmodels.sliders(model, {"b": 1}).specification()["systems"][0]["rates"]
+    assert "Not available" not in hivmodels.report(model)["The reproduction number"]

@@ -191,3 +191,56 @@ def test_no_files_of_the_core_import_each_other_in_a_circle():
     }
     order = list(TopologicalSorter(uses).static_order())
     assert order.index("meaning") < order.index("description") < order.index("model")
+
+
+def test_two_age_classes_each_have_their_own_susceptibles():
+    force = "a*(I + J)/10"
+    equations = {"I": f"{force}*(200 - I) - (g + 0.05 + mu)*I", "J": f"{force}*(500 - J) + 0.05*I - (g + mu)*J"}
+    model = typed("I J", {"I": 10, "J": 0}, **equations)
+    assert analyse(model).endemic[0].prevalence == pytest.approx(1 - 0.22 / 0.7)
+    assert hivmodels.effective_reproduction_number(simulate(model, [500])) == pytest.approx([1])
+    assert hivmodels.plot.diagram(model).axes
+
+
+@pytest.mark.parametrize("divisor", ["(L/mu)", "(L/mu - Q)"])
+def test_a_divisor_shows_a_dropped_class_however_its_size_is_written(divisor):
+    infection = f"b*S*I/{divisor}"
+    equations = {"S": f"L - {infection} - mu*S", "I": f"{infection} - (g + h + mu)*I", "Q": "h*I - (g + mu)*Q"}
+    assert simulate(typed("I Q", {"S": 990, "I": 10, "Q": 0}, **equations), [50]).total == pytest.approx([1000])
+
+
+@pytest.mark.parametrize(
+    ("infected", "equations", "r0", "incidence"),
+    [
+        (
+            "E I",
+            {"E": "0.9*(1 - E - I - R)*I - 0.32*E", "I": "0.3*E - 0.22*I", "R": "0.2*I - 0.02*R"},
+            0.27 / 0.0704,
+            0.9 * 0.97 * 0.01,
+        ),
+        (
+            "I",
+            {"V": "0.1*(1 - V - I) - 0.24*V*I - 0.07*V", "I": "0.8*(1 - I - 0.7*V)*I - 0.22*I"},
+            0.8 * (1 - 7 / 17) / 0.22,
+            0.8 * 0.983 * 0.01,
+        ),
+    ],
+)
+def test_rates_may_be_plain_numbers(infected, equations, r0, incidence):
+    model = typed(infected, dict.fromkeys(equations, 0.01), **equations)
+    run = simulate(model, [0])
+    assert (analyse(model).r0, run["incidence"][0], run.total[0]) == pytest.approx((r0, incidence, 1))
+
+
+@pytest.mark.parametrize("leaving", ["a*E*I + (g + mu)*E", "E*(a*I + g + mu)"])
+def test_reinfection_is_a_rate_of_leaving_in_r_of_t(leaving):
+    equations = {"S": "L - b*S*I/N - mu*S", "E": f"b*S*I/N - ({leaving})", "I": "a*E*I + g*E - h*I"}
+    run = simulate(typed("E I", {"S": 900, "E": 5, "I": 10}, **equations), [0])
+    assert hivmodels.effective_reproduction_number(run) == pytest.approx([0.81 * 0.3 / 0.32 / 0.4])
+
+
+def test_a_population_that_follows_the_clock_needs_a_time():
+    model = case("no-S-counts", population="N*(1 + t)")
+    with pytest.raises(ModelError, match="give --at T"):
+        analyse(model)
+    assert analyse(model, at=1).endemic[0].prevalence == pytest.approx(0.3)

@@ -8,14 +8,14 @@ from flint import arb, fmpq
 from sympy import Expr
 
 from hivmodels.exact.ratios import Ratio
-from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.reading import RatioReader
 from hivmodels.proofs.verifier.factors import ExponentialReader
 from hivmodels.proofs.verifier.system import System
 
 DIGITS = 30
 
 
-class RoundingReader(FormulaReader):
+class RoundingReader(RatioReader):
     def _enclosed(self, node: Expr, ball: arb) -> Ratio:
         value = sympy.Rational(ball.mid().str(DIGITS, radius=False))
         return self.number(fmpq(value.p, value.q))

@@ -19,7 +19,7 @@ from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError
 from hivmodels.exact.ratios import Ratio, evaluated
-from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.reading import RatioReader
 from hivmodels.proofs.search.approximate import rounded
 from hivmodels.proofs.search.bounds import least_weights
 from hivmodels.proofs.search.charts import leaders
@@ -156,7 +156,7 @@ def _volterra_weights(system: System) -> Iterator[dict[str, str]]:
     rays = np.array([list(map(float, ray)) for ray in cycles(found)])
     sizes = rng.uniform(0.5, 1.5, len(rays)) @ (rays / rays.max(axis=1, keepdims=True))
     names = flow_names(found)
-    convert = FormulaReader(names, {})
+    convert = RatioReader(names, {})
     coefficients = derivative_table(found, convert.variables, convert).values()
     rows = sorted(coefficients, key=lambda row: sum(len(entry.top) for entry in row))
     table = np.array([[_value(entry, sizes) for entry in row] for row in rows])

@@ -7,10 +7,10 @@ from sympy import Expr, Matrix
 
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.formulas import present_values, with_positive_factors
-from hivmodels.analyses.parts import name_exits
 from hivmodels.core.elimination import MAX_TERMS, size, solve_linear
 from hivmodels.errors import TooLargeError
 from hivmodels.exact.algebra import factored
+from hivmodels.proofs.parts import name_exits
 from hivmodels.proofs.verifier.witnesses import Formulas, LinearPiece, LyapunovWitness
 from hivmodels.syntax.arithmetic import evaluate
 from hivmodels.syntax.expressions import parse

@@ -14,7 +14,7 @@ from hivmodels.core.model import Model
 from hivmodels.errors import ModelError
 from hivmodels.exact.algebra import factored
 from hivmodels.exact.ratios import Ratio, null_space, substituted
-from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.reading import RatioReader
 from hivmodels.exact.signs import has_positive_terms
 from hivmodels.proofs.search.text import formula
 from hivmodels.proofs.verifier.comparison import checked_equilibrium
@@ -39,7 +39,7 @@ def plain_coefficients(system: System, weights: Mapping[str, str]) -> list[str] 
     """
     all_flows = flows(system, system.indices(weights))
     names = flow_names(all_flows)
-    read = FormulaReader(names, {})
+    read = RatioReader(names, {})
     choices = _balanced_flows(all_flows, read)
     table = derivative_table(all_flows, read.variables, read)
     coefficients: list[str] = []
@@ -59,7 +59,7 @@ def _length(ratio: Ratio) -> int:
     return len(ratio.top) + len(ratio.bottom) + int(ratio.top.total_degree())
 
 
-def _balanced_flows(all_flows: Sequence[MonomialFlow], read: FormulaReader) -> list[list[Ratio]]:
+def _balanced_flows(all_flows: Sequence[MonomialFlow], read: RatioReader) -> list[list[Ratio]]:
     """For each choice of independent flows, every flow in terms of those."""
     effects: list[list[fmpq]] = [list(row) for row in zip(*(flow.effects for flow in all_flows), strict=True)]
     basis = fmpq_mat(null_space(effects)).transpose()  # a row for each flow

@@ -2,13 +2,13 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
-from sympy import Symbol
+from sympy import Expr, Symbol
 from tqdm import tqdm
 
 from hivmodels.analyses.baseline import Baseline
@@ -30,10 +30,11 @@ from hivmodels.proofs.verifier.certificate import FORMAT, conclusions
 from hivmodels.proofs.verifier.lyapunov import Chart, check_lyapunov
 from hivmodels.proofs.verifier.region import check_bounds, stays_positive
 from hivmodels.proofs.verifier.results import Proof, Theorem
+from hivmodels.proofs.verifier.subject import size_conditions
 from hivmodels.proofs.verifier.theorems import Case
 from hivmodels.proofs.verifier.witnesses import BoundWitness, ChartWitness, Leak
-from hivmodels.syntax.arithmetic import evaluate
-from hivmodels.syntax.notation import plain
+from hivmodels.syntax.arithmetic import evaluate, exact
+from hivmodels.syntax.notation import plain, source
 
 #: The most unknowns in a semidefinite programme, for a quick search and for a thorough one.
 _QUICK = 1500
@@ -66,8 +67,8 @@ def prove(model: Model, *, thorough: bool = True, progress: bool = True) -> Proo
     """
     if not isinstance(model, Model):
         raise ModelError(f"expected a model from load or define, and found {type(model).__name__}")
-    given, model = model, with_every_class(model)
-    case = case_of(model)
+    given = model
+    model, case = _with_case(given)
     tried = ""
     with tqdm(
         delay=_SECONDS_BEFORE_BAR,
@@ -82,6 +83,15 @@ def prove(model: Model, *, thorough: bool = True, progress: bool = True) -> Proo
     certificate = json.loads(json.dumps(certificate))  # just as a file would give it back
     proof = _for_readers(proof, model, case, tried=tried)
     return replace(proof if model is given else _in_given_states(proof, given), certificate=certificate)
+
+
+def _with_case(given: Model) -> tuple[Model, Case]:
+    """The model with every class as a state, and that model as the verifier sees it."""
+    model = with_every_class(given)
+    case = case_of(model)
+    if model is not given:
+        case.sizes = size_conditions(given)
+    return model, case
 
 
 def _in_given_states(proof: Proof, model: Model) -> Proof:
@@ -102,8 +112,7 @@ def _in_given_states(proof: Proof, model: Model) -> Proof:
 
 def prove_positivity(model: Model) -> Theorem:
     """The first of those theorems alone. Raises `UndecidedError` if it is not decided."""
-    model = with_every_class(model)
-    case = case_of(model)
+    model, case = _with_case(model)
     if leak := _leak(model, case):
         case.witness["leak"] = leak
     elif freed := free_parameters(model, case):
@@ -120,11 +129,22 @@ def _leak(model: Model, case: Case) -> Leak | None:
         current = without_running_totals(models[period])
         for name in current.states:
             if found := find_leak(current, name, start=0.0, end=math.inf):
-                leak = Leak(period=period, state=name, point={x: repr(value) for x, value in found[0].items()})
+                leak = Leak(period=period, state=name, point=_at_full_size(current, found[0], case.sizes))
                 with suppress(*FAILURES):
-                    Case(case.model, case.witness | {"leak": leak}).positivity()
+                    Case(case.model, case.witness | {"leak": leak}, sizes=case.sizes).positivity()
                     return leak
     return None
+
+
+def _at_full_size(model: Model, point: Mapping[str, float], sizes: Sequence[Expr]) -> dict[str, str]:
+    """The point as text. The largest class of each population takes up the rounding, so that its size is exact."""
+    texts = {name: repr(value) for name, value in point.items()}
+    values = {Symbol(name): exact(value) for name, value in point.items()}
+    for size in sizes:
+        largest = max(size.free_symbols & values.keys(), key=values.__getitem__)
+        excess = model.exact_value(model.inline(size).xreplace(values))
+        texts[largest.name] = source(values[largest] - excess)
+    return texts
 
 
 class _Search:

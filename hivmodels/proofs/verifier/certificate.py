@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from hivmodels.errors import ModelError, check_keys
 from hivmodels.proofs.verifier.results import Proof, Verification
-from hivmodels.proofs.verifier.subject import first_difference, model_data
+from hivmodels.proofs.verifier.subject import first_difference, model_data, size_conditions
 from hivmodels.proofs.verifier.system import InvalidError, require
 from hivmodels.proofs.verifier.theorems import Case
 
@@ -60,14 +60,16 @@ def verify(certificate: Source, model: "Model | None" = None) -> Verification:
     """
     data = read_certificate(certificate)
     try:
+        sizes = []
         if model is not None:
             if data["model"]["equations"].keys() != set(model.states):  # it may have a state for an implicit class
+                sizes = size_conditions(model)
                 model = model.restored
             difference = first_difference(data["model"], model)
             if difference:
                 return Verification(False, f"it is about another model: {difference}")
             data = {**data, "model": model_data(model, like=data["model"])}
-        proof = Case(data["model"], data["witness"], needs_infected=data["format"] > 1).proof()
+        proof = Case(data["model"], data["witness"], needs_infected=data["format"] > 1, sizes=sizes).proof()
         said = _as_format_2(data, proof) if data["format"] == 1 else data
         for key, computed in conclusions(proof).items():
             require(_is_same(said[key], computed), f"the certificate's {key} are those that follow from its model")

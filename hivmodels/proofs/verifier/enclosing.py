@@ -24,7 +24,7 @@ from flint import acb_poly, arb, arb_mat, arb_poly
 from hivmodels.errors import TooLargeError, UndecidedError
 from hivmodels.exact.balls import BITS, is_nonzero, precise
 from hivmodels.exact.ratios import TOO_LONG, Polynomial, factors_of, polynomial_at
-from hivmodels.exact.reading import Constant, FormulaReader
+from hivmodels.exact.reading import Constant, RatioReader
 from hivmodels.exact.signs import sign_of
 
 #: The most terms that the two polynomials of a resultant may have, multiplied together.
@@ -37,7 +37,7 @@ Balls = list[arb]
 
 @precise(4 * BITS)
 def positive_solutions(
-    equations: Sequence[Polynomial], unknowns: Sequence[int], nonzero: Sequence[Polynomial], read: FormulaReader
+    equations: Sequence[Polynomial], unknowns: Sequence[int], nonzero: Sequence[Polynomial], read: RatioReader
 ) -> list[Balls]:
     """Each solution at which the unknowns are positive and no polynomial in `nonzero` vanishes."""
     point = [arb(0)] * len(read.variables)

@@ -28,7 +28,7 @@ from sympy import Expr
 
 from hivmodels.errors import UndecidedError
 from hivmodels.exact.ratios import Ratio, evaluated, rational
-from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.reading import RatioReader
 from hivmodels.exact.signs import are_bounded
 from hivmodels.syntax.arithmetic import nodes
 from hivmodels.syntax.notation import excerpt
@@ -40,7 +40,7 @@ def factors_in(rates: Iterable[Expr], states: Iterable[str], at_values: Callable
     return [x for x in nodes(*rates) if isinstance(x, sympy.exp | sympy.tanh) and at_values(x.args[0]).has(*symbols)]
 
 
-class ExponentialReader(FormulaReader):
+class ExponentialReader(RatioReader):
     """Its variables are the states, the free parameters, two unknowns for each factor, and the spare ones."""
 
     def __init__(

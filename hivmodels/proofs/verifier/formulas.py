@@ -15,7 +15,7 @@ from sympy import Expr, Symbol
 
 from hivmodels.exact.algebra import factored
 from hivmodels.exact.ratios import Powers, Ratio, as_formula, rational, substituted, variables_in
-from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.reading import RatioReader
 from hivmodels.exact.signs import sign_of
 from hivmodels.proofs.verifier.comparison import Compared
 from hivmodels.proofs.verifier.region import limit_of_total
@@ -51,7 +51,7 @@ def rounded_bound(system: System, slack: Ratio) -> str:
     def upwards(number: fmpq) -> float:
         return float(_UPWARDS.divide(int(number.p), int(number.q)))
 
-    constant = upwards(Ratio.of(system.at_origin(slack.top)).value)
+    constant = upwards(system.constant_term(slack).value)
     sign, relation = (-1, "≤") if constant > 0 else (1, "≥")
     weights = [sign * upwards(slope) for slope in system.slopes(slack)]
     return f"{_weighted_sum(system, weights, '{:.6g}'.format)} {relation} {abs(constant):.6g}"
@@ -65,9 +65,8 @@ def _weighted_sum(system: System, weights: Sequence[float | fmpq], written: Call
 
 def limit(system: System, slack: Ratio, relation: str) -> str:
     """An affine form set against zero, exactly, with its states on the left."""
-    constant = Ratio.of(system.at_origin(slack.top), slack.bottom)
     left = _weighted_sum(system, [-slope for slope in system.slopes(slack)])
-    return f"{left} {relation} {plain(factored(in_names(system, constant)))}"
+    return f"{left} {relation} {plain(factored(in_names(system, system.constant_term(slack))))}"
 
 
 def total_limit(system: System, population: Sequence[str]) -> str:
@@ -151,7 +150,7 @@ def with_volterra_function(
     states = system.indices(witness)
     all_flows = flows(system, states)
     sizes = [flow.rate for flow in all_flows]
-    read = FormulaReader(flow_names(all_flows), {})
+    read = RatioReader(flow_names(all_flows), {})
 
     def at_equilibrium(in_flows: Ratio) -> Expr:
         """In terms of the starred states, or of the parameters alone if that is shorter."""

@@ -64,7 +64,7 @@ from hivmodels.exact.ratios import (
     relations,
     variables_in,
 )
-from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.reading import RatioReader
 from hivmodels.exact.signs import has_positive_terms, sign_of
 from hivmodels.proofs.verifier.region import others_follow
 from hivmodels.proofs.verifier.system import System, require
@@ -150,7 +150,7 @@ class Chart:
 
 def _checked_field(system: System, u: Sequence[Ratio], clock_text: str, field_texts: Sequence[str]) -> list[Terms]:
     """Hypothesis 2: clock(u)·u′ = field(u). The clock is bounded, as u is, so the rescaled time runs for ever too."""
-    read = FormulaReader([f"u{k}" for k in range(len(u))], {})
+    read = RatioReader([f"u{k}" for k in range(len(u))], {})
     clock = read(clock_text)
     field = [read(text) for text in field_texts]
     require(all(ratio.bottom == 1 for ratio in (clock, *field)) and sign_of(clock.top) > 0, "polynomial equations")

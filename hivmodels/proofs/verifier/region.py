@@ -58,7 +58,7 @@ def has_positive_starts(system: System) -> bool:
         if min(weights_of_state) < 0 or totals_with_state > 1:
             return False
     # A total is kept as Σ c·x − amount.
-    return all(sign_of(system.at_origin(total.top)) < 0 for total in system.totals)
+    return all(has_positive_terms(-system.constant_term(total)) for total in system.totals)
 
 
 def check_leak(system: System, state: str, point: Mapping[str, str]) -> float:
@@ -161,7 +161,7 @@ def limit_of_total(system: System, population: Sequence[str]) -> tuple[Ratio, li
     change = system.total(system.rates[i] for i in members)
     if not system.is_polynomial(change) or system.has_unknown(change):
         return None
-    inflow = Ratio.of(system.at_origin(change.top), change.bottom)
+    inflow = system.constant_term(change)
     losses = [Ratio.of(-system.at_origin(change.top.derivative(i)), change.bottom) for i in members]
     surplus = inflow - system.total(loss * system.x[i] for loss, i in zip(losses, members, strict=True)) - change
     if not (all(map(has_positive_terms, [inflow, *losses])) and has_no_negative_term(surplus)):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from hivmodels.errors import TooLargeError
 from hivmodels.exact.algebra import vanishes
@@ -47,6 +47,12 @@ def model_data(model: "Model", write: Callable[[Expr], str] = source, like: Mode
             {"at": step.time, "after": step.change.is_after, "set": table(settings(step))} for step in model.timeline
         ],
     }
+
+
+def size_conditions(model: "Model") -> list[Expr]:
+    """S − (N − I), for each class S that `model.restored` has and the model leaves implicit."""
+    restored = [implicit for implicit in model.meaning.implicit if implicit.name in model.restored.states]
+    return [Symbol(implicit.name) - implicit.formula for implicit in restored]
 
 
 def first_difference(data: ModelData, model: "Model") -> str:

@@ -253,6 +253,10 @@ class System:
         """The polynomial with every state empty."""
         return polynomial.subs(dict.fromkeys(range(self.size), 0))
 
+    def constant_term(self, polynomial: Ratio) -> Ratio:
+        """The value with every state empty, of a ratio whose denominator holds no state."""
+        return Ratio.of(self.at_origin(polynomial.top), polynomial.bottom)
+
     def slopes(self, form: Ratio) -> list[fmpq]:
         """The number that multiplies each state in an affine form."""
         return [form.derivative(i).value for i in range(self.size)]

@@ -14,7 +14,7 @@ witnesses.py gives the shape of each.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -25,7 +25,7 @@ from sympy import Expr, Symbol
 
 from hivmodels.errors import UndecidedError
 from hivmodels.exact.ratios import Ratio, rational
-from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.reading import RatioReader
 from hivmodels.exact.signs import has_positive_terms
 from hivmodels.proofs.verifier import wording
 from hivmodels.proofs.verifier.comparison import check_comparison, checked_equilibrium
@@ -57,7 +57,11 @@ class Attractor(NamedTuple):
 class Case:
     """One model. A witness that is missing leaves a theorem undetermined; one that is wrong raises `InvalidError`."""
 
-    def __init__(self, model: ModelData, witness: Witness, needs_infected: bool = True) -> None:
+    def __init__(
+        self, model: ModelData, witness: Witness, needs_infected: bool = True, sizes: Sequence[Expr] = ()
+    ) -> None:
+        #: For a model that was rewritten with its implicit classes: formulas that are zero where it is the given one.
+        self.sizes = sizes
         #: Format 1 lists the equilibria of a model that names no infected state, and calls them all disease-free.
         self.needs_infected = needs_infected
         self.model = model
@@ -108,7 +112,7 @@ class Case:
         earlier = dict(before.earlier)
         for name in change["set"].keys() - self.model["equations"].keys():
             require(name in parameters, "a change sets parameters and states")
-            formula = parse(change["set"][name], before.declared)
+            formula = parse(change["set"][name], {TIME.name, *before.declared})
             value = self._setting(before, formula)
             require(not value.depends_on(*range(len(self.model["equations"]))), "a parameter's new value is fixed")
             parameters[name] = formula.xreplace(copies) if value.constant is None else rational(value.constant)
@@ -152,6 +156,11 @@ class Case:
             require(leak["period"] in self.lasting_periods, "the leak is in a period that lasts")
             system = self.periods[leak["period"]]
             rate = check_leak(system, leak["state"], leak["point"])
+            point = {name: rational(system.convert(leak["point"][name]).value) for name in system.states}
+            at_leak = RatioReader([], {**system.equations.named, **point}, system.equations.count_calls())
+            require(
+                all(at_leak(size).is_zero for size in self.sizes), "the leak is in a population of the model's size"
+            )
             return wording.leak(system, leak, rate=rate, changes=changes)
         if not all(map(stays_positive, self.lasting_periods.values())):
             raise UndecidedError("some loss was not shown to shrink in proportion as its state empties")
@@ -170,7 +179,7 @@ class Case:
 
         The system's own reader would put in a conserved total's starting value, which a change may have altered.
         """
-        return FormulaReader(list(self.model["equations"]), before.named, before.count_calls(formula))(formula)
+        return RatioReader(list(self.model["equations"]), before.named, before.count_calls(formula))(formula)
 
     def boundedness(self) -> Theorem:
         if not stays_positive(self.system):

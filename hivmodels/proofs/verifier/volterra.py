@@ -39,7 +39,7 @@ from hivmodels.exact.ratios import (
     substituted,
     variables_in,
 )
-from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.reading import RatioReader
 from hivmodels.exact.signs import has_positive_terms
 from hivmodels.proofs.verifier.region import others_follow
 from hivmodels.proofs.verifier.system import System, require
@@ -77,9 +77,9 @@ def check_volterra(
 
     # Each flow at x*, in terms of one positive variable for the size of each cycle.
     rays = cycles(all_flows)
-    in_cycles = FormulaReader([f"cycle {k}" for k in range(len(rays))], {})
+    in_cycles = RatioReader([f"cycle {k}" for k in range(len(rays))], {})
     sizes = [in_cycles.combined(shares, in_cycles.variables) for shares in zip(*rays, strict=True)]
-    in_flows = FormulaReader(flow_names(all_flows), {})
+    in_flows = RatioReader(flow_names(all_flows), {})
     weights = [substituted(in_flows(text), sizes) for text in witness.values()]
     require(all(map(has_positive_terms, [*weights, *sizes])), "the weights are positive")
 
@@ -170,7 +170,7 @@ def cycles(all_flows: Sequence[MonomialFlow]) -> list[list[fmpq]]:
     return rays
 
 
-def _rates_in_z(all_flows: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: FormulaReader) -> list[Terms]:
+def _rates_in_z(all_flows: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: RatioReader) -> list[Terms]:
     """Each state's rate x′. A flow is its size at x*, times its monomial in z."""
     rates: list[Terms] = [defaultdict(lambda: convert.number(0)) for _ in all_flows[0].effects]
     for flow, size in zip(all_flows, sizes, strict=True):
@@ -180,7 +180,7 @@ def _rates_in_z(all_flows: Sequence[MonomialFlow], sizes: Sequence[Ratio], conve
 
 
 def derivative_table(
-    all_flows: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: FormulaReader
+    all_flows: Sequence[MonomialFlow], sizes: Sequence[Ratio], convert: RatioReader
 ) -> dict[Powers, list[Ratio]]:
     """V′ = Σ c(1 − 1/z)x′. For each monomial but the constant, what multiplies each weight c in its coefficient.
 

@@ -19,7 +19,6 @@ from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.bifurcation import bifurcate
 from hivmodels.analyses.elasticities import elasticities, transmission_parameter
 from hivmodels.analyses.form import check_starts
-from hivmodels.analyses.parts import r0_in_parts
 from hivmodels.claims.ledger import Claim
 from hivmodels.claims.positivity import positivity
 from hivmodels.claims.stated import stated_claims
@@ -33,6 +32,7 @@ from hivmodels.display.plots import draw_elasticities, panels, plot_bifurcation,
 from hivmodels.display.sentences import bifurcation_sentences
 from hivmodels.errors import AnalysisError, ModelError, TooLargeError, unknown
 from hivmodels.exact.algebra import factored
+from hivmodels.proofs.parts import r0_in_parts
 from hivmodels.proofs.search.proving import prove, prove_positivity
 from hivmodels.proofs.verifier.results import Proof
 from hivmodels.solvers.simulation import Trajectory, simulate
@@ -157,7 +157,7 @@ class ReportContents:
             yield markup.time_tables(self.model)
 
     def balance(self) -> Iterator[Block]:
-        crossing = [flow for flow in visible_flows(self.model) if not (flow.source and flow.target)]
+        crossing = [flow for flow in visible_flows(self.model.restored) if not (flow.source and flow.target)]
         if not crossing:
             yield paragraph("Nobody enters or leaves: every loss from one state is a gain to another.")
             return

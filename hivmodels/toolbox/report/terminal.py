@@ -10,11 +10,11 @@ from sympy import Expr
 from hivmodels.analyses.analysis import Analysis
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.formulas import pinned_parameters, starred
-from hivmodels.analyses.parts import Parts, parts_note, r0_conditions, r0_in_parts
 from hivmodels.analyses.steady import Equilibrium
 from hivmodels.core.numeric import Array
 from hivmodels.display.sentences import bifurcation_sentences, meaning_sentences, stability_facts
 from hivmodels.exact.verdicts import VERDICTS
+from hivmodels.proofs.parts import Parts, parts_note, r0_conditions, r0_in_parts
 from hivmodels.syntax.notation import above_zero, describe_values, plain, plain_text
 from hivmodels.toolbox.text import claim_text, printable, state_text, wrap
 

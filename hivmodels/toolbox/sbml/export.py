@@ -14,6 +14,7 @@ from sympy import Expr, S, Symbol
 from hivmodels.core.description import symbols
 from hivmodels.core.model import Model
 from hivmodels.core.writing import model_data, written
+from hivmodels.syntax.arithmetic import KeptPower
 from hivmodels.syntax.expressions import unused
 from hivmodels.syntax.inlining import dependency_order
 from hivmodels.syntax.notation import spelled_out
@@ -43,6 +44,7 @@ _OPERATORS = {
     sympy.Add: "plus",
     sympy.Mul: "times",
     sympy.Pow: "power",
+    KeptPower: "power",
     sympy.exp: "exp",
     sympy.log: "ln",
     sympy.sin: "sin",

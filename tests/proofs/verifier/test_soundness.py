@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from hivmodels import define, load, parse, prove, verify
 from hivmodels.claims.ledger import Claim
-from hivmodels.exact.reading import FormulaReader
+from hivmodels.exact.reading import RatioReader
 from hivmodels.exact.signs import has_positive_terms
 
 FILES = Path(__file__).parents[2] / "files"
@@ -88,7 +88,7 @@ def test_a_double_root_is_not_counted_by_rounding():
     [("exp(1) - 2.718281828459045", True), ("2.718281828459045 - exp(1)", False), ("sqrt(a)*sqrt(3) - 3", False)],
 )
 def test_the_reader_knows_a_constant_to_many_digits(formula, is_shown):
-    assert has_positive_terms(FormulaReader([], {"a": parse("3")}, spare=2)(formula)) == is_shown
+    assert has_positive_terms(RatioReader([], {"a": parse("3")}, spare=2)(formula)) == is_shown
 
 
 @pytest.mark.slow
@@ -135,3 +135,54 @@ def test_a_forged_derivative_or_equilibrium_is_refused():
     general["volterra_derivative"][0] = "f0"
     general["volterra_derivative"][1] = "2*f0"
     assert "as printed" in verify(data).reason
+
+
+def test_a_long_power_of_numbers_is_not_rounded_when_it_is_read():
+    """The transmission rate is 3, to 19 digits. With the power rounded to 16 digits, it would be 0."""
+    proof = prove(sis("1e20*((1 + 1e-20/0.123)^0.369 - 1)"), progress=False)
+    assert (proof.attractor, proof.equilibria[-1].state["S"]) == ("endemic", pytest.approx(2 / 3))
+
+
+def test_restoring_a_class_adds_no_direction_of_its_own():
+    """I′ = 0.3·I − I²/2000 − 10 falls through its larger root."""
+    equations = {"I": "b*I*(N - I)/N - 0.2*I - 10"}
+    model = define(infected=["I"], parameters={"b": 0.5, "N": 1000}, initial={"I": 100}, equations=equations)
+    proof = prove(model, progress=False)
+    assert ([point.stable for point in proof.equilibria], proof["positivity"].verdict) == ([False, True], "false")
+    assert verify(proof.certificate, model)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "initial", "equations", "change"),
+    [
+        (
+            {"N": "2*K", "K": "5*J", "J": 100},
+            {"I": 900, "V": 1},
+            {"I": "I*(N - I - V)/N - I/5", "V": "(N - I - V)/20 - V/10"},
+            {"K": 50},
+        ),
+        (
+            {"d": 0.1, "a": "d"},
+            {"S": 99, "I": 1, "N": 100},
+            {"S": "10 - S*I/N - S/10", "I": "S*I/N - (0.1 + d)*I", "N": "10 - N/10 - a*I"},
+            {"a": 5},
+        ),
+    ],
+)
+def test_a_change_that_empties_an_implicit_class_is_not_called_positive(parameters, initial, equations, change):
+    changes = [{"at": 1, "set": change}]
+    model = define(infected=["I"], parameters=parameters, initial=initial, equations=equations, changes=changes)
+    assert prove(model, progress=False)["positivity"].verdict != "holds"
+
+
+def test_a_leak_in_a_population_of_another_size_refutes_nothing():
+    equations = {"I": "0.5*I*(1 - I - R) - 0.2*I", "R": "0.2*I - 0.1*R + 0.05*(1 - I - R)"}
+    model = define(infected=["I"], initial={"I": 0.1, "R": 0}, equations=equations)
+    data = json.loads(prove(model).certificate_text())
+    data["witness"]["leak"] = {"period": 0, "state": "S", "point": {"S": "0", "I": "1e-9", "R": "1e-9"}}
+    data["theorems"][0] |= {"verdict": "false", "strength": "certificate"}
+    assert not verify(data, model)
+
+
+def test_a_bound_whose_constant_has_a_divisor_is_not_printed_without_it():
+    assert not verify(FILES / "soundness/divided-bound.json")
