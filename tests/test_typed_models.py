@@ -134,7 +134,7 @@ def check_function(file, theorem, loaded, in_shares, rng):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_each_printed_function_falls_in_the_region_that_it_names(seed, loaded, monkeypatch, record_property):
-    monkeypatch.setattr("hivmodels.proofs.search.proving._QUICK", 0)  # no search: it prints no function
+    monkeypatch.setattr("hivmodels.proofs.search.proving.MAX_UNKNOWNS_QUICK", 0)  # no search: it prints no function
     file, rng = random_file(seed, is_timed=False), random.Random(seed)
     model = loaded(file)
     proof = prove(model, thorough=False, progress=False)

@@ -139,7 +139,13 @@ class Comparison:
         if len(unequal) < len(printed):
             lines.append(f"Right as printed: {len(printed) - len(unequal)} of the {len(printed)} expressions.")
 
-        verdict: Verdict = "undetermined" if self.damaged else "typo" if repairs else "false"
+        verdict: Verdict
+        if self.damaged:
+            verdict = "undetermined"
+        elif repairs:
+            verdict = "typo"
+        else:
+            verdict = "false"
         point = points[wrong[0]]
         if verdict == "false" and point:
             values = {name: float(value) for name, value in point.items()}
@@ -213,7 +219,11 @@ def compare_names(listed: Collection[str], used: Collection[str], doubt: str) ->
 
 def entries(letter: str, rows: Sequence[Sequence[T]]) -> dict[str, T]:
     """A matrix as named expressions, J[1,2] and so on, for a comparison. Use `Matrix.tolist()` for a derived one."""
-    return {f"{letter}[{i},{j}]": x for i, row in enumerate(rows, 1) for j, x in enumerate(row, 1)}
+    named = {}
+    for i, row in enumerate(rows, 1):
+        for j, entry in enumerate(row, 1):
+            named[f"{letter}[{i},{j}]"] = entry
+    return named
 
 
 def proved(

@@ -30,7 +30,7 @@ from hivmodels.solvers.simulation import Trajectory
 from hivmodels.syntax.arithmetic import exact, substitute
 from hivmodels.syntax.notation import describe_values, plain_name
 
-_LIMIT = 20_000
+MAX_TERMS = 20_000
 _NO_PROOF = (TooLargeError, ValueError, ZeroDivisionError)
 
 _PROVED = Finding(
@@ -68,12 +68,12 @@ def positivity(model: Model, run: Trajectory | None = None) -> list[Claim]:
 def _falls_in(run: Trajectory) -> dict[str, Finding]:
     """The findings against the states that go negative in a simulation, by more than its error."""
     floor = -1e-9 * np.abs(run.values).max()
-    found = {}
+    findings = {}
     for name in run.model.states:
         lowest = run[name].min()
         if lowest < floor:
-            found[name] = Finding("false", "sampled", f"In the simulation it falls to {lowest:.4g}.")
-    return found
+            findings[name] = Finding("false", "sampled", f"In the simulation it falls to {lowest:.4g}.")
+    return findings
 
 
 def _as_claims(findings: Mapping[str, Finding]) -> list[Claim]:
@@ -84,7 +84,7 @@ def _as_claims(findings: Mapping[str, Finding]) -> list[Claim]:
     claims = []
     for finding in sorted(by_finding, key=lambda finding: (finding.verdict == "holds", finding.verdict != "false")):
         names = ", ".join(map(plain_name, by_finding[finding]))
-        claims.append(Claim(names, "cannot go negative.", check=lambda found: found, printed=finding))
+        claims.append(Claim(names, "cannot go negative.", check=lambda given: given, printed=finding))
     return claims
 
 
@@ -95,7 +95,7 @@ def _is_proved(model: Model, name: str, periods: Sequence[Period]) -> bool:
     with suppress(*_NO_PROOF):
         for form in forms:
             for term in sympy.Add.make_args(form.rhs[name]):
-                as_ratio(term, limit=_LIMIT)  # raises if the proof would be too large
+                as_ratio(term, limit=MAX_TERMS)  # raises if the proof would be too large
             positive = [x for x in form.inputs if all(version.values[x] > 0 for version in versions)]
             if not points_inward(form, name, Domain.of(form, positive)):
                 return False
@@ -124,12 +124,12 @@ def _leaks(period: Period, names: Sequence[str]) -> dict[str, Finding]:
     """The findings against these states in one period between changes."""
     start, end, model = period
     when = f"After the change at t = {start:g}: " if start else ""
-    found = {}
+    findings = {}
     for name in names:
         finding = _leak_on_its_face(model, name, start, end) or _leak_at_a_corner(model, name)
         if finding:
-            found[name] = replace(finding, evidence=when + finding.evidence)
-    return found
+            findings[name] = replace(finding, evidence=when + finding.evidence)
+    return findings
 
 
 def _leak_on_its_face(model: Model, name: str, start: float, end: float) -> Finding | None:
@@ -175,12 +175,12 @@ def _leak_at_a_corner(model: Model, name: str) -> Finding | None:
 
 
 def _limit_at(model: Model, corner: Sequence[Symbol], rate: Expr) -> Expr:
-    """The rate as the corner's states shrink to zero, in terms of their shares. The others keep their typical sizes."""
+    """The rate as the corner's states shrink to zero, in their proportions. The others keep their typical sizes."""
     small = sympy.Dummy()
     values = exact_values(model)
     values |= {state: exact(model.initial_values[state.name] or 1.0) for state in symbols(model.states)}
     values |= {state: small * state for state in corner}
-    limit = factored(substitute(rate, values), _LIMIT).xreplace({small: sympy.S.Zero})
+    limit = factored(substitute(rate, values), MAX_TERMS).xreplace({small: sympy.S.Zero})
     if limit.has(sympy.zoo, sympy.nan):
         raise ZeroDivisionError
     return limit

@@ -12,7 +12,8 @@ KINDS = {"disease_free": "disease-free", "endemic": "endemic"}
 
 
 def check_global_stability(model: Model, kind: str) -> Finding:
-    proof, case = prove(model, progress=False), case_of(with_every_class(model))
+    proof = prove(model, progress=False)
+    case = case_of(with_every_class(model))
     theorem = proof["global"]
     is_endemic = kind == "endemic"
 
@@ -33,10 +34,10 @@ def check_global_stability(model: Model, kind: str) -> Finding:
             )
     of_this_kind = [point for point in proof.equilibria if point.endemic == is_endemic]
     # If a rate is 0/0 without infection, solutions can end at a point that is on no list.
-    has_no_rest = all(point.endemic for point in proof.equilibria)
+    has_no_disease_free = all(point.endemic for point in proof.equilibria)
     # Whenever `local` holds, every disease-free equilibrium is listed.
     is_listed = proof["equilibria"].verdict == "holds" or (not is_endemic and proof["local"].verdict == "holds")
-    may_be_unlisted = not is_listed or (has_no_rest and case.system.divisors)
+    may_be_unlisted = not is_listed or (has_no_disease_free and case.system.divisors)
     if not may_be_unlisted and all(point.stable is False for point in of_this_kind):
         return Finding(
             "false",
@@ -52,13 +53,13 @@ def check_endemic_count(model: Model, claimed: int) -> Finding:
     points, doubt, lacks_only_endemic = case.listed
     if lacks_only_endemic:
         return _count_without_elimination(model, claimed)
-    found = sum(point.endemic for point in points)
-    evidence = f"At the file's values the exact count is {'at least ' if doubt else ''}{found}."
+    count = sum(point.endemic for point in points)
+    evidence = f"At the file's values the exact count is {'at least ' if doubt else ''}{count}."
 
-    if found == claimed and not doubt:
+    if count == claimed and not doubt:
         return Finding("holds", "certificate", evidence)
 
-    if found > claimed or not doubt:
+    if count > claimed or not doubt:
         return Finding("false", "certificate", evidence)
 
     return Finding("undetermined", None, f"Not decided: {doubt}.")
@@ -77,6 +78,6 @@ def _count_without_elimination(model: Model, claimed: int) -> Finding:
     if not claimed and all(point.stable is False for point in proof.equilibria):
         for point in other_equilibria(Baseline.of(model)):
             if point.prevalence > 0:
-                found = f"a search in floating point finds one at {describe_values(point.state)}"
-                return Finding("false", "sampled", f"No disease-free state is stable, and {found}.")
+                search_result = f"a search in floating point finds one at {describe_values(point.state)}"
+                return Finding("false", "sampled", f"No disease-free state is stable, and {search_result}.")
     return Finding("undetermined", None, theorem.evidence)

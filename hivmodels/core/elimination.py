@@ -16,7 +16,7 @@ from hivmodels.syntax.arithmetic import evaluate, nodes, substitute
 MAX_SIZE = 3000
 MAX_TERMS = 20_000
 #: A factor with more terms gives a root that is too large to substitute.
-_LONGEST_FACTOR = 500
+MAX_FACTOR_TERMS = 500
 
 
 def size(expression: Expr) -> int:
@@ -34,7 +34,9 @@ def solve_linear(matrix: Matrix, right: Matrix) -> Matrix:
     """Elimination down the diagonal, which suits M-matrices, without expanding anything."""
     count = matrix.rows
     # Each row is its entries that are not zero, by column.
-    rows = [{j: x for j, x in enumerate(row) if x != 0} for row in matrix.row_join(right).tolist()]
+    rows = []
+    for row in matrix.row_join(right).tolist():
+        rows.append({j: entry for j, entry in enumerate(row) if entry != 0})
     waiting = list(range(count))
     while waiting:
         # The pivot that fills in least keeps the formulas short.
@@ -60,7 +62,9 @@ def solve_near(equations: Sequence[Expr], unknowns: Sequence[Symbol], point: Map
     """
     solved: dict[Symbol, Expr] = {}
     while True:
-        options = [(index, *option) for index, x in enumerate(equations) for option in _roots(x, tuple(unknowns))]
+        options = []
+        for index, equation in enumerate(equations):
+            options += [(index, unknown, root) for unknown, root in _roots(equation, tuple(unknowns))]
         options.sort(key=lambda option: _cost(option[2], unknowns))
         chosen = next((option for option in options if _is_near(option[2], point[option[1].name], point)), None)
         if chosen is None:
@@ -98,10 +102,10 @@ def _is_near(root: Expr, wanted: float, point: Mapping[str, float]) -> bool:
 def _roots(equation: Expr, unknowns: tuple[Symbol, ...]) -> list[tuple[Symbol, Expr]]:
     """Each way to solve a factor of the numerator for an unknown. A quadratic must hold no other unknown."""
     ratio, variables = as_ratio(equation, unknowns, MAX_TERMS)
-    found = []
+    solutions = []
     for factor, _ in ratio.top.factor()[1]:
         for index, unknown in enumerate(unknowns):
-            if factor.degrees()[index] not in (1, 2) or len(factor) > _LONGEST_FACTOR:
+            if factor.degrees()[index] not in (1, 2) or len(factor) > MAX_FACTOR_TERMS:
                 continue
             slope = factor.derivative(index)
             parts = (
@@ -109,7 +113,7 @@ def _roots(equation: Expr, unknowns: tuple[Symbol, ...]) -> list[tuple[Symbol, E
             )
             c, b, a = (part.replace(sympy.UnevaluatedExpr, lambda inside: inside) for part in parts)
             if a == 0 and not sympy.Tuple(b, c).has(unknown):
-                found.append((unknown, -c / b))
+                solutions.append((unknown, -c / b))
             elif not sympy.Tuple(a, b, c).has(*unknowns):
-                found += [(unknown, (-b + sign * sympy.sqrt(b**2 - 4 * a * c)) / (2 * a)) for sign in (1, -1)]
-    return found
+                solutions += [(unknown, (-b + sign * sympy.sqrt(b**2 - 4 * a * c)) / (2 * a)) for sign in (1, -1)]
+    return solutions

@@ -34,6 +34,7 @@ def inflows_on_faces(model: Model) -> dict[str, Expr]:
     Parameters
     ----------
     model : Model
+        The model whose equations are examined.
 
     Returns
     -------
@@ -106,6 +107,7 @@ def invariance(model: Model, domain: Domain) -> CheckedSteps:
     Parameters
     ----------
     model : Model
+        The model whose equations are examined.
     domain : Domain
         Where the symbols lie. Unless it says more, each is at least 0.
 
@@ -160,6 +162,7 @@ def threshold_theorem(model: Model, domain: Domain) -> CheckedSteps:
     Parameters
     ----------
     model : Model
+        The model whose equations are examined.
     domain : Domain
         Where the symbols lie. Unless it says more, each is at least 0.
 
@@ -180,12 +183,14 @@ def threshold_theorem(model: Model, domain: Domain) -> CheckedSteps:
     """
     baseline = Baseline.of(model)
     model = baseline.model
-    rest = {Symbol(name): value for name, value in disease_free_formula(baseline).items()}
+    disease_free = {Symbol(name): value for name, value in disease_free_formula(baseline).items()}
     rates = reduced(model)
     uninfected = [name for name in rates if name not in model.infected]
 
     def block(rows: Sequence[str], columns: Sequence[str]) -> Matrix:
-        slopes = [rates[row].diff(column).xreplace(rest) for row in rows for column in symbols(columns)]
+        slopes = []
+        for row in rows:
+            slopes += [rates[row].diff(column).xreplace(disease_free) for column in symbols(columns)]
         return Matrix(len(rows), len(columns), slopes)
 
     F, V = next_generation_formula(baseline)
@@ -193,7 +198,9 @@ def threshold_theorem(model: Model, domain: Domain) -> CheckedSteps:
     off_diagonal = [V[i, j] for i in range(V.rows) for j in range(V.rows) if i != j]
     return CheckedSteps(
         {
-            "the disease-free state is an equilibrium": all(vanishes(f.xreplace(rest)) for f in model.rhs.values()),
+            "the disease-free state is an equilibrium": all(
+                vanishes(f.xreplace(disease_free)) for f in model.rhs.values()
+            ),
             "the Jacobian there is block triangular": all(map(vanishes, block(model.infected, uninfected))),
             "the uninfected block is stable": all(is_positive(d, domain) for d in hurwitz_determinants(characteristic)),
             "the infected block is F − V": all(map(vanishes, block(model.infected, model.infected) - F + V)),
@@ -210,6 +217,7 @@ def along_solutions(function: Expr, rates: Mapping[str, Expr]) -> Expr:
     Parameters
     ----------
     function : Expr
+        A function of the states, such as a Lyapunov function.
     rates : mapping
         From each state to its rate of change, as in `Model.rhs`.
 
@@ -232,6 +240,7 @@ def exact_values(model: Model) -> dict[Symbol, Expr]:
     Parameters
     ----------
     model : Model
+        The model whose parameter values are wanted.
 
     Returns
     -------

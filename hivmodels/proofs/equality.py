@@ -19,9 +19,9 @@ from hivmodels.exact.ratios import as_formula
 from hivmodels.proofs.signs import ORTHANT, Domain, is_nonnegative
 from hivmodels.syntax.arithmetic import nodes
 
-_LIMIT = 200_000
-_MAX_ROOT = 24
-_POINTS = 40
+MAX_TERMS = 200_000
+MAX_ROOT_ORDER = 24
+MAX_POINTS = 40
 
 
 def is_identity(left: Expr, right: Expr, domain: Domain | None = ORTHANT) -> bool | None:
@@ -30,15 +30,18 @@ def is_identity(left: Expr, right: Expr, domain: Domain | None = ORTHANT) -> boo
     False means only "not proved", unless both are rational. With no domain, nothing is assumed about signs.
     """
     try:
-        if vanishes(left - right, _LIMIT):
+        if vanishes(left - right, MAX_TERMS):
             return True
         if domain is None:
             return False
-        ours, theirs = _largest_of(left, domain), _largest_of(right, domain)
-        matches = [[_vanishes_with_roots(a - b, domain) for b in theirs] for a in ours]
-        each_of_ours_matches = all(any(row) for row in matches)
-        each_of_theirs_matches = all(any(column) for column in zip(*matches, strict=True))
-        return each_of_ours_matches and each_of_theirs_matches
+        left_terms = _largest_of(left, domain)
+        right_terms = _largest_of(right, domain)
+        matches = []
+        for term in left_terms:
+            matches.append([_vanishes_with_roots(term - other, domain) for other in right_terms])
+        each_left_matches = all(any(row) for row in matches)
+        each_right_matches = all(any(column) for column in zip(*matches, strict=True))
+        return each_left_matches and each_right_matches
     except TooLargeError:
         return None
     except ZeroDivisionError:
@@ -46,7 +49,7 @@ def is_identity(left: Expr, right: Expr, domain: Domain | None = ORTHANT) -> boo
 
 
 def _known_nonnegative(expression: Expr, domain: Domain) -> bool:
-    ratio, _ = as_ratio(expression, limit=_LIMIT)
+    ratio, _ = as_ratio(expression, limit=MAX_TERMS)
     return len(ratio.top) < 2000 and is_nonnegative(expression, domain)
 
 
@@ -54,10 +57,10 @@ def _largest_of(expression: Expr, domain: Domain) -> list[Expr]:
     """Terms whose maximum is the expression. Adding, and multiplying by what is positive, keep their order."""
     if isinstance(expression, sympy.Max):
         return [term for part in expression.args for term in _largest_of(part, domain)]
-    holding = [part for part in expression.args if part.has(sympy.Max, sympy.Min)]
-    if len(holding) != 1:
+    with_extrema = [part for part in expression.args if part.has(sympy.Max, sympy.Min)]
+    if len(with_extrema) != 1:
         return [expression]
-    (inner,) = holding
+    (inner,) = with_extrema
     others = [part for part in expression.args if part is not inner]
     if expression.is_Add or (expression.is_Mul and _known_nonnegative(sympy.Mul(*others), domain)):
         return [expression.func(term, *others) for term in _largest_of(inner, domain)]
@@ -85,14 +88,14 @@ def _vanishes_with_roots(expression: Expr, domain: Domain) -> bool:
     powers = [node for node in nodes(expression) if _is_root(node)]
     outermost = [node for node in powers if not any(other is not node and other.has(node) for other in powers)]
     if not outermost:
-        return vanishes(expression, _LIMIT)
+        return vanishes(expression, MAX_TERMS)
     pieces = {node: _pieces(node, domain) for node in outermost}
 
     orders: dict[tuple[Expr, Expr], int] = defaultdict(lambda: 1)  # q, for each b and e
     for node in outermost:
         for base, number, rest in pieces[node]:
             orders[base, rest] = lcm(orders[base, rest], number.q)
-    if max(orders.values(), default=1) > _MAX_ROOT:
+    if max(orders.values(), default=1) > MAX_ROOT_ORDER:
         raise TooLargeError("a root is of too high an order")
 
     roots = {key: sympy.Dummy() for key in orders}
@@ -100,7 +103,7 @@ def _vanishes_with_roots(expression: Expr, domain: Domain) -> bool:
     for node in outermost:
         factors = (roots[base, rest] ** (number * orders[base, rest]) for base, number, rest in pieces[node])
         in_roots[node] = sympy.Mul(*factors)
-    ratio, variables = as_ratio(expression.xreplace(in_roots), list(roots.values()), _LIMIT)
+    ratio, variables = as_ratio(expression.xreplace(in_roots), list(roots.values()), MAX_TERMS)
     numerator = as_formula(ratio.top, variables).replace(sympy.UnevaluatedExpr, lambda inside: inside)
     for (base, rest), z in roots.items():
         if rest == 1:
@@ -124,7 +127,7 @@ def _pieces(power: Expr, domain: Domain) -> list[tuple[Expr, Expr, Expr]]:
     """
     bases = []
     unknown = sympy.S.One
-    for factor in sympy.Mul.make_args(factored(power.base, _LIMIT)):
+    for factor in sympy.Mul.make_args(factored(power.base, MAX_TERMS)):
         base, count = factor.as_base_exp() if factor.is_Pow else (factor, sympy.S.One)
         if base.is_Rational and max(abs(base.p), base.q) < 10**12:
             bases += [(sympy.Integer(prime), n * count) for prime, n in sympy.factorrat(abs(base)).items()]
@@ -148,16 +151,16 @@ def differ(left: arb, right: arb) -> bool:
 
 
 def counterexample(left: Expr, right: Expr) -> dict[str, Expr] | None:
-    """Positive values at which the two formulas certainly differ, or None. If possible they can be shares together."""
+    """Positive values at which the two formulas certainly differ, or None. If possible they can all be proportions."""
     rng = random.Random(0)
     names = sorted(symbol.name for symbol in left.free_symbols | right.free_symbols)
-    for attempt in range(_POINTS):
-        spread = 0 if attempt < _POINTS // 2 else 3
-        point = {
-            x: sympy.Rational(rng.randrange(1, 100), 1000 if attempt == 0 else 100)
-            * sympy.S(10) ** rng.randint(-spread, spread)
-            for x in names
-        }
+    for attempt in range(MAX_POINTS):
+        spread = 0 if attempt < MAX_POINTS // 2 else 3
+        denominator = 1000 if attempt == 0 else 100
+        point = {}
+        for name in names:
+            mantissa = sympy.Rational(rng.randrange(1, 100), denominator)
+            point[name] = mantissa * sympy.S(10) ** rng.randint(-spread, spread)
         balls = {name: enclose(value, {}) for name, value in point.items()}
         if differ(enclose(left, balls), enclose(right, balls)):
             return point

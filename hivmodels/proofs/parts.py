@@ -31,7 +31,7 @@ from hivmodels.proofs.signs import Domain, is_nonnegative
 from hivmodels.syntax.arithmetic import evaluate
 
 #: The most nodes in a formula that is read at a glance.
-_SHORT = 36
+MAX_INLINE_NODES = 36
 
 Parts = dict[Symbol, Expr]
 
@@ -43,11 +43,11 @@ def r0_in_parts(baseline: Baseline) -> tuple[Expr, Parts] | None:
     """
     whole = r0_formula(baseline)
     options: list[tuple[Expr, Parts]] = [] if whole is None else [(whole, {})]
-    if (whole is None or size(whole) > _SHORT) and len(baseline.model.infected) <= MAX_INFECTED:
+    if (whole is None or size(whole) > MAX_INLINE_NODES) and len(baseline.model.infected) <= MAX_INFECTED:
         with suppress(*NO_FORMULA):
             for F, V, parts in _in_ever_more_parts(baseline):
                 options += _radius(F, V, parts, baseline)
-    return min(options, key=lambda x: max(_SHORT, size(x[0]), *map(size, x[1].values())), default=None)
+    return min(options, key=lambda x: max(MAX_INLINE_NODES, size(x[0]), *map(size, x[1].values())), default=None)
 
 
 def parts_note(parts: Parts, baseline: Baseline) -> list[str]:
@@ -67,7 +67,7 @@ def _in_ever_more_parts(baseline: Baseline) -> Iterator[tuple[Matrix, Matrix, Pa
     """F and V, with names for the rates of leaving, the disease-free state, the times, and the entries of FV⁻¹."""
     model = baseline.model
     state = disease_free_formula(baseline)
-    long = {name: value for name, value in state.items() if size(value) > _SHORT / 4}
+    long = {name: value for name, value in state.items() if size(value) > MAX_INLINE_NODES / 4}
     for named in [{}, long] if long else [{}]:
         F, V = matrices_at(model, state | {name: starred(name) for name in named})
         parts = {starred(name): value for name, value in named.items()} | name_exits(V, model)

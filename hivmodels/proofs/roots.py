@@ -33,6 +33,7 @@ def real_roots(expression: Expr, variable: Symbol) -> list[arb]:
     expression : Expr
         With exact numbers for all but the variable.
     variable : Symbol
+        The variable of the function.
 
     Returns
     -------
@@ -60,6 +61,7 @@ def value_at(expression: Expr, variable: Symbol, point: arb) -> arb:
     expression : Expr
         With exact numbers for all but the variable.
     variable : Symbol
+        The variable of the function.
     point : flint.arb
         A ball, such as `real_roots` gives.
 
@@ -85,6 +87,7 @@ def sign(ball: arb) -> int:
     Parameters
     ----------
     ball : flint.arb
+        A ball, such as `real_roots` or `value_at` gives.
 
     Returns
     -------

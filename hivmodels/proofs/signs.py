@@ -13,7 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain
-from math import comb, prod
+from math import comb
 
 import sympy
 from flint import fmpq, fmpq_mpoly
@@ -41,10 +41,11 @@ class Domain:
     @classmethod
     def of(cls, model: Model, positive: Iterable[str] = ()) -> "Domain":
         """All states and parameter values that the model admits."""
-        if signed := [name for name in model.inputs if model.note(name).min < 0]:
+        signed = [name for name in model.inputs if model.note(name).min < 0]
+        if signed:
             raise ValueError(f"signs are proved for non-negative parameters, and {signed[0]} may be negative")
-        shares = tuple(name for name in model.inputs if model.note(name).max <= 1)
-        return cls(tuple(positive), shares, model.groups)
+        proportions = tuple(name for name in model.inputs if model.note(name).max <= 1)
+        return cls(tuple(positive), proportions, model.groups)
 
     def face(self, name: str) -> "Domain":
         """The simplices without one symbol, for an expression in which it has been set to zero."""
@@ -112,7 +113,7 @@ def is_zero(expression: Expr, domain: Domain = ORTHANT) -> bool:
 def is_bounded_below(expression: Expr, domain: Domain = ORTHANT) -> bool:
     """Proved to stay above some number on each bounded part of the domain, even where its denominator nears zero.
 
-    It does if each negative term of the numerator holds a term of the denominator as a factor, as −SI/(S + I) does.
+    It does if each negative term of the numerator has a term of the denominator as a factor, as −SI/(S + I) does.
     """
     ratio, variables = as_ratio(_with_plain_symbols(sympy.S(expression)), limit=200_000)
     above_zero = _variables_above_zero(variables, domain)
@@ -146,7 +147,9 @@ def is_positive_on_box(expression: Expr, box: Mapping[str, tuple[Expr, Expr]], s
     >>> proofs.is_positive_on_box(parse("x^2 - x + 1/3"), {"x": (0, 1)})
     True
     """
-    box = {name: tuple(exact(x) if isinstance(x, float) else x for x in ends) for name, ends in box.items()}
+    box = dict(box)
+    for name, ends in box.items():
+        box[name] = tuple(exact(end) if isinstance(end, float) else end for end in ends)
     unit = {Symbol(name): low + (high - low) * Symbol(name) for name, (low, high) in box.items()}
     if is_positive(_with_plain_symbols(expression).xreplace(unit), Domain(at_most_one=tuple(box))):
         return True
@@ -215,8 +218,11 @@ def _factorings(ratio: Ratio) -> Iterable[list[tuple[fmpq_mpoly, int]]]:
 
 def _product_sign(parts: list[tuple[fmpq_mpoly, int]], simplices: list[list[int]], above_zero: set[int] | None) -> int:
     """The sign of a product, as `_sign` gives it. A square is not negative, but it may be zero."""
-    deciding = [(polynomial, int(power)) for polynomial, power in parts if power % 2 or above_zero is not None]
-    return prod(_sign(polynomial, simplices, above_zero) ** power for polynomial, power in deciding)
+    sign = 1
+    for polynomial, power in parts:
+        if power % 2 or above_zero is not None:
+            sign *= _sign(polynomial, simplices, above_zero) ** int(power)
+    return sign
 
 
 def _sign(polynomial: fmpq_mpoly, simplices: list[list[int]], above_zero: set[int] | None) -> int:

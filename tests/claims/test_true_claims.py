@@ -107,7 +107,7 @@ def test_a_report_judges_positivity_once(name, verdict):
 
 
 def test_a_report_searches_as_far_for_the_theorem_as_for_the_claim(monkeypatch):
-    monkeypatch.setattr("hivmodels.proofs.search.proving._QUICK", 0)
+    monkeypatch.setattr("hivmodels.proofs.search.proving.MAX_UNKNOWNS_QUICK", 0)
     found = report(replace(case("dropped-term"), claims={"globally_stable": "disease_free"}))
     assert {*re.findall(r"verdict-(\w+)", found["Claims"] + found["Theorems"])} == {"holds"}
 

@@ -19,7 +19,7 @@ from hivmodels.proofs.verifier.region import bounds_state
 from hivmodels.proofs.verifier.system import System
 from hivmodels.proofs.verifier.witnesses import BoundWitness
 
-#: A bound is eased by this share, so that solutions cross it in a finite time, and do not just tend to it.
+#: A bound is eased by this fraction, so that solutions cross it in a finite time, and do not just tend to it.
 _EASE = 1e-3
 _MARGIN = 1e-6
 
@@ -53,32 +53,35 @@ def region(system: System, populations: Sequence[Sequence[int]], sizes: Sequence
     """An upper bound on each population that is not conserved, in an order in which each can use the earlier ones."""
     conserved = {i for total in system.totals for i in range(system.size) if bounds_state(system.slopes(total), i)}
     waiting = [population for population in populations if not set(population) <= conserved]
-    found: list[BoundWitness] = []
+    bounds: list[BoundWitness] = []
     while waiting:
         for population in waiting:
-            if bound := bound_on(system, system.sum_of_states(population), found, sizes):
-                found.append(bound)
+            bound = bound_on(system, system.sum_of_states(population), bounds, sizes)
+            if bound:
+                bounds.append(bound)
                 waiting.remove(population)
                 break
         else:  # one state turns into many of another, as cells do into virus, so weigh them together
             unbounded = sorted({i for population in waiting for i in population})
             for states in (unbounded, list(range(system.size))):
-                if bound := _weighted_bound(system, states, found, sizes):
-                    return [*found, bound]
+                bound = _weighted_bound(system, states, bounds, sizes)
+                if bound:
+                    return [*bounds, bound]
             return None
-    return found
+    return bounds
 
 
 def _decays(system: System, form: Ratio) -> list[fmpq]:
     """Rates λ to try: those at which the form loses each of its states, and some beyond them."""
     rate = system.along(form)
-    found = set()
+    loss_rates = set()
     for i, weight in enumerate(system.slopes(form)):
         slope = rate.derivative(i)
-        top, bottom = system.at_origin(slope.top), system.at_origin(slope.bottom)
+        top = system.at_origin(slope.top)
+        bottom = system.at_origin(slope.bottom)
         if weight != 0 and not bottom.is_zero():
-            found.add(abs((Ratio.of(top, bottom).constant or 0) / weight))
-    rates = sorted(found - {fmpq(0)}) or [fmpq(1)]
+            loss_rates.add(abs((Ratio.of(top, bottom).constant or 0) / weight))
+    rates = sorted(loss_rates - {fmpq(0)}) or [fmpq(1)]
     return [*rates, rates[0] / 2, rates[0] / 20, 2 * rates[-1]]
 
 
@@ -87,21 +90,21 @@ def bound_on(
 ) -> BoundWitness | None:
     """The tightest bound found on an affine form, from above or from below."""
     signed = -form if upper else form
-    found = []
+    candidates = []
     for decay in _decays(system, form):
-        bound = _with_decay(system, signed, decay=decay, earlier=earlier, sizes=sizes)
+        bound = _bound_with_decay(system, signed, decay=decay, earlier=earlier, sizes=sizes)
         # A lower bound says nothing unless it is above zero.
         if bound and (upper or _constant(system, system.convert(bound["slack"])) < 0):
-            found.append(bound)
-    if found:
-        return min(found, key=lambda bound: _constant(system, system.convert(bound["slack"])))
+            candidates.append(bound)
+    if candidates:
+        return min(candidates, key=lambda bound: _constant(system, system.convert(bound["slack"])))
     if not upper:
         return None
-    return _never_rising(system, form) or _as_a_share(system, form)
+    return _never_rising(system, form) or _proportion_bound(system, form)
 
 
-def _as_a_share(system: System, form: Ratio) -> BoundWitness | None:
-    """A share whose complement was eliminated, as in x′ = βy(1 − x) − γx, ends below 1."""
+def _proportion_bound(system: System, form: Ratio) -> BoundWitness | None:
+    """A proportion whose complement was eliminated, as in x′ = βy(1 − x) − γx, ends below 1."""
     slack = system.convert.number(short_fraction(1 + _EASE)) - form
     decay = -system.along(form).derivative(system.states_in(form)[0])
     remainder = system.along(slack) + decay * slack
@@ -140,7 +143,7 @@ def _helpers(system: System, form: Ratio, earlier: Sequence[BoundWitness], sizes
     return helpers
 
 
-def _with_decay(
+def _bound_with_decay(
     system: System, signed: Ratio, *, decay: fmpq, earlier: Sequence[BoundWitness], sizes: Sequence[float]
 ) -> BoundWitness | None:
     """The least M found with s′ + λs > 0 for s = signed + M."""
@@ -197,7 +200,8 @@ def _weighted_bound(
     least = system.total(x[i] * number(short_fraction(1e-3 / sizes[i], 1)) for i in states)
     rates = [rate for i in states for rate in _decays(system, x[i])]
     for decay in (min(rates), min(rates) / 10, fmpq(0)):
-        losses = [-(system.along(form) + number(decay) * form) for form in (least, *(x[i] for i in states))]
+        forms = [least, *(x[i] for i in states)]
+        losses = [-(system.along(form) + number(decay) * form) for form in forms]
         terms = [losses[0], number(decay), *losses[1:]]
         if decay != 0:
             terms += [-helper.term for helper in _helpers(system, system.sum_of_states(states), earlier, sizes)]
@@ -207,7 +211,8 @@ def _weighted_bound(
         weights = solution[1 : 1 + len(states)]
         form = least + system.total(number(short_fraction(w, 9)) * x[i] for w, i in zip(weights, states, strict=True))
         form /= form.derivative(states[0])
-        bound = _with_decay(system, -form, decay=decay, earlier=earlier, sizes=sizes) or _never_rising(system, form)
+        bound = _bound_with_decay(system, -form, decay=decay, earlier=earlier, sizes=sizes)
+        bound = bound or _never_rising(system, form)
         if bound is not None:
             return bound
     return None

@@ -51,9 +51,12 @@ def charts(
         totals = _dividing_totals(system, populations, states)
         attempts = [bound_on(system, total, region, sizes, upper=False) for total in totals]
         lower = [bound for bound in attempts if bound is not None]
-        if totals and len(lower) == len(totals) and (chart := _chart(system, states, region + lower, totals, sizes)):
-            yield region + lower, chart
-        if chart := _chart(system, states, region, {}, sizes):
+        if totals and len(lower) == len(totals):
+            chart = _chart(system, states, region + lower, totals, sizes)
+            if chart:
+                yield region + lower, chart
+        chart = _chart(system, states, region, {}, sizes)
+        if chart:
             yield region, chart
 
 
@@ -73,13 +76,13 @@ def _dividing_totals(
     system: System, populations: Sequence[Sequence[int]], states: Sequence[int]
 ) -> dict[Ratio, list[int]]:
     """The divisors that are sums of states, each with the population to divide by it."""
-    found: dict[Ratio, list[int]] = {}
+    totals: dict[Ratio, list[int]] = {}
     for divisor in map(Ratio.of, system.divisors):
         is_sum = system.is_affine(divisor) and len(divisor.top) > 1 and system.at_origin(divisor.top).is_zero()
         members = [i for group in populations if divisor.depends_on(*group) for i in group]
-        if is_sum and all(set(members).isdisjoint(others) for others in found.values()):
-            found[divisor] = [i for i in members if i in states]
-    return found
+        if is_sum and all(set(members).isdisjoint(others) for others in totals.values()):
+            totals[divisor] = [i for i in members if i in states]
+    return totals
 
 
 def _is_within(system: System, form: Ratio, states: Sequence[int]) -> bool:
@@ -105,10 +108,10 @@ def _chart(
     unscaled = [divided(system.x[i]) for i in states]
     unscaled += [(one, total) for total in totals]
     unscaled += [divided(slack) for slack in attracting(system, region) if _is_within(system, slack, states)]
-    found = _sizes_and_weights(system, [top / bottom for top, bottom in unscaled], sizes)
-    if found is None:
+    scales_and_weights = _sizes_and_weights(system, [top / bottom for top, bottom in unscaled], sizes)
+    if scales_and_weights is None:
         return None
-    scales, weights = found
+    scales, weights = scales_and_weights
     coordinates = [(top, bottom * system.convert.number(x)) for (top, bottom), x in zip(unscaled, scales, strict=True)]
     clock, field = _Rewriter(system, states, unscaled, scales=scales, totals=list(totals)).polynomial_field()
     if not has_positive_terms(clock):
@@ -184,7 +187,8 @@ class _Rewriter:
     def polynomial_field(self) -> tuple[Ratio, list[Ratio]]:
         """The clock's speed, and each coordinate's rate times that speed."""
         field = self._field()
-        totals, slacks = self._zeros_from_totals(), self._zeros_from_slacks()
+        totals = self._zeros_from_totals()
+        slacks = self._zeros_from_slacks()
         for k in range(len(self.sizes)):
             field = _without_inverse(field, len(self.states) + k, slacks=slacks, zero=totals[k])
         clock = common_denominator(field)
@@ -213,7 +217,7 @@ class _Rewriter:
         ]
 
     def _zeros_from_totals(self) -> list[Ratio]:
-        """The shares of each dividing total, less 1; or, if there is none, each conserved total less its value."""
+        """The proportions of each dividing total, less 1; or, if there is none, each conserved total less its value."""
         if self.sizes:
             return [substituted(total, self.x) / size - self.convert.number(1) for total, size in self.sizes.items()]
         conserved = [total for total in self.system.totals if _is_within(self.system, total, self.states)]

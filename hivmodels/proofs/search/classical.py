@@ -38,7 +38,7 @@ from hivmodels.syntax.expressions import parse
 from hivmodels.syntax.notation import source
 
 T = TypeVar("T")
-_MOST_FREE = 60
+MAX_FREE_PARAMETERS = 60
 #: What it means when one of these is raised: this construction does not work for this model.
 FAILURES = (InvalidError, ModelError)
 
@@ -48,27 +48,36 @@ def free_parameters(model: Model, case: Case) -> tuple[General, System] | None:
     free = _positive_inputs(model)
     witness: General = {"free": free, "shares": [name for name in model.shares if name in free]}
     with suppress(*FAILURES):
-        if 0 < len(free) <= _MOST_FREE and (system := Case(case.model, case.witness | {"general": witness}).general):
-            return witness, system
+        if 0 < len(free) <= MAX_FREE_PARAMETERS:
+            system = Case(case.model, case.witness | {"general": witness}).general
+            if system:
+                return witness, system
     return None
 
 
 def general_witness(model: Model, case: Case, populations: Sequence[Sequence[str]]) -> General | None:
-    if (freed := free_parameters(model, case)) is None:
+    """Collect the witnesses for all parameter values; or None if not even positivity was shown."""
+    freed = free_parameters(model, case)
+    if freed is None:
         return None
     witness, system = freed
     with suppress(*FAILURES):
-        if order := _bounded_order(system, populations):
+        order = _bounded_order(system, populations)
+        if order:
             witness["populations"] = order
             baseline = Baseline.of(model)
-            if comparison := _first_valid(_comparisons(baseline, order), system, check_comparison):
+            comparison = _first_valid(_comparisons(baseline, order), system, check_comparison)
+            if comparison:
                 witness["comparison"] = _with_function(comparison, baseline, system)
     with suppress(*FAILURES):
-        if weights := _first_valid(_volterra_weights(system), system, check_volterra):
+        weights = _first_valid(_volterra_weights(system), system, check_volterra)
+        if weights:
             witness["volterra"] = weights
-            if coefficients := plain_coefficients(system, weights):
+            coefficients = plain_coefficients(system, weights)
+            if coefficients:
                 witness["volterra_derivative"] = coefficients
-            if state := endemic_formulas(model, case, system):
+            state = endemic_formulas(model, case, system)
+            if state:
                 witness["endemic"] = state
     return witness
 
@@ -80,9 +89,11 @@ def dying_out(model: Model, case: Case, populations: Sequence[Sequence[str]]) ->
     with suppress(*FAILURES):
         comparisons = list(_comparisons(Baseline.of(model), populations))
         weights = least_weights(falling_terms(system), [1.0] * system.size, False) if system.groups else None
-        for digits in (2, 3, 12) if weights and comparisons else ():  # larger weights leave room to round them
-            exact = [str(short_fraction(10 * weight, digits)) for weight in weights or ()]
-            yield case.witness | {"falling": {"state": comparisons[0]["state"], "weights": exact}}
+        if weights and comparisons:
+            for digits in (2, 3, 12):
+                # Larger weights leave room to round them.
+                exact = [str(short_fraction(10 * weight, digits)) for weight in weights]
+                yield case.witness | {"falling": {"state": comparisons[0]["state"], "weights": exact}}
         for by_tangent, comparison in product(forms, comparisons):
             yield case.witness | {"comparison": comparison, "by_tangent": by_tangent}
 
@@ -152,12 +163,12 @@ def _volterra_weights(system: System) -> Iterator[dict[str, str]]:
     rng = np.random.default_rng(0)
     states = leaders(system)
     count = len(states)
-    found = flows(system, states)
-    rays = np.array([list(map(float, ray)) for ray in cycles(found)])
+    all_flows = flows(system, states)
+    rays = np.array([list(map(float, ray)) for ray in cycles(all_flows)])
     sizes = rng.uniform(0.5, 1.5, len(rays)) @ (rays / rays.max(axis=1, keepdims=True))
-    names = flow_names(found)
+    names = flow_names(all_flows)
     convert = RatioReader(names, {})
-    coefficients = derivative_table(found, convert.variables, convert).values()
+    coefficients = derivative_table(all_flows, convert.variables, convert).values()
     rows = sorted(coefficients, key=lambda row: sum(len(entry.top) for entry in row))
     table = np.array([[_value(entry, sizes) for entry in row] for row in rows])
     limits = [(1.0, 1.0)] + [(1e-4, 1e4)] * (count - 1)
@@ -169,7 +180,7 @@ def _volterra_weights(system: System) -> Iterator[dict[str, str]]:
         tight = _independent_tight_rows(table, solved.x)
         if len(tight) == count - 1 and tight not in tried:
             tried.append(tight)
-            weights = [convert.number(1), *_solved([rows[index] for index in tight], sizes)]
+            weights = [convert.number(1), *_solve_for_weights([rows[index] for index in tight], sizes)]
             yield {system.states[i]: formula(weight, names) for i, weight in zip(states, weights, strict=True)}
 
 
@@ -187,7 +198,7 @@ def _value(ratio: Ratio, point: Sequence[float]) -> float:
     return float(evaluated(ratio, [arb(x) for x in point]))
 
 
-def _solved(rows: list[list[Ratio]], point: Sequence[float]) -> list[Ratio]:
+def _solve_for_weights(rows: list[list[Ratio]], point: Sequence[float]) -> list[Ratio]:
     """The weights after the first, which is 1, that make these rows zero.
 
     This is Gauss–Jordan elimination on formulas. Each pivot is the largest at the point, so that it does not vanish.

@@ -16,36 +16,36 @@ from hivmodels.syntax.arithmetic import evaluate
 from hivmodels.syntax.expressions import parse
 from hivmodels.syntax.notation import source
 
-_LONGEST = 150
-_SHORT = 40
+MAX_WEIGHT_NODES = 150  # in each weight
+MAX_INLINE_NODES = 40  # in all the weights, with the exit rates written out
 
 
 def linear_function(baseline: Baseline, F: Matrix, V: Matrix) -> tuple[list[LinearPiece], Formulas]:
     """The pieces that verifier/linear.py describes, one for each strain, and the parts that they name.
 
-    A piece follows one force of infection v, which feeds the states in the shares u. Its weight for a state is the
+    A piece follows one force of infection v, which feeds the states in the proportions u. Its weight for a state is the
     number of such infections that one case there leads to, directly or through infections of other kinds.
     """
     V = V.copy()
     exits = name_exits(V, baseline.model)
     values = present_values(baseline, exits)
-    found: list[tuple[Matrix, Matrix, Matrix]] = []
+    strains: list[tuple[Matrix, Matrix, Matrix]] = []
     for i in range(F.rows):
         v = F.row(i)
-        if not any(v) or any(w[i] != 0 for _, _, w in found):
+        if not any(v) or any(w[i] != 0 for _, _, w in strains):
             continue
         u = Matrix([_multiple(F.row(k), v) for k in range(F.rows)])
         others = Matrix([F.row(k) if u[k] == 0 else 0 * v for k in range(F.rows)])
         w = solve_linear((V - others).T, v.T)
         if w[i] != 0:  # or else these cases are a dead end
-            found.append((u, v, w.applyfunc(lambda x: with_positive_factors(factored(x, MAX_TERMS), values))))
-    weights = sympy.Tuple(*(weight for _, _, w in found for weight in w))
-    if max(map(size, weights), default=0) > _LONGEST:
+            strains.append((u, v, w.applyfunc(lambda x: with_positive_factors(factored(x, MAX_TERMS), values))))
+    weights = sympy.Tuple(*(weight for _, _, w in strains for weight in w))
+    if max(map(size, weights), default=0) > MAX_WEIGHT_NODES:
         raise TooLargeError("the weights are too long to print")
-    if size(weights.xreplace(exits)) <= _SHORT:  # then names for the rates of leaving would only get in the way
-        found = [(u, v, w.xreplace(exits)) for u, v, w in found]
+    if size(weights.xreplace(exits)) <= MAX_INLINE_NODES:  # then names for the exit rates would not help
+        strains = [(u, v, w.xreplace(exits)) for u, v, w in strains]
         exits = {}
-    pieces = [LinearPiece(u=[*map(source, u)], v=[*map(source, v)], w=[*map(source, w)]) for u, v, w in found]
+    pieces = [LinearPiece(u=[*map(source, u)], v=[*map(source, v)], w=[*map(source, w)]) for u, v, w in strains]
     return pieces, {name.name: source(rate) for name, rate in exits.items() if weights.has(name)}
 
 

@@ -29,8 +29,8 @@ def find_leak(model: Model, name: str, start: float, end: float) -> tuple[dict[s
     rates = call(compiled_rhs(model), states, input_vector(model), times)[model.position(name)]
     for column in np.flatnonzero(rates < 0)[:20]:
         point = {"t": float(f"{times[column]:.12g}")} if model.depends_on_time else {}
-        point |= {x: float(f"{value:.4g}") for x, value in zip(model.states, states[:, column], strict=True)}
-        balls = {x: enclose(exact(value), {}) for x, value in point.items()}
+        point |= {key: float(f"{value:.4g}") for key, value in zip(model.states, states[:, column], strict=True)}
+        balls = {key: enclose(exact(value), {}) for key, value in point.items()}
         rate = enclose(model.rhs[name], parameter_balls(model) | balls)
         if rate < 0:
             return point, float(rate)
@@ -40,7 +40,7 @@ def find_leak(model: Model, name: str, start: float, end: float) -> tuple[dict[s
 def _states_to_try(model: Model, rng: np.random.Generator, empty: str) -> Array:
     """Columns of states: of the population's own size, smaller, and larger if it can grow. Many lie in corners."""
     states = sample_states(model, SAMPLES)
-    corners = states[:, SAMPLES // 4 :]  # a view, in each column of which a random share of the states is emptied
+    corners = states[:, SAMPLES // 4 :]  # a view, in each column of which a random fraction of the states is emptied
     is_kept = rng.random(corners.shape) < rng.random(corners.shape[1])
     corners[~is_kept] = 0
     states[model.position(empty)] = 0

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import combinations
-from operator import mul
 
 from flint import fmpq, fmpq_mat
 from sympy import Symbol
@@ -44,7 +43,8 @@ def plain_coefficients(system: System, weights: Mapping[str, str]) -> list[str] 
     table = derivative_table(all_flows, read.variables, read)
     coefficients: list[str] = []
     for powers in sorted(table):
-        coefficient = -sum(map(mul, map(read, weights.values()), table[powers]), read.number(0))
+        terms = [read(weight) * entry for weight, entry in zip(weights.values(), table[powers], strict=False)]
+        coefficient = -sum(terms, read.number(0))
         if substituted(coefficient, choices[0]).is_zero:
             continue
         forms = [coefficient, *(substituted(coefficient, choice) for choice in choices)]

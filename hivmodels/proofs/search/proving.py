@@ -37,22 +37,23 @@ from hivmodels.syntax.arithmetic import evaluate, exact
 from hivmodels.syntax.notation import plain, source
 
 #: The most unknowns in a semidefinite programme, for a quick search and for a thorough one.
-_QUICK = 1500
-_THOROUGH = 12_000
-_MOST_COORDINATES = 22
+MAX_UNKNOWNS_QUICK = 1500
+MAX_UNKNOWNS_THOROUGH = 12_000
+MAX_COORDINATES = 22
 _SECONDS_BEFORE_BAR = 2
 
 
 def prove(model: Model, *, thorough: bool = True, progress: bool = True) -> Proof:
     """Positivity, boundedness, local stability, the number of equilibria, and global stability.
 
-    Unless `thorough`, only a quick search for a Lyapunov function is made. Work that takes more than two seconds shows
-    its progress, unless `progress` is false.
-
     Parameters
     ----------
     model : Model
-    thorough, progress : bool
+        The model, with the parameter values at which to decide the theorems.
+    thorough : bool
+        If false, only a quick search for a Lyapunov function is made.
+    progress : bool
+        Whether to show the progress of work that takes more than two seconds.
 
     Returns
     -------
@@ -77,11 +78,13 @@ def prove(model: Model, *, thorough: bool = True, progress: bool = True) -> Proo
         bar_format="{desc}: step {n} [{elapsed}]",
     ) as bar:
         with suppress(UndecidedError):  # each theorem then gives the reason
-            tried = _Search(model, case, bar, most_unknowns=_THOROUGH if thorough else _QUICK).run()
+            tried = _Search(
+                model, case, bar, max_unknowns=MAX_UNKNOWNS_THOROUGH if thorough else MAX_UNKNOWNS_QUICK
+            ).run()
         proof = case.proof()
     certificate = {"format": FORMAT, **conclusions(proof), "model": case.model, "witness": case.witness}
     certificate = json.loads(json.dumps(certificate))  # just as a file would give it back
-    proof = _for_readers(proof, model, case, tried=tried)
+    proof = _annotate(proof, model, case, tried=tried)
     return replace(proof if model is given else _in_given_states(proof, given), certificate=certificate)
 
 
@@ -113,10 +116,13 @@ def _in_given_states(proof: Proof, model: Model) -> Proof:
 def prove_positivity(model: Model) -> Theorem:
     """The first of those theorems alone. Raises `UndecidedError` if it is not decided."""
     model, case = _with_case(model)
-    if leak := _leak(model, case):
+    leak = _leak(model, case)
+    if leak:
         case.witness["leak"] = leak
-    elif freed := free_parameters(model, case):
-        case.witness["general"], _ = freed
+    else:
+        freed = free_parameters(model, case)
+        if freed:
+            case.witness["general"], _ = freed
     return case.positivity()
 
 
@@ -128,8 +134,10 @@ def _leak(model: Model, case: Case) -> Leak | None:
     for period in case.lasting_periods:
         current = without_running_totals(models[period])
         for name in current.states:
-            if found := find_leak(current, name, start=0.0, end=math.inf):
-                leak = Leak(period=period, state=name, point=_at_full_size(current, found[0], case.sizes))
+            point_and_rate = find_leak(current, name, start=0.0, end=math.inf)
+            if point_and_rate:
+                point, _ = point_and_rate
+                leak = Leak(period=period, state=name, point=_at_full_size(current, point, case.sizes))
                 with suppress(*FAILURES):
                     Case(case.model, case.witness | {"leak": leak}, sizes=case.sizes).positivity()
                     return leak
@@ -150,11 +158,11 @@ def _at_full_size(model: Model, point: Mapping[str, float], sizes: Sequence[Expr
 class _Search:
     """Adds to the case's witness whatever it finds."""
 
-    def __init__(self, model: Model, case: Case, bar: tqdm, most_unknowns: int) -> None:
+    def __init__(self, model: Model, case: Case, bar: tqdm, max_unknowns: int) -> None:
         self.model = model
         self.case = case
         self.bar = bar
-        self.most_unknowns = most_unknowns
+        self.max_unknowns = max_unknowns
         self.system = case.system
         self.rounded = rounded(case.system)
         self.without_tallies = without_running_totals(model)
@@ -169,7 +177,8 @@ class _Search:
         """Returns what was tried in vain for the global theorem."""
         witness = self.case.witness
         with suppress(UndecidedError):
-            if leak := _leak(self.model, self.case):
+            leak = _leak(self.model, self.case)
+            if leak:
                 witness["leak"] = leak
         if not stays_positive(self.system):
             return "A Lyapunov function was not sought, since the search needs positivity."
@@ -178,7 +187,8 @@ class _Search:
         if bounds is not None:
             witness["bounds"] = bounds
         self._step("Trying the classical constructions")
-        if general := general_witness(self.model, self.case, self.populations):
+        general = general_witness(self.model, self.case, self.populations)
+        if general:
             witness["general"] = general
         self._step("Counting the equilibria")
         with suppress(UndecidedError):
@@ -186,7 +196,7 @@ class _Search:
             return ""
         if bounds is None:
             return "The classical constructions do not settle it, and the search needs a bounded region."
-        tried = self._lyapunov(bounds)
+        tried = self._search_lyapunov(bounds)
         if tried and any(point.stable and not point.endemic for point in self.case.listed.points):
             for candidate in list(dying_out(self.model, self.case, self.populations)):
                 self.case.witness = candidate
@@ -211,7 +221,7 @@ class _Search:
             return list(Baseline.of(self.model).sizes)
         return list(population_sizes(self.without_tallies, initial_vector(self.without_tallies)))
 
-    def _lyapunov(self, bounds: list[BoundWitness]) -> str:
+    def _search_lyapunov(self, bounds: list[BoundWitness]) -> str:
         """Search in each chart, first with few squares and then with more. Returns what was tried in vain."""
         points = self.case.listed.points
         stable = [index for index, point in enumerate(points) if point.stable]
@@ -220,18 +230,18 @@ class _Search:
         if not stable:
             return "The classical constructions do not settle it, and the search needs a stable equilibrium."
         state = points[stable[0]].state
-        solved = 0
+        search_count = 0
         too_large = False
-        found = list(self._charts(bounds, state))
-        if not found:
+        valid_charts = list(self._charts(bounds, state))
+        if not valid_charts:
             return "The classical constructions do not settle it, and no bounded coordinates were found for the search."
-        for richness, (region_witness, data, chart) in product((1, 2), found):
+        for richness, (region_witness, data, chart) in product((1, 2), valid_charts):
             for balance in (0.5, 0.0):
-                programme = Programme(chart, richness, balance) if chart.size <= _MOST_COORDINATES else None
-                if programme is None or programme.unknowns > self.most_unknowns:
+                programme = Programme(chart, richness, balance) if chart.size <= MAX_COORDINATES else None
+                if programme is None or programme.unknowns > self.max_unknowns:
                     too_large = True
                     break
-                solved += 1
+                search_count += 1
                 margin, proof = programme.solve(
                     stable[0], data, lambda: self._step("Searching for a Lyapunov function")
                 )
@@ -242,8 +252,10 @@ class _Search:
                         return ""
                 if margin < 1e-8:  # other units would not help
                     break
-        tried = f"Tried: the classical constructions, and {solved} searches for a Volterra function plus a quadratic."
-        if too_large and self.most_unknowns == _QUICK:
+        tried = (
+            f"Tried: the classical constructions, and {search_count} searches for a Volterra function plus a quadratic."
+        )
+        if too_large and self.max_unknowns == MAX_UNKNOWNS_QUICK:
             return f"{tried} hivmodels prove, or report --search, looks further."
         if too_large:
             return f"{tried} A wider search would pass the limit on size."
@@ -259,7 +271,7 @@ class _Search:
                     yield wider, data, Chart(self.system, check_bounds(self.system, wider), data, state)
 
 
-def _for_readers(proof: Proof, model: Model, case: Case, tried: str) -> Proof:
+def _annotate(proof: Proof, model: Model, case: Case, tried: str) -> Proof:
     """With what was tried in vain, the time at which the rates were frozen, and a searched function to plot."""
     last = proof["global"]
     if last.verdict == "undetermined":
@@ -268,6 +280,7 @@ def _for_readers(proof: Proof, model: Model, case: Case, tried: str) -> Proof:
         )
     if model.frozen_at is not None:
         proof = replace(proof, notes=(frozen_note(model.frozen_at), *proof.notes))
-    if searched := case.witness.get("lyapunov"):
+    searched = case.witness.get("lyapunov")
+    if searched:
         proof = replace(proof, function=searched_function(searched, proof.equilibria[searched["equilibrium"]].state))
     return proof

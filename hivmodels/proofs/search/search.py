@@ -47,7 +47,7 @@ class SquareBlock(NamedTuple):
     basis: list[tuple[int, ...]]
 
 
-def _combined(parts: Iterable[tuple[float, Column]]) -> Column:
+def _linear_combination(parts: Iterable[tuple[float, Column]]) -> Column:
     """The sum of factor·column."""
     total: Column = defaultdict(float)
     for factor, column in parts:
@@ -83,10 +83,10 @@ class Programme:
 
     def _speed(self) -> float:
         """A typical rate per head, which sets the unit of time."""
-        per_head = [
-            sum(abs(c) * _value(self.centre, _without(above, k)) for c, above in self.rates[k] if k in above)
-            for k in self.free
-        ]
+        per_head = []
+        for k in self.free:
+            terms = [abs(c) * _value(self.centre, _without(above, k)) for c, above in self.rates[k] if k in above]
+            per_head.append(sum(terms))
         return geometric_mean(filter(None, per_head)) if any(per_head) else 1.0
 
     def _expanded(self, above: tuple[int, ...], below: tuple[int, ...] = (), ys: tuple[int, ...] = ()) -> Column:
@@ -94,20 +94,22 @@ class Programme:
         if below and below[0] in above:
             return self.expanded(_without(above, below[0]), (), ys)
         if below and ys:
-            k, others = ys[0], ys[1:]
+            k = ys[0]
+            others = ys[1:]
             with_u = self.expanded(tuple(sorted((*above, k))), below, others)
-            return _combined([(1.0, with_u), (-self.centre[k], self.expanded(above, below, others))])
+            return _linear_combination([(1.0, with_u), (-self.centre[k], self.expanded(above, below, others))])
         if below:
-            centre, beside = self.centre[below[0]], tuple(sorted(above + below))
+            centre = self.centre[below[0]]
+            beside = tuple(sorted(above + below))
             tangent = [(2 / centre, self.expanded(above)), (-1 / centre**2, self.expanded(beside))]
-            return _combined([(1.0, {("divided", above, *below): 1.0}), *tangent])
+            return _linear_combination([(1.0, {("divided", above, *below): 1.0}), *tangent])
         if not above and not ys:
             return {(): 1.0}
         if ys:
-            return _combined(self._times_y(ys[0], self.expanded(above, (), ys[1:])))
+            return _linear_combination(self._times_y(ys[0], self.expanded(above, (), ys[1:])))
         k = above[0]
         rest = self.expanded(above[1:])
-        return _combined([(self.centre[k], rest), *self._times_y(k, rest)])  # u = u* + y
+        return _linear_combination([(self.centre[k], rest), *self._times_y(k, rest)])  # u = u* + y
 
     def _times_y(self, k: int, column: Column) -> Iterator[tuple[float, Column]]:
         """The parts of y_k times a polynomial: one for each free y that y_k is made of."""
@@ -116,7 +118,7 @@ class Programme:
             yield float(multiple) * self.units[j], product
 
     def _rate(self, k: int, below: tuple[int, ...] = (), ys: tuple[int, ...] = ()) -> Column:
-        return _combined([(c / self.speed, self.expanded(above, below, ys)) for c, above in self.rates[k]])
+        return _linear_combination([(c / self.speed, self.expanded(above, below, ys)) for c, above in self.rates[k]])
 
     def _balanced_monomials(self) -> dict[Monomial, float]:
         """The monomials that can take part in a mean, with weights under which all their powers cancel."""
@@ -177,7 +179,7 @@ class Programme:
                     * _value(self.units, second)
                 )
                 factor = 1.0 if i == j else sqrt(2)
-                yield _combined([(factor / unit, self.expanded(above, block.below, ys))])
+                yield _linear_combination([(factor / unit, self.expanded(above, block.below, ys))])
 
     def _function_columns(self) -> Iterator[Column]:
         """V′ for each of V's coefficients: the logarithms, and then the quadratic."""
@@ -185,10 +187,10 @@ class Programme:
             parts = [(1.0, self._rate(k))]
             if k not in self.chart.empty:
                 parts.append((-self.centre[k], self._rate(k, below=(k,))))
-            yield _combined([(factor * self._log_unit(k), column) for factor, column in parts])
+            yield _linear_combination([(factor * self._log_unit(k), column) for factor, column in parts])
         for i, j in combinations_with_replacement(self.free, 2):
             factor = 1 / (self.units[i] * self.units[j])
-            yield _combined([(factor, self._rate(i, ys=(j,))), (factor, self._rate(j, ys=(i,)))])
+            yield _linear_combination([(factor, self._rate(i, ys=(j,))), (factor, self._rate(j, ys=(i,)))])
 
     def _log_unit(self, k: int) -> float:
         return (self.centre[k] or 1.0) / self.units[k] ** 2
@@ -199,7 +201,8 @@ class Programme:
     def _nonnegative_columns(self) -> Iterator[Column]:
         """The weights that need only not be negative: the means, and what is left over of each division."""
         for monomial in self.means:
-            yield _combined([(self._mean_unit(monomial) / _value(self.centre, *monomial), self.expanded(*monomial))])
+            factor = self._mean_unit(monomial) / _value(self.centre, *monomial)
+            yield _linear_combination([(factor, self.expanded(*monomial))])
         for above, k in self.divided:
             yield {("divided", above, k): self._division_unit(above, k)}
 
@@ -225,8 +228,8 @@ class Programme:
                 if abs(value) > 1e-300 and (len(row) > 1 or self.chart.has_empty(row)):
                     unit = self._division_unit(*row[1:]) if row[0] == "divided" else 1.0
                     entries.append((rows.setdefault(row, len(rows)), number, value / unit))
-        down, across, values = zip(*entries, strict=True)
-        return sparse.csc_matrix((values, (down, across)), shape=(len(rows), len(columns)))
+        row_indices, column_indices, values = zip(*entries, strict=True)
+        return sparse.csc_matrix((values, (row_indices, column_indices)), shape=(len(rows), len(columns)))
 
     def solve(self, equilibrium: int, chart: ChartWitness, tick: Callable[[], object]) -> tuple[float, LyapunovWitness]:
         """The margin ε that was reached, and the witness. `tick` is called at each of the solver's iterations."""
@@ -242,12 +245,12 @@ class Programme:
         # Clarabel takes constraints as "right − matrix·x lies in a cone".
         # V's coefficients lie within ±1, and those of the logarithms are not negative.
         select = sparse.identity(count, format="csr")
-        ceilings = np.ones(len(function))
-        depths = np.append(np.zeros(len(self.logged)), np.ones(len(function) - len(self.logged)))
+        upper_bounds = np.ones(len(function))
+        negated_lower_bounds = np.append(np.zeros(len(self.logged)), np.ones(len(function) - len(self.logged)))
         constraints = [
             (equalities, np.zeros(equalities.shape[0])),
-            (select[1:first_mean], ceilings),
-            (-select[1:first_mean], depths),
+            (select[1:first_mean], upper_bounds),
+            (-select[1:first_mean], negated_lower_bounds),
             (-select[first_mean:], np.zeros(count - first_mean)),
         ]
         cones = [
@@ -291,7 +294,8 @@ class Programme:
         for block in self.blocks:
             size = len(block.basis)
             entries, solved = np.split(solved, [size * (size + 1) // 2])
-            if rows := self._roots(block, entries):
+            rows = self._roots(block, entries)
+            if rows:
                 basis = [list(entry) for entry in block.basis]
                 squares.append({"above": list(block.above), "below": list(block.below), "basis": basis, "rows": rows})
         return squares
@@ -315,12 +319,12 @@ class Programme:
         if not self.means:
             return []
         monomials = list(self.means)
-        cushion = np.array(list(self.means.values()))
+        positive_weights = np.array(list(self.means.values()))
         weights = np.maximum(weights, 0) * [self._mean_unit(monomial) for monomial in monomials]
         order = np.argsort(-weights, kind="stable")
         equalities = echelon_rows(self._powers(monomials)[:, order].tolist())
         for extra in [0.0, *(weights.max() * 10.0 ** np.arange(-15, -4))]:
-            exact = [short_fraction(weight) for weight in (weights + extra * cushion)[order]]
+            exact = [short_fraction(weight) for weight in (weights + extra * positive_weights)[order]]
             for pivot, row in equalities.items():
                 exact[pivot] -= sum(a * weight for a, weight in zip(row, exact, strict=True))
             if min(exact) >= 0:

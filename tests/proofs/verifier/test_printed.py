@@ -194,7 +194,7 @@ def test_ctrl_c_stops_a_search(command, monkeypatch):
 
 
 def test_a_name_of_the_models_is_never_reused(monkeypatch):
-    monkeypatch.setattr("hivmodels.proofs.search.functions._SHORT", 0)
+    monkeypatch.setattr("hivmodels.proofs.search.functions.MAX_INLINE_NODES", 0)
     equations = {"S": "1 - S - c_1*S*I", "I": "c_1*S*I - (k_1 + w_1)*I"}
     model = define(
         infected=["I"],
