@@ -19,6 +19,7 @@ from hivmodels.core.phrases import with_names
 from hivmodels.exact.balls import BITS, enclose, named_values, precise
 from hivmodels.syntax.arithmetic import substitute
 from hivmodels.syntax.inlining import dependency_order
+from hivmodels.syntax.switches import Switch
 
 
 def with_every_class(model: AnyModel) -> AnyModel:
@@ -71,18 +72,36 @@ def _stays_empty(model: Description, implicit: ImplicitClass) -> bool:
 
 def _equations(model: Description, added: Sequence[ImplicitClass]) -> dict[str, Expr]:
     table = model.meaning.table
-    terms = {name: table.named_terms_of(rate) for name, rate in model.equations.items()}
-    rates = {name: as_sum(own) for name, own in terms.items()}
+    rates = model.equations
     equations = {}
     for implicit in added:
         for name in implicit.members:
-            rates[name] = _member_rate(with_class(terms[name], name, implicit, table), implicit, model)
+            rates[name] = _member_rate(model, name, implicit)
         equations[implicit.name] = _equation_of(implicit, rates)
     equations |= {name: rate for name, rate in rates.items() if name not in model.meaning.totals}
     return {name: with_names(table, rate) for name, rate in equations.items()}
 
 
-def _member_rate(terms: Terms, implicit: ImplicitClass, model: Description) -> Expr:
+def _member_rate(model: Description, name: str, implicit: ImplicitClass) -> Expr:
+    """A member's rate with the class in it. It is defined at just the states at which the typed rate is."""
+    table = model.meaning.table
+    typed = table.open_definitions(model.equations[name])
+    terms = table.named_terms_of(typed)
+    rate = _with_births_per_head(with_class(terms, name, implicit, table), implicit, model)
+    if typed.has(Switch) or _divisors(rate) != _divisors(typed):
+        # Canonical terms cancel divisors, and open every case of an `if`. So keep what was typed, and add a zero to it.
+        zero = rate - as_sum(terms)
+        rate = typed if zero.has(Switch) else typed + zero
+    else:
+        rate = rate.xreplace({implicit.formula: Symbol(implicit.name)})  # inside functions too
+    return rate
+
+
+def _divisors(rate: Expr) -> set[Expr]:
+    return {power.base for power in rate.atoms(sympy.Pow) if power.exp.is_negative}
+
+
+def _with_births_per_head(terms: Terms, implicit: ImplicitClass, model: Description) -> Expr:
     """The births μN into a member are written μ(S + I + R), so that they do not drain an empty implicit class."""
     states = symbols([*model.states, implicit.name])
     per_head = sympy.Add(*symbols([implicit.name, *implicit.members])) / implicit.size
@@ -90,7 +109,7 @@ def _member_rate(terms: Terms, implicit: ImplicitClass, model: Description) -> E
     for product, number in terms.items():
         is_births = number > 0 and not product.has(*states) and implicit.size not in states
         rate += number * product * (per_head if is_births else 1)
-    return rate.xreplace({implicit.formula: Symbol(implicit.name)})  # inside functions too, as in max(0, N − I)
+    return rate
 
 
 def _equation_of(implicit: ImplicitClass, rates: Mapping[str, Expr]) -> Expr:

@@ -24,7 +24,7 @@ from hivmodels.proofs.search.approximate import rounded
 from hivmodels.proofs.search.bounds import least_weights
 from hivmodels.proofs.search.charts import leaders
 from hivmodels.proofs.search.functions import linear_function
-from hivmodels.proofs.search.printing import endemic_formulas, plain_coefficients
+from hivmodels.proofs.search.printing import endemic_formulas, plain_coefficients, shortest_weights
 from hivmodels.proofs.search.text import formula, short_fraction
 from hivmodels.proofs.verifier.comparison import check_comparison
 from hivmodels.proofs.verifier.falling import falling_terms
@@ -72,7 +72,8 @@ def general_witness(model: Model, case: Case, populations: Sequence[Sequence[str
     with suppress(*FAILURES):
         weights = _first_valid(_volterra_weights(system), system, check_volterra)
         if weights:
-            witness["volterra"] = weights
+            witness["volterra"] = weights  # kept if what follows, which is only for printing, grows too long
+            witness["volterra"] = weights = shortest_weights(system, weights)
             coefficients = plain_coefficients(system, weights)
             if coefficients:
                 witness["volterra_derivative"] = coefficients

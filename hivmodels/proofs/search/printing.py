@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from itertools import combinations
+from itertools import combinations, islice
 
 from flint import fmpq, fmpq_mat
 from sympy import Symbol
@@ -27,19 +27,38 @@ from hivmodels.syntax.notation import source
 MAX_COEFFICIENTS = 12
 MAX_STATES = 6
 MAX_NODES = 90
-MAX_CHOICES = 500
+MAX_CHOICES = 60
+MAX_TRIED = 5000
 
 
-def plain_coefficients(system: System, weights: Mapping[str, str]) -> list[str] | None:
-    """Each coefficient of −V′ as a formula in the flows that has no negative term; or None.
-
-    The flows balance at the equilibrium, so some of them fix all the others. Each such choice gives another formula
-    for a coefficient, and the shortest positive one is kept.
-    """
+def shortest_weights(system: System, weights: Mapping[str, str]) -> dict[str, str]:
+    """The same weights at the equilibrium, each in the form that is shortest to print: (σ + μ)/σ, for βS*I*/(σE*)."""
     all_flows = flows(system, system.indices(weights))
     names = flow_names(all_flows)
     read = RatioReader(names, {})
     choices = _balanced_flows(all_flows, read)
+    shortest = {state: _shortest(read(text), all_flows, choices) for state, text in weights.items()}
+    return {state: weights[state] if form is None else formula(form, names) for state, form in shortest.items()}
+
+
+def _shortest(ratio: Ratio, all_flows: Sequence[MonomialFlow], choices: Sequence[Sequence[Ratio]]) -> Ratio | None:
+    """The shortest form of a formula in the flows that has no negative term; or None.
+
+    The flows balance at the equilibrium, so some of them fix all the others. Each such choice gives another form.
+    """
+    rates = [flow.rate for flow in all_flows]
+    forms = dict.fromkeys([ratio, *(substituted(ratio, choice) for choice in choices)])
+    return min(filter(has_positive_terms, forms), key=lambda form: _length(substituted(form, rates)), default=None)
+
+
+def plain_coefficients(system: System, weights: Mapping[str, str]) -> list[str] | None:
+    """Each coefficient of −V′ as a formula in the flows that has no negative term; or None."""
+    all_flows = flows(system, system.indices(weights))
+    names = flow_names(all_flows)
+    read = RatioReader(names, {})
+    choices = _balanced_flows(all_flows, read)
+    if not choices:
+        return None
     table = derivative_table(all_flows, read.variables, read)
     coefficients: list[str] = []
     for powers in sorted(table):
@@ -47,16 +66,16 @@ def plain_coefficients(system: System, weights: Mapping[str, str]) -> list[str] 
         coefficient = -sum(terms, read.number(0))
         if substituted(coefficient, choices[0]).is_zero:
             continue
-        forms = [coefficient, *(substituted(coefficient, choice) for choice in choices)]
-        positive = list(filter(has_positive_terms, forms))
-        if not positive or len(coefficients) == MAX_COEFFICIENTS:
+        shortest = _shortest(coefficient, all_flows, choices)
+        if shortest is None or len(coefficients) == MAX_COEFFICIENTS:
             return None
-        coefficients.append(formula(min(positive, key=_length), names))
+        coefficients.append(formula(shortest, names))
     return coefficients
 
 
 def _length(ratio: Ratio) -> int:
-    return len(ratio.top) + len(ratio.bottom) + int(ratio.top.total_degree())
+    """The number of factors in all its terms."""
+    return sum(int(sum(powers)) for powers in (*ratio.top.monoms(), *ratio.bottom.monoms()))
 
 
 def _balanced_flows(all_flows: Sequence[MonomialFlow], read: RatioReader) -> list[list[Ratio]]:
@@ -65,7 +84,7 @@ def _balanced_flows(all_flows: Sequence[MonomialFlow], read: RatioReader) -> lis
     basis = fmpq_mat(null_space(effects)).transpose()  # a row for each flow
     rows = basis.tolist()
     choices = []
-    for chosen in combinations(range(len(rows)), basis.ncols()):
+    for chosen in islice(combinations(range(len(rows)), basis.ncols()), MAX_TRIED):
         square = fmpq_mat([rows[i] for i in chosen])
         if square.rank() == len(chosen):
             independent = [read.variables[i] for i in chosen]

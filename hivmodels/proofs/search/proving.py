@@ -30,11 +30,11 @@ from hivmodels.proofs.verifier.certificate import FORMAT, conclusions
 from hivmodels.proofs.verifier.lyapunov import Chart, check_lyapunov
 from hivmodels.proofs.verifier.region import check_bounds, stays_positive
 from hivmodels.proofs.verifier.results import Proof, Theorem
-from hivmodels.proofs.verifier.subject import size_conditions
+from hivmodels.proofs.verifier.subject import restoring_note, size_conditions
 from hivmodels.proofs.verifier.theorems import Case
 from hivmodels.proofs.verifier.witnesses import BoundWitness, ChartWitness, Leak
 from hivmodels.syntax.arithmetic import evaluate, exact
-from hivmodels.syntax.notation import plain, source
+from hivmodels.syntax.notation import source
 
 #: The most unknowns in a semidefinite programme, for a quick search and for a thorough one.
 MAX_UNKNOWNS_QUICK = 1500
@@ -106,11 +106,8 @@ def _in_given_states(proof: Proof, model: Model) -> Proof:
         state = {name: evaluate(restored.inline(Symbol(name)), point.state) for name in states}
         equilibria.append(replace(point, state=state))
     formulas = {Symbol(implicit.name): implicit.formula for implicit in model.meaning.implicit}
-    region = [f"{plain(x)} = {plain(formula)} > 0" for x, formula in formulas.items() if x.name in restored.states]
-    region += [f"{name} = {plain(restored.definitions[name])}" for name in model.meaning.totals]
-    note = f"The theorems are about the model with one state for each class, and so about {' and '.join(region)}."
     function = None if proof.function is None else proof.function.xreplace(formulas)
-    return replace(proof, equilibria=tuple(equilibria), notes=(note, *proof.notes), function=function)
+    return replace(proof, equilibria=tuple(equilibria), notes=(restoring_note(model), *proof.notes), function=function)
 
 
 def prove_positivity(model: Model) -> Theorem:
@@ -196,7 +193,10 @@ class _Search:
             return ""
         if bounds is None:
             return "The classical constructions do not settle it, and the search needs a bounded region."
-        tried = self._search_lyapunov(bounds)
+        try:
+            tried = self._search_lyapunov(bounds)
+        except (ZeroDivisionError, ValueError):  # floating point fails on a degenerate model, such as one with I′ = 0
+            tried = "The classical constructions do not settle it, and the search for a function broke down."
         if tried and any(point.stable and not point.endemic for point in self.case.listed.points):
             for candidate in list(dying_out(self.model, self.case, self.populations)):
                 self.case.witness = candidate

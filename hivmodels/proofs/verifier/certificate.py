@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from hivmodels.errors import ModelError, check_keys
 from hivmodels.proofs.verifier.results import Proof, Verification
-from hivmodels.proofs.verifier.subject import first_difference, model_data, size_conditions
+from hivmodels.proofs.verifier.subject import first_difference, model_data, restoring_note, size_conditions
 from hivmodels.proofs.verifier.system import InvalidError, require
 from hivmodels.proofs.verifier.theorems import Case
 
@@ -61,8 +61,10 @@ def verify(certificate: Source, model: "Model | None" = None) -> Verification:
     data = read_certificate(certificate)
     try:
         sizes = []
+        notes = []
         if model is not None:
-            if data["model"]["equations"].keys() != set(model.states):  # it may have a state for an implicit class
+            if data["model"]["equations"].keys() != set(model.states) and model.restored is not model:
+                notes.append(restoring_note(model))
                 sizes = size_conditions(model)
                 model = model.restored
             difference = first_difference(data["model"], model)
@@ -79,7 +81,7 @@ def verify(certificate: Source, model: "Model | None" = None) -> Verification:
         return Verification(False, str(error))
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
         return Verification(False, f"a part of it is malformed ({type(error).__name__}: {str(error)[:100]})")
-    return Verification(True, proof=replace(proof, certificate=data))
+    return Verification(True, proof=replace(proof, certificate=data, notes=(*notes, *proof.notes)))
 
 
 def _as_format_2(data: Mapping[str, Any], proof: Proof) -> Mapping[str, Any]:

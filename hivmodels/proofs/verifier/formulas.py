@@ -20,7 +20,7 @@ from hivmodels.exact.signs import sign_of
 from hivmodels.proofs.verifier.comparison import Compared
 from hivmodels.proofs.verifier.region import limit_of_total
 from hivmodels.proofs.verifier.results import Theorem
-from hivmodels.proofs.verifier.system import System
+from hivmodels.proofs.verifier.system import System, require
 from hivmodels.proofs.verifier.volterra import MonomialFlow, flow_names, flows
 from hivmodels.syntax.expressions import unused
 from hivmodels.syntax.notation import above_zero, latex, plain, plain_name
@@ -49,6 +49,7 @@ def rounded_bound(system: System, slack: Ratio) -> str:
     """slack ≥ 0, with the states on the left. No state is negative, so rounding each number up widens the region."""
 
     def upwards(number: fmpq) -> float:
+        require(number == 0 or abs(float(number)) > 1e-300, "a bound's numbers can be printed")
         return float(_UPWARDS.divide(int(number.p), int(number.q)))
 
     constant = upwards(system.constant_term(slack).value)
@@ -153,10 +154,7 @@ def with_volterra_function(
     read = RatioReader(flow_names(all_flows), {})
 
     def at_equilibrium(in_flows: Ratio) -> Expr:
-        """In terms of the starred states, or of the parameters alone if that is shorter."""
-        ratio = substituted(in_flows, sizes)
-        forms = [ratio] if state is None else [substituted(ratio, state), ratio]
-        return min((factored(in_names(system, form, "_star")) for form in forms), key=sympy.count_ops)
+        return factored(in_names(system, substituted(in_flows, sizes), "_star"))
 
     weights = {name: at_equilibrium(read(text)) for name, text in witness.items()}
     definition = "Here Φ(x) = x − x* − x*·ln(x/x*), and x* is the equilibrium."

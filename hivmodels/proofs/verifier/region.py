@@ -6,10 +6,10 @@ s′ + λs ≥ δ > 0, then s rises at a rate of at least δ while it is not pos
 
 from collections.abc import Mapping, Sequence
 
-from flint import arb, fmpq
+from flint import fmpq
 
-from hivmodels.exact.balls import BITS, precise
-from hivmodels.exact.ratios import Ratio, composed, divided_by_variable, evaluated, substituted, variables_in
+from hivmodels.exact.balls import enclose, named_values
+from hivmodels.exact.ratios import Ratio, composed, divided_by_variable, rational, substituted, variables_in
 from hivmodels.exact.signs import are_bounded, has_no_negative_term, has_positive_terms, loses_in_proportion, sign_of
 from hivmodels.proofs.verifier.system import System, require
 from hivmodels.proofs.verifier.witnesses import BoundWitness
@@ -74,8 +74,8 @@ def check_leak(system: System, state: str, point: Mapping[str, str]) -> float:
     index = system.states.index(state)
     rate = substituted(system.written[index], values)
     require(values[index].is_zero and has_positive_terms(-rate), f"{state} falls while it is empty")
-    with precise(BITS):
-        return float(evaluated(rate, system.convert.point_at([arb(x.value) for x in values[: system.size]])))
+    balls = {name: enclose(rational(x.value), {}) for name, x in zip(system.states, values, strict=False)}
+    return float(enclose(system.equations.rates[state], named_values(system.equations.named, balls)))
 
 
 def check_bounds(system: System, bounds: Sequence[BoundWitness]) -> list[Ratio]:

@@ -17,7 +17,7 @@ from hivmodels.proofs.verifier.witnesses import ModelData
 from hivmodels.syntax.arithmetic import substitute
 from hivmodels.syntax.expressions import TIME, parse
 from hivmodels.syntax.inlining import Inliner
-from hivmodels.syntax.notation import excerpt, source
+from hivmodels.syntax.notation import excerpt, plain, plain_name, source
 
 if TYPE_CHECKING:
     from hivmodels.core.model import Model, Step
@@ -53,6 +53,15 @@ def size_conditions(model: "Model") -> list[Expr]:
     """S − (N − I), for each class S that `model.restored` has and the model leaves implicit."""
     restored = [implicit for implicit in model.meaning.implicit if implicit.name in model.restored.states]
     return [Symbol(implicit.name) - implicit.formula for implicit in restored]
+
+
+def restoring_note(model: "Model") -> str:
+    """Say where the theorems about `model.restored` are theorems about the model."""
+    restored = model.restored
+    added = [implicit for implicit in model.meaning.implicit if implicit.name in restored.states]
+    region = [f"{plain_name(implicit.name)} = {plain(implicit.formula)} > 0" for implicit in added]
+    region += [f"{plain_name(name)} = {plain(restored.definitions[name])}" for name in model.meaning.totals]
+    return f"The theorems are about the model with one state for each class, and so about {' and '.join(region)}."
 
 
 def first_difference(data: ModelData, model: "Model") -> str:

@@ -154,6 +154,9 @@ class Case:
         if "leak" in self.witness:
             leak = self.witness["leak"]
             require(leak["period"] in self.lasting_periods, "the leak is in a period that lasts")
+            times = [0, *(change["at"] for change in changes), math.inf]
+            is_brief = math.isclose(times[leak["period"]], times[leak["period"] + 1], rel_tol=1e-12)
+            require(not is_brief, "the leak is in a period that lasts longer than rounding")
             system = self.periods[leak["period"]]
             rate = check_leak(system, leak["state"], leak["point"])
             point = {name: rational(system.convert(leak["point"][name]).value) for name in system.states}
@@ -222,6 +225,7 @@ class Case:
         if "volterra" in witness:
             derivative = check_volterra(general, witness["volterra"], witness.get("volterra_derivative"))
             state = checked_equilibrium(general, witness["endemic"]) if "endemic" in witness else None
+            require(not any(value.is_zero for value in state or ()), "the endemic state has no empty class")
             theorems["endemic"] = wording.volterra(general, witness["volterra"], derivative, state)
         return theorems
 

@@ -132,6 +132,8 @@ def test_a_forged_derivative_or_equilibrium_is_refused():
     general = data["witness"]["general"]
     general["endemic"]["S"] = "gamma/beta"
     assert "is an equilibrium" in verify(data).reason
+    general["endemic"] = {"S": "Lambda/mu", "I": "0", "R": "0"}
+    assert "no empty class" in verify(data).reason
     general["volterra_derivative"][0] = "f0"
     general["volterra_derivative"][1] = "2*f0"
     assert "as printed" in verify(data).reason
@@ -186,3 +188,32 @@ def test_a_leak_in_a_population_of_another_size_refutes_nothing():
 
 def test_a_bound_whose_constant_has_a_divisor_is_not_printed_without_it():
     assert not verify(FILES / "soundness/divided-bound.json")
+
+
+@pytest.mark.parametrize(
+    ("recovery", "expected"), [("if(k > 0, I/(k + I), I)", [0, 0.5]), ("(I - 2*I^2)/(1 - 2*I)", [0])]
+)
+def test_restoring_a_class_keeps_the_typed_divisors(recovery, expected):
+    equations = {"I": f"b*I*(1 - I) - {recovery}"}
+    model = define(infected=["I"], parameters={"b": 2, "k": 0}, initial={"I": 0.1}, equations=equations)
+    proof = prove(model, progress=False)
+    assert [point.state["I"] for point in proof.equilibria] == pytest.approx(expected)
+    assert "S = 1 − I > 0" in verify(proof.certificate, model).proof.notes[0]
+
+
+def test_the_rate_at_a_leak_is_that_of_the_numbers_and_not_of_the_proportions():
+    equations = {"S": "0.3*S - I*exp(-3*I/(S + I))", "I": "I*exp(-3*I/(S + I))"}
+    proof = prove(define(infected=["I"], initial={"S": 99, "I": 1}, equations=equations))
+    assert f"is {-100 * math.exp(-3):.4g}" in proof["positivity"].evidence
+
+
+def test_no_time_passes_between_two_times_that_differ_by_rounding():
+    changes = [{"at": "3*log(5)", "set": {"c": 1}}, {"at": "log(125)", "set": {"c": 0}}]
+    model = define(infected=["I"], parameters={"c": 0}, initial={"I": 1}, equations={"I": "-I - c"}, changes=changes)
+    assert prove(model)["positivity"].verdict != "false"
+
+
+def test_a_search_that_breaks_down_decides_nothing():
+    equations = {"S": "1 - S", "I": "b*I - g*I"}
+    model = define(infected=["I"], parameters={"b": 1, "g": 1}, initial={"S": 9, "I": 1}, equations=equations)
+    assert prove(model, progress=False)["global"].verdict == "undetermined"
