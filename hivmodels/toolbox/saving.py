@@ -18,8 +18,9 @@ def export(model: Model, path: str | os.PathLike[str]) -> None:
     Parameters
     ----------
     model : Model
+        The model to write.
     path : str or path
-        A file of that name is replaced.
+        Where to write it. A file of that name is replaced.
 
     Examples
     --------
@@ -34,6 +35,7 @@ def export(model: Model, path: str | os.PathLike[str]) -> None:
     elif model.groups:
         raise ModelError("a model file cannot hold a model in proportions; export the one in counts")
     else:
-        data, point = model_data(model), probe(model)
+        data = model_data(model)
+        point = probe(model)
         require_same("writing the model file", typed_rates(define(**data), point), typed_rates(model, point))
         write_whole(Path(path), file_text(data))

@@ -7,7 +7,7 @@ _WIDTH = 100
 
 
 def printable(text: str) -> str:
-    """A user's text, with nothing in it that a terminal would obey."""
+    """Replace each unprintable character by a space, so that a user's text cannot control the terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
@@ -21,6 +21,11 @@ def state_text(state: Mapping[str, float], indent: int) -> str:
 
 
 def claim_text(row: Mapping[str, str]) -> str:
-    heading = f"{row['verdict']:<13}{row['location']}" + (f"  [{row['strength']}]" if row["strength"] else "")
-    condition = f"\nProvided that {row['provided']}." if row.get("provided") else ""
-    return "\n".join([heading, wrap(row["statement"] + condition, 13), wrap(row["evidence"], 15), ""])
+    """Format a claim's verdict and location, with its statement and the evidence indented below."""
+    heading = f"{row['verdict']:<13}{row['location']}"
+    if row["strength"]:
+        heading += f"  [{row['strength']}]"
+    statement = row["statement"]
+    if row.get("provided"):
+        statement += f"\nProvided that {row['provided']}."
+    return "\n".join([heading, wrap(statement, 13), wrap(row["evidence"], 15), ""])

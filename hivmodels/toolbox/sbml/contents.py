@@ -30,7 +30,7 @@ class Species:
 class Reaction:
     name: str = field(compare=False)
     rate: Expr
-    #: The net amount of each species that one turn makes.
+    #: The net amount of each species that one occurrence of the reaction makes.
     gains: Mapping[str, Expr]
 
 
@@ -67,7 +67,9 @@ def read_contents(model: Any) -> Contents:
 
 class _Reader:
     def __init__(self, model: Any) -> None:
-        self.model, self.formula, self.contents = model, FormulaReader(model), Contents()
+        self.model = model
+        self.read_formula = FormulaReader(model)
+        self.contents = Contents()
         self.constants: set[str] = set()
         if model.getNumConstraints():
             refuse("a constraint")
@@ -76,22 +78,22 @@ class _Reader:
         for reaction in reactions:
             if reaction.getId() in self.contents.names or reaction.getId() in self.contents.reactions:
                 raise ModelError(f"the identifier {reaction.getId()} is declared twice")
-            self.contents.reactions[reaction.getId()] = Reaction("", S.Zero, {})
+            self.contents.reactions[reaction.getId()] = Reaction("", S.Zero, {})  # a placeholder, to reserve the name
         self.scope = {name: Symbol(name) for name in (*self.contents.names, *self.contents.reactions)}
         if len(self.scope) > 2 * MAX_ENTRIES:
             raise ModelError(f"the model has more than the limit of {2 * MAX_ENTRIES:,} identifiers")
         self.local_uses = Counter(local.getId() for reaction in reactions for local in _local_parameters(reaction))
         for reaction in reactions:
             with locating_errors(f"reaction {reaction.getId()}"):
-                self.contents.reactions[reaction.getId()] = self.reaction(reaction)
+                self.contents.reactions[reaction.getId()] = self.read_reaction(reaction)
         self.read_rules()
         for number, event in enumerate(model.getListOfEvents(), 1):
-            name = f"event {event.getId() or f'number {number}'}"
+            name = f"event {event.getId()}" if event.getId() else f"event number {number}"
             with locating_errors(name):
-                self.contents.events.append(self.event(name, event))
+                self.contents.events.append(self.read_event(name, event))
 
     def declare(self, element: Any, value: float | None, is_constant: bool, name: str = "") -> str:
-        """Under `name` or, by default, the element's own identifier."""
+        """Record a quantity under `name` or, by default, the element's own identifier, and return that name."""
         name = name or element.getId()
         if name in self.contents.names:
             raise ModelError(f"the identifier {name} is declared twice")
@@ -103,12 +105,14 @@ class _Reader:
         return name
 
     def declare_quantities(self) -> None:
-        model, contents = self.model, self.contents
+        model = self.model
         for compartment in model.getListOfCompartments():
             size = compartment.getSize() if compartment.isSetSize() else None
-            contents.compartments.append(self.declare(compartment, size, compartment.getConstant()))
+            name = self.declare(compartment, size, compartment.getConstant())
+            self.contents.compartments.append(name)
         for parameter in model.getListOfParameters():
-            self.declare(parameter, parameter.getValue() if parameter.isSetValue() else None, parameter.getConstant())
+            value = parameter.getValue() if parameter.isSetValue() else None
+            self.declare(parameter, value, parameter.getConstant())
         for species in model.getListOfSpecies():
             with locating_errors(f"species {species.getId()}"):
                 self.declare_species(species)
@@ -124,9 +128,11 @@ class _Reader:
         size = Symbol(compartment.getId())
         is_amount = species.getHasOnlySubstanceUnits() or compartment.getSpatialDimensionsAsDouble() == 0
         if species.isSetInitialAmount():
-            value, scale = species.getInitialAmount(), S.One if is_amount else 1 / size
+            value = species.getInitialAmount()
+            scale = S.One if is_amount else 1 / size
         else:
-            value, scale = species.getInitialConcentration(), size if is_amount else S.One
+            value = species.getInitialConcentration()
+            scale = size if is_amount else S.One
         is_given = species.isSetInitialAmount() or species.isSetInitialConcentration()
         name = self.declare(species, value if is_given else None, species.getConstant())
         if name in self.contents.starts:
@@ -140,7 +146,7 @@ class _Reader:
             conversion=Symbol(factor) if factor else S.One,
         )
 
-    def reaction(self, reaction: Any) -> Reaction:
+    def read_reaction(self, reaction: Any) -> Reaction:
         if reaction.isSetFast() and reaction.getFast():
             refuse("a fast reaction")
         if not reaction.isSetKineticLaw():
@@ -152,30 +158,32 @@ class _Reader:
                 if name not in self.contents.species:
                     raise ModelError(f"the species {name!r} is not declared")
                 if not self.contents.species[name].is_held:
-                    gains[name] = gains.get(name, S.Zero) + sign * self.stoichiometry(reference)
-        local = {parameter.getId(): self.promote(parameter, reaction) for parameter in _local_parameters(reaction)}
-        rate = self.formula(reaction.getKineticLaw().getMath(), ChainMap(local, self.scope))
+                    gains[name] = gains.get(name, S.Zero) + sign * self.read_stoichiometry(reference)
+        local = {parameter.getId(): self.make_global(parameter, reaction) for parameter in _local_parameters(reaction)}
+        rate = self.read_formula(reaction.getKineticLaw().getMath(), ChainMap(local, self.scope))
         return Reaction(reaction.getName(), rate, gains)
 
-    def stoichiometry(self, reference: Any) -> Expr:
+    def read_stoichiometry(self, reference: Any) -> Expr:
         if reference.isSetStoichiometryMath():
-            return self.formula(reference.getStoichiometryMath().getMath(), self.scope)
+            return self.read_formula(reference.getStoichiometryMath().getMath(), self.scope)
         if reference.isSetId() and self.model.getLevel() > 2:
             return Symbol(reference.getId())
         if not math.isfinite(reference.getStoichiometry()):
             raise ModelError(f"the stoichiometry of {reference.getSpecies()} is missing")
         return exact(reference.getStoichiometry()) / reference.getDenominator()
 
-    def promote(self, parameter: Any, reaction: Any) -> Symbol:
-        """A local parameter becomes global. It takes its reaction's identifier too, if its own is not unique."""
+    def make_global(self, parameter: Any, reaction: Any) -> Symbol:
+        """Declare a local parameter as global. It takes its reaction's identifier too, if its own is not unique."""
         name = parameter.getId()
         if name in self.scope or self.local_uses[name] > 1:
             taken = ChainMap[str, Any](self.scope, self.local_uses, self.contents.names)
             name = unused(f"{name}_{reaction.getId()}", taken)
-        self.declare(parameter, parameter.getValue() if parameter.isSetValue() else None, is_constant=True, name=name)
+        value = parameter.getValue() if parameter.isSetValue() else None
+        self.declare(parameter, value, is_constant=True, name=name)
         return Symbol(name)
 
-    def target(self, name: str, taken: Collection[str], may_be_constant: bool = False) -> str:
+    def check_target(self, name: str, taken: Collection[str], may_be_constant: bool = False) -> str:
+        """Return the name, after checking that a rule, an initial assignment or an event may set it."""
         if name not in self.scope or name in self.contents.reactions:
             raise ModelError(f"{name!r} is not a species, compartment or parameter")
         if name in taken:
@@ -191,33 +199,34 @@ class _Reader:
             if rule.isAlgebraic():
                 refuse("an algebraic rule")
             with locating_errors(f"the rule for {rule.getVariable()}"):
-                name = self.target(rule.getVariable(), ChainMap(contents.rules, contents.rate_rules))
+                name = self.check_target(rule.getVariable(), ChainMap(contents.rules, contents.rate_rules))
                 if name in reacting:
                     raise ModelError(f"the SBML is not valid: reactions change {name} too")
                 table = contents.rate_rules if rule.isRate() else contents.rules
-                table[name] = self.formula(rule.getMath(), self.scope)
+                table[name] = self.read_formula(rule.getMath(), self.scope)
         assigned = set(contents.rules)
         for assignment in self.model.getListOfInitialAssignments():
             with locating_errors(f"the initial assignment to {assignment.getSymbol()}"):
-                name = self.target(assignment.getSymbol(), assigned, may_be_constant=True)
-                contents.starts[name] = self.formula(assignment.getMath(), self.scope)
+                name = self.check_target(assignment.getSymbol(), assigned, may_be_constant=True)
+                contents.starts[name] = self.read_formula(assignment.getMath(), self.scope)
                 assigned.add(name)
 
-    def event(self, name: str, event: Any) -> Event:
+    def read_event(self, name: str, event: Any) -> Event:
         if not event.isSetTrigger():
             raise ModelError("it has no trigger")
         assignments: dict[str, Expr] = {}
         for assignment in event.getListOfEventAssignments():
-            target = self.target(assignment.getVariable(), ChainMap(assignments, self.contents.rules))
-            assignments[target] = self.formula(assignment.getMath(), self.scope)
-        trigger, is_level_2 = event.getTrigger(), self.model.getLevel() == 2
+            target = self.check_target(assignment.getVariable(), ChainMap(assignments, self.contents.rules))
+            assignments[target] = self.read_formula(assignment.getMath(), self.scope)
+        trigger = event.getTrigger()
+        is_level_2 = self.model.getLevel() == 2
         return Event(
             name=name,
             title=event.getName(),
-            trigger=as_condition(self.formula(trigger.getMath(), self.scope)),
+            trigger=as_condition(self.read_formula(trigger.getMath(), self.scope)),
             assignments=assignments,
-            delay=self.formula(event.getDelay().getMath(), self.scope) if event.isSetDelay() else S.Zero,
-            priority=self.formula(event.getPriority().getMath(), self.scope) if event.isSetPriority() else None,
+            delay=self.read_formula(event.getDelay().getMath(), self.scope) if event.isSetDelay() else S.Zero,
+            priority=self.read_formula(event.getPriority().getMath(), self.scope) if event.isSetPriority() else None,
             starts_true=is_level_2 or trigger.getInitialValue(),
             is_persistent=is_level_2 or trigger.getPersistent(),
             uses_trigger_values=event.getUseValuesFromTriggerTime(),

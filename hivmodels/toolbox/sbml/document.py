@@ -20,12 +20,12 @@ from hivmodels.errors import ModelError
 #: Annotations make a BioModels file tens of times larger than its model file.
 MAX_BYTES = 10_000_000
 MAX_DEPTH = 200
-MAX_FORMULA = 20_000
+MAX_FORMULA_ELEMENTS = 20_000
 MAX_ELEMENTS = 200_000
 MAX_SUBMODELS = 200
 #: libSBML's numbers for faults that leave the mathematics alone: in annotations, notes, metaids, SBO terms and units,
 #: and lists that are empty.
-_HARMLESS = {*range(10401, 10405), *range(10801, 10805), 10307, 10308, 10309, 10311, 20203, 20409, 21103, 21123}
+_HARMLESS_ERRORS = {*range(10401, 10405), *range(10801, 10805), 10307, 10308, 10309, 10311, 20203, 20409, 21103, 21123}
 
 
 def refuse(feature: str) -> NoReturn:
@@ -34,9 +34,9 @@ def refuse(feature: str) -> NoReturn:
 
 def read_text(path: Path) -> str:
     content = read_bytes(path, MAX_BYTES)
-    if content.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+    if content.startswith((b"PK\x03\x04", b"\x1f\x8b")):  # zip and gzip
         raise ModelError("this is an archive, and not SBML; unpack it, and give the SBML file inside")
-    encoding = _encoding(content)
+    encoding = _detect_encoding(content)
     try:
         return content.decode(encoding)
     except UnicodeError:
@@ -45,7 +45,7 @@ def read_text(path: Path) -> str:
         ) from None
 
 
-def _encoding(content: bytes) -> str:
+def _detect_encoding(content: bytes) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "UTF-16"
     if 0 in content[:2]:  # UTF-16 without its mark
@@ -57,46 +57,48 @@ def _encoding(content: bytes) -> str:
 
 
 def read_document(text: str) -> Any:
-    """A libSBML document with one flat model. Keep hold of it, since it owns every object inside."""
+    """Return a libSBML document with one flat model. Keep hold of it, since it owns every object inside."""
     # The text is already decoded, so the encoding that its declaration names no longer applies.
     text = '<?xml version="1.0" encoding="UTF-8"?>' + re.sub(r"\A\s*<\?xml\s[^>]*\?>", "", text)
-    survey = _Survey(text)
+    scanner = _Scanner(text)
     document = libsbml.readSBMLFromString(text)
     if document.getLevel() == 1:
         raise ModelError("SBML Level 1 is not supported; convert the file to Level 2 or 3")
     _check_errors(document)
     if document.getModel() is None:
         raise ModelError("the SBML file holds no model")
-    if "comp" in survey.packages:
-        _flatten(document, survey.elements)
+    if "comp" in scanner.packages:
+        _flatten(document, scanner.elements)
     return document
 
 
-class _Survey:
+class _Scanner:
     """Checks that a text is XML, is SBML, and is within the limits."""
 
     def __init__(self, text: str) -> None:
-        self.depth = self.elements = 0
+        self.depth = 0
+        self.elements = 0
         self.formula_start: int | None = None
         self.packages: set[str] = set()
         parser = expat.ParserCreate(namespace_separator=" ")
-        parser.StartDoctypeDeclHandler = self.doctype
-        parser.StartElementHandler, parser.EndElementHandler = self.start, self.end
+        parser.StartDoctypeDeclHandler = self.refuse_doctype
+        parser.StartElementHandler = self.start_element
+        parser.EndElementHandler = self.end_element
         try:
             parser.Parse(text, True)
         except expat.ExpatError as error:
             cause = expat.ErrorString(error.code)
             raise ModelError(f"line {error.lineno}: the file is damaged, or is not SBML: {cause}") from None
 
-    def doctype(self, name: str, *_: object) -> None:
+    def refuse_doctype(self, name: str, *_: object) -> None:
         if name.lower() == "html":
             raise ModelError("this is a web page, and not SBML; download the model's own file")
         raise ModelError("the file has a DOCTYPE, which SBML does not use; no entity or link in a file is followed")
 
-    def start(self, name: str, attributes: dict[str, str]) -> None:
+    def start_element(self, name: str, attributes: dict[str, str]) -> None:
         tag = name.rpartition(" ")[2]
         if not self.elements:
-            self.root(tag, attributes)
+            self.check_root(tag, attributes)
         self.depth += 1
         self.elements += 1
         if tag == "externalModelDefinition":
@@ -107,15 +109,15 @@ class _Survey:
             raise ModelError(f"the elements are nested deeper than the limit of {MAX_DEPTH}")
         if self.elements > MAX_ELEMENTS:
             raise ModelError(f"the file has more than the limit of {MAX_ELEMENTS:,} elements")
-        if self.formula_start and self.elements - self.formula_start > MAX_FORMULA:
-            raise ModelError(f"a formula has more than the limit of {MAX_FORMULA:,} elements")
+        if self.formula_start and self.elements - self.formula_start > MAX_FORMULA_ELEMENTS:
+            raise ModelError(f"a formula has more than the limit of {MAX_FORMULA_ELEMENTS:,} elements")
 
-    def end(self, name: str) -> None:
+    def end_element(self, name: str) -> None:
         self.depth -= 1
         if name.rpartition(" ")[2] == "math":
             self.formula_start = None
 
-    def root(self, tag: str, attributes: dict[str, str]) -> None:
+    def check_root(self, tag: str, attributes: dict[str, str]) -> None:
         if tag != "sbml":
             raise ModelError(f"the file is XML but not SBML: it starts with <{tag[:40]}>, and not <sbml>")
         for name, value in attributes.items():
@@ -130,19 +132,20 @@ class _Survey:
 
 def _check_errors(document: Any) -> None:
     for error in map(document.getError, range(document.getNumErrors())):
-        if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and error.getErrorId() not in _HARMLESS:
+        if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and error.getErrorId() not in _HARMLESS_ERRORS:
             # The last line of a message is about this file, and the others quote the specification.
-            detail = error.getMessage().strip().splitlines()[-1:] or [""]
+            lines = error.getMessage().strip().splitlines()
+            detail = lines[-1] if lines else ""
             cause = error.getShortMessage().rstrip(".")
-            if not detail[0].startswith("Reference"):
-                cause += f" ({detail[0].strip()[:200]!r})"
+            if not detail.startswith("Reference"):
+                cause += f" ({detail.strip()[:200]!r})"
             raise ModelError(f"line {error.getLine()}: the SBML is not valid: {cause}")
 
 
 def _flatten(document: Any, elements: int) -> None:
     """Write out the submodels of the comp package, by libSBML's converter."""
 
-    def parts(model: Any) -> list[str]:
+    def submodels_of(model: Any) -> list[str]:
         plugin = model.getPlugin("comp")
         return [submodel.getModelRef() for submodel in plugin.getListOfSubmodels()] if plugin else []
 
@@ -151,9 +154,9 @@ def _flatten(document: Any, elements: int) -> None:
         refuse("this version of the SBML package 'comp'")
     uses: dict[str, list[str]] = {}
     for model in (document.getModel(), *plugin.getListOfModelDefinitions()):
-        uses.setdefault(model.getId(), []).extend(parts(model))
+        uses.setdefault(model.getId(), []).extend(submodels_of(model))
     copies: dict[str, int] = {}
-    for name in _in_order(uses):
+    for name in _submodels_first(uses):
         copies[name] = 1 + sum(copies[part] for part in uses.get(name, ()))
         if copies[name] > MAX_SUBMODELS or copies[name] * elements > 5 * MAX_ELEMENTS:
             raise ModelError("with its submodels written out, the model is too large")
@@ -165,7 +168,7 @@ def _flatten(document: Any, elements: int) -> None:
         raise ModelError("libSBML could not flatten the submodels of the comp package")
 
 
-def _in_order(uses: dict[str, list[str]]) -> Iterable[str]:
+def _submodels_first(uses: dict[str, list[str]]) -> Iterable[str]:
     try:
         return list(TopologicalSorter(uses).static_order())
     except CycleError:

@@ -69,23 +69,26 @@ _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def identifiers(model: Model) -> dict[str, str]:
-    """Each name's SBML identifier: itself if that is allowed, and otherwise its ASCII spelling."""
+    """Return each name's SBML identifier: itself if that is allowed, and otherwise its ASCII spelling."""
     names = [*model.states, *model.parameters, *model.definitions]
-    found = {name: name for name in names if name.isascii()}
+    ids = {name: name for name in names if name.isascii()}
     for name in names:
-        if name not in found:
+        if name not in ids:
             letters = unicodedata.normalize("NFKD", spelled_out(name)).encode("ascii", "ignore").decode()
-            found[name] = unused(re.sub(r"^(?=\d|$)", "x", re.sub(r"\W", "_", letters)), found.values())
-    return found
+            spelling = re.sub(r"\W", "_", letters)
+            if not spelling or spelling[0].isdigit():
+                spelling = "x" + spelling
+            ids[name] = unused(spelling, ids.values())
+    return ids
 
 
-def following(names: Iterable[str], formulas: Mapping[str, Expr]) -> set[str]:
-    """The names, and all whose formulas depend on them."""
-    found = set(names)
+def with_dependents(names: Iterable[str], formulas: Mapping[str, Expr]) -> set[str]:
+    """Return the names, and all whose formulas depend on them, directly or not."""
+    dependents = set(names)
     for name in dependency_order(formulas):
-        if any(symbol.name in found for symbol in formulas[name].free_symbols):
-            found.add(name)
-    return found
+        if any(symbol.name in dependents for symbol in formulas[name].free_symbols):
+            dependents.add(name)
+    return dependents
 
 
 def to_sbml(model: Model) -> str:
@@ -108,31 +111,34 @@ def to_sbml(model: Model) -> str:
     latched = _add_quantities(body, model, ids)
     _add_reactions(SubElement(body, "listOfReactions"), model, ids)
     _add_events(SubElement(body, "listOfEvents"), model, ids, latched)
-    body[:] = [part for part in body if len(part)]
+    body[:] = [part for part in body if len(part)]  # leave out empty lists
     indent(root)
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, encoding="unicode") + "\n"
 
 
 def _add_quantities(body: Element, model: Model, ids: dict[str, str]) -> list[str]:
-    """Parameters, initial assignments and rules. Returns the parameters that are latched.
+    """Add the parameters, initial assignments and rules, and return the parameters that are latched.
 
     SBML lets a rule or an event set a parameter, and not both. One that follows others until a change sets it is
     latched: its rule chooses between its formula and a stored value, and the event stores that value.
     """
     assigned = {name for change in model.changes for name in change.values}
-    varying = symbols(following(assigned, model.parameters))
-    latched = [x for x in dependency_order(model.parameters) if x in assigned and model.parameters[x].has(*varying)]
-    rules = {name: x for name, x in model.parameters.items() if x.free_symbols and name not in assigned}
+    varying = symbols(with_dependents(assigned, model.parameters))
+    latched = [
+        name for name in dependency_order(model.parameters) if name in assigned and model.parameters[name].has(*varying)
+    ]
+    rules = {
+        name: formula for name, formula in model.parameters.items() if formula.free_symbols and name not in assigned
+    }
     rules |= model.definitions
     values = dict(model.values)
     for name in latched:
-        for helper in _latch(name):
-            ids[helper], values[helper] = (
-                unused(helper.replace(name, ids[name], 1).replace(" ", "_"), ids.values()),
-                0.0,
-            )
+        for helper in _latch_names(name):
+            spelling = helper.replace(name, ids[name], 1).replace(" ", "_")
+            ids[helper] = unused(spelling, ids.values())
+            values[helper] = 0.0
             assigned.add(helper)
-        flag, stored = map(Symbol, _latch(name))
+        flag, stored = map(Symbol, _latch_names(name))
         rules[name] = If(Greater(flag, 0), stored, model.parameters[name])
 
     parameters = SubElement(body, "listOfParameters")
@@ -143,14 +149,15 @@ def _add_quantities(body: Element, model: Model, ids: dict[str, str]) -> list[st
     starts = SubElement(body, "listOfInitialAssignments")
     for name, expression in {**model.parameters, **model.initial}.items():
         if expression.free_symbols and name not in rules:
-            _math(SubElement(starts, "initialAssignment", symbol=ids[name])).append(_mathml(expression, ids))
+            _add_math(SubElement(starts, "initialAssignment", symbol=ids[name]), _mathml(expression, ids))
     rule_list = SubElement(body, "listOfRules")
     for name, expression in rules.items():
-        _math(SubElement(rule_list, "assignmentRule", variable=ids[name])).append(_mathml(expression, ids))
+        _add_math(SubElement(rule_list, "assignmentRule", variable=ids[name]), _mathml(expression, ids))
     return latched
 
 
-def _latch(name: str) -> tuple[str, str]:
+def _latch_names(name: str) -> tuple[str, str]:
+    """Return the names of a latched parameter's two helpers: the flag, and the stored value."""
     return f"{name} is set", f"{name} as set"
 
 
@@ -162,33 +169,43 @@ def _add_reactions(parent: Element, model: Model, ids: Mapping[str, str]) -> Non
                 reference = {"species": ids[state], "stoichiometry": "1", "constant": "true"}
                 SubElement(SubElement(reaction, tag), "speciesReference", reference)
         used = {symbol.name for symbol in flow.rate.free_symbols} - {flow.source, flow.target}
-        if others := [name for name in model.states if name in used]:
+        others = [name for name in model.states if name in used]
+        if others:
             modifiers = SubElement(reaction, "listOfModifiers")
             modifiers.extend(Element("modifierSpeciesReference", species=ids[name]) for name in others)
-        _math(SubElement(reaction, "kineticLaw")).append(_mathml(flow.rate, ids))
+        _add_math(SubElement(reaction, "kineticLaw"), _mathml(flow.rate, ids))
 
 
 def _add_events(parent: Element, model: Model, ids: Mapping[str, str], latched: Collection[str]) -> None:
-    """Changes at one time apply in the order given, each to the result of the last. Priorities say that."""
+    """Add an event for each timed change.
+
+    Changes at one time apply in the order given, each to the result of the last. The priorities say so in SBML.
+    """
     for number, change in enumerate(model.changes, 1):
         event = SubElement(
             parent, "event", id=unused(f"change_{number}", ids.values()), useValuesFromTriggerTime="false"
         )
         trigger = SubElement(event, "trigger", initialValue="false", persistent="true")
-        _math(trigger).append(_applied("gt" if change.is_after else "geq", _time(), _mathml(change.at, ids)))
+        relation = "gt" if change.is_after else "geq"
+        _add_math(trigger, _applied(relation, _time(), _mathml(change.at, ids)))
         if len(model.changes) > 1:
             rank = len(model.changes) * (1 if change.is_after else 2) - number
-            _math(SubElement(event, "priority")).append(_mathml(S(rank), ids))
+            _add_math(SubElement(event, "priority"), _mathml(S(rank), ids))
         settings: dict[str, Expr] = {}
         for name, value in {**change.values, **change.moves}.items():
-            settings |= dict(zip(_latch(name), (S.One, value), strict=True)) if name in latched else {name: value}
+            if name in latched:
+                flag, stored = _latch_names(name)
+                settings[flag] = S.One
+                settings[stored] = value
+            else:
+                settings[name] = value
         assignments = SubElement(event, "listOfEventAssignments") if settings else event
         for name, value in settings.items():
-            _math(SubElement(assignments, "eventAssignment", variable=ids[name])).append(_mathml(value, ids))
+            _add_math(SubElement(assignments, "eventAssignment", variable=ids[name]), _mathml(value, ids))
 
 
-def _math(parent: Element) -> Element:
-    return SubElement(parent, "math", xmlns="http://www.w3.org/1998/Math/MathML")
+def _add_math(parent: Element, formula: Element) -> None:
+    SubElement(parent, "math", xmlns="http://www.w3.org/1998/Math/MathML").append(formula)
 
 
 def _leaf(tag: str, text: str, **attributes: str) -> Element:
@@ -202,6 +219,7 @@ def _time() -> Element:
 
 
 def _mathml(expression: Expr, ids: Mapping[str, str]) -> Element:
+    """Return an expression as MathML with a numerical value, in which a condition counts as 0 or 1."""
     if expression.is_Symbol:
         return _leaf("ci", ids[expression.name]) if expression.name in ids else _time()
     if expression.is_Rational and isinstance(written(expression), str) and max(abs(expression.p), expression.q) < 2**31:
@@ -215,7 +233,8 @@ def _mathml(expression: Expr, ids: Mapping[str, str]) -> Element:
         return _piecewise([(expression, S.One)], S.Zero, ids)
     if isinstance(expression, If):
         return _piecewise(cases(expression.args)[:-1], expression.args[-1], ids)
-    if (inside := inside_absolute(expression)) is not None:
+    inside = inside_absolute(expression)
+    if inside is not None:
         return _applied("abs", _mathml(inside, ids))
     return _applied(_OPERATORS[expression.func], *(_mathml(part, ids) for part in expression.args))
 
@@ -235,14 +254,15 @@ def _applied(operator: str, *operands: Element) -> Element:
 def _piecewise(pieces: list[tuple[Expr, Expr]], otherwise: Expr, ids: Mapping[str, str]) -> Element:
     choice = Element("piecewise")
     for condition, value in pieces:
-        SubElement(choice, "piece").extend([_mathml(value, ids), _truth(condition, ids)])
+        SubElement(choice, "piece").extend([_mathml(value, ids), _condition_mathml(condition, ids)])
     SubElement(choice, "otherwise").append(_mathml(otherwise, ids))
     return choice
 
 
-def _truth(expression: Expr, ids: Mapping[str, str]) -> Element:
+def _condition_mathml(expression: Expr, ids: Mapping[str, str]) -> Element:
+    """Return an expression as MathML with a true or false value."""
     condition = as_condition(expression)
     if condition.is_Number:
         return Element("true" if condition else "false")
-    operand = _truth if isinstance(condition, Connective) else _mathml
-    return _applied(_OPERATORS[condition.func], *(operand(part, ids) for part in condition.args))
+    convert = _condition_mathml if isinstance(condition, Connective) else _mathml
+    return _applied(_OPERATORS[condition.func], *(convert(part, ids) for part in condition.args))

@@ -33,14 +33,16 @@ from hivmodels.syntax.switches import (
     absolute,
     as_condition,
 )
-from hivmodels.toolbox.sbml.conditions import one_always_holds
+from hivmodels.toolbox.sbml.conditions import covers_all_cases
 from hivmodels.toolbox.sbml.document import refuse
 
 # No SBML identifier has a space, so these cannot be mistaken for one, even for one called t or pi.
-CLOCK, PI = Symbol("the time"), Symbol("the number pi")
+CLOCK = Symbol("the time")
+PI = Symbol("the number pi")
 RATE_OF = "rate of "
-_MAX_STEPS = 100_000
-_MAX_NESTING = 250
+_MAX_STEPS = 100_000  # the budget for reading all the formulas of one model
+_MAX_NESTING = 250  # levels of operators and function calls
+_MAX_XOR_OPERANDS = 8  # each one doubles the size of the formula
 
 
 def _exp(x: Expr) -> Expr:
@@ -56,15 +58,21 @@ def _arccosh(x: Expr) -> Expr:
     return sympy.log(x + power(power(x, S(2)) - 1, S.Half))
 
 
-def _joined(connective: type, *args: Expr) -> Expr:
+def _join_conditions(connective: type, *args: Expr) -> Expr:
     conditions = [as_condition(arg) for arg in args]
     return conditions[0] if len(conditions) == 1 else connective(*conditions)
 
 
+def _xor(x: Expr, y: Expr) -> Expr:
+    return Or(And(x, Not(y)), And(Not(x), y))
+
+
 def _piecewise(*args: Expr) -> Expr:
-    values, conditions = list(args[::2]), [as_condition(arg) for arg in args[1::2]]
+    """Return an If from MathML's arguments: value, condition, value, condition, ..., and perhaps a last value."""
+    values = list(args[::2])
+    conditions = [as_condition(arg) for arg in args[1::2]]
     if len(values) == len(conditions):
-        if not one_always_holds(conditions, CLOCK):
+        if not covers_all_cases(conditions, CLOCK):
             refuse("a piecewise formula that has no 'otherwise', and may leave a case out,")
         conditions.pop()
     otherwise = values.pop()
@@ -74,16 +82,17 @@ def _piecewise(*args: Expr) -> Expr:
     return If(*pieces, otherwise) if pieces else otherwise
 
 
-def _types(prefix: str, table: Mapping[str, Any]) -> dict[int, Any]:
+def _by_node_type(prefix: str, table: Mapping[str, Any]) -> dict[int, Any]:
+    """Return the table with libSBML's constants AST_<prefix>_<NAME> as its keys."""
     return {getattr(libsbml, f"AST_{prefix}_{name.upper()}"): value for name, value in table.items()}
 
 
-_CONSTANTS = _types("CONSTANT", {"e": S.Exp1, "pi": PI, "true": S.One, "false": S.Zero})
-_CONSTANTS |= _types("NAME", {"time": CLOCK, "avogadro": exact(6.02214179e23)})  # the value that Level 3 fixes
-_COMPARISONS = _types(
+_CONSTANTS = _by_node_type("CONSTANT", {"e": S.Exp1, "pi": PI, "true": S.One, "false": S.Zero})
+_CONSTANTS |= _by_node_type("NAME", {"time": CLOCK, "avogadro": exact(6.02214179e23)})  # the value that Level 3 fixes
+_COMPARISONS = _by_node_type(
     "RELATIONAL", {"lt": Less, "leq": AtMost, "gt": Greater, "geq": AtLeast, "eq": Equal, "neq": Unequal}
 )
-_OF_ONE: dict[int, Callable[[Expr], Expr]] = _types(
+_UNARY: dict[int, Callable[[Expr], Expr]] = _by_node_type(
     "FUNCTION",
     {
         "abs": absolute,
@@ -109,8 +118,8 @@ _OF_ONE: dict[int, Callable[[Expr], Expr]] = _types(
         "arccoth": lambda x: sympy.log((x + 1) / (x - 1)) / 2,
     },
 )
-_OF_ONE |= {libsbml.AST_MINUS: lambda x: -x, libsbml.AST_LOGICAL_NOT: lambda x: Not(as_condition(x))}
-_OF_TWO: dict[int, Callable[[Expr, Expr], Expr]] = {
+_UNARY |= {libsbml.AST_MINUS: lambda x: -x, libsbml.AST_LOGICAL_NOT: lambda x: Not(as_condition(x))}
+_BINARY: dict[int, Callable[[Expr, Expr], Expr]] = {
     libsbml.AST_MINUS: lambda x, y: x - y,
     libsbml.AST_DIVIDE: lambda x, y: x / y,
     libsbml.AST_POWER: power,
@@ -119,19 +128,19 @@ _OF_TWO: dict[int, Callable[[Expr, Expr], Expr]] = {
     libsbml.AST_FUNCTION_LOG: lambda base, x: sympy.log(x) / sympy.log(base),
     libsbml.AST_LOGICAL_IMPLIES: lambda x, y: Or(Not(as_condition(x)), as_condition(y)),
 }
-_OF_ANY_NUMBER: dict[int, Callable[..., Expr]] = {
+_VARIADIC: dict[int, Callable[..., Expr]] = {
     libsbml.AST_PLUS: sympy.Add,
     libsbml.AST_TIMES: sympy.Mul,
-    libsbml.AST_LOGICAL_AND: partial(_joined, And),
-    libsbml.AST_LOGICAL_OR: partial(_joined, Or),
+    libsbml.AST_LOGICAL_AND: partial(_join_conditions, And),
+    libsbml.AST_LOGICAL_OR: partial(_join_conditions, Or),
 }
-_OF_ONE_OR_MORE: dict[int, Callable[..., Expr]] = {
+_VARIADIC_NONEMPTY: dict[int, Callable[..., Expr]] = {
     libsbml.AST_FUNCTION_MIN: partial(apply, sympy.Min),
     libsbml.AST_FUNCTION_MAX: partial(apply, sympy.Max),
     libsbml.AST_FUNCTION_PIECEWISE: _piecewise,
 }
 #: Functions that a model file lacks. Of plain numbers, they are only a way to write another number.
-_OF_NUMBERS: dict[int, Callable[..., float]] = _types(
+_NUMERIC_ONLY: dict[int, Callable[..., float]] = _by_node_type(
     "FUNCTION",
     {
         "floor": math.floor,
@@ -148,12 +157,12 @@ _OF_NUMBERS: dict[int, Callable[..., float]] = _types(
 
 
 class FormulaReader:
-    """Called on a tree and the meanings of its names, gives the expression."""
+    """Converts a libSBML formula tree to an expression, when called with the tree and the meanings of its names."""
 
     def __init__(self, model: Any) -> None:
         self.functions = {function.getId(): function for function in model.getListOfFunctionDefinitions()}
         self.steps = 0
-        self.extent = cache(self._extent)
+        self.size_and_depth = cache(self._measure)
 
     def __call__(self, tree: Any, names: Mapping[str, Expr]) -> Expr:
         if tree is None:
@@ -161,7 +170,7 @@ class FormulaReader:
         return check_numbers(self.read(tree, names, depth=0, callers=()))
 
     def read(self, node: Any, names: Mapping[str, Expr], depth: int, callers: tuple[str, ...]) -> Expr:
-        """`callers` are the functions whose bodies are being written out."""
+        """Convert one node and all below it. `callers` are the functions whose bodies are being written out."""
         self.steps += 1
         if self.steps > _MAX_STEPS or depth > _MAX_NESTING:
             raise ModelError("with their function definitions written out, the formulas are too large or too deep")
@@ -169,7 +178,7 @@ class FormulaReader:
         if kind in _CONSTANTS:
             return _CONSTANTS[kind]
         if node.isNumber():
-            return _number(node)
+            return _read_number(node)
         if kind == libsbml.AST_NAME:
             if node.getName() not in names:
                 raise ModelError(f"{node.getName()!r} is not declared")
@@ -177,16 +186,17 @@ class FormulaReader:
         if kind == libsbml.AST_FUNCTION_DELAY:
             refuse("the function delay")
         args = [self.read(child, names, depth + 1, callers) for child in _operands(node)]
-        result = (
-            self.call(node.getName(), args, depth, callers) if kind == libsbml.AST_FUNCTION else _operation(node, args)
-        )
-        size, levels = self.extent(result)
+        if kind == libsbml.AST_FUNCTION:
+            result = self.expand_call(node.getName(), args, depth, callers)
+        else:
+            result = _apply_operator(node, args)
+        size, levels = self.size_and_depth(result)
         if size > MAX_NODES or levels > MAX_DEPTH:
             raise ModelError(f"a formula passes the limit of {MAX_NODES:,} parts or {MAX_DEPTH} levels")
         self.steps += size // 20  # the price of checking it
         return check_numbers(result)
 
-    def call(self, name: str, args: list[Expr], depth: int, callers: tuple[str, ...]) -> Expr:
+    def expand_call(self, name: str, args: list[Expr], depth: int, callers: tuple[str, ...]) -> Expr:
         function = self.functions.get(name)
         if function is None or function.getBody() is None:
             raise ModelError(f"the function {name!r} is not defined")
@@ -195,21 +205,28 @@ class FormulaReader:
         variables = [function.getArgument(number).getName() for number in range(function.getNumArguments())]
         if len(variables) != len(args):
             raise ModelError(f"the function {name} takes {len(variables)} arguments, and is given {len(args)}")
-        # COPASI writes a random draw or a derivative so, with a stand-in for the body.
+        # COPASI writes a random draw or a derivative in this way, with a stand-in for the body.
         if re.search(r"sbml\.org/annotations/(distribution|symbols)", function.getAnnotationString()):
             refuse(f"the function {name}, which only an annotation defines,")
-        return self.read(function.getBody(), dict(zip(variables, args, strict=True)), depth + 1, (*callers, name))
+        arguments = dict(zip(variables, args, strict=True))
+        return self.read(function.getBody(), arguments, depth + 1, (*callers, name))
 
-    def _extent(self, expression: Expr) -> tuple[int, int]:
-        """Its size and depth, counting a shared part each time that it is used."""
-        parts = [self.extent(part) for part in expression.args] or [(0, 0)]
-        return 1 + sum(size for size, _ in parts), 1 + max(depth for _, depth in parts)
+    def _measure(self, expression: Expr) -> tuple[int, int]:
+        """Return the size and depth of an expression, counting a shared part each time that it is used."""
+        parts = [self.size_and_depth(part) for part in expression.args]
+        size = 1 + sum(part_size for part_size, _ in parts)
+        depth = 1 + max((part_depth for _, part_depth in parts), default=0)
+        return size, depth
 
 
 def _operands(node: Any) -> list[Any]:
-    """libSBML holds a long sum or product as a chain of pairs, which is too deep to recurse over."""
+    """Return a node's operands, with nested sums or products flattened.
+
+    libSBML stores a long sum or product as a chain of pairs, which is too deep to recurse over.
+    """
     chained = node.getType() if node.getType() in (libsbml.AST_PLUS, libsbml.AST_TIMES) else None
-    operands, waiting = [], [node]
+    operands = []
+    waiting = [node]
     while waiting:
         part = waiting.pop()
         if part is node or part.getType() == chained:
@@ -219,7 +236,7 @@ def _operands(node: Any) -> list[Any]:
     return operands
 
 
-def _number(node: Any) -> Expr:
+def _read_number(node: Any) -> Expr:
     if node.isInteger():
         return sympy.Integer(node.getInteger())
     if node.isRational():
@@ -229,36 +246,36 @@ def _number(node: Any) -> Expr:
     return exact(node.getReal())
 
 
-def _operation(node: Any, args: list[Expr]) -> Expr:
+def _apply_operator(node: Any, args: list[Expr]) -> Expr:
     kind = node.getType()
-    if kind in _OF_ANY_NUMBER:
-        return _OF_ANY_NUMBER[kind](*args)
-    if kind in _OF_ONE_OR_MORE and args:
-        return _OF_ONE_OR_MORE[kind](*args)
+    if kind in _VARIADIC:
+        return _VARIADIC[kind](*args)
+    if kind in _VARIADIC_NONEMPTY and args:
+        return _VARIADIC_NONEMPTY[kind](*args)
     if kind in _COMPARISONS and len(args) > 1:
-        return _joined(And, *(_COMPARISONS[kind](*pair) for pair in pairwise(args)))
-    if kind == libsbml.AST_LOGICAL_XOR and len(args) <= 8:
-        return reduce(lambda x, y: Or(And(x, Not(y)), And(Not(x), y)), map(as_condition, args)) if args else S.Zero
-    if len(args) == 2 and kind in _OF_TWO:
-        return _OF_TWO[kind](*args)
+        return _join_conditions(And, *(_COMPARISONS[kind](*pair) for pair in pairwise(args)))
+    if kind == libsbml.AST_LOGICAL_XOR and len(args) <= _MAX_XOR_OPERANDS:
+        return reduce(_xor, map(as_condition, args)) if args else S.Zero
+    if len(args) == 2 and kind in _BINARY:
+        return _BINARY[kind](*args)
     if len(args) == 1:
-        return _unary(node, args[0])
-    refuse(f"the function {_name(node)} with {len(args)} arguments")
+        return _apply_unary(node, args[0])
+    refuse(f"the function {_function_name(node)} with {len(args)} arguments")
 
 
-def _unary(node: Any, argument: Expr) -> Expr:
+def _apply_unary(node: Any, argument: Expr) -> Expr:
     kind = node.getType()
-    if kind in _OF_ONE:
-        return _OF_ONE[kind](argument)
+    if kind in _UNARY:
+        return _UNARY[kind](argument)
     if kind == libsbml.AST_FUNCTION_RATE_OF and argument.is_Symbol and " " not in argument.name:
         return Symbol(RATE_OF + argument.name)
-    if kind in _OF_NUMBERS and not argument.free_symbols:
+    if kind in _NUMERIC_ONLY and not argument.free_symbols:
         try:
-            return exact(_OF_NUMBERS[kind](evaluate(argument, {})))
+            return exact(_NUMERIC_ONLY[kind](evaluate(argument, {})))
         except (ArithmeticError, ValueError):
-            raise ModelError(f"the function {_name(node)} has no finite value here") from None
-    refuse(f"the function {_name(node)}")
+            raise ModelError(f"the function {_function_name(node)} has no finite value here") from None
+    refuse(f"the function {_function_name(node)}")
 
 
-def _name(node: Any) -> str:
+def _function_name(node: Any) -> str:
     return str(node.getName() or node.getOperatorName() or "of this formula")

@@ -25,27 +25,26 @@ def title(model: Any) -> str:
 
 
 def citation(model: Any) -> str:
-    """The references that the model is, or is described by. Those that it was only derived from are left out."""
-    links = [
-        unquote(term.getResourceURI(number))
-        for term in map(model.getCVTerm, range(model.getNumCVTerms()))
-        if term.getModelQualifierType() in (libsbml.BQM_IS, libsbml.BQM_IS_DESCRIBED_BY)
-        or term.getBiologicalQualifierType() in (libsbml.BQB_IS, libsbml.BQB_IS_DESCRIBED_BY)
-        for number in range(term.getNumResources())
-    ]
-    found = [
-        label + match[1]
-        for pattern, label in _REFERENCES.items()
-        for link in links
-        if (match := re.search(pattern, link, re.IGNORECASE))
-    ]
-    if any("BIOMD" in reference for reference in found):  # the other number is that of the submission
-        found = [reference for reference in found if not reference.startswith("BioModels MODEL")]
-    return "; ".join(dict.fromkeys(found))
+    """Return the references that the model is, or is described by. Those that it was derived from are left out."""
+    links = []
+    for term in map(model.getCVTerm, range(model.getNumCVTerms())):
+        is_model_link = term.getModelQualifierType() in (libsbml.BQM_IS, libsbml.BQM_IS_DESCRIBED_BY)
+        is_biology_link = term.getBiologicalQualifierType() in (libsbml.BQB_IS, libsbml.BQB_IS_DESCRIBED_BY)
+        if is_model_link or is_biology_link:
+            links += [unquote(term.getResourceURI(number)) for number in range(term.getNumResources())]
+    references = []
+    for pattern, label in _REFERENCES.items():
+        for link in links:
+            match = re.search(pattern, link, re.IGNORECASE)
+            if match:
+                references.append(label + match[1])
+    if any("BIOMD" in reference for reference in references):  # the other number is that of the submission
+        references = [reference for reference in references if not reference.startswith("BioModels MODEL")]
+    return "; ".join(dict.fromkeys(references))
 
 
 def time_unit(model: Any) -> str:
-    """Seconds are SBML's default, which few authors mean, so they give no label."""
+    """Return the name of the unit of time, if known. Seconds give none: they are SBML's default, and seldom meant."""
     definition = model.getUnitDefinition(model.getTimeUnits() or "time")
     if definition is None or definition.getNumUnits() != 1:
         return ""
@@ -53,14 +52,18 @@ def time_unit(model: Any) -> str:
     if not unit.isSecond() or unit.getExponentAsDouble() != 1 or abs(unit.getScale()) > 20:
         return ""
     length = unit.getMultiplier() * 10.0 ** unit.getScale()
-    return next((name for name, seconds in _SECONDS.items() if math.isclose(length, seconds, rel_tol=0.02)), "")
+    for name, seconds in _SECONDS.items():
+        if math.isclose(length, seconds, rel_tol=0.02):
+            return name
+    return ""
 
 
 def own_annotation(model: Any) -> str:
-    """The model file that `export` put in, if there is one."""
+    """Return the model file that `export` put in, if there is one."""
     annotation = model.getAnnotation()
     count = annotation.getNumChildren() if annotation else 0
-    for child in (annotation.getChild(i) for i in range(count)):
+    for index in range(count):
+        child = annotation.getChild(index)
         if child.getURI() == NAMESPACE:
             return "".join(child.getChild(number).getCharacters() for number in range(child.getNumChildren()))
     return ""

@@ -26,6 +26,7 @@ from hivmodels.toolbox.sbml.formulas import CLOCK
 
 
 def exported_model(annotation: str) -> Model | None:
+    """Return the model in our annotation, or None if there is none or it cannot be read."""
     if not annotation:
         return None
     with suppress(ValueError, TypeError, ArithmeticError, RecursionError):
@@ -36,42 +37,54 @@ def exported_model(annotation: str) -> Model | None:
     return None
 
 
-def if_unchanged(model: Model, contents: Contents) -> Model | None:
-    """The annotation's model, with the file's numbers, if exporting that gives exactly the file's mathematics."""
-    ids, own = identifiers(model), _contents_of(to_sbml(model))
-    edited = {name: x for name, x in contents.starts.items() if x.is_Number and x != own.starts.get(name)}
+def recover_if_unchanged(model: Model, contents: Contents) -> Model | None:
+    """Return the annotation's model with the file's numbers, if exporting that gives exactly the file's mathematics."""
+    ids = identifiers(model)
+    exported = _contents_of(to_sbml(model))
+    edited = {
+        name: value for name, value in contents.starts.items() if value.is_Number and value != exported.starts.get(name)
+    }
     if edited:
         try:
             model = model.set(**{name: edited[ids[name]] for name in model.parameters if ids[name] in edited})
             model = model.start(**{name: edited[ids[name]] for name in model.states if ids[name] in edited})
         except ModelError:
             return None
-        own = _contents_of(to_sbml(model))
+        exported = _contents_of(to_sbml(model))
     # The reactions are only a view of the equations, which another version may draw otherwise.
-    if replace(own, names={}, reactions={}) != replace(contents, names={}, reactions={}):
+    if replace(exported, names={}, reactions={}) != replace(contents, names={}, reactions={}):
         return None
-    theirs = _net_gains(contents)
+    file_rates = _net_rates(contents)
     with suppress(TooLargeError, ZeroDivisionError):
-        inline = Inliner({name: rule for name, rule in own.rules.items() if name in map(ids.get, model.definitions)})
-        if all(x == theirs[name] or vanishes(inline(x - theirs[name])) for name, x in _net_gains(own).items()):
-            return model
+        definition_ids = {ids[name] for name in model.definitions}
+        inline = Inliner({name: rule for name, rule in exported.rules.items() if name in definition_ids})
+        for name, rate in _net_rates(exported).items():
+            if rate != file_rates[name] and not vanishes(inline(rate - file_rates[name])):
+                return None
+        return model
     return None
 
 
-def _net_gains(contents: Contents) -> dict[str, Expr]:
-    return {
-        name: sympy.Add(*(x.gains[name] * x.rate for x in contents.reactions.values() if name in x.gains))
-        for name in contents.species
-    }
+def _net_rates(contents: Contents) -> dict[str, Expr]:
+    """Return the net rate at which the reactions make each species."""
+    rates = {}
+    for name in contents.species:
+        terms = [
+            reaction.gains[name] * reaction.rate for reaction in contents.reactions.values() if name in reaction.gains
+        ]
+        rates[name] = sympy.Add(*terms)
+    return rates
 
 
 def aliases(model: Model, contents: Contents) -> dict[str, Expr]:
-    """The identifiers in an export that are not the model's own names, as formulas in those."""
-    names = {Symbol(identifier): Symbol(name) for name, identifier in identifiers(model).items()} | {CLOCK: TIME}
-    meanings = {x.name: x for x in names if x != CLOCK} | dict.fromkeys(contents.compartments, sympy.S.One)
+    """Return the identifiers in an export that are not the model's own names, as formulas in those names."""
+    renaming = {Symbol(identifier): Symbol(name) for name, identifier in identifiers(model).items()}
+    meanings = {symbol.name: symbol for symbol in renaming}
+    meanings |= dict.fromkeys(contents.compartments, sympy.S.One)
     meanings |= {name: reaction.rate for name, reaction in contents.reactions.items()}
-    own = {*model.states, *model.parameters, *model.definitions}
-    return {name: substitute(formula, names) for name, formula in meanings.items() if name not in own}
+    renaming[CLOCK] = TIME
+    own_names = {*model.states, *model.parameters, *model.definitions}
+    return {name: substitute(formula, renaming) for name, formula in meanings.items() if name not in own_names}
 
 
 def _contents_of(text: str) -> Contents:
@@ -80,15 +93,19 @@ def _contents_of(text: str) -> Contents:
 
 
 def checked_sbml(model: Model) -> str:
-    """The model as SBML, once libSBML has read that back with the same rates."""
-    text, ids, point = to_sbml(model), identifiers(model), probe(model)
+    """Return the model as SBML, once libSBML has read that back with the same rates."""
+    text = to_sbml(model)
+    ids = identifiers(model)
+    point = probe(model)
     try:
         contents = _contents_of(text)
     except ModelError as error:  # it may be past our own limits on reading, and still serve another program
         warnings.warn(f"the SBML could not be read back, and so was not checked: {error}", stacklevel=2)
         return text
-    named = {name: x for name, x in contents.starts.items() if name not in contents.species} | contents.rules
-    values = named_values(named, {ids.get(name, CLOCK.name): value for name, value in point.items()})
-    rates = _net_gains(contents)
-    require_same("writing SBML", {x: enclose(rates[ids[x]], values) for x in model.states}, typed_rates(model, point))
+    starts = {name: value for name, value in contents.starts.items() if name not in contents.species}
+    point_in_sbml = {ids.get(name, CLOCK.name): value for name, value in point.items()}
+    values = named_values(starts | contents.rules, point_in_sbml)
+    rates = _net_rates(contents)
+    enclosures = {state: enclose(rates[ids[state]], values) for state in model.states}
+    require_same("writing SBML", enclosures, typed_rates(model, point))
     return text

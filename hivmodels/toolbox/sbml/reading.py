@@ -19,14 +19,14 @@ from hivmodels.toolbox.sbml import labels
 from hivmodels.toolbox.sbml.contents import Contents, read_contents
 from hivmodels.toolbox.sbml.document import read_document, read_text
 from hivmodels.toolbox.sbml.export import identifiers
-from hivmodels.toolbox.sbml.own import aliases, exported_model, if_unchanged
+from hivmodels.toolbox.sbml.own import aliases, exported_model, recover_if_unchanged
 from hivmodels.toolbox.sbml.translation import translate
 from hivmodels.toolbox.toml import Remarks, file_text
 
 
 @dataclass(frozen=True)
 class Imported:
-    """The model is defined from the same data as the file is written from, so the two cannot differ."""
+    """An imported model. It and its model file are made from the same data, so the two cannot differ."""
 
     data: Mapping[str, Any]
     remarks: Remarks = field(default_factory=dict)
@@ -38,7 +38,7 @@ class Imported:
         return define(**self.data)
 
     def text(self, values: Mapping[str, Value]) -> str:
-        """The model file, with other values for these parameters."""
+        """Return the model file, with other values for these parameters."""
         data = dict(self.data)
         if values:
             with locating_errors("--set"):
@@ -50,23 +50,27 @@ class Imported:
 
 
 def read_sbml(path: Path, infected: Sequence[str] | None = None) -> Imported:
+    """Read an SBML file. An unchanged export of ours gives back its own model, and any other file is translated."""
     with locating_errors(str(path)):
         document = read_document(read_text(path))
         sbml = document.getModel()
-        contents, original = read_contents(sbml), exported_model(labels.own_annotation(sbml))
-        if original and (same := if_unchanged(original, contents)):
-            data = model_data(same if infected is None else with_infected(same, infected))
-            imported = Imported(data, aliases=aliases(same, contents))
+        contents = read_contents(sbml)
+        original = exported_model(labels.own_annotation(sbml))
+        recovered = recover_if_unchanged(original, contents) if original else None
+        if recovered:
+            data = model_data(recovered if infected is None else with_infected(recovered, infected))
+            imported = Imported(data, aliases=aliases(recovered, contents))
         else:
-            imported = _translated(sbml, contents, infected, original, path.stem)
+            imported = _translate_afresh(sbml, contents, infected, original, path.stem)
         imported.model.validated()
         return imported
 
 
-def _translated(
+def _translate_afresh(
     sbml: Any, contents: Contents, infected: Sequence[str] | None, stale: Model | None, name: str
 ) -> Imported:
-    top: dict[str, Any] = {
+    """Translate the SBML's mathematics. `stale` is the model in our annotation, if the file was edited since export."""
+    header: dict[str, Any] = {
         "name": labels.title(sbml) or name,
         "source": labels.citation(sbml),
         "time_unit": labels.time_unit(sbml),
@@ -79,10 +83,14 @@ def _translated(
             stacklevel=2,
         )
         ids = identifiers(stale)
-        present = [x for x in stale.states if ids[x] in contents.species and ids[x] not in contents.rules]
-        infected = [ids[x] for x in stale.infected if x in present] if infected is None else infected
-        notes = {ids[x]: Note(note.meaning, note.unit, note.source) for x, note in stale.notes.items()}
-        top |= {"source": top["source"] or stale.source, "time_unit": top["time_unit"] or stale.time_unit}
-        top["not_people"] = [ids[x] for x in stale.not_people if x in present]
+        present = [
+            state for state in stale.states if ids[state] in contents.species and ids[state] not in contents.rules
+        ]
+        if infected is None:
+            infected = [ids[state] for state in stale.infected if state in present]
+        notes = {ids[key]: Note(note.meaning, note.unit, note.source) for key, note in stale.notes.items()}
+        header["source"] = header["source"] or stale.source
+        header["time_unit"] = header["time_unit"] or stale.time_unit
+        header["not_people"] = [ids[state] for state in stale.not_people if state in present]
     data, remarks = translate(contents, infected or (), notes)
-    return Imported(data | top, remarks)
+    return Imported(data | header, remarks)
