@@ -30,7 +30,7 @@ def define(
     Parameters
     ----------
     initial : mapping
-        From each state to its start: a number, or a formula in the parameters.
+        From each state to its initial value: a number, or a formula in the parameters.
     equations : mapping
         From each state to its rate of change, as text. Give these or `flows`.
     flows : list of mappings
@@ -50,7 +50,12 @@ def define(
         Each with a time "at", and what to "set" then.
     claims : mapping
         What a paper printed about the model, to be checked.
-    name, source, time_unit : str
+    name : str
+        The model's name, as results show it.
+    source : str
+        Where the model was published.
+    time_unit : str
+        The unit of time, such as "year".
 
     Returns
     -------

@@ -23,7 +23,7 @@ from hivmodels.syntax.notation import excerpt, plain_name
 from hivmodels.syntax.switches import Relation
 
 _COMPLEX_STEP = 1e-100
-_CHECKS = 4
+_DIRECTION_CHECKS = 4  # random directions in which the slopes at a corner are checked
 
 
 class NotSmoothError(AnalysisError):
@@ -36,6 +36,7 @@ def complex_step(function: Callable[[Array], Array], point: Array) -> Array:
 
 
 def value_and_slopes(function: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:
+    """The value and the Jacobian of a smooth function of columns, by one complex step along each axis."""
     columns = function(point[:, None] + 1j * _COMPLEX_STEP * np.eye(len(point)))
     return columns[:, :1].real.ravel(), columns.imag / _COMPLEX_STEP
 
@@ -52,11 +53,16 @@ def slopes_at(model: Model, rates: tuple[Expr, ...], state: Array, inputs: Array
     corners = list(_corners_at(model, rates, state, inputs))
     if corners or not np.isfinite(slopes).all():
         point = float_balls(model, state, inputs)
-        if cause := why_undefined(model, rates, point):
+        cause = why_undefined(model, rates, point)
+        if cause:
             raise NotSmoothError(cause)
-        moved = [name for name in model.states if any(corner.has(Symbol(name)) for corner in corners)]
-        if moved:
-            slopes[:, np.isin(model.states, moved)] = enclosed_slopes(model, rates, point, moved).astype(float)
+        corner_states = []
+        for name in model.states:
+            if any(corner.has(Symbol(name)) for corner in corners):
+                corner_states.append(name)
+        if corner_states:
+            enclosed = enclosed_slopes(model, rates, point, corner_states)
+            slopes[:, np.isin(model.states, corner_states)] = enclosed.astype(float)
     if not np.isfinite(slopes).all():
         raise NotSmoothError("a rate is too large to work with")
     return slopes
@@ -74,40 +80,47 @@ def enclosed_slopes(model: Model, rates: Sequence[Expr], point: Balls, states: S
     """The derivatives with respect to some states, as balls, each taken from inside the region."""
     slopes = np.empty((len(rates), len(states)), dtype=object)
     for column, name in enumerate(states):
-        slopes[:, column] = _along(model, rates, point, {name: arb(1)})
+        slopes[:, column] = _slopes_along(model, rates, point, {name: arb(1)})
+    _, corners = _nonsmooth_parts(model.states, tuple(rates))
+    if not corners:
+        return slopes
     # At a corner, slopes along the axes need not add up to the slope along a diagonal: sqrt(I*J) has 0, 0 and 1.
     rng = np.random.default_rng(0)
-    for _ in range(_CHECKS if _delicate(model.states, tuple(rates))[1] else 0):
+    for _ in range(_DIRECTION_CHECKS):
         steps = rng.uniform(0.5, 1, len(states))
         steps *= [rng.choice([-1, 1]) if point[name] > 0 else 1 for name in states]
         direction = {name: arb(step) for name, step in zip(states, steps.tolist(), strict=True)}
-        expected = slopes @ np.array(list(direction.values()), dtype=object)
-        for rate, found, predicted in zip(rates, _along(model, rates, point, direction), expected, strict=True):
-            if not found.overlaps(arb(predicted)):
-                raise NotSmoothError(f"the slope of {_culprit(model, rate, point, states)} depends on the direction")
+        predicted_slopes = slopes @ np.array(list(direction.values()), dtype=object)
+        actual_slopes = _slopes_along(model, rates, point, direction)
+        for rate, actual, predicted in zip(rates, actual_slopes, predicted_slopes, strict=True):
+            if not actual.overlaps(arb(predicted)):
+                corner = _describe_corner(model, rate, point, states)
+                raise NotSmoothError(f"the slope of {corner} depends on the direction")
     return slopes
 
 
-def _along(model: Model, rates: Sequence[Expr], point: Balls, direction: Balls) -> list[arb]:
+def _slopes_along(model: Model, rates: Sequence[Expr], point: Balls, direction: Balls) -> list[arb]:
+    """Each rate's one-sided derivative in this direction."""
     try:
         expansions = expand(rates, point, direction)
     except UndefinedError as error:
-        raise NotSmoothError(_cause(model, *error.args)) from None
+        raise NotSmoothError(_explain_undefined(model, *error.args)) from None
     slopes = []
     for rate, series in zip(rates, expansions, strict=True):
         if series.slope is None:
-            raise NotSmoothError(f"{_culprit(model, rate, point, list(direction))} has an infinite slope")
+            raise NotSmoothError(f"{_describe_corner(model, rate, point, list(direction))} has an infinite slope")
         if rate.has(Relation) and not series[0].overlaps(enclose(rate, point)):
-            raise NotSmoothError(f"a rate jumps as {_culprit(model, rate, point, list(direction))} switches")
+            raise NotSmoothError(f"a rate jumps as {_describe_corner(model, rate, point, list(direction))} switches")
         slopes.append(series.slope)
     return slopes
 
 
-def _culprit(model: Model, rate: Expr, point: Balls, moved: Sequence[str]) -> str:
+def _describe_corner(model: Model, rate: Expr, point: Balls, moved: Sequence[str]) -> str:
     """The part of a rate that sits on a corner, in words."""
-    state, inputs = (np.array([float(point[name]) for name in names]) for names in (model.states, model.inputs))
-    corners = [x for x in _corners_at(model, (rate,), state, inputs) if any(x.has(Symbol(name)) for name in moved)]
-    return _named(model, corners[0] if corners else rate)
+    state = np.array([float(point[name]) for name in model.states])
+    inputs = np.array([float(point[name]) for name in model.inputs])
+    corners = [corner for corner in _corners_at(model, (rate,), state, inputs) if corner.has(*symbols(moved))]
+    return _describe_part(model, corners[0] if corners else rate)
 
 
 def why_undefined(model: Model, rates: Sequence[Expr], point: Balls) -> str:
@@ -115,21 +128,23 @@ def why_undefined(model: Model, rates: Sequence[Expr], point: Balls) -> str:
     try:
         expand(rates, point, {})
     except UndefinedError as error:
-        return _cause(model, *error.args)
+        return _explain_undefined(model, *error.args)
     return ""
 
 
-def _cause(model: Model, node: Expr) -> str:
+def _explain_undefined(model: Model, node: Expr) -> str:
     if isinstance(node, Relation):
         return f"it is too close to tell whether {excerpt(node)} holds"
     if node.is_Pow and node.exp.is_Integer:
-        return f"a rate divides by {_named(model, node.base)}, which is zero"
+        return f"a rate divides by {_describe_part(model, node.base)}, which is zero"
     if node.is_Pow or isinstance(node, sympy.log):
-        return f"{_named(model, node)} is undefined, because {_named(model, node.args[0])} is not positive"
-    return f"{_named(model, node)} is not a finite number"
+        argument = _describe_part(model, node.args[0])
+        return f"{_describe_part(model, node)} is undefined, because {argument} is not positive"
+    return f"{_describe_part(model, node)} is not a finite number"
 
 
-def _named(model: Model, expression: Expr) -> str:
+def _describe_part(model: Model, expression: Expr) -> str:
+    """The expression for a message, with its name if it is one of the model's definitions."""
     for name in model.definitions:
         if model.inline(Symbol(name)) == expression:
             return f"{plain_name(name)} = {excerpt(expression)}"
@@ -138,34 +153,40 @@ def _named(model: Model, expression: Expr) -> str:
 
 def has_corners(model: Model) -> bool:
     """Whether a state stands inside a root, a logarithm, a min, a max or a condition."""
-    return bool(_delicate(model.states, tuple(model.rhs.values()))[1])
+    _, corners = _nonsmooth_parts(model.states, tuple(model.rhs.values()))
+    return bool(corners)
 
 
 @lru_cache(maxsize=256)
-def _delicate(states: tuple[str, ...], rates: tuple[Expr, ...]) -> tuple[list[Expr], list[Expr]]:
+def _nonsmooth_parts(states: tuple[str, ...], rates: tuple[Expr, ...]) -> tuple[list[Expr], list[Expr]]:
     """The parts that are not smooth in the states everywhere: the divisions, and the roots, logarithms and switches."""
-    divisions, others, moving = [], [], set(symbols(states))
+    divisions = []
+    corners = []
+    state_dependent = set(symbols(states))
     for node in nodes(*rates):
-        if moving.isdisjoint(node.args):
+        if state_dependent.isdisjoint(node.args):
             continue
-        moving.add(node)
+        state_dependent.add(node)
         if node.is_Pow and node.exp.is_Integer:
             if node.exp < 0:
                 divisions.append(node)
         elif node.is_Pow or isinstance(node, sympy.log | sympy.Abs | sympy.Min | sympy.Max | Relation):
-            others.append(node)
-    return divisions, others
+            corners.append(node)
+    return divisions, corners
 
 
 def _corners_at(model: Model, rates: tuple[Expr, ...], state: Array, inputs: Array) -> Iterator[Expr]:
-    """The delicate parts that are on their corner, or past it, at this state."""
-    divisions, others = _delicate(model.states, rates)
-    arguments = tuple(arg for node in (*divisions, *others) for arg in node.args)
-    values = iter(call(compile_written_out(model.states, model.inputs, arguments), state, inputs).tolist())
-    for node in (*divisions, *others):
+    """The non-smooth parts that are on their corner, or past it, at this state."""
+    divisions, corners = _nonsmooth_parts(model.states, rates)
+    parts = [*divisions, *corners]
+    arguments = tuple(arg for node in parts for arg in node.args)
+    function = compile_written_out(model.states, model.inputs, arguments)
+    values = iter(call(function, state, inputs).tolist())
+    for node in parts:
         args = [next(values) for _ in node.args]
         if isinstance(node, sympy.Min | sympy.Max):
-            on_corner = args.count(min(args) if isinstance(node, sympy.Min) else max(args)) > 1
+            extreme = min(args) if isinstance(node, sympy.Min) else max(args)
+            on_corner = args.count(extreme) > 1
         elif isinstance(node, Relation):
             on_corner = args[0] == args[1]
         elif isinstance(node, sympy.Abs) or (node.is_Pow and args[1].is_integer()):

@@ -27,7 +27,7 @@ T = TypeVar("T")
 AnyModel = TypeVar("AnyModel", bound="Description")
 Value: TypeAlias = float | str | Expr
 #: The longest formula that a timed change leaves exact. Hundreds of changes in a row could pass it.
-_LONGEST_EXACT = 90
+_MAX_EXACT_LENGTH = 90
 
 
 @dataclass(frozen=True)
@@ -131,25 +131,27 @@ class Description:
     @cached_property
     def values(self) -> dict[str, float]:
         """Every parameter's value."""
-        found = dict(self._unchanged)
-        for name in dependency_order({name: x for name, x in self.parameters.items() if name not in found}):
-            found[name] = self._checked(f"parameter {name}", self.parameters[name], found, self.note(name))
-        return {name: found[name] for name in self.parameters}
+        values = dict(self._unchanged)
+        remaining = {name: formula for name, formula in self.parameters.items() if name not in values}
+        for name in dependency_order(remaining):
+            values[name] = self._checked_value(f"parameter {name}", self.parameters[name], values, self.note(name))
+        return {name: values[name] for name in self.parameters}
 
     @cached_property
     def initial_values(self) -> dict[str, float]:
         """Every state's value at the start."""
         return {
-            name: self._checked(f"the initial value of {name}", value, self.values, self.note(name))
+            name: self._checked_value(f"the initial value of {name}", value, self.values, self.note(name))
             for name, value in self.initial.items()
         }
 
-    def _checked(self, what: str, expression: Expr, values: Mapping[str, float], note: Note) -> float:
+    def _checked_value(self, what: str, expression: Expr, values: Mapping[str, float], note: Note) -> float:
+        """Evaluate the expression, and raise an error about `what` unless it is finite and within the note's limits."""
         number = evaluate(expression, values)
         if not math.isfinite(number):
             raise ModelError(f"{what} is not a finite real number")
         if not note.min <= number <= note.max:  # perhaps by rounding alone, as 1 − 0.9 − 0.1 is
-            number = evaluate(self._exactly(expression, {}, number), {})
+            number = evaluate(self._evaluate_exactly(expression, {}, number), {})
         if number < note.min:
             limit = "negative" if note.min == 0 else f"below {note.min:g}"
             raise ModelError(f"{what} is {number:g}, and cannot be {limit}")
@@ -157,12 +159,12 @@ class Description:
             raise ModelError(f"{what} is {number:g}, and cannot be above {note.max:g}")
         return number
 
-    def _exactly(self, expression: Expr, clock: Mapping[Symbol, Expr], rounded: float) -> Expr:
+    def _evaluate_exactly(self, expression: Expr, clock: Mapping[Symbol, Expr], rounded: float) -> Expr:
         """The value of a formula in the parameters, exactly; or `rounded`, if that would be too long."""
         inputs = {Symbol(name): self.parameters[name] for name in self.inputs}
         with suppress(ModelError):
             value = check_numbers(substitute(self.inline(expression), {**clock, **inputs}))
-            if len(str(value)) <= _LONGEST_EXACT:
+            if len(str(value)) <= _MAX_EXACT_LENGTH:
                 return value
         return exact(rounded) if math.isfinite(rounded) else sympy.nan
 
@@ -172,14 +174,17 @@ class Description:
 
     def exact_value(self, expression: Expr, time: Expr = sympy.S.Zero) -> Expr:
         """The value of a formula in the parameters and t."""
-        return self._exactly(expression, {TIME: time}, rounded=self.value_at(expression, evaluate(time, {})))
+        return self._evaluate_exactly(expression, {TIME: time}, rounded=self.value_at(expression, evaluate(time, {})))
 
     @property
     @structural
     def timed_definitions(self) -> list[str]:
         """The definitions that follow the clock and no state, which `set` treats as parameters."""
-        formulas = {name: self.inline(formula) for name, formula in self.definitions.items() if not self.declares_t}
-        return [name for name, x in formulas.items() if x.has(TIME) and not x.has(*symbols(self.states))]
+        if self.declares_t:
+            return []
+        states = symbols(self.states)
+        formulas = {name: self.inline(formula) for name, formula in self.definitions.items()}
+        return [name for name, formula in formulas.items() if formula.has(TIME) and not formula.has(*states)]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -187,6 +192,7 @@ class Description:
         return (TIME.name, *self.initial, *self.parameters, *self.definitions)
 
     def with_equations(self, equations: Mapping[str, Expr]) -> Self:
+        """A copy with these equations, and with the flows into which they split."""
         split = split_into_flows(self._term_table(equations))
         return replace(self, flows=split.flows, typed=split)
 
@@ -206,6 +212,7 @@ class Description:
     @structural
     def meaning(self) -> Meaning:
         """The population and the new infections. Other values, from `set` or `start`, do not change what they are."""
+        transfers = [change for change in self.changes if len(change.moves) > 1]
         return Meaning(
             table=self._term_table(self.equations),
             flows=self.flows,
@@ -213,7 +220,7 @@ class Description:
             given_infections=self.new_infections,
             has_typed_flows=self.typed is None,
             is_in_proportions=bool(self.groups),
-            moved_by_changes={name for change in self.changes if len(change.moves) > 1 for name in change.moves},
+            moved_by_changes={name for change in transfers for name in change.moves},
         )
 
     def rewritten(self, rewrite: Callable[[Expr], Expr] = lambda rate: rate, /, **fields: Any) -> Self:
@@ -221,7 +228,8 @@ class Description:
         kept = fields.get("initial", self.initial)
         flows = []
         for flow in self.flows:
-            source, target = (name if name in kept else None for name in (flow.source, flow.target))
+            source = flow.source if flow.source in kept else None
+            target = flow.target if flow.target in kept else None
             rate = rewrite(flow.rate)
             if (source or target) and rate != 0:
                 flows.append(replace(flow, source=source, target=target, rate=rate))
@@ -235,12 +243,13 @@ class Description:
         return replace(self, new_infections=infections, **fields)
 
     def validated(self) -> Self:
-        start = self.initial_values  # computing them checks every parameter too
+        """Check every value against its limits, and return the model."""
+        initial_values = self.initial_values  # computing them checks every parameter too
         for name, table in self.tables.items():
             for value in table.values:
-                self._checked(f"a value of {name}", value, self.values, self.note(name))
+                self._checked_value(f"a value of {name}", value, self.values, self.note(name))
         for group in self.groups:
-            total = sum(start[name] for name in group)
+            total = sum(initial_values[name] for name in group)
             if not math.isclose(total, 1):
                 raise ModelError(f"the shares {', '.join(group)} start with the sum {total:g}, and not 1")
         return self
@@ -274,8 +283,12 @@ class Description:
     @cached_property
     def shares(self) -> tuple[str, ...]:
         """The inputs that are at most 1: by their `max`, or because they stand in a factor such as 1 − εα."""
-        used = _complemented(self)
-        return tuple(n for n in self.inputs if self.note(n).max <= 1 or (n in used and 0 <= self.values[n] <= 1))
+        subtracted = _subtracted_from_one(self)
+        return tuple(
+            name
+            for name in self.inputs
+            if self.note(name).max <= 1 or (name in subtracted and 0 <= self.values[name] <= 1)
+        )
 
     @property
     def declares_t(self) -> bool:
@@ -335,13 +348,15 @@ def _rhs(model: Description) -> dict[str, Expr]:
 
 @structural
 def comparisons(model: Description) -> list[Expr]:
+    """Every comparison in the rates, such as t < 10."""
     return [node for node in nodes(*model.rhs.values()) if isinstance(node, Relation)]
 
 
 @structural
-def _complemented(model: Description) -> frozenset[str]:
+def _subtracted_from_one(model: Description) -> frozenset[str]:
     """The names that are subtracted from 1, alone or in a product of parameters."""
-    states, names = symbols(model.states), set()
+    states = symbols(model.states)
+    names = set()
     for node in nodes(*(model.inline(flow.rate) for flow in model.flows)):
         constant, others = node.as_coeff_Add()
         if abs(constant) != 1 or node.has(*states):

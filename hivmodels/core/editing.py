@@ -12,22 +12,26 @@ from hivmodels.syntax.expressions import TIME, plain_characters
 from hivmodels.syntax.inlining import dependency_order
 
 
-def edited(model: Description, values: Mapping[str, Any]) -> Description:
-    """Each value is a number, a formula that may use t, or a table of times."""
+def edit_parameters(model: Description, values: Mapping[str, Any]) -> Description:
+    """Return the model with these values. Each is a number, a formula that may use t, or a table of times."""
     if model.groups:
         raise ModelError("give a formula in t or a table to the model in counts, and change to proportions afterwards")
     given = {plain_characters(name): value for name, value in values.items()}
     check_keys(given, [*model.parameters, *model.timed_definitions], kind="parameter")
     data = model_data(model)
-    parameters, formulas = data["parameters"], dict(model.parameters)
+    parameters = data["parameters"]
+    formulas = dict(model.parameters)
     for name, value in given.items():
         data["definitions"].pop(name, None)
         limits = {"min": model.note(name).min, "max": model.note(name).max}
-        parameters[name] = limits | (dict(value) if isinstance(value, Mapping) else {"value": value})
+        entry = dict(value) if isinstance(value, Mapping) else {"value": value}
+        parameters[name] = limits | entry
         with locating_errors(f"parameter {name}"):
             formulas[name] = as_expression(parameters[name].get("value", 0), model.names)
     # Only a definition can follow the clock, so whatever is derived from these becomes one too.
-    timed = {TIME.name, *model.timed_definitions} - formulas.keys() | {x for x in given if "value" not in parameters[x]}
+    still_timed = {TIME.name, *model.timed_definitions} - formulas.keys()
+    new_tables = {name for name in given if "value" not in parameters[name]}
+    timed = still_timed | new_tables
     for name in dependency_order(formulas):
         if any(symbol.name in timed for symbol in formulas[name].free_symbols):
             timed.add(name)
@@ -35,4 +39,5 @@ def edited(model: Description, values: Mapping[str, Any]) -> Description:
             data["definitions"][name] = formulas[name]
     # A file has no limits for a definition, but one that was a parameter keeps its own.
     result = read_entries(**data)
-    return replace(result, notes={x: model.note(x) for x in timed & {*model.notes, *formulas}} | {**result.notes})
+    kept_notes = {name: model.note(name) for name in timed & {*model.notes, *formulas}}
+    return replace(result, notes={**kept_notes, **result.notes})

@@ -41,21 +41,23 @@ def read_entries(
     source: str = "",
     population: str | float | None = None,
 ) -> Description:
-    """The arguments are those of `define`."""
-    parameters, definitions = _table("parameters", parameters), _table("definitions", definitions)
-    initial, equations = _table("initial", initial), _table("equations", equations)
-    names = _declared({"initial": initial, "parameters": parameters, "definitions": definitions})
+    """Check the entries and return the model that they describe. The arguments are those of `define`."""
+    parameters = _table("parameters", parameters)
+    definitions = _table("definitions", definitions)
+    initial = _table("initial", initial)
+    equations = _table("equations", equations)
+    names = _declared_names({"initial": initial, "parameters": parameters, "definitions": definitions})
     states = _state_order(initial, equations, flows)
     notes: dict[str, Note] = {}
-    tables = _take_tables(parameters, names, notes)
+    tables = _pop_time_tables(parameters, names, notes)
     model = Description(
         name=_text("name", name),
         time_unit=_text("time_unit", time_unit),
         parameters=_quantities("parameters", parameters, parameters, names, notes),
         initial=_quantities("initial", {state: initial[state] for state in states}, parameters, names, notes),
         infected=_states("infected", _list("infected", infected, str), states),
-        definitions={name: x.formula for name, x in tables.items()} | _expressions("definitions", definitions, names),
-        flows=tuple(_flow(n, flow, states, names) for n, flow in enumerate(_list("flows", flows, Mapping), 1)),
+        definitions=_definitions(definitions, tables, names),
+        flows=_flows(flows, states, names),
         new_infections=_expressions("new_infections", _table("new_infections", new_infections), names),
         claims=_table("claims", claims),
         notes=notes,
@@ -64,7 +66,7 @@ def read_entries(
         source=_text("source", source),
         population=_population(population, names),
     ).validated()
-    if model.infected and {*model.infected} <= {*model.not_people}:
+    if model.infected and set(model.infected) <= set(model.not_people):
         raise ModelError("not_people names every infected state, which leaves no prevalence")
     _states("[new_infections]", list(model.new_infections), model.infected, "infected state")
     with locating_errors("[definitions]"):
@@ -77,16 +79,26 @@ def read_entries(
                 model.inline(rate)
         model = model.with_equations(rates)
     for rate in (*model.equations.values(), *model.new_infections.values()):
-        model.inline(rate)
+        model.inline(rate)  # refuses a rate that is too large once written out
+    _warn_about_pi(model)
+    _check_inlining(model)
+    return _with_changes(model, _list("changes", changes, Mapping), names)
+
+
+def _warn_about_pi(model: Description) -> None:
+    """Warn where pi seems to be meant as a rate but is the constant, or the other way round."""
     if any(_is_pi_a_rate(rate) for rate in model.rhs.values()):
-        warnings.warn("pi is not declared, so it is 3.14159…; if it is a rate, add it to [parameters]", stacklevel=3)
+        warnings.warn("pi is not declared, so it is 3.14159…; if it is a rate, add it to [parameters]", stacklevel=4)
     waves = (node for node in nodes(*model.rhs.values()) if isinstance(node, sympy.sin | sympy.cos))
     if any(wave.has(*symbols(["pi", "π"])) for wave in waves):
-        warnings.warn("pi is declared, so it has that value in sin and cos too; for π, type 3.14159265", stacklevel=3)
+        warnings.warn("pi is declared, so it has that value in sin and cos too; for π, type 3.14159265", stacklevel=4)
+
+
+def _check_inlining(model: Description) -> None:
+    """Check at one point that writing out the definitions has not changed the rates."""
     point = probe(model) | parameter_balls(model)
     written_out = {name: enclose(rate, point) for name, rate in model.rhs.items()}
     require_same("writing out the definitions", written_out, typed_rates(model, point))
-    return _with_changes(model, _list("changes", changes, Mapping), names)
 
 
 def _population(formula: object, names: Collection[str]) -> Expr | None:
@@ -98,7 +110,8 @@ def _check_population(model: Description) -> None:
     if model.population is None:
         return
     with locating_errors("population"):
-        size = evaluate(model.inline(model.population), {TIME.name: 0.0} | model.values | model.initial_values)
+        population = model.inline(model.population)
+        size = evaluate(population, {TIME.name: 0.0} | model.values | model.initial_values)
         if not size > 0:
             raise ModelError(f"it is {size:g} at the start, and the size of a population must be positive")
 
@@ -115,6 +128,7 @@ def _text(key: str, value: object) -> str:
 
 
 def _table(key: str, entries: object) -> dict[str, Any]:
+    """Check a table of the file, and return a copy with its names in plain characters."""
     if entries is None:
         return {}
     if not isinstance(entries, Mapping):
@@ -125,7 +139,8 @@ def _table(key: str, entries: object) -> dict[str, Any]:
     for written, value in entries.items():
         if written in _FILE_KEYS and isinstance(value, list):
             raise ModelError(f"[{key}] {written}: move this line to the top of the file, above the first [table]")
-        if (name := plain_characters(str(written))) in table:
+        name = plain_characters(str(written))
+        if name in table:
             raise ModelError(f"[{key}]: {name!r} appears twice")
         table[name] = value
     return table
@@ -140,20 +155,21 @@ def _list(key: str, entries: object, kind: type) -> list[Any]:
     return list(entries)
 
 
-def _declared(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
+def _declared_names(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
     """Every name that an expression may use, and its table."""
-    homes: dict[str, str] = {}
+    table_of: dict[str, str] = {}
     for table, entries in tables.items():
         for name in entries:
             if not NAME.fullmatch(name) or len(name) > 100:
                 raise ModelError(f"[{table}]: {name[:100]!r} is not a name; use letters, digits and _, a letter first")
-            if name in homes:
-                raise ModelError(f"{name} is declared in both [{homes[name]}] and [{table}]; rename one")
-            homes[name] = table
-    return {TIME.name: "time"} | homes
+            if name in table_of:
+                raise ModelError(f"{name} is declared in both [{table_of[name]}] and [{table}]; rename one")
+            table_of[name] = table
+    return {TIME.name: "time"} | table_of
 
 
 def _state_order(initial: Mapping[str, Any], equations: Mapping[str, Any], flows: object) -> list[str]:
+    """The states in the order of [equations], or of [initial] for a model typed as flows."""
     if bool(equations) == bool(flows):
         raise ModelError("give either [equations] or [[flows]]" + (", and not both" if flows else ""))
     if len(initial) > MAX_STATES:
@@ -175,6 +191,7 @@ def _state_order(initial: Mapping[str, Any], equations: Mapping[str, Any], flows
 def _quantities(
     table: str, entries: Mapping[str, Any], parameters: Collection[str], names: Collection[str], notes: dict[str, Note]
 ) -> dict[str, Expr]:
+    """Read the values in [parameters] or [initial], and add any notes on them to `notes`."""
     values = {}
     for name, entry in entries.items():
         with locating_errors(f"[{table}] {name}"):
@@ -183,15 +200,20 @@ def _quantities(
                 check_keys(entry, ["value", *allowed], "value")
                 notes[name] = _note({key: value for key, value in entry.items() if key != "value"})
             values[name] = as_expression(entry["value"] if isinstance(entry, Mapping) else entry, names)
-            if others := sorted(s.name for s in values[name].free_symbols if s.name not in parameters):
-                mend = "; what changes with t or a state belongs in [definitions]" if table == "parameters" else ""
-                raise ModelError(f"the value may use parameters only, and {others[0]} is not one{mend}")
+            others = sorted(symbol.name for symbol in values[name].free_symbols if symbol.name not in parameters)
+            if others:
+                hint = "; what changes with t or a state belongs in [definitions]" if table == "parameters" else ""
+                raise ModelError(f"the value may use parameters only, and {others[0]} is not one{hint}")
     return values
 
 
-def _take_tables(parameters: dict[str, Any], names: Mapping[str, str], notes: dict[str, Note]) -> dict[str, Table]:
-    """The entries of [parameters] that follow a table of times, which are removed from it."""
-    entries = {name: x for name, x in parameters.items() if isinstance(x, Mapping) and x.keys() & {"times", "values"}}
+def _pop_time_tables(parameters: dict[str, Any], names: Mapping[str, str], notes: dict[str, Note]) -> dict[str, Table]:
+    """Remove from `parameters` the entries that follow a table of times, and return them as tables."""
+    entries = {
+        name: entry
+        for name, entry in parameters.items()
+        if isinstance(entry, Mapping) and ("times" in entry or "values" in entry)
+    }
     for name in entries:
         del parameters[name]
     tables = {}
@@ -232,27 +254,38 @@ def _note(entry: dict[str, Any]) -> Note:
 
 
 def _expressions(table: str, entries: Mapping[str, Any], names: Collection[str]) -> dict[str, Expr]:
-    read = {}
+    expressions = {}
     for name, text in entries.items():
         with locating_errors(f"[{table}] {name}"):
-            read[name] = as_expression(text, names)
-    return read
+            expressions[name] = as_expression(text, names)
+    return expressions
+
+
+def _definitions(entries: Mapping[str, Any], tables: Mapping[str, Table], names: Collection[str]) -> dict[str, Expr]:
+    """The formula of each table of times, followed by the entries of [definitions]."""
+    table_formulas = {name: table.formula for name, table in tables.items()}
+    return table_formulas | _expressions("definitions", entries, names)
 
 
 def _states(where: str, listed: Sequence[Any], states: Sequence[str], kind: str = "state") -> tuple[str, ...]:
+    """Check that each listed name is one of `states`, and return them in the order of `states`."""
     names = [plain_characters(str(name)) for name in listed]
     with locating_errors(where):
         check_keys(names, states, kind=kind)
     return tuple(name for name in states if name in names)
 
 
-def _flow(number: int, entry: Mapping[str, Any], states: Sequence[str], names: Collection[str]) -> Flow:
-    with locating_errors(f"[[flows]] number {number}"):
-        check_keys(entry, ["from", "to", "rate"], "rate")
-        source, target = (_states(end, [entry[end]], states)[0] if end in entry else None for end in ("from", "to"))
-        if source == target:
-            raise ModelError("a flow needs a 'from', a 'to', or two different states as both")
-        return Flow(source, target, as_expression(entry["rate"], names))
+def _flows(entries: object, states: Sequence[str], names: Collection[str]) -> tuple[Flow, ...]:
+    flows = []
+    for number, entry in enumerate(_list("flows", entries, Mapping), 1):
+        with locating_errors(f"[[flows]] number {number}"):
+            check_keys(entry, ["from", "to", "rate"], "rate")
+            source = _states("from", [entry["from"]], states)[0] if "from" in entry else None
+            target = _states("to", [entry["to"]], states)[0] if "to" in entry else None
+            if source == target:
+                raise ModelError("a flow needs a 'from', a 'to', or two different states as both")
+            flows.append(Flow(source, target, as_expression(entry["rate"], names)))
+    return tuple(flows)
 
 
 def _with_changes(model: Description, entries: Sequence[Mapping[str, Any]], names: Collection[str]) -> Description:
@@ -260,11 +293,12 @@ def _with_changes(model: Description, entries: Sequence[Mapping[str, Any]], name
     for number, entry in enumerate(entries, 1):
         with locating_errors(f"[[changes]] number {number}"):
             changes.append(_change(entry, model, names))
-    changing = {name for change in changes for name in change.values}
+    changed_names = {name for change in changes for name in change.values}
     with locating_errors("[[changes]]"):
         for change in changes:
-            if moving := sorted(changing & {x.name for x in change.at.free_symbols}):
-                raise ModelError(f"{moving[0]} gives the time of a change, so no change may set it")
+            conflicts = changed_names & {symbol.name for symbol in change.at.free_symbols}
+            if conflicts:
+                raise ModelError(f"{min(conflicts)} gives the time of a change, so no change may set it")
     return replace(model, changes=tuple(changes))
 
 
@@ -272,15 +306,19 @@ def _change(entry: Mapping[str, Any], model: Description, names: Collection[str]
     is_after = "after" in entry and "at" not in entry
     when = "after" if is_after else "at"
     check_keys(entry, [when, "set"], when, "set")
-    if isinstance(entry[when], str) and (states := {*NAME.findall(entry[when])} & {*model.states}):
+    words = NAME.findall(entry[when]) if isinstance(entry[when], str) else []
+    states_used = set(words) & set(model.states)
+    if states_used:
+        state = min(states_used)
         raise ModelError(
-            f"{when!r} is a fixed time, and cannot use the state {min(states)}; for a rate that switches with a state, "
-            f"write if({min(states)} > 100, one, other) in the rate itself"
+            f"{when!r} is a fixed time, and cannot use the state {state}; for a rate that switches with a state, "
+            f"write if({state} > 100, one, other) in the rate itself"
         )
     time = as_expression(entry[when], model.parameters)
     if not evaluate(time, model.values) >= 0:
         raise ModelError(f"{when!r} must be a time of 0 or later")
-    values, moves = {}, {}
+    values = {}
+    moves = {}
     for name, formula in _expressions("set", _table("set", entry["set"]), names).items():
         written_out = model.inline(formula)
         if name in model.states:

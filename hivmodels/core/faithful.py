@@ -18,22 +18,25 @@ _TOLERANCE = 1e-9
 
 
 def probe(model: Description) -> dict[str, arb]:
-    """Positive states of about the starting size, and a time."""
+    """A seeded random point: positive states of about the initial size, and a time."""
     generator = random.Random(0)
     size = sum(map(abs, model.initial_values.values())) / len(model.states) or 1.0
     point = {name: arb(size * generator.uniform(0.2, 1)) for name in model.states}
-    return point if model.declares_t else point | {TIME.name: arb(generator.uniform(1, 10))}
+    if not model.declares_t:
+        point[TIME.name] = arb(generator.uniform(1, 10))
+    return point
 
 
 def typed_rates(model: Description, point: Balls) -> dict[str, arb]:
+    """Each state's rate of change at the point, evaluated name by name as the file reads."""
     values = named_values({**model.parameters, **model.definitions}, point)
     return {name: enclose(rate, values) for name, rate in model.equations.items()}
 
 
 @precise(BITS)
-def require_same(rewriting: str, found: Balls, given: Balls) -> None:
-    """Everything that was `found` must have the value that it was `given`, if it has one there."""
-    for name, value in found.items():
+def require_same(rewriting: str, rewritten: Balls, given: Balls) -> None:
+    """Raise an error if a `rewritten` value differs from the `given` one. A value that is undefined there passes."""
+    for name, value in rewritten.items():
         if abs(value - given[name]) > _TOLERANCE * (abs(value) + abs(given[name])):
             raise ModelError(
                 f"{rewriting} would change {name} from {float(given[name]):.6g} to {float(value):.6g}, so nothing is "

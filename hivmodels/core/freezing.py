@@ -12,27 +12,37 @@ from hivmodels.syntax.expressions import TIME
 from hivmodels.syntax.inlining import dependency_order
 
 
-def frozen(model: Description, current: AnyModel, time: float) -> AnyModel:
-    """`current` is the model with the values that its timed changes have left by that time."""
+def freeze(model: Description, current: AnyModel, time: float) -> AnyModel:
+    """Return a copy whose rates stay as they are at this time.
+
+    `current` is `model` with the values that its timed changes have left by then.
+    """
     clock = {} if model.declares_t else {TIME: exact(time)}
 
-    def stopped(expression: Expr) -> Expr:
+    def stop_clock(expression: Expr) -> Expr:
         return check_numbers(substitute(expression, clock))
 
     # What followed the clock alone is now a parameter, and so can be varied.
-    parameters, definitions, notes = dict(current.parameters), dict(current.definitions), dict(current.notes)
+    parameters = dict(current.parameters)
+    definitions = dict(current.definitions)
+    notes = dict(current.notes)
     for name in dependency_order(current.definitions):
-        definitions[name] = stopped(definitions[name])
+        definitions[name] = stop_clock(definitions[name])
         uses = {symbol.name for symbol in definitions[name].free_symbols}
         if clock and uses <= parameters.keys() and current.inline(current.definitions[name]).has(TIME):
             parameters[name] = definitions.pop(name)
-            notes.setdefault(name, Note(min=-math.inf) if current.value_at(Symbol(name), time) < 0 else Note())
-    # The start is still the one that the first values gave.
-    first = {x: model.exact_value(x) for start in model.initial.values() for x in start.free_symbols}
-    first = {x: value for x, value in first.items() if value != current.exact_value(x)}
+            is_negative = current.value_at(Symbol(name), time) < 0
+            notes.setdefault(name, Note(min=-math.inf) if is_negative else Note())
+    # The initial condition keeps the parameter values from before any change.
+    original_values = {}
+    for initial_value in model.initial.values():
+        for symbol in initial_value.free_symbols:
+            original = model.exact_value(symbol)
+            if original != current.exact_value(symbol):
+                original_values[symbol] = original
     result = current.rewritten(
-        stopped,
-        initial={name: substitute(value, first) for name, value in model.initial.items()},
+        stop_clock,
+        initial={name: substitute(value, original_values) for name, value in model.initial.items()},
         parameters=parameters,
         definitions=definitions,
         notes=notes,
@@ -40,6 +50,6 @@ def frozen(model: Description, current: AnyModel, time: float) -> AnyModel:
         tables={},
     ).validated()
     point = probe(model)
-    then = point | {symbol.name: enclose(value, {}) for symbol, value in clock.items()}
-    require_same(f"freezing the rates at t = {time:g}", typed_rates(result, point), typed_rates(current, then))
+    point_at_time = point | {symbol.name: enclose(value, {}) for symbol, value in clock.items()}
+    require_same(f"freezing the rates at t = {time:g}", typed_rates(result, point), typed_rates(current, point_at_time))
     return result

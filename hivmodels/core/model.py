@@ -9,8 +9,8 @@ from typing import Any
 from sympy import Expr
 
 from hivmodels.core.description import Change, Description, Note, Value, as_expression
-from hivmodels.core.editing import edited
-from hivmodels.core.freezing import frozen
+from hivmodels.core.editing import edit_parameters
+from hivmodels.core.freezing import freeze
 from hivmodels.core.restoring import with_every_class
 from hivmodels.core.scaling import require_scaling
 from hivmodels.core.shown import Shown
@@ -41,6 +41,7 @@ class Model(Description, Shown):
 
     @classmethod
     def of(cls, description: Description) -> "Model":
+        """Build a model from a description, and check its timed changes."""
         model = cls(**{field.name: getattr(description, field.name) for field in fields(Description)})
         with locating_errors("[[changes]]"):
             list(model.periods(math.inf))  # which checks every new value
@@ -57,64 +58,96 @@ class Model(Description, Shown):
     def set(self, /, **values: Value | Mapping[str, Any]) -> "Model":
         """A copy with other parameter values. Parameters defined from these follow.
 
-        A value is a number, a formula such as `"0.3*(1 + 0.2*cos(2*pi*t))"`, or a table such as
-        `{"times": [0, 10], "values": [0.3, 0.1]}`.
+        Parameters
+        ----------
+        **values : float, str or mapping
+            By parameter, a number, a formula such as `"0.3*(1 + 0.2*cos(2*pi*t))"`, or a table such as
+            `{"times": [0, 10], "values": [0.3, 0.1]}`.
         """
         if any(self._needs_editing(name, value) for name, value in values.items()):
-            return self.of(edited(self, values))
-        if flattened := self.tables.keys() & map(plain_characters, values):
-            return self._without_tables(flattened).set(**values)
-        given = self._read("parameter", values, self.parameters)
+            return self.of(edit_parameters(self, values))
+        replaced_tables = self.tables.keys() & map(plain_characters, values)
+        if replaced_tables:
+            return self._without_tables(replaced_tables).set(**values)
+        given = self._read_values("parameter", values, self.parameters)
         changed = replace(self, parameters={**self.parameters, **given}, counts=self._counts_with(given))
-        keeps_its_form = not any(x.free_symbols or self.parameters[name].free_symbols for name, x in given.items())
+        # Replacing numbers by numbers leaves the equations as they are, so structural results can be shared.
+        keeps_its_form = not any(
+            value.free_symbols or self.parameters[name].free_symbols for name, value in given.items()
+        )
         if keeps_its_form:
             object.__setattr__(changed, "_memo", self._memo)
         changed._unchanged.update({name: self.values[name] for name in self.inputs if name not in given})
         changed.validated()
-        if self.typed and (not keeps_its_form or any(changed.value_at(x) < 0 for x in self.typed.differences)):
-            changed = changed.with_equations(self.typed.equations)  # the view that the edited file would have
+        if self.typed:
+            flows_are_valid = keeps_its_form and not any(
+                changed.value_at(difference) < 0 for difference in self.typed.differences
+            )
+            if not flows_are_valid:
+                changed = changed.with_equations(self.typed.equations)  # the flows that the edited file would have
         return changed._with_meaning()
 
     def _needs_editing(self, name: str, value: object) -> bool:
         """Whether the name follows the clock, or its value is more than a formula in the parameters."""
         if isinstance(value, Mapping) or (name in self.timed_definitions and name not in self.tables):
             return True
-        words = NAME.findall(value) if isinstance(value, str) else map(str, getattr(value, "free_symbols", ()))
-        return any(x in (TIME.name, "pi", "π", *self.timed_definitions) and x not in self.parameters for x in words)
+        if isinstance(value, str):
+            words = NAME.findall(value)
+        else:
+            words = [str(symbol) for symbol in getattr(value, "free_symbols", ())]
+        return any(
+            word in (TIME.name, "pi", "π", *self.timed_definitions) and word not in self.parameters for word in words
+        )
 
     def _counts_with(self, values: Mapping[str, Expr]) -> "Model | None":
+        """The model in counts at these values, which must still scale with its population."""
         if self.counts is None:
             return None
         return require_scaling(self.counts.set(**values), self.groups, self.states)
 
     def _without_tables(self, names: Collection[str]) -> "Model":
-        """These become parameters, at their first values."""
+        """A copy in which the named tables are parameters, each at its first value."""
+        first_values = {name: table.values[0] for name, table in self.tables.items() if name in names}
         return replace(
             self,
-            parameters={**self.parameters, **{x: table.values[0] for x, table in self.tables.items() if x in names}},
+            parameters={**self.parameters, **first_values},
             definitions={name: value for name, value in self.definitions.items() if name not in names},
             tables={name: table for name, table in self.tables.items() if name not in names},
         )
 
     def at(self, time: float) -> "Model":
-        """A copy whose rates stay for ever as they are at this time. Changes that move people are left out."""
+        """A copy whose rates stay for ever as they are at this time. Changes that move people are left out.
+
+        Parameters
+        ----------
+        time : float
+            The time at which to freeze the rates: 0 or later.
+        """
         if isinstance(time, bool | str) or not 0 <= time < math.inf:
             raise ModelError("the time at which to freeze the rates must be a number, 0 or later")
         current = self
         for step in self.timeline:
             if step.time < time or (step.time == time and not step.change.is_after):
                 current = step.after
-        counts = current.counts and current.counts.at(time)
-        return replace(frozen(self, current, time), frozen_at=float(time), counts=counts)._with_meaning()
+        counts = None if current.counts is None else current.counts.at(time)
+        return replace(freeze(self, current, time), frozen_at=float(time), counts=counts)._with_meaning()
 
     def start(self, /, **initial: Value) -> "Model":
-        """A copy in which the named states start from other values."""
-        changed = replace(self, initial={**self.initial, **self._read("state", initial, self.initial)})
+        """A copy in which the named states start from other values.
+
+        Parameters
+        ----------
+        **initial : float or str
+            By state, its initial value: a number, or a formula in the parameters.
+        """
+        given = self._read_values("state", initial, self.initial)
+        changed = replace(self, initial={**self.initial, **given})
         object.__setattr__(changed, "_memo", self._memo)
         return changed.validated()
 
-    def _read(self, kind: str, values: Mapping[str, Any], known: Mapping[str, Expr]) -> dict[str, Expr]:
-        read = {}
+    def _read_values(self, kind: str, values: Mapping[str, Any], known: Mapping[str, Expr]) -> dict[str, Expr]:
+        """Read each value as an expression in the parameters. Each name must be in `known`."""
+        expressions = {}
         for written, value in values.items():
             name = plain_characters(written)
             if name not in known:
@@ -123,8 +156,8 @@ class Model(Description, Shown):
                     raise ModelError(f"{name} is not a {kind}; it is given in [{table}]")
                 raise ModelError(unknown(kind, name, known))
             with locating_errors(f"{kind} {name}"):
-                read[name] = as_expression(value, self.parameters)
-        return read
+                expressions[name] = as_expression(value, self.parameters)
+        return expressions
 
     @cached_property
     def restored(self) -> "Model":
@@ -139,26 +172,30 @@ class Model(Description, Shown):
     def steps_before(self, until: float) -> Iterator[Step]:
         """The start of the timeline. A later change is not worked out, so its values need not be valid."""
         for change in self.changes:
-            self._checked("the time of a change", change.at, self.values, Note())
+            self._checked_value("the time of a change", change.at, self.values, Note())
         timed = [(self.exact_value(change.at), change) for change in self.changes]
+        timed.sort(key=lambda pair: (evaluate(pair[0], {}), pair[1].is_after))
         current = self
-        for moment, change in sorted(timed, key=lambda pair: (evaluate(pair[0], {}), pair[1].is_after)):
-            if (time := evaluate(moment, {})) >= until:
+        for exact_time, change in timed:
+            time = evaluate(exact_time, {})
+            if time >= until:
                 return
             try:
-                values = {name: current.exact_value(value, moment) for name, value in change.values.items()}
+                values = {name: current.exact_value(value, exact_time) for name, value in change.values.items()}
                 after = current.set(**values) if values else current
             except ModelError as error:
                 raise ModelError(f"at t = {time:g}, {error}") from None
-            yield Step(time, moment, change, current, after)
+            yield Step(time, exact_time, change, current, after)
             current = after
 
     def periods(self, until: float) -> Iterator[tuple[float, float, "Model"]]:
         """Each stretch of time between changes, and the model during it."""
-        start, current = 0.0, self
+        start = 0.0
+        current = self
         for step in self.steps_before(until):
             if step.time > start:
                 yield start, step.time, current
-            start, current = step.time, step.after
+            start = step.time
+            current = step.after
         if until > start:
             yield start, until, current

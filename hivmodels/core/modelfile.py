@@ -16,6 +16,7 @@ from hivmodels.errors import ModelError, check_keys, locating_errors
 FORMAT = 1
 MAX_BYTES = 500_000
 
+#: A TOML string or comment, which is kept; or else a piece that `_as_toml` may have to repair.
 _PIECE = re.compile(
     r'''(?P<kept>"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*)'''
     r'|["“”„«](?P<double>[^"“”»\n]{0,20000})["“”»]'
@@ -23,6 +24,7 @@ _PIECE = re.compile(
     r"|(?P<word>\w+)|(?P<space>[^\S\n\t]|[\u200b-\u200f\u2060\ufeff])|(?P<minus>[−–—‐‑])",
     re.DOTALL,
 )
+#: Patterns for a line that is not valid TOML, each with the advice to give.
 _HINTS = (
     (r"^\s*(d\w+\s*/\s*dt|\w+['′’])\s*=", 'on the left of an equation write just the state\'s name, as in S = "…"'),
     (r"=\s*-?\d+,\d", "write decimals with a point and no separators, as in 0.5 or 1000"),
@@ -33,7 +35,9 @@ _HINTS = (
 
 def read_model(path: Path) -> Model:
     with locating_errors(str(path)):
-        data = _parse(decode(read_bytes(path, MAX_BYTES), "the model file", warnings.warn))
+        content = read_bytes(path, MAX_BYTES)
+        text = decode(content, "the model file", warnings.warn)
+        data = _parse(text)
         version = data.pop("format", FORMAT)
         if str(version) != str(FORMAT):
             raise ModelError(f"the file has format {version}, and this version of hivmodels reads format {FORMAT}")
@@ -46,10 +50,15 @@ def read_model(path: Path) -> Model:
 
 def _as_toml(piece: re.Match[str]) -> str:
     """Outside strings and comments, undo what a word processor does, and quote the names that TOML would refuse."""
-    kind, text = piece.lastgroup, piece[piece.lastgroup or 0]
+    kind = piece.lastgroup
+    text = piece[kind or 0]
     if kind in ("double", "single") or (kind == "word" and not text.isascii()):
         return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
-    return {"space": " ", "minus": "-"}.get(kind or "", text)
+    if kind == "space":
+        return " "
+    if kind == "minus":
+        return "-"
+    return text
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -60,13 +69,18 @@ def _parse(text: str) -> dict[str, Any]:
     except RecursionError:
         raise ModelError("the lists and tables are nested too deeply") from None
     except tomllib.TOMLDecodeError as error:
-        cause, _, where = str(error).rpartition(" (at ")
-        found = re.match(r"line (\d+)", where)
-        number = int(found[1]) if found else len(lines)
-        line = lines[number - 1].strip()[:200]
-        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "the file must be TOML")
-        if "overwrite" in cause or "twice" in cause:
-            hint = "each name may appear once"
-        raise ModelError(f"line {number}, {line[:80]!r}: {cause[:1].lower()}{cause[1:]}; {hint}") from None
+        raise ModelError(_explain_syntax_error(error, lines)) from None
     except (ValueError, ArithmeticError):
         raise ModelError("a number in the file is too long or too large") from None
+
+
+def _explain_syntax_error(error: tomllib.TOMLDecodeError, lines: list[str]) -> str:
+    """A message that quotes the faulty line and suggests a correction."""
+    cause, _, where = str(error).rpartition(" (at ")
+    match = re.match(r"line (\d+)", where)
+    number = int(match[1]) if match else len(lines)
+    line = lines[number - 1].strip()[:200]
+    hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "the file must be TOML")
+    if "overwrite" in cause or "twice" in cause:
+        hint = "each name may appear once"
+    return f"line {number}, {line[:80]!r}: {cause[:1].lower()}{cause[1:]}; {hint}"

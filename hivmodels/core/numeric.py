@@ -16,10 +16,10 @@ from hivmodels.syntax.expressions import TIME
 from hivmodels.syntax.switches import If
 
 Array = NDArray[Any]
-#: (time, states, inputs) to one value an expression. Each argument may hold numbers or arrays.
+#: (time, states, inputs) to one value an expression. Each argument may contain numbers or arrays.
 Compiled = Callable[[Any, Any, Any], list[Any]]
 
-_LONGEST_LINE = 24
+_MAX_OPERANDS = 24  # in one line of generated code
 
 
 def compile_expressions(model: Description, expressions: Sequence[Expr]) -> Compiled:
@@ -28,12 +28,15 @@ def compile_expressions(model: Description, expressions: Sequence[Expr]) -> Comp
 
 @lru_cache(maxsize=256)
 def compile_written_out(states: tuple[str, ...], inputs: tuple[str, ...], body: tuple[Expr, ...]) -> Compiled:
+    """Compile expressions in t, the states and the inputs, whose definitions are already written out."""
     # Users' names never reach the generated code, where `lambda` or `exp` would mean something else.
     time = Symbol("time")
     state_symbols = [Symbol(f"state{i}") for i in range(len(states))]
     input_symbols = [Symbol(f"input{i}") for i in range(len(inputs))]
-    neutral = {TIME: time} | dict(zip(symbols((*states, *inputs)), (*state_symbols, *input_symbols), strict=True))
-    steps, results = in_steps(body, neutral)
+    safe_names = {TIME: time}
+    safe_names.update(zip(symbols(states), state_symbols, strict=True))
+    safe_names.update(zip(symbols(inputs), input_symbols, strict=True))
+    steps, results = in_steps(body, safe_names)
     return sympy.lambdify(
         (time, state_symbols, input_symbols),
         results,
@@ -62,22 +65,26 @@ def in_steps(body: Sequence[Expr], names: Mapping[Symbol, Symbol]) -> tuple[list
     uses = Counter(part for node in nodes(*body) for part in node.args)
     steps: list[tuple[Symbol, Expr]] = []
 
-    def assigned(expression: Expr) -> Symbol:
-        steps.append((Symbol(f"step{len(steps)}"), expression))
-        return steps[-1][0]
+    def assign(expression: Expr) -> Symbol:
+        variable = Symbol(f"step{len(steps)}")
+        steps.append((variable, expression))
+        return variable
 
     @cache
-    def written(node: Expr) -> Expr:
+    def rewrite(node: Expr) -> Expr:
         if not node.args:
             return names.get(node, node)
-        args = [written(part) for part in node.args]
-        while len(args) > _LONGEST_LINE and not isinstance(node, If):
-            chunks = [args[i : i + _LONGEST_LINE] for i in range(0, len(args), _LONGEST_LINE)]
-            args = [assigned(apply(node.func, *chunk)) for chunk in chunks]
+        args = [rewrite(part) for part in node.args]
+        while len(args) > _MAX_OPERANDS and not isinstance(node, If):
+            chunks = [args[i : i + _MAX_OPERANDS] for i in range(0, len(args), _MAX_OPERANDS)]
+            args = [assign(apply(node.func, *chunk)) for chunk in chunks]
         result = apply(node.func, *args)
-        return assigned(result) if uses[node] > 1 or len(args) > _LONGEST_LINE // 2 else result
+        if uses[node] > 1 or len(args) > _MAX_OPERANDS // 2:
+            return assign(result)
+        return result
 
-    return steps, [written(expression) for expression in body]
+    results = [rewrite(expression) for expression in body]
+    return steps, results
 
 
 @structural
@@ -127,21 +134,22 @@ def sample_states(model: Description, count: int, seed: int = 0) -> Array:
     states = np.random.default_rng(seed).uniform(0.1, 1.0, (len(model.states), count))
     if not model.groups:
         states *= 2 * initial_vector(model).mean() or 1.0
-        return with_implicit_share(model, states, np.random.default_rng(seed + 1).uniform(0.1, 0.6, count))
+        proportions = np.random.default_rng(seed + 1).uniform(0.1, 0.6, count)
+        return with_implicit_share(model, states, proportions)
     for group in model.groups:
         rows = np.isin(model.states, group)
         states[rows] /= states[rows].sum(axis=0)
     return states
 
 
-def with_implicit_share(model: Description, states: Array, share: Array | float) -> Array:
-    """The states, rescaled so that each implicit class holds this proportion of its population."""
+def with_implicit_share(model: Description, states: Array, proportion: Array | float) -> Array:
+    """The states, rescaled so that each implicit class makes up this proportion of its population."""
     states = states.copy()
     for implicit in model.meaning.implicit:
         rows = np.isin(model.states, implicit.members)
         members = states[rows].sum(axis=0)
         if str(implicit.size) in model.states:
-            states[model.position(implicit.size.name)] = members / (1 - share)
+            states[model.position(implicit.size.name)] = members / (1 - proportion)
         else:
-            states[rows] *= (1 - share) * model.value_at(implicit.size) / np.where(members > 0, members, 1.0)
+            states[rows] *= (1 - proportion) * model.value_at(implicit.size) / np.where(members > 0, members, 1.0)
     return states

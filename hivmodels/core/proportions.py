@@ -21,9 +21,9 @@ from hivmodels.syntax.arithmetic import substitute
 def in_proportions(
     model: Model, groups: Sequence[Sequence[str]] | None = None, names: Mapping[str, str] | None = None
 ) -> Model:
-    """The model for each state's share of its group, with the states renamed by `names`.
+    """The model for each state's proportion of its group, with the states renamed by `names`.
 
-    By the quotient rule a share x changes at f(x) − g·x, where g is its group's growth rate per head.
+    By the quotient rule a proportion x changes at f(x) − g·x, where g is its group's growth rate per head.
 
     Parameters
     ----------
@@ -32,7 +32,7 @@ def in_proportions(
     groups : list of lists of str, optional
         The states that each sum to 1. By default, the sets between which people move.
     names : mapping, optional
-        From a state to the name of its share.
+        From a state to the name of its proportion.
 
     Returns
     -------
@@ -41,8 +41,8 @@ def in_proportions(
     Examples
     --------
     >>> model = hivmodels.load("oguntolu")
-    >>> shares = hivmodels.in_proportions(model, names={"S": "s", "I": "i", "R": "r"})
-    >>> shares.groups
+    >>> proportions = hivmodels.in_proportions(model, names={"S": "s", "I": "i", "R": "r"})
+    >>> proportions.groups
     (('s', 'i', 'r'),)
     """
     if model.groups:
@@ -51,16 +51,20 @@ def in_proportions(
     if any(change.moves for change in model.changes):
         raise AnalysisError("a change that moves people is in counts; take model.at(T) first, which leaves it out")
     chosen = scaling_groups(model) if groups is None else tuple(map(tuple, groups))
-    if groups is not None and sorted(name for group in chosen for name in group) != sorted(model.states):
+    grouped_states = [name for group in chosen for name in group]
+    if groups is not None and sorted(grouped_states) != sorted(model.states):
         raise AnalysisError("the groups must hold every state exactly once")
     require_scaling(model, chosen, model.states)
+
+    # Each group's total becomes 1, and so does any definition that stands for it, such as N.
     totals = {sympy.Add(*symbols(group)): sympy.S.One for group in chosen}
-    ones = {name for name in model.definitions if model.inline(Symbol(name)) in totals}
+    total_names = {name for name in model.definitions if model.inline(Symbol(name)) in totals}
     renamed = {name: (names or {}).get(name, name) for name in model.states}
-    taken = [*renamed.values(), *model.parameters, *(name for name in model.definitions if name not in ones)]
-    if twice := [name for name, count in Counter(taken).items() if count > 1]:
-        raise ModelError(f"names: {twice[0]} would stand for two things; choose another name")
-    replacements = {Symbol(name): sympy.S.One for name in ones}
+    definitions = {name: value for name, value in model.definitions.items() if name not in total_names}
+    for name, count in Counter([*renamed.values(), *model.parameters, *definitions]).items():
+        if count > 1:
+            raise ModelError(f"names: {name} would stand for two things; choose another name")
+    replacements = {Symbol(name): sympy.S.One for name in total_names}
     replacements |= {Symbol(old): Symbol(new) for old, new in renamed.items()}
 
     def rewrite(expression: Expr) -> Expr:
@@ -68,32 +72,41 @@ def in_proportions(
 
     flows = []
     for flow in model.flows:
-        source, target = renamed.get(flow.source or ""), renamed.get(flow.target or "")
+        source = renamed.get(flow.source or "")
+        target = renamed.get(flow.target or "")
         flows.append(replace(flow, source=source, target=target, rate=rewrite(flow.rate)))
     initial: dict[str, Expr] = {}
     for group in chosen:
-        growth = rewrite(_growth_rate(model, group, ones))
+        growth = rewrite(_growth_rate(model, group, total_names))
         size = sympy.Add(*(model.initial[name] for name in group))
         if size == 0:
             raise AnalysisError(f"{', '.join(group)} all start at zero, so they have no proportions")
         initial |= {name: model.initial[name] / size for name in group}
-        flows += [Flow(renamed[name], None, growth * Symbol(renamed[name])) for name in group if growth != 0]
-    shares = replace(
+        if growth != 0:  # the term −g·x, as an outflow from each state
+            flows += [Flow(renamed[name], None, growth * Symbol(renamed[name])) for name in group]
+    changes = []
+    for change in model.changes:
+        values = {name: rewrite(value) for name, value in change.values.items()}
+        changes.append(replace(change, values=values))
+    renamed_groups = []
+    for group in chosen:
+        renamed_groups.append(tuple(renamed[name] for name in group))
+    proportions = replace(
         model,
         counts=replace(model, changes=()),
         initial={renamed[name]: initial[name] for name in model.states},
         infected=tuple(renamed[name] for name in model.infected),
         flows=tuple(flows),
-        changes=tuple(replace(x, values={name: rewrite(y) for name, y in x.values.items()}) for x in model.changes),
-        definitions={name: rewrite(value) for name, value in model.definitions.items() if name not in ones},
+        changes=tuple(changes),
+        definitions={name: rewrite(value) for name, value in definitions.items()},
         population=rewrite(model.population) if _is_a_sum_of_classes(model) else None,
         new_infections={renamed[name]: rewrite(rate) for name, rate in model.new_infections.items()},
         notes={renamed.get(name, name): note for name, note in model.notes.items()},
         not_people=tuple(renamed[name] for name in model.not_people),
-        groups=tuple(tuple(renamed[name] for name in group) for group in chosen),
+        groups=tuple(renamed_groups),
     )
-    _check_quotient_rule(model, chosen, shares)
-    return shares
+    _check_quotient_rule(model, chosen, proportions)
+    return proportions
 
 
 def _is_a_sum_of_classes(model: Model) -> bool:
@@ -102,29 +115,34 @@ def _is_a_sum_of_classes(model: Model) -> bool:
 
 
 @precise(BITS)
-def _check_quotient_rule(model: Model, groups: Groups, shares: Model) -> None:
+def _check_quotient_rule(model: Model, groups: Groups, proportions: Model) -> None:
+    """Check at one point that the model in proportions agrees with the quotient rule for the model in counts."""
     point = probe(model)
-    rates, renamed = typed_rates(model, point), dict(zip(model.states, shares.states, strict=True))
-    in_shares = dict(point)
+    rates = typed_rates(model, point)
+    renamed = dict(zip(model.states, proportions.states, strict=True))
+    point_in_proportions = dict(point)
     expected: dict[str, arb] = {}
     for group in groups:
-        size, growth = (sum(values[name] for name in group) for values in (point, rates))
-        in_shares |= {renamed[name]: point[name] / size for name in group}
+        size = sum(point[name] for name in group)
+        growth = sum(rates[name] for name in group)
+        point_in_proportions |= {renamed[name]: point[name] / size for name in group}
         expected |= {renamed[name]: (rates[name] - point[name] * growth / size) / size for name in group}
-    require_same("the change to proportions", typed_rates(shares, in_shares), expected)
+    require_same("the change to proportions", typed_rates(proportions, point_in_proportions), expected)
 
 
-def _growth_rate(model: Model, group: Sequence[str], ones: set[str]) -> Expr:
+def _growth_rate(model: Model, group: Sequence[str], total_names: set[str]) -> Expr:
     """The group's net inflow when its total is 1, written without its first state."""
-    gains = [flow.rate for flow in model.flows if flow.target in group and flow.source not in group]
-    losses = [-flow.rate for flow in model.flows if flow.source in group and flow.target not in group]
-    net = sympy.Add(*gains, *losses)
-    net = substitute(net, {Symbol(name): sympy.S.One for name in ones})
+    inflows = [flow.rate for flow in model.flows if flow.target in group and flow.source not in group]
+    outflows = [-flow.rate for flow in model.flows if flow.source in group and flow.target not in group]
+    net = sympy.Add(*inflows, *outflows)
+    net = substitute(net, {Symbol(name): sympy.S.One for name in total_names})
     net = substitute(net, first_shares([group]))
     return sympy.Add(*(sympy.expand_mul(term, deep=False) for term in sympy.Add.make_args(net)))
 
 
 def reduced(model: Model) -> dict[str, Expr]:
     """The equations in proportions without each group's first state, which is 1 minus the others."""
-    firsts = first_shares(model.groups)
-    return {name: substitute(rate, firsts) for name, rate in model.rhs.items() if Symbol(name) not in firsts}
+    first_states = first_shares(model.groups)
+    return {
+        name: substitute(rate, first_states) for name, rate in model.rhs.items() if Symbol(name) not in first_states
+    }

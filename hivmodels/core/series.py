@@ -19,8 +19,7 @@ from hivmodels.exact.balls import BITS, Balls, enclose, is_nonzero, precise
 from hivmodels.syntax.arithmetic import KeptPower
 from hivmodels.syntax.switches import Condition, If, Relation, cases
 
-#: Powers of ε kept beyond the leading one, and the most terms kept.
-_DEPTH = 2
+_MAX_ORDER = 2  # powers of ε kept beyond the leading one
 _MAX_TERMS = 8
 
 
@@ -43,11 +42,13 @@ class Series:
             power = round(power, 12)
             gathered[power] = gathered[power] + coefficient if power in gathered else coefficient
         powers = sorted(power for power, coefficient in gathered.items() if not coefficient.is_zero())
-        kept = [power for power in powers[:_MAX_TERMS] if power <= powers[0] + _DEPTH and power < error]
-        return cls({power: gathered[power] for power in kept}, min([error, *powers[len(kept) :]]))
+        kept = [power for power in powers[:_MAX_TERMS] if power <= powers[0] + _MAX_ORDER and power < error]
+        dropped = powers[len(kept) :]
+        return cls({power: gathered[power] for power in kept}, min([error, *dropped]))
 
     @property
     def lowest(self) -> float:
+        """The leading power of ε."""
         return min(self.terms, default=self.error)
 
     @property
@@ -61,8 +62,12 @@ class Series:
         return self.terms.get(power, arb(0))
 
     def __mul__(self, other: "Series") -> "Series":
-        products = ((p + q, a * b) for p, a in self.terms.items() for q, b in other.terms.items())
-        return Series.of(products, min(self.error + other.lowest, other.error + self.lowest))
+        products = []
+        for p, a in self.terms.items():
+            for q, b in other.terms.items():
+                products.append((p + q, a * b))
+        error = min(self.error + other.lowest, other.error + self.lowest)
+        return Series.of(products, error)
 
     def scaled(self, factor: arb, power: float = 0) -> "Series":
         """This series times factor·ε^power."""
@@ -70,6 +75,7 @@ class Series:
 
 
 def total(parts: Sequence[Series]) -> Series:
+    """The sum of several series."""
     terms = (term for part in parts for term in part.terms.items())
     return Series.of(terms, min((part.error for part in parts), default=math.inf))
 
@@ -125,7 +131,9 @@ def _apply(function: type, args: list[Series]) -> Series:
         return _negated(reduce(_smaller, map(_negated, args)))
     if function is sympy.Abs:
         return _negated(_smaller(args[0], _negated(args[0])))
-    return _taylor(args[0], [enclose(derivative, {"x": args[0][0]}) for derivative in _derivatives(function)])
+    constant_term = args[0][0]
+    derivatives = [enclose(derivative, {"x": constant_term}) for derivative in _derivatives(function)]
+    return _taylor(args[0], derivatives)
 
 
 @cache
@@ -137,18 +145,19 @@ def _derivatives(function: type) -> list[Expr]:
 
 def _taylor(argument: Series, derivatives: Sequence[arb]) -> Series:
     """A smooth function of a series, from its derivatives at the series' constant term."""
-    small = Series({power: x for power, x in argument.terms.items() if power}, argument.error)
-    parts, raised = [Series.of([(0, derivatives[0])])], small
+    increment = Series({power: coefficient for power, coefficient in argument.terms.items() if power}, argument.error)
+    parts = [Series.of([(0, derivatives[0])])]
+    raised = increment  # increment^order
     for order, derivative in enumerate(derivatives[1:], 1):
-        if raised.lowest > _DEPTH:
+        if raised.lowest > _MAX_ORDER:
             break
         parts.append(raised.scaled(derivative / math.factorial(order)))
-        raised *= small
+        raised *= increment
     return total([*parts, Series({}, raised.lowest)])
 
 
 def _power(base: Series, exponent: Series) -> Series:
-    if any(exponent.terms) or exponent.error < math.inf:
+    if any(exponent.terms) or exponent.error < math.inf:  # the exponent varies along the ray
         logarithm = _apply(sympy.log, [base])
         return _apply(sympy.exp, [exponent * logarithm])
     n = exponent[0]
@@ -159,8 +168,10 @@ def _power(base: Series, exponent: Series) -> Series:
     if not base.terms:
         return Series({}, base.error * float(n))
     if base.lowest > 0:  # (cε^p + …)^n is ε^(pn) times a smooth power
-        return _power(base.scaled(arb(1), -base.lowest), exponent).scaled(arb(1), base.lowest * float(n))
-    derivatives, falling = [], arb(1)
+        smooth_power = _power(base.scaled(arb(1), -base.lowest), exponent)
+        return smooth_power.scaled(arb(1), base.lowest * float(n))
+    derivatives = []
+    falling = arb(1)  # the falling factorial n(n − 1)…(n − order + 1)
     for order in range(5):
         derivatives.append(falling if falling.is_zero() else falling * balls.power(base[0], n - order))
         falling *= n - order
@@ -176,5 +187,5 @@ def _smaller(first: Series, second: Series) -> Series:
     leading = difference[difference.lowest]
     if is_nonzero(leading):
         return first if leading < 0 else second
-    powers = {*first.terms, *second.terms}  # too close to tell, so the result must hold both
+    powers = {*first.terms, *second.terms}  # too close to tell, so the result must enclose both
     return Series.of(((p, first[p].union(second[p])) for p in powers), min(first.error, second.error))

@@ -9,7 +9,9 @@ from hivmodels.errors import AnalysisError
 from hivmodels.syntax.arithmetic import apply, nodes
 from hivmodels.syntax.switches import If, Relation, Switch, is_condition
 
-ZERO, ONE, UNKNOWN = sympy.S.Zero, sympy.S.One, sympy.nan
+ZERO = sympy.S.Zero
+ONE = sympy.S.One
+UNKNOWN = sympy.nan  # a slope that no one formula gives
 
 
 class NoFormulaError(AnalysisError):
@@ -20,13 +22,14 @@ def slope_formulas(
     rates: Sequence[Expr], states: Sequence[Symbol], point: Mapping[Symbol, Expr], signed: Collection[str] = ()
 ) -> Matrix:
     """Each rate's slope as each state rises from the point. Names are taken to be positive, unless `signed`."""
-    values, columns = values_at(rates, point, signed), []
+    values = values_at(rates, point, signed)
+    columns = []
     for state in states:
         slopes: dict[Expr, Expr] = {state: ONE}
         for node in values:
             if any(part in slopes for part in node.args):
                 inner = [(values[part], slopes.get(part, ZERO)) for part in node.args]
-                slopes[node] = _slope(node.func, values[node], inner)
+                slopes[node] = _chain_rule(node.func, values[node], inner)
         columns.append([slopes.get(rate, ZERO) for rate in rates])
     matrix = Matrix(len(rates), len(states), lambda row, column: columns[column][row])
     if matrix.has(UNKNOWN, sympy.zoo):
@@ -59,25 +62,29 @@ def _value(node: Expr, args: list[Expr], signed: Collection[str]) -> Expr:
 
 
 def _is_positive(expression: Expr, signed: Collection[str]) -> bool:
-    positive = {x: sympy.Dummy(positive=True) for x in expression.free_symbols if x.name not in signed}
+    positive = {symbol: sympy.Dummy(positive=True) for symbol in expression.free_symbols if symbol.name not in signed}
     return bool(expression.xreplace(positive).is_positive)
 
 
-def _slope(function: type, value: Expr, inner: list[tuple[Expr, Expr]]) -> Expr:
-    """The chain rule, from each argument's value and slope."""
+def _chain_rule(function: type, value: Expr, inner: list[tuple[Expr, Expr]]) -> Expr:
+    """The slope of a function with this value, from each argument's value and slope in `inner`."""
     values, slopes = zip(*inner, strict=True)
     if function is sympy.Add:
         return sympy.Add(*slopes)
     if function is sympy.Mul:
         # With a factor that is zero and smooth, the others need only be continuous: I/(1 + sqrt(I)) has slope 1.
         zeros = [i for i, (factor, slope) in enumerate(inner) if factor == 0 and slope is not UNKNOWN]
-        moving = zeros[:1] or [i for i, slope in enumerate(slopes) if slope != 0]
-        return sympy.Add(*(sympy.Mul(slopes[i], *values[:i], *values[i + 1 :]) for i in moving))
+        differentiated = zeros[:1] if zeros else [i for i, slope in enumerate(slopes) if slope != 0]
+        return sympy.Add(*(sympy.Mul(slopes[i], *values[:i], *values[i + 1 :]) for i in differentiated))
     if function in (sympy.Min, sympy.Max):
-        tied = {slope for argument, slope in inner if argument == value} or set(slopes)
-        if len(tied) > 1 and (value not in values or UNKNOWN in tied):
+        tied = {slope for argument, slope in inner if argument == value}
+        if not tied:  # which argument is chosen depends on the parameters
+            tied = set(slopes)
+        if len(tied) == 1:
+            return tied.pop()
+        if value not in values or UNKNOWN in tied:
             return UNKNOWN
-        return apply(function, *tied) if len(tied) > 1 else tied.pop()
+        return apply(function, *tied)
     if issubclass(function, Relation):
         return UNKNOWN if values[0] == values[1] else ZERO
     if issubclass(function, Switch):
@@ -87,12 +94,14 @@ def _slope(function: type, value: Expr, inner: list[tuple[Expr, Expr]]) -> Expr:
         if function is If:
             return If(*(values[i] if is_condition(i, slopes) else slope for i, slope in enumerate(slopes)))
         return ZERO
-    (x, dx), *exponent = inner
+    x, dx = inner[0]
     if function is sympy.Pow:
-        ((n, dn),) = exponent
+        n, dn = inner[1]
         if x == 0:
             return ZERO * dx if n.is_number and n > 1 else UNKNOWN
-        return n * apply(sympy.Pow, x, n - 1) * dx + (value * sympy.log(x) * dn if dn != 0 else ZERO)
+        from_base = n * apply(sympy.Pow, x, n - 1) * dx
+        from_exponent = value * sympy.log(x) * dn if dn != 0 else ZERO
+        return from_base + from_exponent
     derivatives = {
         sympy.exp: value,
         sympy.sin: sympy.cos(x),

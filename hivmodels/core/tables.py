@@ -15,7 +15,7 @@ BETWEEN = ("linear", "steps")
 
 @dataclass(frozen=True)
 class Table:
-    """The first value holds before the first time, and the last value after the last."""
+    """Values at given times. The first value applies before the first time, and the last value after the last."""
 
     times: tuple[Expr, ...]
     values: tuple[Expr, ...]
@@ -34,8 +34,10 @@ class Table:
 
     @property
     def formula(self) -> Expr:
+        """The table as a piecewise function of t."""
         pieces = [Less(TIME, self.times[0]), self.values[0]]
-        for (start, first), (end, last) in pairwise(zip(self.times, self.values, strict=True)):
-            slope = (last - first) / (end - start) if self.between == "linear" else 0
-            pieces += [Less(TIME, end), first + slope * (TIME - start)]
+        rows = zip(self.times, self.values, strict=True)
+        for (start, start_value), (end, end_value) in pairwise(rows):
+            slope = (end_value - start_value) / (end - start) if self.between == "linear" else 0
+            pieces += [Less(TIME, end), start_value + slope * (TIME - start)]
         return If(*pieces, self.values[-1])

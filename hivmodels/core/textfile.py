@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hivmodels.errors import ModelError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -27,8 +27,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(content: bytes, what: str, warn: Callable[[str], None]) -> str:
-    """The text. If its encoding had to be guessed, `warn` gets a message about `what`, such as "the model file"."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    """Decode the text. If its encoding is a guess, `warn` gets a message about `what`, such as "the model file"."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and 0 in content[:40]:  # UTF-16 without its mark
         encoding = "utf-16-be" if content.index(0) % 2 == 0 else "utf-16-le"
     try:

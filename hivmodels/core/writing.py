@@ -16,14 +16,14 @@ from hivmodels.syntax.arithmetic import substitute
 from hivmodels.syntax.expressions import parse
 from hivmodels.syntax.notation import is_decimal, source
 
-_LAST = "\U0010ffff"
+_LAST_CHARACTER = "\U0010ffff"  # sorts after every other character
 
 
 def model_data(model: Description) -> dict[str, Any]:
     """The arguments of `define` that give this model, as plain numbers and text."""
     parameters = {name: quantity(value, model.note(name)) for name, value in model.parameters.items()}
     for name, table in model.tables.items():
-        columns = {"times": [*map(written, table.times)], "values": [*map(written, table.values)]}
+        columns = {"times": list(map(written, table.times)), "values": list(map(written, table.values))}
         parameters[name] = columns | {"between": table.between} | _note_data(model.note(name))
     data = {
         "name": model.name,
@@ -33,7 +33,7 @@ def model_data(model: Description) -> dict[str, Any]:
         "not_people": list(model.not_people),
         "parameters": parameters,
         "definitions": {
-            name: written(x, model.states) for name, x in model.definitions.items() if name not in model.tables
+            name: written(value, model.states) for name, value in model.definitions.items() if name not in model.tables
         },
         "initial": {name: quantity(value, model.note(name)) for name, value in model.initial.items()},
         "new_infections": {name: formula(value, model.states) for name, value in model.new_infections.items()},
@@ -56,18 +56,25 @@ def meaning_data(population: Expr, new_infections: Mapping[str, Expr], states: S
 
 
 def flows_data(flows: Iterable[Flow], states: Sequence[str]) -> list[dict[str, str]]:
-    entries = ({"from": flow.source, "to": flow.target, "rate": formula(flow.rate, states)} for flow in flows)
-    return [{key: value for key, value in entry.items() if value} for entry in entries]
+    entries = []
+    for flow in flows:
+        entry = {"from": flow.source, "to": flow.target, "rate": formula(flow.rate, states)}
+        entries.append({key: value for key, value in entry.items() if value})
+    return entries
 
 
 def change_data(change: Change) -> dict[str, Any]:
     settings = {name: written(value) for name, value in {**change.values, **change.moves}.items()}
-    return {"after" if change.is_after else "at": written(change.at), "set": settings}
+    when = "after" if change.is_after else "at"
+    return {when: written(change.at), "set": settings}
 
 
 def quantity(value: Expr, note: Note) -> Any:
+    """The entry of a parameter or an initial value: the value alone, or a table if it has notes."""
     notes = _note_data(note)
-    return {"value": written(value)} | notes if notes else written(value)
+    if not notes:
+        return written(value)
+    return {"value": written(value)} | notes
 
 
 def _note_data(note: Note) -> dict[str, Any]:
@@ -83,16 +90,22 @@ def written(expression: Expr, states: Sequence[str] = ()) -> int | float | str:
 
 
 def formula(expression: Expr, states: Sequence[str] = ()) -> str:
-    """As it was probably typed: 2.4e-05*k*T*V, with decimals and with the states last, and not 3*T*V*k/125000."""
+    """Write the expression as it was probably typed, with decimals and with the states last.
+
+    For example, 2.4e-05*k*T*V and not 3*T*V*k/125000.
+    """
     used = {symbol.name for symbol in expression.free_symbols}
     # SymPy prints factors in the order of their names, so the states are given names that come last.
-    stand_ins = {Symbol(name): Symbol(f"{_LAST}{n:04}{name}") for n, name in enumerate(states) if name in used}
+    stand_ins = {
+        Symbol(name): Symbol(f"{_LAST_CHARACTER}{n:04}{name}") for n, name in enumerate(states) if name in used
+    }
     for number in expression.atoms(sympy.Rational):
         if (number.q > 2 or abs(number) >= 10**15) and is_decimal(number):
             stand_ins[number] = sympy.Float(number, 20)
     if stand_ins:
         with suppress(ModelError):
-            text = re.sub(rf"{_LAST}\d{{4}}", "", source(substitute(expression, stand_ins)))
+            text = source(substitute(expression, stand_ins))
+            text = re.sub(rf"{_LAST_CHARACTER}\d{{4}}", "", text)
             if parse(text) == expression:
                 return text
     return source(expression)

@@ -13,8 +13,8 @@ from hivmodels.syntax.switches import If, Switch, cases
 
 MAX_EXPONENT = 1000
 MAX_NUMBER_BITS = 4000
-_MAX_LOG = 700
-_LARGEST = sympy.Integer(10) ** 305
+_MAX_LOG = 700  # exp(700) is close to the largest float
+_MAX_NUMBER = sympy.Integer(10) ** 305
 
 
 class KeptPower(sympy.Function):
@@ -78,58 +78,63 @@ _ARITHMETIC: dict[type, Callable[..., float]] = {
 
 def nodes(*expressions: Expr) -> list[Expr]:
     """Every distinct part of the expressions, each after its own parts. A part that recurs is visited once."""
-    found: dict[Expr, None] = {}
+    visited: dict[Expr, None] = {}
 
     def visit(node: Expr) -> None:
-        if node not in found:
+        if node not in visited:
             for part in node.args:
                 visit(part)
-            found[node] = None
+            visited[node] = None
 
     for expression in expressions:
         visit(expression)
-    return list(found)
+    return list(visited)
 
 
 def substitute(expression: Expr, values: Mapping[Symbol, Expr]) -> Expr:
     """Replace symbols, refusing the huge numbers that a replacement can hide."""
 
     @cache
-    def replaced(node: Expr) -> Expr:
+    def replace(node: Expr) -> Expr:
         if not node.args:
             return values.get(node, node)
         if isinstance(node, If):  # a formula that is not chosen need have no value
             for condition, formula in cases(node.args):
-                if replaced(condition) == 1:
-                    return replaced(formula)
-                if replaced(condition) != 0:
+                if replace(condition) == 1:
+                    return replace(formula)
+                if replace(condition) != 0:
                     break
-        args = tuple(map(replaced, node.args))
+        args = tuple(map(replace, node.args))
         return node if args == node.args else apply(node.func, *args)
 
-    return replaced(expression)
+    return replace(expression)
 
 
 def apply(function: type, *args: Expr) -> Expr:
-    """SymPy works out whatever it can, exactly and at once, so the size of the result is checked first."""
+    """Build function(*args). SymPy works out what it can, exactly and at once, so the size is checked first."""
     if function in (sympy.Min, sympy.Max):  # to simplify these, it would compare every pair of arguments
         return function(*args, evaluate=False)
     if function is sympy.Pow:
         return power(*args)
     if function is sympy.exp and args[0].has(sympy.log):  # exp(n·log(x)) becomes a power
         largest = max(map(abs, args[0].atoms(sympy.Rational)), default=1)
-        if largest * _bits(args[0]) > 10 * MAX_NUMBER_BITS:
+        if largest * _max_bits(args[0]) > 10 * MAX_NUMBER_BITS:
             raise ModelError("an exponential of a logarithm is too large to work with; write it as a power")
-    if function is sympy.exp and evaluate(args[0].as_independent(Symbol, as_Add=True)[0], {}) > _MAX_LOG:
-        raise ModelError("an exponential is too large to work with")
+    if function is sympy.exp:
+        constant_term, _ = args[0].as_independent(Symbol, as_Add=True)
+        if evaluate(constant_term, {}) > _MAX_LOG:
+            raise ModelError("an exponential is too large to work with")
     return function(*args)
 
 
-def _bits(expression: Expr) -> int:
-    return max((max(abs(n.p), n.q).bit_length() for n in expression.atoms(sympy.Rational)), default=1)
+def _max_bits(expression: Expr) -> int:
+    """The length in bits of the largest numerator or denominator in the expression."""
+    lengths = [max(abs(number.p), number.q).bit_length() for number in expression.atoms(sympy.Rational)]
+    return max(lengths, default=1)
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
+    """Build base^exponent. Its numerical factor is rounded to a float if the exact one would be too costly."""
     if not exponent.is_number:
         return base**exponent
     number, rest = (base, sympy.S.One) if base.is_number else base.as_coeff_Mul()
@@ -137,18 +142,19 @@ def power(base: Expr, exponent: Expr) -> Expr:
     if size > MAX_EXPONENT or size * abs(math.log(abs(evaluate(number, {})) or 1)) > _MAX_LOG:
         raise ModelError(f"a power is too large or too small to work with (exponents go up to {MAX_EXPONENT})")
     # Exactly, 0.9999^365 has thousands of digits and 0.37^0.123456789 takes for ever.
-    awkward = size * _bits(number) > MAX_NUMBER_BITS or (exponent.is_Rational and exponent.q > 12)
-    if awkward and number not in (-1, 0, 1):
+    is_too_long = size * _max_bits(number) > MAX_NUMBER_BITS
+    is_high_root = exponent.is_Rational and exponent.q > 12
+    if (is_too_long or is_high_root) and number not in (-1, 0, 1):
         sign = sympy.S(-1 if evaluate(number, {}) < 0 else 1)
         return KeptPower(sign * number, exponent) * (sign * rest) ** exponent
     return base**exponent
 
 
 def check_numbers(expression: Expr) -> Expr:
-    """The expression, if floating point can hold every number in it."""
+    """Return the expression, or raise an error if floating point cannot represent a number in it."""
     if expression.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
         raise ModelError("the value is not a finite real number (a division by zero?)")
     for number in expression.atoms(sympy.Rational):
-        if abs(number) > _LARGEST or number.q.bit_length() > MAX_NUMBER_BITS:
+        if abs(number) > _MAX_NUMBER or number.q.bit_length() > MAX_NUMBER_BITS:
             raise ModelError("a number is too large or too small to work with")
     return expression

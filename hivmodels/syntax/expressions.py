@@ -59,6 +59,7 @@ def parse(text: str, names: Collection[str] | None = None) -> Expr:
     text : str
         As in a model file. Every name is a plain symbol, even I, E and gamma.
     names : collection of str, optional
+        The names that the expression may use. By default, any.
 
     Returns
     -------
@@ -73,7 +74,7 @@ def parse(text: str, names: Collection[str] | None = None) -> Expr:
         raise ModelError(f"the expression is longer than the limit of {MAX_LENGTH:,} characters")
     if re.search(r"[\\\b\f]", text):  # TOML reads \b of \beta and \f of \frac as control characters
         raise ModelError("this looks like LaTeX; write it without backslashes, as in beta*S*I/N")
-    return _Parser(plain_characters(text), names).whole()
+    return _Parser(plain_characters(text), names).parse()
 
 
 def plain_characters(text: str) -> str:
@@ -83,17 +84,22 @@ def plain_characters(text: str) -> str:
 
 
 class _Parser:
+    """A recursive-descent parser. Each level of precedence has a method, from `disjunction` down to `atom`."""
+
     def __init__(self, text: str, names: Collection[str] | None) -> None:
-        self.text, self.names = text, names
-        self.tokens = [_Token(m.lastgroup or "", m.group(), m.start()) for m in _TOKEN.finditer(text)]
+        self.text = text
+        self.names = names
+        self.tokens = [_Token(match.lastgroup or "", match.group(), match.start()) for match in _TOKEN.finditer(text)]
         self.tokens.append(_Token("end", "", len(text)))
-        self.position = self.depth = 0
+        self.position = 0
+        self.depth = 0
 
     @property
     def next(self) -> _Token:
         return self.tokens[self.position]
 
     def take(self, *marks: str) -> str:
+        """Consume and return the next token if it is one of these. Otherwise return the empty string."""
         if self.next.text not in marks:
             return ""
         self.position += 1
@@ -105,7 +111,9 @@ class _Parser:
         raise ModelError(f"at character {start + 1} of {excerpt!r}: {cause}")
 
     def unexpected(self, wanted: str) -> NoReturn:
-        token, before = self.next, self.tokens[self.position - 1]
+        """Raise an error at the next token, with advice if the mistake is a common one."""
+        token = self.next
+        before = self.tokens[self.position - 1]
         if token.kind == "end":
             self.fail(f"the expression ends where {wanted} should follow")
         if token.text == "%":
@@ -122,8 +130,8 @@ class _Parser:
             self.fail(f"no operator between {before.text!r} and {token.text!r}; write * for a product")
         self.fail(f"found {token.text!r} where {wanted} should be")
 
-    def whole(self) -> Expr:
-        result = self.alternatives()
+    def parse(self) -> Expr:
+        result = self.disjunction()
         if self.next.kind != "end":
             self.unexpected("an operator")
         return check_numbers(result)
@@ -135,24 +143,26 @@ class _Parser:
             parts.append(part())
         return kind(*map(as_condition, parts)) if len(parts) > 1 else parts[0]
 
-    def alternatives(self) -> Expr:
-        return self.joined(Or, self.requirements)
+    def disjunction(self) -> Expr:
+        return self.joined(Or, self.conjunction)
 
-    def requirements(self) -> Expr:
+    def conjunction(self) -> Expr:
         return self.joined(And, self.negation)
 
     def negation(self) -> Expr:
-        is_word = self.next.text == "not" and "not" not in (self.names or ())
-        following = self.tokens[self.position + 1] if is_word else self.next
-        if is_word and (following.kind in ("name", "number") or following.text in _CLOSING):
-            self.position += 1
-            return Not(as_condition(self.comparison()))
+        if self.next.text == "not" and "not" not in (self.names or ()):
+            following = self.tokens[self.position + 1]
+            if following.kind in ("name", "number") or following.text in _CLOSING:
+                self.position += 1
+                return Not(as_condition(self.comparison()))
         return self.comparison()
 
     def comparison(self) -> Expr:
-        """A chain such as 10 <= t < 20 asks for each of its links."""
-        left, links = self.sum(), []
-        while symbol := self.take(*COMPARISONS):
+        """Read a sum, or a chain of comparisons: 10 <= t < 20 means 10 <= t and t < 20."""
+        left = self.sum()
+        links = []
+        while self.next.text in COMPARISONS:
+            symbol = self.take(*COMPARISONS)
             right = self.sum()
             links.append(COMPARISONS[symbol](check_numbers(left), check_numbers(right)))
             left = right
@@ -162,34 +172,39 @@ class _Parser:
 
     def sum(self) -> Expr:
         terms = [self.product()]
-        while sign := self.take("+", "-"):
+        while self.next.text in ("+", "-"):
+            sign = self.take("+", "-")
             terms.append(self.product() if sign == "+" else -self.product())
         return sympy.Add(*terms)
 
     def product(self) -> Expr:
         # The sign is a factor of its own, or SymPy would turn −(1 − ε)·β into (ε − 1)·β.
-        factors = [-1 if self.take("+", "-") == "-" else 1, self.signed()]
-        while operator := self.take("*", "/"):
-            factors.append(self.signed() if operator == "*" else 1 / self.signed())
+        sign = self.take("+", "-")
+        factors = [-1 if sign == "-" else 1, self.factor()]
+        while self.next.text in ("*", "/"):
+            operator = self.take("*", "/")
+            factors.append(self.factor() if operator == "*" else 1 / self.factor())
         return sympy.Mul(*factors)
 
-    def signed(self) -> Expr:
+    def factor(self) -> Expr:
         self.depth += 1
         if self.depth > MAX_NESTING:
             self.fail(f"brackets and powers are nested more than {MAX_NESTING} deep")
-        if sign := self.take("+", "-"):
-            result = self.signed() if sign == "+" else -self.signed()
+        sign = self.take("+", "-")
+        if sign:
+            result = self.factor() if sign == "+" else -self.factor()
         else:
             result = self.atom()
             if self.take("^", "**"):
-                result = power(result, self.signed())
+                result = power(result, self.factor())
         self.depth -= 1
         return result
 
     def atom(self) -> Expr:
         token = self.next
-        if opening := self.take(*_CLOSING):
-            inside = self.alternatives()
+        opening = self.take(*_CLOSING)
+        if opening:
+            inside = self.disjunction()
             self.close(opening)
             return inside
         if token.kind not in ("number", "name"):
@@ -202,7 +217,8 @@ class _Parser:
             self.unexpected(repr(_CLOSING[opening]))
 
     def number(self, token: _Token) -> Expr:
-        if len(token.text) > 100 or abs(int(token.text.lower().partition("e")[2] or 0)) > 300:
+        _, _, exponent = token.text.lower().partition("e")
+        if len(token.text) > 100 or abs(int(exponent or 0)) > 300:
             self.fail("the number is too long, too large or too small to work with", token)
         return sympy.Rational(token.text)
 
@@ -224,17 +240,19 @@ class _Parser:
         self.fail(unknown("name", token.text, self.names), token)
 
     def call(self, token: _Token) -> Expr:
-        args = [self.alternatives()]
+        args = [self.disjunction()]
         while self.take(","):
-            args.append(self.alternatives())
+            args.append(self.disjunction())
         self.close("(")
         if token.text == "if":
             if len(args) < 3 or len(args) % 2 == 0:
                 self.fail("if takes a condition, a value where it holds, and a value otherwise: if(t < 5, a, b)", token)
             return If(*(as_condition(arg) if is_condition(i, args) else arg for i, arg in enumerate(args)))
-        if (token.text in ("min", "max")) != (len(args) > 1):
-            count = "one argument" if len(args) > 1 else "two or more arguments"
-            self.fail(f"{token.text} takes {count}", token)
+        if token.text in ("min", "max"):
+            if len(args) == 1:
+                self.fail(f"{token.text} takes two or more arguments", token)
+        elif len(args) > 1:
+            self.fail(f"{token.text} takes one argument", token)
         if token.text == "sqrt":
             args.append(sympy.S.Half)
         return apply(FUNCTIONS[token.text], *args)

@@ -12,7 +12,7 @@ from hivmodels.syntax.arithmetic import check_numbers, substitute
 #: Limits on an expression once its definitions are written out.
 MAX_NODES = 50_000
 MAX_DEPTH = 60
-_REMEMBERED = 4096
+_CACHE_SIZE = 4096
 
 
 class Inliner:
@@ -21,26 +21,25 @@ class Inliner:
     def __init__(self, named: Mapping[str, Expr]) -> None:
         self.written_out: dict[Symbol, Expr] = {}
         self.extents: dict[Symbol, tuple[int, int]] = {}
-        self.remembered = lru_cache(maxsize=_REMEMBERED)(self._write_out)
+        self._cached_write_out = lru_cache(maxsize=_CACHE_SIZE)(self._write_out)
         for name in dependency_order(named):
             with locating_errors(name):
                 self.written_out[Symbol(name)] = self._write_out(named[name])
             self.extents[Symbol(name)] = _extent(named[name], self.extents)
 
     def __call__(self, expression: Expr) -> Expr:
-        return self.remembered(expression)
+        return self._cached_write_out(expression)
 
     def _write_out(self, expression: Expr) -> Expr:
-        _extent(expression, self.extents)
+        _extent(expression, self.extents)  # refuses an expression that would be too large
         return check_numbers(substitute(expression, self.written_out))
 
 
 def dependency_order(named: Mapping[str, Expr]) -> list[str]:
     """The names, each after those that its expression uses."""
-    uses = {
-        name: sorted(symbol.name for symbol in expression.free_symbols if symbol.name in named)
-        for name, expression in named.items()
-    }
+    uses = {}
+    for name, expression in named.items():
+        uses[name] = sorted(symbol.name for symbol in expression.free_symbols if symbol.name in named)
     try:
         return list(TopologicalSorter(uses).static_order())
     except CycleError as error:

@@ -30,12 +30,14 @@ def _split(name: str) -> tuple[str, str, str]:
     base, *rest = name.split("_")
     if not base or "" in rest:
         return name, "", ""
-    mark = _MARKS[rest.pop()] if rest and rest[-1] in _MARKS else ""
+    mark = ""
+    if rest and rest[-1] in _MARKS:
+        mark = _MARKS[rest.pop()]
     return _GREEK.get(base, base), ",".join(rest), mark
 
 
 def spelled_out(name: str) -> str:
-    """β as beta."""
+    """Write Greek letters as words: β as beta."""
     return name.translate({ord(letter): word for word, letter in _GREEK.items()})
 
 
@@ -56,7 +58,9 @@ def latex_name(name: str) -> str:
         return safe if len(safe) == 1 or safe.isdigit() else rf"\mathrm{{{safe}}}"
 
     # Only typeset names are respelled. Plain text must read back as the model's own names.
-    base, subscript, mark = _split(_JOINED.sub(r"\1_\2", re.sub("^eps(?![a-z])", "epsilon", name)))
+    name = re.sub("^eps(?![a-z])", "epsilon", name)
+    name = _JOINED.sub(r"\1_\2", name)
+    base, subscript, mark = _split(name)
     lowered = f"_{{{word(subscript)}}}" if subscript else ""
     return word(base) + lowered + _LATEX_MARKS[mark]
 
@@ -99,31 +103,34 @@ class _LatexPrinter(LatexPrinter):
 
     def _print_Mul(self, expr: Expr) -> str:
         """Coefficients before states, as in βSI."""
-        late = [x for x in expr.args if x.is_Symbol and x.name in self.last]
-        if not late:
+        states = [factor for factor in expr.args if factor.is_Symbol and factor.name in self.last]
+        if not states:
             return str(super()._print_Mul(expr))
-        sign, size = ("-", -expr) if expr.could_extract_minus_sign() else ("", expr)
-        top, bottom = sympy.fraction(size)
-        if bottom != 1:
-            return rf"{sign} \frac{{{self._print(top)}}}{{{self._print(bottom)}}}".strip()
-        coefficient = sympy.Mul(*(x for x in sympy.Mul.make_args(size) if x not in late))
+        is_negative = expr.could_extract_minus_sign()
+        sign = "-" if is_negative else ""
+        magnitude = -expr if is_negative else expr
+        numerator, denominator = sympy.fraction(magnitude)
+        if denominator != 1:
+            return rf"{sign} \frac{{{self._print(numerator)}}}{{{self._print(denominator)}}}".strip()
+        coefficient = sympy.Mul(*(factor for factor in sympy.Mul.make_args(magnitude) if factor not in states))
         head = "" if coefficient == 1 else self._print(coefficient)
         if coefficient.is_Add:
             head = rf"\left({head}\right)"
-        tail = map(self._print, sorted(late, key=lambda symbol: self.last.index(symbol.name)))
+        states.sort(key=lambda symbol: self.last.index(symbol.name))
+        tail = map(self._print, states)
         return " ".join([sign, head, *tail]).strip()
 
 
 def plain(expression: Expr) -> str:
-    """One line of Unicode text."""
+    """Write the expression as one line of Unicode text."""
     text = re.sub(r"\*\*2(?!\d)", "²", _PlainPrinter().doprint(expression))
     return text.replace("**", "^").replace("*", "·").replace("-", "−").replace("∗", "*")
 
 
 def above_zero(expression: Expr) -> str:
     """The statement that it is positive, with anything subtracted on the right: b + γ > h."""
-    losses = sympy.Add(*(term for term in sympy.Add.make_args(expression) if term.could_extract_minus_sign()))
-    return f"{plain(expression - losses)} > {plain(-losses)}"
+    subtracted = sympy.Add(*(term for term in sympy.Add.make_args(expression) if term.could_extract_minus_sign()))
+    return f"{plain(expression - subtracted)} > {plain(-subtracted)}"
 
 
 class _SourcePrinter(_TextPrinter):
@@ -134,7 +141,8 @@ class _SourcePrinter(_TextPrinter):
         return f"abs({self._print(node.args[0])})"
 
     def _print_LatticeOp(self, node: Expr) -> str:
-        return f"{node.func.__name__.lower()}({self.stringify(sorted(node.args, key=sympy.default_sort_key), ', ')})"
+        args = sorted(node.args, key=sympy.default_sort_key)
+        return f"{node.func.__name__.lower()}({self.stringify(args, ', ')})"
 
 
 def is_decimal(number: Expr) -> bool:
@@ -179,12 +187,15 @@ def excerpt(expression: Expr, length: int = 80) -> str:
 
 def latex(expression: Expr | sympy.Matrix, last: Collection[str] = ()) -> str:
     """LaTeX for an expression or a matrix. The symbols in `last` go at the end of a product."""
-    spelled = {symbol: latex_name(symbol.name) for symbol in sympy.S(expression).free_symbols}
-    # Braces let a starred or primed symbol take a power.
-    spelled = {s: f"{{{text}}}" if text.endswith(("'", "*}")) else text for s, text in spelled.items()}
-    # Space keeps two words from running together in a product.
-    spelled = {s: rf"{{{text}\,}}" if text.startswith(r"\mathrm") else text for s, text in spelled.items()}
-    printer = _LatexPrinter({"symbol_names": spelled, "mat_delim": "("})
+    symbol_names = {}
+    for symbol in sympy.S(expression).free_symbols:
+        text = latex_name(symbol.name)
+        if text.endswith(("'", "*}")):  # braces let a starred or primed symbol take a power
+            text = f"{{{text}}}"
+        if text.startswith(r"\mathrm"):  # space keeps two words from running together in a product
+            text = rf"{{{text}\,}}"
+        symbol_names[symbol] = text
+    printer = _LatexPrinter({"symbol_names": symbol_names, "mat_delim": "("})
     printer.last = tuple(last)
     return str(printer.doprint(expression))
 
@@ -197,4 +208,5 @@ def html_literal(text: str) -> str:
 def html_text(text: str) -> str:
     """Plain text made safe for a page, with subscripts such as R_C lowered."""
     text = re.sub(r"(?<=[ (])-(?=\d)", "−", html_literal(text))
-    return re.sub(r"\^(\w{1,3})\b", r"<sup>\1</sup>", _SUBSCRIPT.sub(r"\1<sub>\2</sub>", text))
+    text = _SUBSCRIPT.sub(r"\1<sub>\2</sub>", text)
+    return re.sub(r"\^(\w{1,3})\b", r"<sup>\1</sup>", text)

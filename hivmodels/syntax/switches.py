@@ -1,6 +1,6 @@
 """Conditions, and the choice between formulas that they make: `if(t < 10, a, b)`.
 
-SymPy's own Piecewise holds truth values and rearranges them, which can take minutes. These nodes hold ordinary
+SymPy's own Piecewise contains truth values and rearranges them, which can take minutes. These nodes contain ordinary
 expressions and stay as they were written. A condition has the value 1 where it holds, and 0 where it does not.
 """
 
@@ -56,7 +56,8 @@ class Condition(Switch):
         return rf"\left[{self.bare(printer)}\right]"  # 0 and 1 are their own powers
 
     def _javascript(self, printer: Any) -> str:
-        return "Number(" + f" {self.in_javascript} ".join(f"({x})" for x in self._printed(printer)) + ")"
+        operands = [f"({operand})" for operand in self._printed(printer)]
+        return "Number(" + f" {self.in_javascript} ".join(operands) + ")"
 
 
 class Relation(Condition):
@@ -75,32 +76,51 @@ class Relation(Condition):
 
     def _numpycode(self, printer: Any) -> str:
         # Real parts, so that a complex step does not tip the balance.
-        left, right = (f"{printer._module_format('numpy.real')}({x})" for x in self._printed(printer))
-        return f"(1.0*({left} {self.symbol} {right}))"
+        left, right = self._printed(printer)
+        real = printer._module_format("numpy.real")
+        return f"(1.0*({real}({left}) {self.symbol} {real}({right})))"
 
 
 class Less(Relation):
-    symbol, in_latex, in_javascript, test = "<", "<", "<", operator.lt
+    symbol = "<"
+    in_latex = "<"
+    in_javascript = "<"
+    test = operator.lt
 
 
 class AtMost(Relation):
-    symbol, in_latex, in_javascript, test = "<=", r"\le", "<=", operator.le
+    symbol = "<="
+    in_latex = r"\le"
+    in_javascript = "<="
+    test = operator.le
 
 
 class Greater(Relation):
-    symbol, in_latex, in_javascript, test = ">", ">", ">", operator.gt
+    symbol = ">"
+    in_latex = ">"
+    in_javascript = ">"
+    test = operator.gt
 
 
 class AtLeast(Relation):
-    symbol, in_latex, in_javascript, test = ">=", r"\ge", ">=", operator.ge
+    symbol = ">="
+    in_latex = r"\ge"
+    in_javascript = ">="
+    test = operator.ge
 
 
 class Equal(Relation):
-    symbol, in_latex, in_javascript, test = "==", "=", "===", operator.eq
+    symbol = "=="
+    in_latex = "="
+    in_javascript = "==="
+    test = operator.eq
 
 
 class Unequal(Relation):
-    symbol, in_latex, in_javascript, test = "!=", r"\ne", "!==", operator.ne
+    symbol = "!="
+    in_latex = r"\ne"
+    in_javascript = "!=="
+    test = operator.ne
 
 
 COMPARISONS = {kind.symbol: kind for kind in (Less, AtMost, Greater, AtLeast, Equal, Unequal)}
@@ -115,12 +135,14 @@ class Connective(Condition):
     _numpycode = _pythoncode
 
     def bare(self, printer: Any) -> str:
-        parts = [x.bare(printer) if isinstance(x, Relation) else printer._print(x) for x in self.args]
+        parts = [arg.bare(printer) if isinstance(arg, Relation) else printer._print(arg) for arg in self.args]
         return f" {self._operator(printer)} ".join(parts)
 
 
 class And(Connective):
-    symbol, in_latex, in_javascript = "and", r"\text{ and }", "&&"
+    symbol = "and"
+    in_latex = r"\text{ and }"
+    in_javascript = "&&"
 
     @classmethod
     def value(cls, *args: Any) -> Any:
@@ -128,7 +150,9 @@ class And(Connective):
 
 
 class Or(Connective):
-    symbol, in_latex, in_javascript = "or", r"\text{ or }", "||"
+    symbol = "or"
+    in_latex = r"\text{ or }"
+    in_javascript = "||"
 
     @classmethod
     def value(cls, *args: Any) -> Any:
@@ -137,7 +161,8 @@ class Or(Connective):
 
 class Not(Connective):
     nargs = 1
-    symbol, in_latex = "not", r"\text{not }"
+    symbol = "not"
+    in_latex = r"\text{not }"
 
     @classmethod
     def value(cls, *args: Any) -> Any:
@@ -162,14 +187,15 @@ class If(Switch):
             elif condition != 0:
                 kept.append(formula)
                 break
-        if len({*kept[1::2], kept[-1]}) == 1:
+        formulas = {*kept[1::2], kept[-1]}
+        if len(formulas) == 1:
             return kept[-1]
         return cls(*kept) if len(kept) < len(args) else None
 
     @classmethod
     def value(cls, *args: Any) -> Any:
         for condition, formula in cases(args):
-            if condition != condition:
+            if condition != condition:  # NaN
                 raise ValueError("a condition has no value")
             if condition != 0:
                 return formula
@@ -178,7 +204,7 @@ class If(Switch):
         return If(*(arg if is_condition(i, self.args) else arg.diff(symbol) for i, arg in enumerate(self.args)))
 
     def _sympystr(self, printer: Any) -> str:
-        parts = [x.bare(printer) if isinstance(x, Condition) else printer._print(x) for x in self.args]
+        parts = [arg.bare(printer) if isinstance(arg, Condition) else printer._print(arg) for arg in self.args]
         return f"if({', '.join(parts)})"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
@@ -191,15 +217,17 @@ class If(Switch):
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
     def _pythoncode(self, printer: Any) -> str:
-        *choices, (_, otherwise) = cases(self._printed(printer))
-        return "(" + "".join(f"{formula} if {condition} else " for condition, formula in choices) + f"{otherwise})"
+        args = self._printed(printer)
+        choices = "".join(f"{formula} if {condition} else " for condition, formula in cases(args)[:-1])
+        return f"({choices}{args[-1]})"
 
     def _numpycode(self, printer: Any) -> str:
         return f"choose_case({', '.join(self._printed(printer))})"
 
     def _javascript(self, printer: Any) -> str:
-        *choices, (_, otherwise) = cases(self._printed(printer))
-        return "(" + "".join(f"{condition} ? {formula} : " for condition, formula in choices) + f"{otherwise})"
+        args = self._printed(printer)
+        choices = "".join(f"{condition} ? {formula} : " for condition, formula in cases(args)[:-1])
+        return f"({choices}{args[-1]})"
 
 
 def cases(args: Sequence[Any]) -> list[tuple[Any, Any]]:
@@ -208,6 +236,7 @@ def cases(args: Sequence[Any]) -> list[tuple[Any, Any]]:
 
 
 def is_condition(position: int, args: Sequence[Any]) -> bool:
+    """Whether this argument of an `If` is a condition, and not a formula."""
     return position % 2 == 0 and position < len(args) - 1
 
 
