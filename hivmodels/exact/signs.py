@@ -4,7 +4,7 @@ A polynomial whose coefficients all have one sign has that sign wherever all its
 of a variable is first turned into that one: a proportion p is written q/(1 + q), for example.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from hivmodels.exact.ratios import Polynomial, Powers, Ratio, divided_by_variable, factors_of, variables_in
 
@@ -34,19 +34,19 @@ def without_positive_factors(polynomial: Polynomial, positive: Collection[int]) 
     return kept
 
 
-def are_bounded(monomials: Iterable[Powers], denominator: Polynomial, may_vanish: Sequence[int]) -> bool:
-    """Whether each monomial, over the denominator, stays bounded on bounded sets as the variables `may_vanish` do so.
+def boundedness_test(denominator: Polynomial, may_vanish: Sequence[int]) -> Callable[[Powers], bool]:
+    """A test of whether a monomial, over this denominator, stays bounded as the variables `may_vanish` tend to zero.
 
     SI/(S + I) does, since SI has the factor S, and no term of a positive denominator exceeds their sum.
     """
     if sign_of(denominator) <= 0:
-        return False
+        return lambda _: False
     terms = {tuple(powers[i] for i in may_vanish) for powers in denominator.monoms()}
 
     def has_a_term_as_factor(powers: Powers) -> bool:
         return any(all(powers[i] >= n for i, n in zip(may_vanish, term, strict=True)) for term in terms)
 
-    return all(map(has_a_term_as_factor, monomials))
+    return has_a_term_as_factor
 
 
 def loses_in_proportion(rate: Ratio, state: int, may_vanish: Sequence[int]) -> bool:
@@ -55,4 +55,5 @@ def loses_in_proportion(rate: Ratio, state: int, may_vanish: Sequence[int]) -> b
     Then x(t) ≥ x(0)·exp(−Ct), so x cannot reach zero. It is so if each negative term, divided by x, is bounded.
     """
     per_head = [divided_by_variable(powers, state) for powers, coefficient in rate.top.terms() if coefficient < 0]
-    return are_bounded(per_head, rate.bottom, may_vanish)
+    is_bounded = boundedness_test(rate.bottom, may_vanish)
+    return sign_of(rate.bottom) > 0 and all(map(is_bounded, per_head))

@@ -10,7 +10,13 @@ from flint import fmpq
 
 from hivmodels.exact.balls import enclose, named_values
 from hivmodels.exact.ratios import Ratio, composed, divided_by_variable, rational, substituted, variables_in
-from hivmodels.exact.signs import are_bounded, has_no_negative_term, has_positive_terms, loses_in_proportion, sign_of
+from hivmodels.exact.signs import (
+    boundedness_test,
+    has_no_negative_term,
+    has_positive_terms,
+    loses_in_proportion,
+    sign_of,
+)
 from hivmodels.proofs.verifier.system import System, require
 from hivmodels.proofs.verifier.witnesses import BoundWitness
 
@@ -19,10 +25,11 @@ NUDGE = fmpq(1, 10**9)
 
 def is_at_most_linear(system: System, ratio: Ratio, states: Sequence[int], *, losses_only: bool = False) -> bool:
     """Whether each term, or each negative term, is at most C times one of these states in size, on bounded sets."""
+    is_bounded = boundedness_test(ratio.bottom, range(system.size))
     for powers, coefficient in ratio.top.terms():
         if losses_only and coefficient > 0:
             continue
-        if not any(are_bounded([divided_by_variable(powers, i)], ratio.bottom, range(system.size)) for i in states):
+        if not any(is_bounded(divided_by_variable(powers, i)) for i in states):
             return False
     return sign_of(ratio.bottom) > 0
 
