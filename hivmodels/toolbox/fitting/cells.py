@@ -52,37 +52,44 @@ class Cell:
 
 
 def tidy(text: str) -> str:
-    """With plain spaces and minus signs, and without what makes a spreadsheet keep a cell as text: '12 or ="12"."""
+    """Normalise spaces and minus signs, and strip what makes a spreadsheet keep a cell as text: '12 or ="12"."""
     text = " ".join(unicodedata.normalize("NFC", text).translate(_PLAIN).split())
     wrapped = re.fullmatch(r"""=?["“](.*)["”]|'(.*?)'?""", text)
-    return (wrapped[1] or wrapped[2] or "").strip() if wrapped else text
+    if not wrapped:
+        return text
+    return (wrapped[1] or wrapped[2] or "").strip()
 
 
 def readings(text: str, percent: bool = False) -> dict[str, float]:
     """The value under each decimal mark that makes the text a number."""
     values = {}
     for mark, pattern in _NUMBERS.items():
-        found = pattern.fullmatch(text)
-        if found:
-            digits = re.sub(rf"[^\d{mark}]", "", found["plain"] or found["grouped"]).replace(",", ".")
+        match = pattern.fullmatch(text)
+        if match:
+            digits = re.sub(rf"[^\d{mark}]", "", match["plain"] or match["grouped"]).replace(",", ".")
             # Moving the exponent makes 7.3% exactly the number 0.073, which dividing by 100 would not.
-            power = int(found["power"] or 0) - (2 if percent or text.endswith("%") else 0)
+            power = int(match["power"] or 0) - (2 if percent or text.endswith("%") else 0)
             if digits.count(".") <= 1:
-                values[mark] = float(f"{found['sign']}{digits}e{power}")
+                values[mark] = float(f"{match['sign']}{digits}e{power}")
     return values
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that these cells show to be in use."""
-    options = (readings(cell.text) for cell in cells)
-    return {mark for values in options if len(values) == 1 for mark in values}
+    marks: set[str] = set()
+    for cell in cells:
+        options = readings(cell.text)
+        if len(options) == 1:
+            marks.update(options)
+    return marks
 
 
 def read_numbers(cells: Sequence[Cell], table_marks: set[str], percent: bool, notes: list[str]) -> list[float]:
     """A column's values, with NaN where one is missing. `table_marks` serve if the column shows no mark itself."""
     marks = decimal_marks(cells) or table_marks or _marks_from_padding(cells)
     some_percent = not percent and any(cell.text.endswith("%") for cell in cells)
-    values, settled = [], []
+    values = []
+    settled = []  # notes on the cells that the table's decimal mark decided
     for cell in cells:
         if cell.is_missing:
             values.append(math.nan)
@@ -119,11 +126,14 @@ def read_numbers(cells: Sequence[Cell], table_marks: set[str], percent: bool, no
 
 
 def _marks_from_padding(cells: Sequence[Cell]) -> set[str]:
-    """Beside 987, the cell 1,230 has a thousands separator: decimals would be 987,000 and 1,230, or 987 and 1,23."""
+    """Infer the decimal mark from a trailing zero.
+
+    Beside 987, the cell 1,230 has a thousands separator: decimals would be 987,000 and 1,230, or 987 and 1,23.
+    """
     if not any(re.fullmatch(r"[1-9]\d\d", cell.text) for cell in cells):
         return set()
     padded = (re.fullmatch(r"[1-9]\d{0,2}([.,])\d\d0", cell.text) for cell in cells)
-    return {"." if found[1] == "," else "," for found in padded if found}
+    return {"." if match[1] == "," else "," for match in padded if match}
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,28 +27,35 @@ class Choices:
     #: Each output, with its kind of noise. The output "" stands for the other columns.
     noises: Sequence[tuple[str, str]] = ()
 
-    def fits(self, heading: str) -> bool:
-        return any(heading.casefold() in (x.casefold(), *x.casefold().split("/")) for _, x in self.columns)
+    def is_fitted(self, heading: str) -> bool:
+        """Whether --column chooses this heading, alone or as part of a pair such as positive/tested."""
+        for _, chosen in self.columns:
+            if heading.casefold() in (chosen.casefold(), *chosen.casefold().split("/")):
+                return True
+        return False
 
-    def names(self, heading: str) -> bool:
+    def mentions(self, heading: str) -> bool:
+        """Whether --column, --time or --where names this heading."""
         wanted = [self.time, *self.time.split("/"), *dict(self.where)]
-        return bool(heading) and (self.fits(heading) or heading.casefold() in map(str.casefold, wanted))
+        return bool(heading) and (self.is_fitted(heading) or heading.casefold() in map(str.casefold, wanted))
 
 
 def pairs(given: Pairs | None, flag: str, example: str, bare: str | None = None) -> list[tuple[str, str]]:
-    """A text with no = is refused, unless it can take the name `bare`."""
+    """Read an option as (name, value) pairs. A text with no = is refused, unless it can take the name `bare`."""
+    result = []
     if isinstance(given, Mapping):
-        return [(as_text(name), as_text(x)) for name, value in given.items() for x in _several(value)]
-    found = []
-    for text in map(str, _several(given or ())):
+        for name, values in given.items():
+            result += [(as_text(name), as_text(value)) for value in _as_iterable(values)]
+        return result
+    for text in map(str, _as_iterable(given or ())):
         name, equals, value = text.partition("=")
         if not equals and bare is None:
             raise ModelError(f"{flag} {text!r} has no =; write it as in {flag} {example}")
-        found.append((tidy(name), tidy(value)) if equals else (bare or "", tidy(name)))
-    return found
+        result.append((tidy(name), tidy(value)) if equals else (bare or "", tidy(name)))
+    return result
 
 
-def _several(value: Any) -> Iterable[Any]:
+def _as_iterable(value: Any) -> Iterable[Any]:
     return value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
@@ -62,48 +69,61 @@ def as_text(value: Any) -> str:
 
 
 def column_headed(heading: str, table: Sequence[Column]) -> Column:
-    """Capitals matter only if they tell two headings apart."""
-    found = [column for column in table if column.heading.text == heading]
-    found = found or [column for column in table if column.heading.text.casefold() == heading.casefold()]
-    if not found:
+    """Return the column with this heading. Capitals matter only if they tell two headings apart."""
+    matches = [column for column in table if column.heading.text == heading]
+    if not matches:
+        matches = [column for column in table if column.heading.text.casefold() == heading.casefold()]
+    if not matches:
         raise ModelError(unknown("heading", heading, [column.heading.text for column in table]))
-    if len(found) > 1:
-        raise found[1].heading.error("heads a second column; give each its own heading")
-    return found[0]
+    if len(matches) > 1:
+        raise matches[1].heading.error("heads a second column; give each its own heading")
+    return matches[0]
 
 
 def column_or_pair(heading: str, table: Sequence[Column], between: str) -> Column:
-    """Two columns can be joined, as in year/week and positive/tested, unless one is headed just so."""
+    """Return the column with this heading, or else join two columns, as for year/week and positive/tested."""
     headings = {column.heading.text.casefold() for column in table}
     parts = [tidy(part) for part in heading.split("/", 1)]
     if heading.casefold() in headings or parts[0].casefold() not in headings:
         return column_headed(heading, table)
     first, second = (column_headed(part, table) for part in parts)
-    rows = zip(first.cells, second.cells, strict=True)
-    return Column(second.heading, [x if x.is_missing else replace(x, text=x.text + between + y.text) for x, y in rows])
+    cells = []
+    for left, right in zip(first.cells, second.cells, strict=True):
+        cells.append(left if left.is_missing else replace(left, text=left.text + between + right.text))
+    return Column(second.heading, cells)
 
 
 def chosen_rows(table: list[Column], where: Sequence[tuple[str, str]]) -> list[Column]:
+    """Keep only the rows that --where selects."""
     for heading in dict(where):
         wanted = [value for other, value in where if other == heading]
         texts = [cell.text for cell in column_headed(heading, table).cells]
-        kept = {text for text in set(texts) if any(_matches(text, value) for value in wanted)}
+        distinct = set(texts)
+        kept: set[str] = set()
         for value in wanted:
-            if not any(_matches(text, value) for text in kept):
+            matching = {text for text in distinct if _matches(text, value)}
+            if not matching:
                 raise ModelError(f"no row is left by --where: {unknown(heading, value, dict.fromkeys(texts))}")
-        table = [column.rows([row for row, text in enumerate(texts) if text in kept]) for column in table]
+            kept |= matching
+        rows = [row for row, text in enumerate(texts) if text in kept]
+        table = [column.rows(rows) for column in table]
     return table
 
 
 def _matches(text: str, value: str) -> bool:
-    """The value may be a range, such as 1990..2005. A year or a month at its end takes in all the dates within it."""
-    first, *others = value.split("..", 1)
-    low, label, high = map(_in_order, [first, text, *(others or [first])])
+    """Whether a cell's text equals the value, or lies in it if it is a range such as 1990..2005.
+
+    A year or a month at the end of a range takes in all the dates within it.
+    """
+    ends = value.split("..", 1)
+    low = _sort_key(ends[0])
+    high = _sort_key(ends[-1])
+    label = _sort_key(text)
     is_within = all((low, label, high)) and low <= label and label[: len(high)] <= high
     return is_within or text.casefold() == value.casefold()
 
 
-def _in_order(text: str) -> tuple[float, ...]:
+def _sort_key(text: str) -> tuple[float, ...]:
     """A number, or the numbers in a label that starts with its year. Anything else has no order."""
     if re.fullmatch(r"\d{4}([-/ ][A-Z]?\d\d?)+", text):
         return tuple(map(float, re.findall(r"\d+", text)))

@@ -47,14 +47,23 @@ def date_readings(text: str) -> dict[str, datetime]:
     text = text[: clock.start()] if clock else text
     dates = {}
     for first, either_way in _EITHER_WAY.items():
-        found = next(filter(None, (form.fullmatch(text) for form in (*_FORMS, either_way))), None)
-        if found:
+        match = _first_match([*_FORMS, either_way], text)
+        if match:
             with suppress(ValueError):  # no such day
-                dates[first] = datetime.combine(_day(found.groupdict()), _time_of_day(clock))
+                dates[first] = datetime.combine(_day(match.groupdict()), _time_of_day(clock))
     return dates
 
 
+def _first_match(forms: Sequence[re.Pattern[str]], text: str) -> re.Match[str] | None:
+    for form in forms:
+        match = form.fullmatch(text)
+        if match:
+            return match
+    return None
+
+
 def read_dates(cells: Sequence[Cell]) -> list[datetime]:
+    """Read a column of dates. All must put the day and the month in one order, and none may be ambiguous."""
     options = [date_readings(cell.text) for cell in cells]
     orders = set(_EITHER_WAY)
     for cell, dates in zip(cells, options, strict=True):
@@ -91,7 +100,7 @@ def _day(parts: dict[str, str]) -> datetime:
 
 
 def _sunday_week(year: int, week: int) -> datetime:
-    """The CDC's weeks start on Sunday. As in ISO's, the first is the one that holds 4 January."""
+    """Return the Sunday on which a CDC week starts. As in ISO's, the first week is the one that contains 4 January."""
     fourth = datetime(year, 1, 4)
     sunday = fourth + timedelta(weeks=week - 1, days=-(fourth.isoweekday() % 7))
     if (sunday + timedelta(days=3)).year != year:
@@ -109,16 +118,19 @@ def _time_of_day(clock: re.Match[str] | None) -> time:
 
 
 def as_week(cell: Cell, kind: str) -> Cell:
-    """In a column of weeks, 2020-02 and 202002 are not February. `kind` is W for ISO's weeks, or EW for the CDC's."""
+    """Rewrite 2020-02 or 202002 as a week, and not February. `kind` is W for ISO's weeks, or EW for the CDC's."""
     return replace(cell, text=re.sub(r"^((?:19|20)\d\d)(?:[-/_ ]|(?=\d\d$))(\d\d?)$", rf"\1-{kind}\2", cell.text))
 
 
 def period_named(text: str) -> str:
     """The word week, quarter or month, if the label can only be such a period."""
-    found = next(filter(None, (form.fullmatch(text.casefold()) for form in _FORMS)), None)
-    if not found or found.groupdict().get("day"):
+    match = _first_match(_FORMS, text.casefold())
+    if not match or match.groupdict().get("day"):
         return ""
-    return next((period for period in ("week", "quarter") if period in found.groupdict()), "month")
+    for period in ("week", "quarter"):
+        if period in match.groupdict():
+            return period
+    return "month"
 
 
 def months_later(date: datetime, count: int) -> datetime:

@@ -27,23 +27,27 @@ class ColumnMeaning:
     other: tuple[str, str] | None = None
 
 
-def meaning_of(model: Model, key: str, holds_counts: bool, often_falls: bool) -> tuple[Model, ColumnMeaning]:
-    """Also the model, with a tally if the count needs one. The last two arguments describe the column's values."""
+def meaning_of(model: Model, key: str, has_counts: bool, often_falls: bool) -> tuple[Model, ColumnMeaning]:
+    """Return the model, with a tally added if the column needs one, and what the column's heading `key` means.
+
+    `has_counts` says whether its values are counts for periods, and `often_falls` whether they are often negative.
+    """
     prefix, _, name = key.rpartition(" ")
     formula = output_formula(model, name)
     is_rate = not model.groups and (name == "incidence" or _is_rate(model, formula))
-    if prefix == "integrated" or (is_rate and (prefix == "new" or (not prefix and holds_counts))):
+    if prefix == "integrated" or (is_rate and (prefix == "new" or (not prefix and has_counts))):
         other = None if prefix else ("the rate at each instant", f"current {name}")
         model = with_tally(model, formula)
         return model, ColumnMeaning(f"{name} added up", Symbol(model.states[-1]), True, formula, other)
     if prefix in ("", "current"):
         other = ("a count for each period", f"new {name}") if is_rate and not prefix else None
-        words = f"the rate {name}, per {model.time_unit.removesuffix('s') or 'unit of time'}," if is_rate else name
+        unit = model.time_unit.removesuffix("s") or "unit of time"
+        words = f"the rate {name}, per {unit}," if is_rate else name
         return model, ColumnMeaning(words, formula, other=other)
     weights = _weights(model, formula)
     rate = sympy.Add(*(weight * model.equations[state] for state, weight in weights.items()))
     rise = ColumnMeaning(f"the rise in {name}", formula, True, rate if weights else None)
-    entering = _entering(model, weights) if prefix != "net" else None
+    entering = _inflow_rate(model, weights) if prefix != "net" else None
     if entering is None or not any(term.has(*symbols(weights)) for term in expanded(model.inline(rate - entering))):
         return model, rise  # nobody leaves, so the two meanings agree
     if prefix == "new" and often_falls:
@@ -56,24 +60,30 @@ def meaning_of(model: Model, key: str, holds_counts: bool, often_falls: bool) ->
         )
     model = with_tally(model, entering)
     tally = model.states[-1]
-    model = replace(model, changes=tuple(_counting_moves(change, weights, tally) for change in model.changes))
+    model = replace(model, changes=tuple(_tally_moves(change, weights, tally) for change in model.changes))
     words = f"all who enter {name}, at the rate {excerpt(entering)},"
     return model, ColumnMeaning(words, Symbol(tally), True, entering, (f"the net change in {name}", f"net {name}"))
 
 
 def _is_rate(model: Model, formula: Expr) -> bool:
     """Whether each term is a flow's rate times other parameters, as ρσE is. I is not, though it is I/D times D."""
-    rates = [model.inline(term) for flow in model.flows for term in sympy.Add.make_args(flow.rate)]
     states = symbols(model.states)
-    rates += [term for rate in rates for term in multiply_out(rate)]
+    flow_terms = []
+    for flow in model.flows:
+        flow_terms += [model.inline(term) for term in sympy.Add.make_args(flow.rate)]
+    rates = list(flow_terms)
+    for term in flow_terms:
+        rates += multiply_out(term)
 
     def is_multiple(term: Expr, rate: Expr) -> bool:
         ratio = term / rate
         has_parameters = bool(rate.free_symbols - {*states})
         return has_parameters and not ratio.has(*states, *rate.free_symbols)
 
-    terms = sympy.Add.make_args(model.inline(formula))
-    return all(term.has(*states) and any(is_multiple(term, rate) for rate in rates) for term in terms)
+    for term in sympy.Add.make_args(model.inline(formula)):
+        if not (term.has(*states) and any(is_multiple(term, rate) for rate in rates)):
+            return False
+    return True
 
 
 def _weights(model: Model, formula: Expr) -> dict[str, Expr]:
@@ -89,19 +99,22 @@ def _weights(model: Model, formula: Expr) -> dict[str, Expr]:
     return weights
 
 
-def _entering(model: Model, weights: dict[str, Expr]) -> Expr | None:
+def _inflow_rate(model: Model, weights: dict[str, Expr]) -> Expr | None:
     """The rate of all that flows into these states from elsewhere, where that means something."""
     if model.groups or any(weight.could_extract_minus_sign() for weight in weights.values()):
         return None
     total = sympy.S.Zero
     for state, weight in weights.items():
-        gains = sympy.Add(*(flow.rate for flow in model.flows if flow.target == state and flow.source not in weights))
-        total += weight * gains
-    return None if total == 0 and not any(change.moves for change in model.changes) else total
+        inflows = [flow.rate for flow in model.flows if flow.target == state and flow.source not in weights]
+        total += weight * sympy.Add(*inflows)
+    if total == 0 and not any(change.moves for change in model.changes):
+        return None
+    return total
 
 
-def _counting_moves(change: Change, weights: dict[str, Expr], tally: str) -> Change:
-    """Those whom a campaign moves in have entered too."""
-    gain = sympy.Add(*(weights[x] * (after - Symbol(x)) for x, after in change.moves.items() if x in weights))
-    moves = {tally: Symbol(tally) + apply(sympy.Max, sympy.S.Zero, gain)} if gain != 0 else {}
+def _tally_moves(change: Change, weights: dict[str, Expr], tally: str) -> Change:
+    """Make a timed change add to the tally those whom it moves in, since they have entered too."""
+    rises = [weights[state] * (after - Symbol(state)) for state, after in change.moves.items() if state in weights]
+    inflow = sympy.Add(*rises)
+    moves = {tally: Symbol(tally) + apply(sympy.Max, sympy.S.Zero, inflow)} if inflow != 0 else {}
     return replace(change, moves={**change.moves, **moves})

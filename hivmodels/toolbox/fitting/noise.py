@@ -19,17 +19,18 @@ from scipy.special import betaln, gammaln, log_ndtr, xlog1py, xlogy
 
 from hivmodels.core.numeric import Array
 
-#: As a share of the data's size, the least scatter that is not lost in the solver's own error.
+#: As a fraction of the data's size, the least scatter that is not lost in the solver's own error.
 FINEST = 1e-6
-#: A mean or a share may leave its range by this much through rounding alone.
+#: A mean or a proportion may leave its range by this much through rounding alone.
 _ROUNDING = 1e-9
+#: The quantiles that bound 95% of the observations, and the standard normal distribution's values at them.
 _BAND = np.array([[0.025], [0.975]])
 _Z = np.array([[-1.959964], [1.959964]])
 
 
 @dataclass(frozen=True, eq=False)
 class Noise(ABC):
-    """`expected`, in each method, ends in an axis with one entry an observation."""
+    """The noise model of one column. In each method, the last axis of `expected` has one entry an observation."""
 
     observed: Array
     #: "<", "≤", ">" or "≥" where `observed` is a limit, and otherwise "".
@@ -59,7 +60,7 @@ class Noise(ABC):
 
     def is_exact(self, dispersion: float) -> bool:
         """Whether the model passes through the observations, which then say nothing of their scatter."""
-        return isinstance(self, Normal) and self.is_estimated and dispersion < 1.01 * self.dispersions[0]
+        return isinstance(self, Normal) and self.is_estimated and dispersion < 1.01 * self.dispersion_bounds[0]
 
     def log_likelihoods(self, expected: Array, dispersion: float) -> Array:
         terms = self._log_densities(expected, dispersion)
@@ -68,24 +69,29 @@ class Noise(ABC):
         return np.where(np.isnan(terms), -np.inf, terms)
 
     def residuals(self, expected: Array, dispersion: float) -> Array:
-        """NaN only where `expected` is."""
-        found = self._residuals(expected, dispersion)
+        """Return the deviance residuals. They are NaN only where `expected` is."""
+        residuals = self._residuals(expected, dispersion)
         if self.sides.any():
-            found = np.where(self.sides, self.sides * np.sqrt(-2 * self._log_tails(expected, dispersion)), found)
-        return np.where(np.isnan(found) & ~np.isnan(expected), np.inf, found)
+            censored = self.sides * np.sqrt(-2 * self._log_tails(expected, dispersion))
+            residuals = np.where(self.sides, censored, residuals)
+        return np.where(np.isnan(residuals) & ~np.isnan(expected), np.inf, residuals)
 
     def best_dispersion(self, expected: Array) -> float:
-        return self._estimate(expected) if self.is_estimated else self.stated or 1.0
+        """Return the maximum-likelihood dispersion, or the stated one, or 1 if this kind of noise has none."""
+        if self.is_estimated:
+            return self._estimate(expected)
+        return self.stated or 1.0
 
     def _estimate(self, expected: Array) -> float:
-        found = minimize_scalar(
-            lambda log_size: -self.log_likelihoods(expected, np.exp(log_size)).sum(), bounds=np.log(self.dispersions)
-        )
-        return float(np.exp(found.x))
+        def cost(log_dispersion: float) -> Any:
+            return -self.log_likelihoods(expected, np.exp(log_dispersion)).sum()
+
+        solution = minimize_scalar(cost, bounds=np.log(self.dispersion_bounds))
+        return float(np.exp(solution.x))
 
     @property
-    def dispersions(self) -> tuple[float, float]:
-        """The least and the most that are considered."""
+    def dispersion_bounds(self) -> tuple[float, float]:
+        """The smallest and the largest dispersion that are considered."""
         return 1e-3, 1e8
 
     @classmethod
@@ -107,10 +113,11 @@ class Noise(ABC):
 
 
 class Normal(Noise):
-    name, dispersion_name = "normal", "standard deviation"
+    name = "normal"
+    dispersion_name = "standard deviation"
 
     @property
-    def dispersions(self) -> tuple[float, float]:
+    def dispersion_bounds(self) -> tuple[float, float]:
         size = np.abs(self.observed).max() or 1.0
         return FINEST * size, size / FINEST
 
@@ -129,14 +136,16 @@ class Normal(Noise):
     def _estimate(self, expected: Array) -> float:
         if self.sides.any():
             return super()._estimate(expected)
-        return float(max(np.sqrt(np.mean(self._residuals(expected, 1.0) ** 2)), self.dispersions[0]))
+        root_mean_square = np.sqrt(np.mean(self._residuals(expected, 1.0) ** 2))
+        return float(max(root_mean_square, self.dispersion_bounds[0]))
 
 
 class Lognormal(Normal):
     """The model gives the median."""
 
-    name, dispersion_name = "lognormal", "standard deviation of the logarithm"
-    dispersions = FINEST, 1e3
+    name = "lognormal"
+    dispersion_name = "standard deviation of the logarithm"
+    dispersion_bounds = FINEST, 1e3
 
     @classmethod
     def why_impossible(cls, value: float, tested: float) -> str:
@@ -147,7 +156,7 @@ class Lognormal(Normal):
         return np.asarray(expected * np.exp(_Z * dispersion))
 
     def _residuals(self, expected: Array, dispersion: float) -> Array:
-        return np.asarray((np.log(self.observed) - np.log(_within(expected))) / dispersion)
+        return np.asarray((np.log(self.observed) - np.log(_clip_to_range(expected))) / dispersion)
 
     def _log_densities(self, expected: Array, dispersion: float) -> Array:
         return np.asarray(super()._log_densities(expected, dispersion) - np.log(self.observed))
@@ -161,57 +170,64 @@ class Counts(Noise):
         return f"{cls.name} noise is for counts, which cannot be negative" if value < 0 else ""
 
     def band(self, expected: Array, dispersion: float) -> Array:
-        law, arguments = self._law(expected, dispersion)
-        return np.asarray(law.ppf(_BAND, *arguments))
+        distribution, arguments = self._distribution(expected, dispersion)
+        return np.asarray(distribution.ppf(_BAND, *arguments))
 
     def _log_tails(self, expected: Array, dispersion: float) -> Array:
-        law, arguments = self._law(expected, dispersion)
+        distribution, arguments = self._distribution(expected, dispersion)
         # Each limit parts the counts up to `last` from those beyond it.
         last = np.where(np.isin(self.signs, ["<", "≥"]), np.ceil(self.observed) - 1, np.floor(self.observed))
-        tails = np.where(self.sides < 0, law.logcdf(last, *arguments), law.logsf(last, *arguments))
+        tails = np.where(self.sides < 0, distribution.logcdf(last, *arguments), distribution.logsf(last, *arguments))
         # A tail that underflows is nearly all in its first term.
-        return np.asarray(np.maximum(tails, law.logpmf(last + (self.sides > 0), *arguments)))
+        return np.asarray(np.maximum(tails, distribution.logpmf(last + (self.sides > 0), *arguments)))
 
     @abstractmethod
-    def _law(self, expected: Array, dispersion: float) -> tuple[Any, tuple[Any, ...]]:
+    def _distribution(self, expected: Array, dispersion: float) -> tuple[Any, tuple[Any, ...]]:
         """SciPy's distribution, and its arguments."""
 
 
 class Poisson(Counts):
     name = "poisson"
 
-    def _law(self, expected: Array, dispersion: float) -> tuple[Any, tuple[Any, ...]]:
-        return scipy.stats.poisson, (_within(expected),)
+    def _distribution(self, expected: Array, dispersion: float) -> tuple[Any, tuple[Any, ...]]:
+        return scipy.stats.poisson, (_clip_to_range(expected),)
 
     def _residuals(self, expected: Array, dispersion: float) -> Array:
-        y, mean = self.observed, _within(expected)
+        y = self.observed
+        mean = _clip_to_range(expected)
         return _signed_root(y - mean, _log_ratio_term(y, mean) - (y - mean))
 
     def _log_densities(self, expected: Array, dispersion: float) -> Array:
-        y, mean = self.observed, _within(expected)
+        y = self.observed
+        mean = _clip_to_range(expected)
         return np.asarray(xlogy(y, mean) - mean - gammaln(y + 1))
 
 
 class NegativeBinomial(Counts):
     """A count with mean m has the variance m + m²/k. As the size k grows, this becomes Poisson noise."""
 
-    name, dispersion_name = "negative-binomial", "size k"
+    name = "negative-binomial"
+    dispersion_name = "size k"
 
-    def _law(self, expected: Array, dispersion: float) -> tuple[Any, tuple[Any, ...]]:
-        return scipy.stats.nbinom, (dispersion, dispersion / (dispersion + _within(expected)))
+    def _distribution(self, expected: Array, dispersion: float) -> tuple[Any, tuple[Any, ...]]:
+        return scipy.stats.nbinom, (dispersion, dispersion / (dispersion + _clip_to_range(expected)))
 
     def _residuals(self, expected: Array, dispersion: float) -> Array:
-        y, mean, k = self.observed, _within(expected), dispersion
+        y = self.observed
+        mean = _clip_to_range(expected)
+        k = dispersion
         return _signed_root(y - mean, _log_ratio_term(y, mean) - _log_ratio_term(y + k, mean + k))
 
     def _log_densities(self, expected: Array, dispersion: float) -> Array:
-        y, mean, k = self.observed, _within(expected), dispersion
+        y = self.observed
+        mean = _clip_to_range(expected)
+        k = dispersion
         ways = -betaln(k, y + 1) - np.log(k + y)
         return np.asarray(ways - k * np.log1p(mean / k) + xlogy(y, mean / (mean + k)))
 
 
 class Binomial(Counts):
-    """The model gives a share, and the data the number found positive among those tested."""
+    """The model gives a proportion, and the data the number found positive among those tested."""
 
     name = "binomial"
 
@@ -222,20 +238,28 @@ class Binomial(Counts):
     def band(self, expected: Array, dispersion: float) -> Array:
         return np.asarray(super().band(expected, dispersion) / self.tested)
 
-    def _law(self, expected: Array, dispersion: float) -> tuple[Any, tuple[Any, ...]]:
-        return scipy.stats.binom, (self.tested, _within(expected, 1))
+    def _distribution(self, expected: Array, dispersion: float) -> tuple[Any, tuple[Any, ...]]:
+        return scipy.stats.binom, (self.tested, _clip_to_range(expected, 1))
 
     def _residuals(self, expected: Array, dispersion: float) -> Array:
-        y, n, share = self.observed, self.tested, _within(expected, 1)
-        return _signed_root(y - n * share, _log_ratio_term(y, n * share) + _log_ratio_term(n - y, n * (1 - share)))
+        y = self.observed
+        n = self.tested
+        proportion = _clip_to_range(expected, 1)
+        return _signed_root(
+            y - n * proportion, _log_ratio_term(y, n * proportion) + _log_ratio_term(n - y, n * (1 - proportion))
+        )
 
     def _log_densities(self, expected: Array, dispersion: float) -> Array:
-        y, n, share = self.observed, self.tested, _within(expected, 1)
-        return np.asarray(-betaln(y + 1, n - y + 1) - np.log(n + 1) + xlogy(y, share) + xlog1py(n - y, -share))
+        y = self.observed
+        n = self.tested
+        proportion = _clip_to_range(expected, 1)
+        return np.asarray(
+            -betaln(y + 1, n - y + 1) - np.log(n + 1) + xlogy(y, proportion) + xlog1py(n - y, -proportion)
+        )
 
 
-def _within(expected: Array, most: float = np.inf) -> Array:
-    """NaN for a mean below 0 or a share above 1, with which nothing can be observed."""
+def _clip_to_range(expected: Array, most: float = np.inf) -> Array:
+    """Clip rounding errors. A mean below 0 or a proportion above 1 becomes NaN, as nothing can be observed with it."""
     return np.where((expected > -_ROUNDING) & (expected < most + _ROUNDING), np.clip(expected, 0, most), np.nan)
 
 

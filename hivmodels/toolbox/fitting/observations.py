@@ -22,7 +22,7 @@ from hivmodels.toolbox.fitting.times import Clock
 #: A step this many times the usual one is longer by more than a calendar's unevenness.
 _LONG_STEP = 1.5
 #: So many counts seldom all rise by chance.
-_MANY = 12
+_MIN_RISING = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,23 +53,34 @@ class Observations:
 
 
 def observe(model: Model, data: Data, choices: Choices) -> Observations:
-    clock, counts, series, notes = data.clock, choices.counts, [], list(data.notes)
+    """Turn each column of the data into observations of the model, with notes on whatever could be read two ways."""
+    clock = data.clock
+    counts = choices.counts
+    series = []
+    notes = list(data.notes)
     if counts not in (None, "during", "ending") and (counts, clock.kind) != ("through", "date"):
         raise ModelError(f"counts must be 'during' or 'ending' or, if the labels are days, 'through'; not {counts!r}")
     is_during = counts == "during" if counts else clock.kind == "period"
-    kinds, tallied = _kinds(choices.noises, data.columns, output_names(model)), model
+    kinds = _noise_kinds(choices.noises, data.columns, output_names(model))
+    tallied = model
     for key, entries in data.columns.items():
         kind, stated = kinds[key]
         values = entries.values[np.isfinite(entries.values)]
         # Without being asked, only incidence is taken for a count, since it alone is often published as one.
         looks_counted = issubclass(kind, Counts) or (clock.kind != "plain" and not (values % 1).any())
-        holds_counts = bool(counts) or (key == "incidence" and looks_counted)
-        tallied, meaning = meaning_of(tallied, key, holds_counts, often_falls=bool(np.mean(values < 0) > 0.1))
+        has_counts = bool(counts) or (key == "incidence" and looks_counted)
+        often_falls = bool(np.mean(values < 0) > 0.1)
+        tallied, meaning = meaning_of(tallied, key, has_counts, often_falls)
         notes += _on_meaning(model, clock, key, meaning, values)
         # A running total for a period is taken at its end, as its counts are.
         is_at_end = is_during and (meaning.is_count or key in model.meaning.tallies)
         times = clock.ends if is_at_end else clock.times
-        starts = (clock.times if is_during else _rows_before(times)) if meaning.is_count else times
+        if not meaning.is_count:
+            starts = times
+        elif is_during:
+            starts = clock.times
+        else:
+            starts = _previous_times(times)
         is_known = np.isfinite(starts)
         if np.isfinite(entries.values[~is_known]).any():
             notes.append(
@@ -78,38 +89,43 @@ def observe(model: Model, data: Data, choices: Choices) -> Observations:
             )
         used = np.flatnonzero(is_known & np.isfinite(entries.values))
         if used.size:
-            noise = _noise(key, kind, stated, entries, used)
-            line = _reading(clock, meaning, starts[used], times[used], noise)
-            cells, rows = [entries.cells[row] for row in used], used - np.sum(~is_known)
+            noise = _make_noise(key, kind, stated, entries, used)
+            line = _describe_reading(clock, meaning, starts[used], times[used], noise)
+            cells = [entries.cells[row] for row in used]
+            rows = used - np.sum(~is_known)
             series.append(Observed(key, meaning, starts[is_known], times[is_known], rows, cells, noise, line))
-    if counted := [one for one in series if one.meaning.is_count]:
+    counted = [column for column in series if column.meaning.is_count]
+    if counted:
         notes += _on_spans(clock, counted[0], counts)
     elif counts and not data.columns.keys() & model.meaning.tallies:
         notes.append(
             "No column was read as a count, so --counts has none to place. Head one 'new X' or 'integrated X'."
         )
-    if any(isinstance(one.noise, Counts) and (one.noise.observed % 1).any() for one in series):
+    if any(isinstance(column.noise, Counts) and (column.noise.observed % 1).any() for column in series):
         notes.append(
             "Some values are not whole numbers. With this kind of noise, the intervals are right for counts only."
         )
     return Observations(series, tallied, clock.times, notes)
 
 
-def _kinds(
+def _noise_kinds(
     noises: Sequence[tuple[str, str]], keys: Collection[str], names: Collection[str]
 ) -> dict[str, tuple[type[Noise], float | None]]:
     """For each column, its kind of noise and any stated dispersion."""
-    kinds = dict.fromkeys(keys, _kind(dict(noises).get("", "normal")))
+    kinds = dict.fromkeys(keys, _parse_noise(dict(noises).get("", "normal")))
     for output, text in noises:
         wanted = output_named(output, names)
-        matching = [key for key in keys if key == wanted] or [key for key in keys if key.split()[-1] == wanted]
+        matching = [key for key in keys if key == wanted]
+        if not matching:
+            matching = [key for key in keys if key.split()[-1] == wanted]
         if output and not matching:
             raise ModelError(f"--noise: {unknown('column', output, keys)}")
-        kinds |= dict.fromkeys(matching, _kind(text))
+        kinds |= dict.fromkeys(matching, _parse_noise(text))
     return kinds
 
 
-def _kind(text: str) -> tuple[type[Noise], float | None]:
+def _parse_noise(text: str) -> tuple[type[Noise], float | None]:
+    """Read a text such as "normal:2.5" as a kind of noise and its stated dispersion, if any."""
     name, colon, size = text.partition(":")
     check_keys([name], KINDS, kind="kind of noise")
     stated = readings(size.strip()).get(".")
@@ -120,19 +136,22 @@ def _kind(text: str) -> tuple[type[Noise], float | None]:
     return KINDS[name], stated
 
 
-def _noise(key: str, kind: type[Noise], stated: float | None, entries: Entries, used: Array) -> Noise:
+def _make_noise(key: str, kind: type[Noise], stated: float | None, entries: Entries, used: Array) -> Noise:
+    """Make a column's noise model, and refuse any cell that is impossible under it."""
     for row in used:
-        cell, value, tested = entries.cells[row], entries.values[row], entries.tested[row]
+        cell = entries.cells[row]
+        tested = entries.tested[row]
         if kind is Binomial and np.isnan(tested):
             raise cell.error("is not positives over tested, as in 24/300, which binomial noise needs")
         if kind is not Binomial and np.isfinite(tested):
             raise cell.error(f"is positives over tested; fit it with --noise '{key}=binomial'")
-        if cause := kind.why_impossible(value, tested):
+        cause = kind.why_impossible(entries.values[row], tested)
+        if cause:
             raise cell.error(f"cannot be fitted: {cause}")
     return kind(entries.values[used], entries.signs[used], np.nan_to_num(entries.tested[used], nan=1), stated)
 
 
-def _rows_before(times: Array) -> Array:
+def _previous_times(times: Array) -> Array:
     """The time of the row before each. The first has none, but time 0 serves if it is about one step earlier."""
     distinct, position = np.unique(times, return_inverse=True)
     steps = np.diff(distinct)
@@ -140,10 +159,12 @@ def _rows_before(times: Array) -> Array:
     return np.asarray(np.append(0.0 if is_near else np.nan, distinct)[position])
 
 
-def _reading(clock: Clock, meaning: ColumnMeaning, starts: Array, times: Array, noise: Noise) -> str:
+def _describe_reading(clock: Clock, meaning: ColumnMeaning, starts: Array, times: Array, noise: Noise) -> str:
+    """Say in one line how a column was read."""
     if meaning.is_count:
         line = f"{meaning.words} in each {clock.period(starts, times)}; the first is {clock.span(starts[0], times[0])}"
-        line += f", and the last {clock.span(starts[-1], times[-1])}" if times[-1] > times[0] else ""
+        if times[-1] > times[0]:
+            line += f", and the last {clock.span(starts[-1], times[-1])}"
     else:
         line = f"{meaning.words} at each instant; the first is {clock.instant(times[0])}"
     censored = f", {np.count_nonzero(noise.sides)} censored," if noise.sides.any() else ""
@@ -152,7 +173,7 @@ def _reading(clock: Clock, meaning: ColumnMeaning, starts: Array, times: Array, 
 
 
 def _on_meaning(model: Model, clock: Clock, key: str, meaning: ColumnMeaning, values: Array) -> Iterator[str]:
-    """Where a column could mean something else."""
+    """Yield notes where a column could mean something else."""
     if meaning.other:
         words, output = meaning.other
         yield (
@@ -161,15 +182,16 @@ def _on_meaning(model: Model, clock: Clock, key: str, meaning: ColumnMeaning, va
         )
     if key in model.meaning.tallies:
         yield f"The errors in a running total add up, so the intervals are too narrow. Fit 'new {key}' to its rises."
-    elif meaning.is_count and len(values) >= _MANY and (np.diff(values) > 0).all():
+    elif meaning.is_count and len(values) >= _MIN_RISING and (np.diff(values) > 0).all():
         yield f"The values of {key} never fall. If they are a running total, fit their rises."
     elif not meaning.is_count and clock.kind in ("year", "period"):
         yield f"{key} was taken on the first day of each period. For the middle, write it, as in 1990.5 or 1990-07-01."
 
 
 def _on_spans(clock: Clock, series: Observed, counts: str | None) -> Iterator[str]:
-    """Where the labels leave the spans in doubt."""
-    starts, ends = series.starts[series.rows], series.times[series.rows]
+    """Yield notes where the labels leave the spans in doubt."""
+    starts = series.starts[series.rows]
+    ends = series.times[series.rows]
     if counts is None and clock.kind in ("year", "date", "converted"):
         row = np.searchsorted(clock.times, ends[0])
         note = (

@@ -6,20 +6,23 @@ from hivmodels.errors import ModelError
 from hivmodels.toolbox.fitting.noise import FINEST, Counts
 from hivmodels.toolbox.fitting.observations import Observed
 from hivmodels.toolbox.fitting.problem import Problem
-from hivmodels.toolbox.fitting.search import Summit
+from hivmodels.toolbox.fitting.search import LocalOptimum
 from hivmodels.toolbox.sweeps.layout import LOST
 
 
-def require_enough(problem: Problem) -> None:
+def require_enough_data(problem: Problem) -> None:
+    """Refuse data with too few values to determine the free parameters and the dispersions."""
     unknowns = len(problem.space.names) + sum(series.noise.is_estimated for series in problem.series)
     if problem.value_count < unknowns:
         raise ModelError(f"the data hold {problem.value_count} usable values, which is too few for {unknowns} unknowns")
     for series in problem.series:
         if series.noise.is_estimated and np.sum(series.noise.sides == 0) < 2:
-            raise _no_scatter(series, "has fewer than two measured values, and one value cannot set its own scatter")
+            raise _no_scatter_error(
+                series, "has fewer than two measured values, and one value cannot set its own scatter"
+            )
 
 
-def require_share(problem: Problem, best: Summit | None = None) -> None:
+def require_proportion(problem: Problem, best: LocalOptimum | None = None) -> None:
     """Refuse percentages that are headed as a prevalence.
 
     Where the population is unknown, prevalence is the sum of the infected states, which may be a number of people.
@@ -37,36 +40,39 @@ def require_share(problem: Problem, best: Summit | None = None) -> None:
                 )
 
 
-def require_likelihood(problem: Problem, best: Summit) -> None:
+def require_likelihood(problem: Problem, best: LocalOptimum) -> None:
+    """Refuse a best fit that cannot be solved, makes an observation impossible, or leaves no scatter to estimate."""
     if not best.dispersions:
         cause = problem.failure or "a fitted quantity has no finite value"
         raise ModelError(f"the model could not be compared with the data from any start: {cause}")
-    for series, (expected,), size in zip(
-        problem.series, problem.expected(best.point[None]), best.dispersions, strict=True
-    ):
+    at_best = problem.expected(best.point[None])
+    for series, (expected,), dispersion in zip(problem.series, at_best, best.dispersions, strict=True):
         noise = series.noise
         # The solver holds a state up when it sinks this low, so any likelihood that rested on it would be invented.
         is_lost = np.abs(expected) < LOST * max(problem.model.initial_values.values())
         expected = np.where(is_lost, 0.0, expected)
-        for row in np.flatnonzero(
-            noise.log_likelihoods(expected, size if np.isfinite(size) else 1.0) == -np.inf
-        ).tolist():
+        log_likelihoods = noise.log_likelihoods(expected, dispersion if np.isfinite(dispersion) else 1.0)
+        impossible = np.flatnonzero(log_likelihoods == -np.inf).tolist()
+        if impossible:
+            row = impossible[0]
             raise series.cells[row].error(
                 f"is impossible with {noise.title} noise, since the model gives {expected[row]:.3g} for {series.title} "
                 f"at t = {series.times[series.rows[row]]:g}, and no start of the search mended that. Check the "
                 f"model's start, the origin and the column's meaning, or leave the cell empty. It was read as "
                 f"{series.reading.rstrip('.')}"
             )
-        if noise.is_exact(size) and np.sum(noise.sides == 0) <= len(problem.space.names):
-            raise _no_scatter(
+        if noise.is_exact(dispersion) and np.sum(noise.sides == 0) <= len(problem.space.names):
+            raise _no_scatter_error(
                 series, "has so few values that the model passes through them, so they cannot set their scatter"
             )
 
 
-def _no_scatter(series: Observed, cause: str) -> ModelError:
-    title, noise = series.title, series.noise
-    mend = f"use --noise '{title}=poisson'"
-    if not isinstance(noise, Counts):
+def _no_scatter_error(series: Observed, cause: str) -> ModelError:
+    title = series.title
+    noise = series.noise
+    if isinstance(noise, Counts):
+        mend = f"use --noise '{title}=poisson'"
+    else:
         mend = f"for a survey, write positives over tested, as in 24/300, with --noise '{title}=binomial'"
     return ModelError(
         f"{title} {cause}. State its {noise.dispersion_name}, as in --noise '{title}={noise.name}:0.2'; or {mend}"

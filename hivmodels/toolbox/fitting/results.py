@@ -19,7 +19,7 @@ _LABEL_WIDTH = 30
 
 @dataclass(frozen=True)
 class Estimate:
-    """`lower` and `upper` bound the 95% profile-likelihood interval. A side that the data leave open is None."""
+    """An estimate, with its 95% profile-likelihood interval. A side that the data leave open is None."""
 
     value: float
     lower: float | None = None
@@ -36,7 +36,7 @@ class Profile:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Shown):
-    """`model` has the estimates as its values. Read the `notes` before you trust them."""
+    """The result of `fit`. Its `model` has the estimates as its values. Read the `notes` before you trust them."""
 
     model: Model
     #: The kind of noise; or if the columns differ, a list such as "I=poisson, share=binomial".
@@ -82,7 +82,8 @@ class Fit(Shown):
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data, as `hivmodels fit --json` prints it."""
-        r0, meaning = self.r0_estimate, self.model.meaning
+        r0 = self.r0_estimate
+        meaning = self.model.meaning
         return {
             "estimates": {name: asdict(estimate) for name, estimate in self.estimates.items()},
             "log_likelihood": self.log_likelihood,
@@ -98,7 +99,13 @@ class Fit(Shown):
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, its residuals and its profiles as one page that opens offline."""
+        """Write the fit, its residuals and its profiles as one page that opens offline.
+
+        Parameters
+        ----------
+        path : str or path
+            The HTML file to write.
+        """
         import_module(self._drawn_in).save_page(self, path)
 
 

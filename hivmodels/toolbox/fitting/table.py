@@ -17,7 +17,7 @@ MAX_ROWS = 10_000
 MAX_COLUMNS = 100
 MAX_TITLE_ROWS = 100
 #: A file from which rows are chosen may be this many times as large.
-LONG = 20
+LONG_FILE_FACTOR = 20
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -56,15 +56,16 @@ def read_table(
     separators = "\t;,|"
     declared = re.fullmatch(r'"?sep=(.)"?[;,\t ]*', lines[0], re.IGNORECASE)
     if declared and declared[1] != '"':
-        separators, lines[0] = declared[1], ""
+        separators = declared[1]
+        lines[0] = ""
     # Spaces also come inside headings and numbers, so they separate cells only if nothing else does.
-    found = _find_header(lines, separators, is_known) or _find_header(lines, " ", is_known)
-    if not found:
+    located = _find_header(lines, separators, is_known) or _find_header(lines, " ", is_known)
+    if not located:
         raise ModelError(
             "found no header with data under it; the file needs a row that names the columns, one of which is time, "
             "and cells separated by commas, semicolons or tabs"
         )
-    separator, header = found
+    separator, header = located
     rows = [row for row in _rows(lines, separator) if not row.is_comment]
     for row in rows:
         if row.line < header.line and is_time(row.first) and row.has_numbers:
@@ -74,8 +75,11 @@ def read_table(
     if body and not any(map(is_time, body[0].texts)) and not body[0].is_data:
         header = _with_units(header, body.pop(0))
     _check_alignment(header, body, separator)
-    columns = [Column(header.cell(index), [row.cell(index) for row in body]) for index in range(len(header.texts))]
-    columns = [column for column in columns if column.heading.text or any(cell.text for cell in column.cells)]
+    columns = []
+    for index in range(len(header.texts)):
+        column = Column(header.cell(index), [row.cell(index) for row in body])
+        if column.heading.text or any(cell.text for cell in column.cells):
+            columns.append(column)
     if not columns[0].heading.text and is_time_heading(columns[1].heading.text) and not is_known(header.first):
         del columns[0]  # the row numbers that pandas and R write
     return columns, separator
@@ -90,9 +94,13 @@ def check_size(rows: int, columns: int, allowance: int = 1) -> None:
 
 
 def _with_units(header: _Row, units: _Row) -> _Row:
-    """A row of words straight under the header gives the units, as if each followed its heading in brackets."""
-    below = zip(header.texts, map(units.cell, range(len(header.texts))), strict=True)
-    texts = [text if unit.is_missing or not text else f"{text} ({unit.text.strip('()[]')})" for text, unit in below]
+    """Add to each heading, in brackets, the unit that stands under it."""
+    texts = []
+    for index, text in enumerate(header.texts):
+        unit = units.cell(index)
+        if text and not unit.is_missing:
+            text = f"{text} ({unit.text.strip('()[]')})"
+        texts.append(text)
     return replace(header, texts=texts)
 
 
@@ -147,7 +155,8 @@ def _rows(lines: list[str], separator: str) -> Iterator[_Row]:
 
 def _find_header(lines: list[str], separators: str, is_known: Callable[[str], bool]) -> tuple[str, _Row] | None:
     """Of the rows of words with data under them, the one that names most of the model, and its separator."""
-    best, best_score = None, (0, False, False)
+    best = None
+    best_score = (0, False, False)
     for separator in separators:
         rows = list(islice(_rows(lines, separator), MAX_TITLE_ROWS + 2))
         for index, row in enumerate(rows):
@@ -158,14 +167,16 @@ def _find_header(lines: list[str], separators: str, is_known: Callable[[str], bo
             # A comment is the header only as NumPy writes it, "# t,I", straight above the data.
             if row.is_comment and (best or not known or not below[0].is_data):
                 continue
-            score = (known, below[0].is_data, any(len(other.texts) == len(row.texts) for other in below))
+            widths_agree = any(len(other.texts) == len(row.texts) for other in below)
+            score = (known, below[0].is_data, widths_agree)
             if (known or below[0].is_data or below[0].has_numbers) and score > best_score:
-                best, best_score = (separator, row), score
+                best = (separator, row)
+                best_score = score
     return best
 
 
 def _without_footnotes(rows: list[_Row], notes: list[str]) -> list[_Row]:
-    """Words under the table are left out. A last row with numbers stays, to be refused if its time is mistyped."""
+    """Leave out the words under the table. A last row with numbers stays, to be refused if its time is mistyped."""
     footnotes = list(takewhile(lambda row: _is_footnote(row, rows[0]), reversed(rows)))
     if footnotes:
         notes.append(f"The text from line {footnotes[-1].line} on, {footnotes[-1].first[:40]!r}, was not read as data.")

@@ -25,7 +25,7 @@ from hivmodels.toolbox.fitting.dates import (
 )
 
 _DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
-_SHORT = {"h": "hour", "hr": "hour", "d": "day", "wk": "week", "mo": "month", "y": "year", "yr": "year"}
+_ABBREVIATIONS = {"h": "hour", "hr": "hour", "d": "day", "wk": "week", "mo": "month", "y": "year", "yr": "year"}
 _GIVE_ORIGIN = "say which year or date is time 0 with --origin (in Python, origin=)"
 _WEEKS = {"W": "ISO's, from Monday", "EW": "the CDC's, from Sunday"}
 _WEEK_HEADING = re.compile(r"\b(epi|mmwr|cdc|iso|year|calendar)?(week|wk)(num|number|no)?\b")
@@ -52,7 +52,8 @@ class Clock:
         return date_text(label) if isinstance(label, datetime) else f"{self.unit or 'time'} {label:.10g}"
 
     def span(self, start: float, end: float) -> str:
-        first, last = self.labels[start], self.labels[end]
+        first = self.labels[start]
+        last = self.labels[end]
         if isinstance(first, datetime) and isinstance(last, datetime):
             return days_text(first, last)
         return f"{self.instant(start)} to {self.instant(end)}"
@@ -61,7 +62,10 @@ class Clock:
         """What most of these spans are, such as a week."""
         usual = median_low(self.labels[end] - self.labels[start] for start, end in zip(starts, ends, strict=True))
         days = usual / timedelta(days=1) if isinstance(usual, timedelta) else usual * _DAYS.get(self.unit, 0)
-        return next((name for name, length in _DAYS.items() if abs(days / length - 1) < 0.04), "span")
+        for name, length in _DAYS.items():
+            if abs(days / length - 1) < 0.04:
+                return name
+        return "span"
 
 
 def is_time(text: str) -> bool:
@@ -84,7 +88,7 @@ def read_times(
         if cell.text.endswith("%"):
             raise cell.error("is not a time; put time first, or name its column with --time")
     if _unit_in(heading.text) == "week":
-        cells = _weeks(heading, cells, notes)
+        cells = _as_weeks(heading, cells, notes)
     _refuse_doubtful_months(cells)
     numbers = [cell for cell in cells if readings(cell.text)]
     all_dates = all(date_readings(cell.text) for cell in cells)  # 20200423 is a number too
@@ -92,11 +96,13 @@ def read_times(
         dates = read_dates(cells)
         if start is None or not (isinstance(start, datetime) or _is_year(start)):
             raise cells[0].error(f"is a date; {_GIVE_ORIGIN}, as in --origin {min(dates):%Y-%m-%d}")
-        late = timedelta(days=choices.counts == "through")  # each day then stands for its last moment
+        # With --counts through, each day stands for its last moment.
+        late = timedelta(days=1 if choices.counts == "through" else 0)
         clock = _calendar_clock(cells, [date + late for date in dates], _as_date(start), _model_unit(time_unit))
         notes.append(f"Time 0 is {origin}, and the first date was read as {dates[0]:%Y-%m-%d}.")
     else:
-        clock = _number_clock(heading, cells, read_numbers(cells, marks, False, notes), start, time_unit, notes)
+        values = read_numbers(cells, marks, False, notes)
+        clock = _number_clock(heading, cells, values, start, time_unit, notes)
     zero = f"time 0 (the origin, {origin})" if origin else "time 0"
     for cell, time in zip(cells, clock.times, strict=True):
         if time < 0:
@@ -107,8 +113,11 @@ def read_times(
     return clock
 
 
-def _weeks(heading: Cell, cells: Sequence[Cell], notes: list[str]) -> list[Cell]:
-    kind, other = ("EW", "W") if re.search("epi|mmwr|cdc", heading.text, re.IGNORECASE) else ("W", "EW")
+def _as_weeks(heading: Cell, cells: Sequence[Cell], notes: list[str]) -> list[Cell]:
+    """Rewrite labels such as 2020-02 as weeks, of the kind that the heading names."""
+    is_cdc = re.search("epi|mmwr|cdc", heading.text, re.IGNORECASE)
+    kind = "EW" if is_cdc else "W"
+    other = "W" if is_cdc else "EW"
     weeks = [as_week(cell, kind) for cell in cells]
     if weeks != list(cells):
         notes.append(
@@ -119,12 +128,14 @@ def _weeks(heading: Cell, cells: Sequence[Cell], notes: list[str]) -> list[Cell]
 
 
 def _calendar_clock(cells: Sequence[Cell], dates: list[datetime], start: datetime, unit: str) -> Clock:
+    """Make the clock for a column of dates."""
     periods = [period_named(cell.text) for cell in cells]
-    months = median_low([12 * (b.year - a.year) + b.month - a.month for a, b in pairwise(sorted(set(dates)))] or [0])
+    month_steps = [_months_between(earlier, later) for earlier, later in pairwise(sorted(set(dates)))]
+    months = median_low(month_steps or [0])
     if all(periods):
         ends = [_end_of(period, date) for period, date in zip(periods, dates, strict=True)]
     elif months and all(date.day == dates[0].day <= 28 for date in dates):
-        ends = _before_the_next(dates, [months_later(date, months) for date in dates])
+        ends = _snap_to_next_label(dates, [months_later(date, months) for date in dates])
     else:
         ends = _one_step_on(dates, timedelta(days=1))
     moments = [*dates, *ends]
@@ -134,18 +145,25 @@ def _calendar_clock(cells: Sequence[Cell], dates: list[datetime], start: datetim
     return Clock(cells, np.array(times[: len(cells)]), np.array(times[len(cells) :]), kind, labels)
 
 
+def _months_between(earlier: datetime, later: datetime) -> int:
+    return 12 * (later.year - earlier.year) + later.month - earlier.month
+
+
 def _end_of(period: str, start: datetime) -> datetime:
-    return start + timedelta(weeks=1) if period == "week" else months_later(start, 3 if period == "quarter" else 1)
+    if period == "week":
+        return start + timedelta(weeks=1)
+    return months_later(start, 3 if period == "quarter" else 1)
 
 
 def _one_step_on(labels: Sequence[Any], step_if_alone: Any) -> list[Any]:
-    """For numbers or dates."""
-    step = median_low([later - earlier for earlier, later in pairwise(sorted(set(labels)))] or [step_if_alone])
-    return _before_the_next(labels, [label + step for label in labels])
+    """Return the end of each label's period, which is one usual step later. The labels are numbers or dates."""
+    steps = [later - earlier for earlier, later in pairwise(sorted(set(labels)))]
+    step = median_low(steps or [step_if_alone])
+    return _snap_to_next_label(labels, [label + step for label in labels])
 
 
-def _before_the_next(labels: Sequence[Any], ends: Sequence[Any]) -> list[Any]:
-    """No period runs into the next row's, or stops just short of it, as steps of 0.1 can by rounding."""
+def _snap_to_next_label(labels: Sequence[Any], ends: Sequence[Any]) -> list[Any]:
+    """End a period at the next label if it would run past it, or stop just short, as steps of 0.1 can by rounding."""
     following = dict(pairwise(sorted(set(labels))))
     return [
         following[label] if label in following and following[label] - label < 1.1 * (end - label) else end
@@ -155,7 +173,7 @@ def _before_the_next(labels: Sequence[Any], ends: Sequence[Any]) -> list[Any]:
 
 def _refuse_doubtful_months(cells: Sequence[Cell]) -> None:
     matches = (re.fullmatch(r"((?:19|20)\d\d)([-/.,])(0[1-9]|1[0-2])", cell.text) for cell in cells)
-    parts = [found.groups() for found in matches if found]
+    parts = [match.groups() for match in matches if match]
     if len(parts) < max(len(cells), 2):
         return
     mend = "write a month as in 2020-04-01, and a year as in 2020 or 2020.040"
@@ -182,6 +200,7 @@ def _number_clock(
     time_unit: str,
     notes: list[str],
 ) -> Clock:
+    """Make the clock for a column of numbers, which may be calendar years."""
     first = cells[0]
     unit = _unit_in(heading.text)
     years = all(map(_is_year, values)) or (unit == "year" and any(map(_is_year, values)))
@@ -209,33 +228,41 @@ def _number_clock(
     if isinstance(start, datetime):
         start = start.year + _from_dates([start], datetime(start.year, 1, 1), "year")[0] if years else 0.0
     are_bare_years = years and on_calendar and all(value.is_integer() and _is_year(value) for value in values)
-    moments = [*values, *([value + 1 for value in values] if are_bare_years else _one_step_on(values, 1.0))]
+    ends = [value + 1 for value in values] if are_bare_years else _one_step_on(values, 1.0)
+    moments = [*values, *ends]
     # Rounding undoes the error of the subtraction, so that 1985.1 - 1985 is 0.1.
     times = [round(moment - start, 10) for moment in moments] if start else moments
-    kind, model_unit = "plain", _unit(time_unit)
+    kind = "plain"
+    model_unit = _unit(time_unit)
     if unit and model_unit and unit != model_unit:
         notes.append(f"The times are in {unit}s, and were converted to the model's {model_unit}s.")
-        kind, times = "converted", [time * _DAYS[unit] / _DAYS[model_unit] for time in times]
+        kind = "converted"
+        times = [time * _DAYS[unit] / _DAYS[model_unit] for time in times]
     labels: dict[float, Any] = {0.0: start or 0.0} | dict(zip(times, moments, strict=True))
     if are_bare_years:
-        kind, labels = "year", {time: _as_date(label) for time, label in labels.items()}
+        kind = "year"
+        labels = {time: _as_date(label) for time, label in labels.items()}
     return Clock(
         cells, np.array(times[: len(cells)]), np.array(times[len(cells) :]), kind, labels, unit or model_unit or ""
     )
 
 
 def _from_dates(dates: list[datetime], start: datetime, unit: str) -> list[float]:
-    """Dates that are whole months from the start count as equal months, if the unit is a month or more."""
+    """Convert dates to the model's time.
+
+    Dates that are whole months from the start count as equal months, if the unit is a month or more.
+    """
     if _DAYS[unit] >= _DAYS["month"] and all((date.day, date.time()) == (start.day, start.time()) for date in dates):
         months_in_unit = round(_DAYS[unit] / _DAYS["month"])
-        return [(12 * (date.year - start.year) + date.month - start.month) / months_in_unit for date in dates]
+        return [_months_between(start, date) / months_in_unit for date in dates]
     return [(date - start) / timedelta(days=_DAYS[unit]) for date in dates]
 
 
 def _as_date(start: float | datetime) -> datetime:
     if isinstance(start, datetime):
         return start
-    year, part = int(start), start % 1
+    year = int(start)
+    part = start % 1
     if (12 * part).is_integer():
         return datetime(year, 1 + int(12 * part), 1)
     return datetime(year, 1, 1) + timedelta(days=part * _DAYS["year"])
@@ -247,7 +274,7 @@ def _is_year(value: float) -> bool:
 
 def _unit(word: str) -> str | None:
     singular = word.casefold().strip().removesuffix("s")
-    return singular if singular in _DAYS else _SHORT.get(singular)
+    return singular if singular in _DAYS else _ABBREVIATIONS.get(singular)
 
 
 def _unit_in(heading: str) -> str | None:
@@ -264,8 +291,8 @@ def _model_unit(time_unit: str) -> str:
     unit = _unit(time_unit)
     if unit:
         return unit
-    has = f"the model's time_unit is {time_unit!r}" if time_unit else "the model has no time_unit"
+    cause = f"the model's time_unit is {time_unit!r}" if time_unit else "the model has no time_unit"
     raise ModelError(
-        f'the times are on the calendar, but {has}; add time_unit = "years" (or "months", "weeks" or "days") '
+        f'the times are on the calendar, but {cause}; add time_unit = "years" (or "months", "weeks" or "days") '
         "at the top of the model file"
     )

@@ -116,7 +116,7 @@ def test_a_bound_an_idle_parameter_and_a_failed_search_are_said(monkeypatch):
     assert "say nothing about idle" in " ".join(capped.notes)
     falling = fit(line(), {"t": DAYS, "X": 50 - 0.01 * DAYS + np.sin(DAYS)}, "a,b")
     assert (falling.estimates["a"].value, falling.estimates["a"].lower) == (0, None)
-    monkeypatch.setattr(search, "MOST_STEPS", 2)
+    monkeypatch.setattr(search, "MAX_EVALUATIONS", 2)
     stopped = fit(sir(), noisy(), "beta,gamma", starts=1, profiles=False)
     assert (stopped.converged, "did not converge" in stopped.notes[0]) == (False, True)
 
