@@ -4,7 +4,7 @@ A polynomial whose coefficients all have one sign has that sign wherever all its
 of a variable is first turned into that one: a proportion p is written q/(1 + q), for example.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 from hivmodels.exact.ratios import Polynomial, Powers, Ratio, divided_by_variable, factors_of, variables_in
 
@@ -49,11 +49,16 @@ def boundedness_test(denominator: Polynomial, may_vanish: Sequence[int]) -> Call
     return has_a_term_as_factor
 
 
+def are_bounded(monomials: Iterable[Powers], denominator: Polynomial, may_vanish: Sequence[int]) -> bool:
+    """Whether the denominator is positive, and every monomial passes its `boundedness_test`."""
+    is_bounded = boundedness_test(denominator, may_vanish)
+    return sign_of(denominator) > 0 and all(map(is_bounded, monomials))
+
+
 def loses_in_proportion(rate: Ratio, state: int, may_vanish: Sequence[int]) -> bool:
     """The one test of positivity: whether x′ ≥ −Cx on bounded sets, for the variable x and its `rate`.
 
     Then x(t) ≥ x(0)·exp(−Ct), so x cannot reach zero. It is so if each negative term, divided by x, is bounded.
     """
     per_head = [divided_by_variable(powers, state) for powers, coefficient in rate.top.terms() if coefficient < 0]
-    is_bounded = boundedness_test(rate.bottom, may_vanish)
-    return sign_of(rate.bottom) > 0 and all(map(is_bounded, per_head))
+    return are_bounded(per_head, rate.bottom, may_vanish)
