@@ -55,7 +55,8 @@ def test_a_long_simulation_ends_at_a_stable_equilibrium_that_was_found(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_search_finds_what_the_exact_count_does(seed):
     model = random_case(seed, RATIONAL).model()
-    found, (listed, doubt) = analyse(model), case_of(model).listed
+    found = analyse(model)
+    listed, doubt, *_ = case_of(model).listed
     exact = [point for point in listed if point.endemic]
     assert not doubt
     assert len(found.endemic) == len(exact)
