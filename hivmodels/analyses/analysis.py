@@ -24,7 +24,10 @@ from hivmodels.syntax.expressions import TIME
 
 @dataclass(frozen=True, eq=False)
 class Analysis(Shown):
-    """`model` is the form that was analysed, and `notes` says how it differs from the one given."""
+    """The result of `analyse`: R₀, the equilibria with their stability, and any bifurcation.
+
+    `model` is the form that was analysed, and `notes` says how it differs from the one given.
+    """
 
     model: Model
     #: Whether the equilibria are in "counts" or "proportions".
@@ -75,15 +78,15 @@ def _equilibrium_data(point: Equilibrium) -> dict[str, Any]:
     return data
 
 
-def _bifurcation_data(found: Bifurcation) -> dict[str, Any]:
+def _bifurcation_data(bifurcation: Bifurcation) -> dict[str, Any]:
     return {
-        "parameter": found.parameter,
-        "threshold": found.threshold,
-        "direction": found.direction,
-        "a": _finite_or_none(found.a),
-        "b": _finite_or_none(found.b),
-        "folds": [{"value": fold.value, "r0": _finite_or_none(fold.r0)} for fold in found.folds],
-        "hopf": [{"value": point.value, "period": point.period} for point in found.hopf],
+        "parameter": bifurcation.parameter,
+        "threshold": bifurcation.threshold,
+        "direction": bifurcation.direction,
+        "a": _finite_or_none(bifurcation.a),
+        "b": _finite_or_none(bifurcation.b),
+        "folds": [{"value": fold.value, "r0": _finite_or_none(fold.r0)} for fold in bifurcation.folds],
+        "hopf": [{"value": point.value, "period": point.period} for point in bifurcation.hopf],
     }
 
 
@@ -99,10 +102,11 @@ def analyse(model: Model, vary: str | None = None, at: float | None = None) -> A
     Parameters
     ----------
     model : Model
+        The model, with its infected states named.
     vary : str, optional
-        A parameter, for the bifurcation.
+        The name of the parameter to vary, for the bifurcation.
     at : float, optional
-        A time.
+        The time at which to freeze rates that depend on time.
 
     Returns
     -------
@@ -111,8 +115,8 @@ def analyse(model: Model, vary: str | None = None, at: float | None = None) -> A
     Examples
     --------
     >>> model = hivmodels.load("abdulrahman")
-    >>> found = hivmodels.analyse(model, vary="tau_c")
-    >>> found.disease_free.stable, len(found.endemic), found.bifurcation.direction
+    >>> analysis = hivmodels.analyse(model, vary="tau_c")
+    >>> analysis.disease_free.stable, len(analysis.endemic), analysis.bifurcation.direction
     (False, 1, 'forward')
     """
     model = model if at is None else model.at(at)

@@ -38,7 +38,10 @@ Y = TypeVar("Y")
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """Get one from `Baseline.of`, and those for other parameter values from `set`."""
+    """A model at its disease-free state, with F and V there.
+
+    Get one from `Baseline.of`, and those for other parameter values from `set`.
+    """
 
     #: The model as it was given, less its running totals.
     given: Model
@@ -52,13 +55,13 @@ class Baseline:
     def of(cls, model: "Model | Baseline") -> "Baseline":
         if isinstance(model, Baseline):
             return model
-        given = _analysable(model)
+        given = _prepare_for_analysis(model)
         model.meaning.warn_about_r0()
-        return cls.in_form(given, at_full_size(_on_its_scale(given)))
+        return cls.in_form(given, at_full_size(_in_proportions_if_growing(given)))
 
     @classmethod
     def in_form(cls, given: Model, model: Model) -> "Baseline":
-        """For a form that is already decided."""
+        """Build the baseline of `given`, for a form `model` that is already decided."""
         rest = rest_state(model)
         return cls(given, model, rest, next_generation_at(model, rest))
 
@@ -149,16 +152,17 @@ class Baseline:
 
     @cached_property
     def disease_free(self) -> Equilibrium:
-        """It counts as stable if a small infection dies out and nothing else grows.
+        """The disease-free equilibrium. It counts as stable if a small infection dies out and nothing else grows.
 
         In a closed population it is one of a line of steady states, and a zero eigenvalue along that line is no sign of
         instability.
         """
-        found = self.steady_states().equilibrium(self.rest)
-        return replace(found, stable=bool(self.r0 < 1 - 1e-12 and not found.unstable_directions))
+        equilibrium = self.steady_states().equilibrium(self.rest)
+        is_stable = self.r0 < 1 - 1e-12 and not equilibrium.unstable_directions
+        return replace(equilibrium, stable=bool(is_stable))
 
 
-def _analysable(model: Model) -> Model:
+def _prepare_for_analysis(model: Model) -> Model:
     """The model without the states and changes that play no part in its equilibria, or an error if it has no R₀."""
     if model.depends_on_time:
         raise AnalysisError(
@@ -177,7 +181,7 @@ def _analysable(model: Model) -> Model:
     return kept
 
 
-def _on_its_scale(model: Model) -> Model:
+def _in_proportions_if_growing(model: Model) -> Model:
     if model.groups:
         return model
     groups = growing_groups(model)
@@ -187,7 +191,9 @@ def _on_its_scale(model: Model) -> Model:
 @structural
 def infected_rates(model: Model) -> tuple[Expr, ...]:
     """The new infections into each infected state, and then each one's whole rate of change."""
-    return (*map(model.inline, model.meaning.new_infections.values()), *(model.rhs[name] for name in model.infected))
+    new_infections = [model.inline(rate) for rate in model.meaning.new_infections.values()]
+    rates_of_change = [model.rhs[name] for name in model.infected]
+    return (*new_infections, *rates_of_change)
 
 
 def next_generation_at(model: Model, state: Array, inputs: Array | None = None) -> NextGeneration:
@@ -213,7 +219,7 @@ def reproduction_number(model: Model) -> float:
     Parameters
     ----------
     model : Model
-        With its infected states named.
+        The model, with its infected states named.
 
     Returns
     -------

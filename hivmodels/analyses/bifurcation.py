@@ -39,7 +39,8 @@ from hivmodels.exact.balls import BITS, Balls, precise
 from hivmodels.syntax.expressions import plain_characters
 
 #: Branches are followed up to this multiple of the parameter's value, or of its threshold.
-_REACH = 100
+_MAX_MULTIPLE = 100
+#: The number of random starts in a search for equilibria away from the parameter's present value.
 _PROBE_STARTS = 6
 
 
@@ -63,7 +64,9 @@ class Hopf:
 
 @dataclass(frozen=True, eq=False)
 class Bifurcation:
-    """Near the threshold, the infected total u obeys u′ = (a/2)u² + b(parameter − threshold)u.
+    """How the equilibria change as one parameter varies.
+
+    Near the threshold, the infected total u obeys u′ = (a/2)u² + b(parameter − threshold)u.
 
     The direction is "forward" for a < 0, "backward" for a > 0, and "degenerate" if no endemic branch leaves
     the disease-free state at an angle, as in an epidemic without births. If R₀ never crosses 1, the threshold and the
@@ -93,12 +96,12 @@ def with_free_parameter(model: Model | Baseline, parameter: str) -> Baseline:
     value = baseline.model.values[parameter]
     # An input keeps its exact value. A parameter that is derived from others becomes an input by being given a number.
     is_input = parameter in baseline.model.inputs
-    here = {parameter: baseline.model.parameters[parameter] if is_input else value}
-    baseline = baseline.set(**here)
+    present = {parameter: baseline.model.parameters[parameter] if is_input else value}
+    baseline = baseline.set(**present)
     with suppress(ModelError):  # births that equal deaths do so at one value only
         nearby = baseline.set(**{parameter: 0.99 * value or 0.01})
         if nearby.scale != baseline.scale:
-            return nearby.set(**here)
+            return nearby.set(**present)
     return baseline
 
 
@@ -109,9 +112,9 @@ def threshold_value(model: Model | Baseline, parameter: str) -> float:
     if first is not None:
         return first
     low, high = search_limits(baseline, parameter)
+    side = "above" if baseline.r0 > 1 else "below"
     raise AnalysisError(
-        f"R₀ stays {'above' if baseline.r0 > 1 else 'below'} 1 at every value of {parameter} tried from {low:g} to "
-        f"{high:g}; vary another parameter"
+        f"R₀ stays {side} 1 at every value of {parameter} tried from {low:g} to {high:g}; vary another parameter"
     )
 
 
@@ -148,15 +151,22 @@ def curvature(critical: Baseline) -> tuple[float, str]:
 
 
 def _growth_rate_slope(critical: Baseline, parameter: str) -> float:
-    """b is the slope of the leading eigenvalue, which takes in any move of the disease-free state itself."""
+    """Return b: the slope of the leading eigenvalue, which allows for any move of the disease-free state itself."""
     value = critical.model.values[parameter]
+
+    def shifted(step: float) -> Baseline:
+        return critical.set(**{parameter: value + step})
+
     # A central difference or, if one side is not allowed, a one-sided one.
     steps = 1e-5 * (abs(value) or 1.0) * np.array([-1, 1, 0])
-    ends = list(islice(where_defined(lambda step: critical.set(**{parameter: value + step}), steps), 2))
+    defined = where_defined(shifted, steps)
+    ends = list(islice(defined, 2))
     if len(ends) < 2:
         return math.nan
-    (low, before), (high, after) = ends
-    return float((after.next_generation.growth_rate - before.next_generation.growth_rate) / (high - low))
+    first_step, first = ends[0]
+    second_step, second = ends[1]
+    change = second.next_generation.growth_rate - first.next_generation.growth_rate
+    return float(change / (second_step - first_step))
 
 
 def bifurcate(model: Model | Baseline, parameter: str) -> Bifurcation:
@@ -172,9 +182,14 @@ def bifurcate(model: Model | Baseline, parameter: str) -> Bifurcation:
         a, direction = curvature(critical)
         b = _growth_rate_slope(critical, parameter)
     diagram = _Diagram(baseline, parameter, crossings)
-    points = [point for branch in diagram.branches.values() for point in branch]
-    folds = [Fold(p.value, diagram.r0_at(p.value), p.equilibrium.prevalence) for p in points if p.is_fold]
-    hopf = [Hopf(p.value, p.period, p.equilibrium.prevalence) for p in points if p.period]
+    folds = []
+    hopf = []
+    for points in diagram.branches.values():
+        for point in points:
+            if point.is_fold:
+                folds.append(Fold(point.value, diagram.r0_at(point.value), point.equilibrium.prevalence))
+            if point.period:
+                hopf.append(Hopf(point.value, point.period, point.equilibrium.prevalence))
     return Bifurcation(
         model=baseline.model,
         parameter=parameter,
@@ -200,9 +215,9 @@ class _Diagram:
         self.crossings = crossings
         present = baseline.model.values[parameter]
         magnitudes = [abs(value) for value in (present, *crossings[:1]) if value] or [1.0]
-        self.limits = limits(baseline, parameter, _REACH * max(magnitudes))
+        self.limits = limits(baseline, parameter, _MAX_MULTIPLE * max(magnitudes))
         self.unit = min(magnitudes) / 10
-        self.most_branches = max(4, 400 // len(baseline.rest))
+        self.max_branches = max(4, 400 // len(baseline.rest))
         #: Each branch, with its points.
         self.branches: dict[Branch, tuple[BranchPoint, ...]] = {}
         self._find_branches(present, typical=present or magnitudes[0])
@@ -216,27 +231,27 @@ class _Diagram:
         for value in probes:
             self._add_through(value, RANDOM_STARTS if value == present else _PROBE_STARTS)
         # A strain that starts to invade, or stops, sets off a branch of coexistence, which may be very short.
-        for value in list(self._beside_invasions()):
+        for value in list(self._values_near_invasions()):
             self._add_through(value, _PROBE_STARTS)
 
     def branch_from_threshold(self) -> tuple[BranchPoint, ...]:
         """The first branch that starts where R₀ = 1, if any does."""
         return next((points for branch, points in self.branches.items() if branch.origin is not None), ())
 
-    def _at(self, value: float) -> Baseline | None:
+    def _baseline_at(self, value: float) -> Baseline | None:
         """The baseline at this value, or None if that is out of range, has no R₀, or is on another scale."""
         with suppress(ModelError):
-            there = self.baseline.set(**{self.parameter: value})
-            if self.limits[0] <= value <= self.limits[1] and there.scale == self.baseline.scale:
-                return there
+            varied = self.baseline.set(**{self.parameter: value})
+            if self.limits[0] <= value <= self.limits[1] and varied.scale == self.baseline.scale:
+                return varied
         return None
 
     def r0_at(self, value: float) -> float:
-        there = self._at(value)
-        return there.r0 if there else math.nan
+        varied = self._baseline_at(value)
+        return varied.r0 if varied else math.nan
 
-    def _new_branch(self, there: Baseline, face: Array) -> Branch:
-        return Branch(there.steady_states(face, self.parameter), self.limits, self.unit)
+    def _new_branch(self, varied: Baseline, face: Array) -> Branch:
+        return Branch(varied.steady_states(face, self.parameter), self.limits, self.unit)
 
     def _add(self, branch: Branch) -> None:
         points = branch.points()
@@ -244,46 +259,50 @@ class _Diagram:
             self.branches[branch] = points
 
     def _add_from_threshold(self, value: float) -> None:
-        there = self._at(value)
-        if there is None:
+        varied = self._baseline_at(value)
+        if varied is None:
             return
-        vectors = null_vectors(there.steady_states(), there.jacobian)
+        vectors = null_vectors(varied.steady_states(), varied.jacobian)
         if vectors is None or self._has_branch_ending_at(value):
             return
         _, direction = vectors
-        face = face_of(there.model, there.rest, direction)
-        self._add(self._new_branch(there, face).from_threshold(there.rest, value, direction))
+        face = face_of(varied.model, varied.rest, direction)
+        branch = self._new_branch(varied, face).from_threshold(varied.rest, value, direction)
+        self._add(branch)
 
     def _has_branch_ending_at(self, threshold: float) -> bool:
-        """A branch that leaves one threshold may come down to another."""
-        ends = [end for points in self.branches.values() for end in (points[0], points[-1])]
-        return any(
-            math.isclose(end.value, threshold, rel_tol=1e-5) and end.equilibrium.prevalence < 1e-5 for end in ends
-        )
+        """Whether a known branch ends here. One that leaves a threshold may come down to another."""
+        for points in self.branches.values():
+            for end in (points[0], points[-1]):
+                if math.isclose(end.value, threshold, rel_tol=1e-5) and end.equilibrium.prevalence < 1e-5:
+                    return True
+        return False
 
     def _add_through(self, value: float, starts: int) -> None:
         """Search for endemic equilibria at this value, and follow each that is not on a known branch."""
-        if len(self.branches) >= self.most_branches:
+        if len(self.branches) >= self.max_branches:
             return
-        there = self._at(value)
-        if there is None:
+        varied = self._baseline_at(value)
+        if varied is None:
             return
-        stable_first = sorted(other_equilibria(there, starts), key=lambda point: not point.stable)
-        for point in stable_first[: self.most_branches]:
-            known = [state for branch in self.branches for state in branch.states_at(value)]
-            is_known = any(is_same(point.vector, state, 1e5 * there.sizes) for state in known)
-            if is_endemic(there, point) and not is_known:
-                face = face_of(there.model, point.vector)
-                self._add(self._new_branch(there, face).through(point.vector, value))
+        stable_first = sorted(other_equilibria(varied, starts), key=lambda point: not point.stable)
+        for point in stable_first[: self.max_branches]:
+            known = []
+            for branch in self.branches:
+                known += branch.states_at(value)
+            is_known = any(is_same(point.vector, state, 1e5 * varied.sizes) for state in known)
+            if is_endemic(varied, point) and not is_known:
+                face = face_of(varied.model, point.vector)
+                self._add(self._new_branch(varied, face).through(point.vector, value))
 
-    def _beside_invasions(self) -> Iterator[float]:
+    def _values_near_invasions(self) -> Iterator[float]:
         """Values on each side of the points at which a branch on the boundary gains or loses one unstable direction."""
         for points in self.branches.values():
             for before, after in pairwise(points):
                 change = after.equilibrium.unstable_directions - before.equilibrium.unstable_directions
                 is_on_boundary = not after.equilibrium.vector.all()
                 if abs(change) == 1 and is_on_boundary and not (before.is_fold or after.is_fold):
-                    crossing = min(before, after, key=lambda p: np.abs(p.equilibrium.eigenvalues.real).min())
+                    crossing = min(before, after, key=lambda point: np.abs(point.equilibrium.eigenvalues.real).min())
                     yield from crossing.value * np.array([0.99, 1.01])
 
     def disease_free(self) -> Iterator[tuple[float, float, bool]]:
@@ -293,8 +312,8 @@ class _Diagram:
         cuts = sorted(value for value in self.crossings if low < value < high)
         for start, end in pairwise([low, *cuts, high]):
             inner = start + (end - start) * np.array([0.5, 0.01, 0.99])
-            for value in (present, *inner):  # the first at which the model has a baseline speaks for the piece
-                there = self._at(value) if start < value < end else None
-                if there is not None:
-                    yield start, end, there.disease_free.stable
+            for value in (present, *inner):  # the first at which the model has a baseline decides the piece
+                varied = self._baseline_at(value) if start < value < end else None
+                if varied is not None:
+                    yield start, end, varied.disease_free.stable
                     break

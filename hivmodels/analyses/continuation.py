@@ -30,11 +30,13 @@ from hivmodels.core.numeric import Array, infected_mask
 
 _FIRST_STEP = 2e-5  # any nearer the disease-free state, rounding errors swamp the tangent
 _SHORTEST_STEP = 1e-9
-_MAX_POINTS = 2000
+_MAX_POINTS = 2000  # in each direction along a branch
 
 
 @dataclass(frozen=True)
 class BranchPoint:
+    """An equilibrium, with the value of the parameter at which it occurs."""
+
     value: float
     equilibrium: Equilibrium
     is_fold: bool = False
@@ -50,8 +52,8 @@ class _Node(NamedTuple):
 class Branch:
     """One curve of equilibria. Get it from `through` or `from_threshold`.
 
-    A point is the states as shares of their sizes, then asinh(parameter / unit): linear near zero and logarithmic
-    beyond the unit, so that steps of one length suit the whole branch.
+    A point is the scaled states, followed by asinh(parameter / unit). That is linear near zero and logarithmic beyond
+    the unit, so that steps of one length suit the whole branch.
     """
 
     def __init__(
@@ -68,7 +70,8 @@ class Branch:
     def through(self, state: Array, value: float) -> "Branch":
         """Follow the curve both ways from an equilibrium."""
         point = self._point(state, value)
-        tangent = np.linalg.svd(complex_step(self._residual, point)).Vh[-1]  # the Jacobian's null vector
+        jacobian = complex_step(self._residual, point)
+        tangent = np.linalg.svd(jacobian).Vh[-1]  # the Jacobian's null vector
         forward = self._trace(_Node(point, tangent), self.longest_step / 4)
         is_loop = len(forward) > 1 and forward[-1].point is point
         backward = [] if is_loop else self._trace(_Node(point, -tangent), self.longest_step / 4)[1:]
@@ -78,9 +81,10 @@ class Branch:
     def from_threshold(self, state: Array, value: float, direction: Array) -> "Branch":
         """Follow the curve that leaves the disease-free state in this direction."""
         self.origin = self._point(state, value)
-        offset = np.append(self.equations.shares(direction), 0.0)
+        offset = np.append(self.equations.scaled(direction), 0.0)
         # The first step fixes the prevalence, so it cannot fall back onto the disease-free state.
-        normal = np.append(infected_mask(self.equations.model)[self.equations.present], False).astype(float)
+        infected = infected_mask(self.equations.model)[self.equations.present]
+        normal = np.append(infected, False).astype(float)
         for length in _FIRST_STEP * np.array([1, 10, 100]):
             point = self._correct(self.origin + length * offset / np.abs(offset).max(), normal)
             if point is None:
@@ -92,12 +96,12 @@ class Branch:
         return self
 
     def _point(self, state: Array, value: float) -> Array:
-        return np.append(self.equations.shares(state), np.arcsinh(value / self.unit))
+        return np.append(self.equations.scaled(state), np.arcsinh(value / self.unit))
 
     def _residual(self, points: Array) -> Array:
         return self.equations.residual(points[:-1], self.unit * np.sinh(points[-1]))
 
-    def _bordered(self, point: Array, row: Array) -> Array:
+    def _bordered_jacobian(self, point: Array, row: Array) -> Array:
         """The Jacobian, made square by one more row."""
         return np.vstack([complex_step(self._residual, point), row])
 
@@ -108,13 +112,13 @@ class Branch:
             residual, jacobian = value_and_slopes(self._residual, point)
             return np.linalg.solve(np.vstack([jacobian, normal]), np.append(residual, 0.0))
 
-        point, converged = newton(step_at, guess, 10, tolerance=1e-9)
+        point, converged = newton(step_at, guess, max_steps=10, tolerance=1e-9)
         return point if converged and abs(point[-1]) <= 100 else None
 
     def _tangent(self, point: Array, heading: Array) -> Array | None:
         """The unit tangent that points the same way as `heading`, or None where there is none."""
         with suppress(np.linalg.LinAlgError):
-            tangent = np.linalg.solve(self._bordered(point, heading), np.eye(len(point))[-1])
+            tangent = np.linalg.solve(self._bordered_jacobian(point, heading), np.eye(len(point))[-1])
             if np.isfinite(tangent).all():
                 return np.asarray(tangent / np.linalg.norm(tangent))
         return None
@@ -128,20 +132,22 @@ class Branch:
         if tangent is None or tangent @ node.tangent < 0.99:  # a turn of more than about 8°
             return None
         # A state that empties is meeting a branch on the boundary, which Newton's method must not jump onto.
-        before, after = node.point[:-1], point[:-1]
+        before = node.point[:-1]
+        after = point[:-1]
         empties = (after < -1e-11) | ((before > 1e-11) & (after < 1e-3 * before))
         return None if empties.any() else _Node(point, tangent)
 
-    def _round_corner(self, node: _Node) -> _Node | None:
-        """Where a min or max switches, the tangent jumps. The bordered determinant keeps its sign along a curve."""
+    def _step_past_corner(self, node: _Node) -> _Node | None:
+        """Step past a corner, where a min or max switches and the tangent jumps. Return None if there is none."""
         beyond = node.point + 100 * _SHORTEST_STEP * node.tangent
         if beyond[:-1].min() <= 0:
             return None
         tangent = self._tangent(beyond, node.tangent)
         if tangent is None:
             return None
-        sign_before = np.linalg.slogdet(self._bordered(node.point, node.tangent)).sign
-        sign_after = np.linalg.slogdet(self._bordered(beyond, tangent)).sign
+        # The bordered determinant keeps its sign along a curve, which tells us which way the new tangent points.
+        sign_before = np.linalg.slogdet(self._bordered_jacobian(node.point, node.tangent)).sign
+        sign_after = np.linalg.slogdet(self._bordered_jacobian(beyond, tangent)).sign
         tangent = tangent * sign_before * sign_after
         if abs(tangent @ node.tangent) > 0.99 and sign_before == sign_after:
             return None  # there is no corner here
@@ -161,52 +167,56 @@ class Branch:
                     length /= 2
                     continue
             else:
-                following = self._round_corner(last)
+                following = self._step_past_corner(last)
                 if following is None:
                     break
             path.append(following)
-            largest_share = following.point[:-1].max()
-            if not self._is_within_limits(following.point) or largest_share > 1e6:
+            largest_state = following.point[:-1].max()
+            if not self._is_within_limits(following.point) or largest_state > 1e6:
                 break
             if len(path) > 10 and _passes_through(last.point, following.point, first.point):
                 return [*path[:-1], first]
             is_far = abs(following.point[-1] - first.point[-1]) > 2
-            longest = self.longest_step * (3 if is_far else 1) * max(1.0, largest_share)
+            longest = self.longest_step * (3 if is_far else 1) * max(1.0, largest_state)
             length = min(max(2 * length, 4 * _SHORTEST_STEP), longest)
         return path
 
     def _is_within_limits(self, point: Array) -> bool:
         return bool(self.limits[0] <= point[-1] <= self.limits[1])
 
-    def _between(self, first: Array, second: Array, share: float) -> Array:
-        """The point of the curve that lies this share of the way from one of its points to the next."""
-        guess = first + share * (second - first)
-        point = self._correct(guess, second - first) if 0 < share < 1 else None
+    def _interpolate(self, first: Array, second: Array, fraction: float) -> Array:
+        """The point of the curve that lies this fraction of the way from one of its points to the next."""
+        guess = first + fraction * (second - first)
+        point = self._correct(guess, second - first) if 0 < fraction < 1 else None
         return guess if point is None else point
 
-    def _crossing(self, first: Array, second: Array, level: float) -> Array:
+    def _point_at_level(self, first: Array, second: Array, level: float) -> Array:
         """The point of the curve, between two others, whose last entry is `level`."""
-        share = brentq(lambda share: self._between(first, second, share)[-1] - level, 0, 1, xtol=1e-14)
-        return self._between(first, second, share)
 
-    def _fold(self, first: Array, second: Array) -> Array | None:
+        def excess(fraction: float) -> float:
+            return float(self._interpolate(first, second, fraction)[-1] - level)
+
+        fraction = brentq(excess, 0, 1, xtol=1e-14)
+        return self._interpolate(first, second, fraction)
+
+    def _locate_fold(self, first: Array, second: Array) -> Array | None:
         """The point between two others at which the parameter turns back, or None."""
 
-        def slope(share: float) -> float:
-            tangent = self._tangent(self._between(first, second, share), second - first)
+        def slope(fraction: float) -> float:
+            tangent = self._tangent(self._interpolate(first, second, fraction), second - first)
             return 0.0 if tangent is None else float(tangent[-1])
 
         if np.abs(second - first).max() < 2000 * _SHORTEST_STEP:  # a corner
             return first
         if slope(0) * slope(1) < 0:
-            return self._between(first, second, brentq(slope, 0, 1, xtol=1e-12))
+            return self._interpolate(first, second, brentq(slope, 0, 1, xtol=1e-12))
         return None
 
     def _path_with_folds(self) -> list[tuple[Array, bool]]:
         nodes = [(node.point, False) for node in self.path[:1]]
         for before, after in pairwise(self.path):
             if _turns_back(before.tangent[-1], after.tangent[-1]):
-                fold = self._fold(before.point, after.point)
+                fold = self._locate_fold(before.point, after.point)
                 if fold is not None:
                     nodes.append((fold, True))
             nodes.append((after.point, False))
@@ -219,14 +229,16 @@ class Branch:
         inside = [self._is_within_limits(point) for point, _ in nodes]
         kept = []
         for index, (point, is_fold) in enumerate(nodes):
-            neighbours = [nodes[i][0] for i in (index - 1, index + 1) if 0 <= i < len(nodes) and inside[i]]
             if inside[index]:
                 kept.append((point, is_fold))
-            elif neighbours:
-                kept.append((self._crossing(neighbours[0], point, np.clip(point[-1], *self.limits)), False))
+                continue
+            neighbours = [nodes[i][0] for i in (index - 1, index + 1) if 0 <= i < len(nodes) and inside[i]]
+            if neighbours:
+                limit = np.clip(point[-1], *self.limits)
+                kept.append((self._point_at_level(neighbours[0], point, limit), False))
         return kept
 
-    def _describe(self, point: Array, is_fold: bool = False) -> BranchPoint:
+    def _branch_point(self, point: Array, is_fold: bool = False) -> BranchPoint:
         value = float(self.unit * np.sinh(np.clip(point[-1], *self.limits)))
         state = self.equations.states(np.maximum(point[:-1], 0.0))
         return BranchPoint(value, self.equations.equilibrium(state, value), is_fold)
@@ -236,22 +248,23 @@ class Branch:
         described = []
         for point, is_fold in self._nodes:
             with suppress(NotSmoothError):
-                described.append((point, self._describe(point, is_fold)))
-        found = [description for _, description in described[:1]]
+                described.append((point, self._branch_point(point, is_fold)))
+        branch_points = [description for _, description in described[:1]]
         for (first, before), (second, after) in pairwise(described):
             if before.equilibrium.unstable_directions != after.equilibrium.unstable_directions:
                 with suppress(NotSmoothError):
-                    found += self._stability_changes(first, second, before, after)
-            found.append(after)
-        return tuple(found)
+                    branch_points += self._stability_changes(first, second, before, after)
+            branch_points.append(after)
+        return tuple(branch_points)
 
     def _stability_changes(
         self, first: Array, second: Array, before: BranchPoint, after: BranchPoint
     ) -> list[BranchPoint]:
         """The points between two others at which an eigenvalue crosses the imaginary axis."""
 
-        def eigenvalue(share: float, rank: int) -> complex:
-            return complex(self._describe(self._between(first, second, share)).equilibrium.eigenvalues[rank])
+        def eigenvalue(fraction: float, rank: int) -> complex:
+            point = self._branch_point(self._interpolate(first, second, fraction))
+            return complex(point.equilibrium.eigenvalues[rank])
 
         # Eigenvalues are ranked by real part, so those that cross have the ranks between the two counts.
         fewest, most = sorted(end.equilibrium.unstable_directions for end in (before, after))
@@ -259,15 +272,15 @@ class Branch:
         for rank in range(fewest, most):
             if eigenvalue(0, rank).real * eigenvalue(1, rank).real >= 0:
                 continue
-            share = brentq(lambda share, rank=rank: eigenvalue(share, rank).real, 0, 1, xtol=1e-12)
-            crossing = eigenvalue(share, rank)
-            point = self._describe(self._between(first, second, share))
+            fraction = brentq(lambda fraction, rank=rank: eigenvalue(fraction, rank).real, 0, 1, xtol=1e-12)
+            crossing = eigenvalue(fraction, rank)
+            point = self._branch_point(self._interpolate(first, second, fraction))
             # At a corner the eigenvalues jump over the axis, and that is no Hopf point.
             is_hopf = abs(crossing.real) < 1e-6 * abs(crossing.imag)
             if is_hopf or not (before.is_fold or after.is_fold):
                 period = 2 * np.pi / abs(crossing.imag) if is_hopf else None
-                changes[round(share, 6)] = BranchPoint(point.value, point.equilibrium, period=period)
-        return [changes[share] for share in sorted(changes)]
+                changes[round(fraction, 6)] = BranchPoint(point.value, point.equilibrium, period=period)
+        return [changes[fraction] for fraction in sorted(changes)]
 
     def states_at(self, value: float) -> list[Array]:
         """Every state on the branch at which the parameter has this value."""
@@ -275,12 +288,12 @@ class Branch:
         points = [point for point, _ in self._nodes if abs(point[-1] - level) < 1e-9]
         for (first, _), (second, _) in pairwise(self._nodes):
             if (first[-1] - level) * (second[-1] - level) < 0:
-                points.append(self._crossing(first, second, level))
+                points.append(self._point_at_level(first, second, level))
         if self.origin is not None and self._nodes:  # the first step is so short that the branch is straight along it
             first = self._nodes[0][0]
             if (self.origin[-1] - level) * (first[-1] - level) < 0:
-                share = (level - self.origin[-1]) / (first[-1] - self.origin[-1])
-                points.append(self.origin + share * (first - self.origin))
+                fraction = (level - self.origin[-1]) / (first[-1] - self.origin[-1])
+                points.append(self.origin + fraction * (first - self.origin))
         return [self.equations.states(point[:-1]) for point in points]
 
 

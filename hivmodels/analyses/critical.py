@@ -15,7 +15,9 @@ from hivmodels.analyses.steady import SteadyStates
 from hivmodels.core.numeric import Array, infected_mask
 from hivmodels.errors import ModelError
 
+#: The search for a threshold goes up to this multiple of the parameter's present value.
 SEARCH_FACTOR = 1e6
+#: The ends of the search's steps, as multiples of that value.
 _RATIOS = np.array([1.2, 1.5, 2, 3, 5, 10, 30, 1e2, 1e3, 1e4, 1e5, SEARCH_FACTOR])
 
 
@@ -26,11 +28,12 @@ def limits(baseline: Baseline, parameter: str, reach: float) -> tuple[float, flo
 
 
 def search_limits(baseline: Baseline, parameter: str) -> tuple[float, float]:
-    return limits(baseline, parameter, SEARCH_FACTOR * (abs(baseline.model.values[parameter]) or 1.0))
+    magnitude = abs(baseline.model.values[parameter]) or 1.0
+    return limits(baseline, parameter, SEARCH_FACTOR * magnitude)
 
 
 def thresholds(baseline: Baseline, parameter: str) -> Iterator[float]:
-    """The values found at which R₀ crosses 1, searching outward from the parameter's present value.
+    """Yield the values at which R₀ is found to cross 1, searching outward from the parameter's present value.
 
     Steps of growing length go up and down in turn. Where R₀ − 1 changes sign within a step, `brentq` finds the root.
     Two crossings within one step cancel, and are missed.
@@ -40,20 +43,21 @@ def thresholds(baseline: Baseline, parameter: str) -> Iterator[float]:
     def excess(value: float) -> float:
         """R₀ − 1, or NaN where R₀ has no meaning."""
         with suppress(ModelError):
-            there = baseline if value == baseline.model.values[parameter] else baseline.set(**{parameter: value})
-            return there.r0 - 1
+            if value == baseline.model.values[parameter]:
+                return baseline.r0 - 1
+            return baseline.set(**{parameter: value}).r0 - 1
         return np.nan
 
-    found = set()
+    crossings = set()
     for near, far in _outward_steps(baseline, parameter):
         if np.isnan(excess(near)) and not np.isnan(excess(far)):
             near, far = far, near
         if np.isnan(excess(far)) and not np.isnan(excess(near)):
-            far = _last_defined(excess, near, far)
+            far = _bisect_to_edge(excess, near, far)
         if excess(near) * excess(far) <= 0 and max(abs(excess(near)), abs(excess(far))) > 1e-12:
-            value = _root(excess, near, far)
-            if abs(excess(value)) < 1e-7 and value not in found:  # R₀ can also jump over 1
-                found.add(value)
+            value = _find_root(excess, near, far)
+            if abs(excess(value)) < 1e-7 and value not in crossings:  # R₀ can also jump over 1
+                crossings.add(value)
                 yield value
 
 
@@ -71,14 +75,15 @@ def _outward_steps(baseline: Baseline, parameter: str) -> Iterator[tuple[float, 
         yield step_down
 
 
-def _root(excess: Callable[[float], float], near: float, far: float) -> float:
+def _find_root(excess: Callable[[float], float], near: float, far: float) -> float:
     def finite(value: float) -> float:
         return float(np.nan_to_num(excess(value)))
 
-    return float(brentq(finite, near, far, xtol=1e-15 * max(abs(near), abs(far)), rtol=1e-14, disp=False))
+    tolerance = 1e-15 * max(abs(near), abs(far))
+    return float(brentq(finite, near, far, xtol=tolerance, rtol=1e-14, disp=False))
 
 
-def _last_defined(excess: Callable[[float], float], good: float, bad: float) -> float:
+def _bisect_to_edge(excess: Callable[[float], float], good: float, bad: float) -> float:
     """Close in on the edge of the valid values, since R₀ may cross 1 just inside it."""
     for _ in range(12):
         middle = (good + bad) / 2
@@ -104,23 +109,29 @@ def null_vectors(equations: SteadyStates, jacobian: Array) -> tuple[Array, Array
     sizes = equations.sizes
     scaled = jacobian * sizes / sizes[:, None]
 
-    values, lefts, rights = eig(scaled[np.ix_(infected, infected)], left=True)
-    leading = values.real.argmax()
-    ties = np.abs(values - values[leading]) < 1e-10 * np.abs(np.diag(scaled)).max()
+    eigenvalues, left_vectors, right_vectors = eig(scaled[np.ix_(infected, infected)], left=True)
+    leading = eigenvalues.real.argmax()
+    ties = np.abs(eigenvalues - eigenvalues[leading]) < 1e-10 * np.abs(np.diag(scaled)).max()
     if ties.sum() > 1:
         return None
-    left, right = np.zeros((2, len(sizes)))
-    left[infected] = np.abs(lefts[:, leading])
-    right[infected] = np.abs(rights[:, leading])
+    left = np.zeros(len(sizes))
+    right = np.zeros(len(sizes))
+    left[infected] = np.abs(left_vectors[:, leading])
+    right[infected] = np.abs(right_vectors[:, leading])
     right[right < 1e-14] = 0.0
 
     # Along w, the uninfected states stay at rest and the conserved totals do not change.
-    conditions = np.vstack([scaled[others] / fastest_rate(equations.model), equations.totals * sizes / sizes.max()])
+    rest_conditions = scaled[others] / fastest_rate(equations.model)
+    total_conditions = equations.totals * sizes / sizes.max()
+    conditions = np.vstack([rest_conditions, total_conditions])
     right[others] = -pinv(conditions[:, others], atol=1e-13) @ conditions @ right
-    if np.abs(conditions @ right).max(initial=0.0) > 1e-8 * np.abs(conditions[:, infected]).max(initial=0.0):
+    residual = np.abs(conditions @ right).max(initial=0.0)
+    if residual > 1e-8 * np.abs(conditions[:, infected]).max(initial=0.0):
         return None
     right[others & (np.abs(right) < 1e-13 * np.abs(right).max())] = 0.0
 
-    left, right = left / sizes, right * sizes
+    # Undo the scaling, and normalise.
+    left = left / sizes
+    right = right * sizes
     right /= right[infected].sum()
     return left / (left @ right), right

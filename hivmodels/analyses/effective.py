@@ -35,7 +35,7 @@ def effective_reproduction_number(run: Trajectory) -> Array:
     Parameters
     ----------
     run : Trajectory
-        Of a model in counts.
+        The result of `simulate`, for a model in counts with its infected states named.
 
     Returns
     -------
@@ -49,23 +49,27 @@ def effective_reproduction_number(run: Trajectory) -> Array:
     """
     if not isinstance(run, Trajectory):
         raise AnalysisError(f"R(t) needs the result of simulate, and was given a {type(run).__name__}")
-    model, size = run.model, len(run.model.infected)
+    model = run.model
+    size = len(model.infected)
     if model.groups or not size:
         raise AnalysisError("R(t) needs a model in counts, with its infected states named")
     model.meaning.warn_about_r0()
-    implicit = {Symbol(x.name): x.formula for x in model.meaning.implicit}
-    entries = [substitute(entry, implicit) for entry in _matrix_entries(model.restored)]
-    found = values_along(Scenarios(model, {}, {}, 1), entries, run.times, run.values[None])
-    matrices = found.T.reshape(-1, 2, size, size)
-    return np.array(
-        [NextGeneration.split(model.infected, J, F).r0 if np.isfinite([F, J]).all() else np.nan for F, J in matrices]
-    )
+    implicit_formulas = {Symbol(implicit.name): implicit.formula for implicit in model.meaning.implicit}
+    entries = [substitute(entry, implicit_formulas) for entry in _matrix_entries(model.restored)]
+    entry_values = values_along(Scenarios(model, {}, {}, 1), entries, run.times, run.values[None])
+    numbers = []
+    for F, jacobian in entry_values.T.reshape(-1, 2, size, size):  # a pair of matrices at each time
+        if np.isfinite([F, jacobian]).all():
+            numbers.append(NextGeneration.split(model.infected, jacobian, F).r0)
+        else:
+            numbers.append(np.nan)
+    return np.array(numbers)
 
 
 def _matrix_entries(model: Model) -> list[Expr]:
     """F and then F − V, row by row. A derived parameter that a change sets stays a name, so that the change counts."""
     changed = {name for change in model.changes for name in change.values}
-    derived = {name: x for name, x in model.parameters.items() if x.free_symbols and name not in changed}
+    derived = {name: value for name, value in model.parameters.items() if value.free_symbols and name not in changed}
     write_out = Inliner({**derived, **model.definitions})
     rows = [[Flow(None, name, rate)] for name, rate in model.meaning.new_infections.items()]
     for name in model.infected:

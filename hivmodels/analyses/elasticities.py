@@ -8,18 +8,25 @@ from hivmodels.analyses.baseline import Baseline, where_defined
 from hivmodels.core.model import Model
 from hivmodels.errors import AnalysisError
 
-_STEP = 1e-5
+_RELATIVE_STEP = 1e-5
 
 
 def elasticity(model: Model | Baseline, name: str) -> float:
-    """The percentage change in R₀ for a change of 1% in a parameter: a central difference, one-sided at a limit."""
+    """Return the percentage change in R₀ for a change of 1% in a parameter."""
     baseline = Baseline.of(model)
-    factors = (1 - _STEP, 1 + _STEP, 1)
-    ends = dict(islice(where_defined(lambda x: baseline.r0_with(name, x * baseline.model.values[name]), factors), 2))
-    if len(ends) < 2 or min(ends.values()) <= 0:
+
+    def r0_at(factor: float) -> float:
+        return baseline.r0_with(name, factor * baseline.model.values[name])
+
+    # The first two factors give a central difference. If one is not allowed, the third makes it one-sided.
+    factors = (1 - _RELATIVE_STEP, 1 + _RELATIVE_STEP, 1)
+    defined = where_defined(r0_at, factors)
+    r0_by_factor = dict(islice(defined, 2))
+    if len(r0_by_factor) < 2 or min(r0_by_factor.values()) <= 0:
         raise AnalysisError(f"R₀ has no elasticity in {name} here: it is zero, or undefined nearby")
-    (low, before), (high, after) = ends.items()
-    return round(log(after / before) / (log(high) - log(low)), 7) + 0.0  # adding 0 turns −0.0 into 0.0
+    first, second = r0_by_factor
+    slope = log(r0_by_factor[second] / r0_by_factor[first]) / (log(second) - log(first))
+    return round(slope, 7) + 0.0  # adding 0 turns −0.0 into 0.0
 
 
 def elasticities(model: Model | Baseline) -> dict[str, float]:
@@ -30,20 +37,23 @@ def elasticities(model: Model | Baseline) -> dict[str, float]:
     baseline = Baseline.of(model)
     if baseline.r0 == 0:
         raise AnalysisError("R₀ is zero, so it has no elasticities")
-    found = where_defined(partial(elasticity, baseline), baseline.model.inputs)
-    return dict(sorted(found, key=lambda item: -abs(item[1])))
+    named_elasticities = where_defined(partial(elasticity, baseline), baseline.model.inputs)
+    return dict(sorted(named_elasticities, key=lambda item: -abs(item[1])))
 
 
 def transmission_parameter(model: Model | Baseline) -> str:
     """The parameter in the new infections that raises R₀ most: the natural one to vary."""
     baseline = Baseline.of(model)
     model = baseline.model
-    used = {symbol.name for rate in model.meaning.new_infections.values() for symbol in model.inline(rate).free_symbols}
-    found = {}
-    for name, response in where_defined(partial(elasticity, baseline), [x for x in model.inputs if x in used]):
-        found[name] = round(response, 4)
-        if found[name] == 1:  # R₀ is proportional to it
+    used: set[str] = set()
+    for rate in model.meaning.new_infections.values():
+        used.update(symbol.name for symbol in model.inline(rate).free_symbols)
+    candidates = [name for name in model.inputs if name in used]
+    rounded = {}
+    for name, value in where_defined(partial(elasticity, baseline), candidates):
+        rounded[name] = round(value, 4)
+        if rounded[name] == 1:  # R₀ is proportional to it
             return name
-    if max(found.values(), default=0) <= 0:
+    if max(rounded.values(), default=0) <= 0:
         raise AnalysisError("no parameter in the new infections raises R₀; name one to vary")
-    return max(found, key=found.__getitem__)
+    return max(rounded, key=lambda name: rounded[name])

@@ -37,10 +37,10 @@ from hivmodels.exact.balls import BITS, enclose, parameter_balls, precise
 from hivmodels.syntax.arithmetic import evaluate
 
 RANDOM_STARTS = 24
-#: A large model has fewer: starts times faces times states stays below this.
-_EFFORT = 2400
+#: A large model has fewer random starts: starts times faces times states stays below this.
+_MAX_EFFORT = 2400
 #: With a smaller proportion infected, a root is checked against rounding error.
-_FAINT = 1e-4
+_LOW_PREVALENCE = 1e-4
 _FACTOR = "transmission factor"  # not a valid name, so it cannot clash with one of the model's
 
 
@@ -49,13 +49,14 @@ def other_equilibria(baseline: Baseline, starts: int = RANDOM_STARTS, infected: 
 
     Unless `infected`, only the faces without infection are searched.
     """
-    found = [baseline.rest]
+    known = [baseline.rest]
 
     def is_new(state: Array) -> bool:
-        return not any(is_same(state, other, baseline.sizes) for other in found)
+        return not any(is_same(state, other, baseline.sizes) for other in known)
 
     searched = faces(baseline)
-    starts = min(starts, max(2, _EFFORT // (len(searched) * len(baseline.rest))))
+    affordable_starts = _MAX_EFFORT // (len(searched) * len(baseline.rest))
+    starts = min(starts, max(2, affordable_starts))
     for face in searched:
         has_infection = face[infected_mask(baseline.model)].any()
         if has_infection and not infected:
@@ -63,14 +64,14 @@ def other_equilibria(baseline: Baseline, starts: int = RANDOM_STARTS, infected: 
         if baseline.is_closed and not has_infection:
             continue  # these disease-free states are not isolated
         equations = baseline.steady_states(face)
-        for guess in [*_along_branch(baseline, face), *_random_starts(baseline, equations, starts)]:
+        for guess in [*_guesses_from_branch(baseline, face), *_random_starts(baseline, equations, starts)]:
             if not is_new(guess):
                 continue
             state = polished(equations, guess)
             if state is not None and is_new(state):
-                found.append(state)
+                known.append(state)
 
-    points = [point for _, point in where_defined(baseline.steady_states().equilibrium, found[1:])]
+    points = [point for _, point in where_defined(baseline.steady_states().equilibrium, known[1:])]
     return sorted(points, key=lambda point: (point.prevalence, point.vector.sum()))
 
 
@@ -79,67 +80,75 @@ def is_endemic(baseline: Baseline, point: Equilibrium) -> bool:
 
 
 def is_same(first: Array, second: Array, sizes: Array) -> bool:
-    return bool((np.abs(first - second) <= 1e-6 * np.maximum(first, second) + 1e-12 * sizes).all())
+    tolerance = 1e-6 * np.maximum(first, second) + 1e-12 * sizes
+    return bool((np.abs(first - second) <= tolerance).all())
 
 
 @np.errstate(all="ignore")
 def polished(equations: SteadyStates, guess: Array) -> Array | None:
-    """The isolated equilibrium, inside the face, that Newton's method reaches from a guess; or None."""
-    shares, converged = newton(partial(_regular_step, equations), equations.shares(guess), 12, tolerance=1e-11)
+    """Refine a guess by Newton's method. Return the isolated equilibrium that it reaches inside the face, or None."""
+    step_at = partial(_regular_step, equations)
+    scaled, converged = newton(step_at, equations.scaled(guess), max_steps=12, tolerance=1e-11)
     if not converged:
         return None
-    state = equations.states(np.where(np.abs(shares) < 1e-14, 0.0, shares))
+    state = equations.states(np.where(np.abs(scaled) < 1e-14, 0.0, scaled))
     model = equations.model
-    share_infected = (state / equations.sizes)[infected_mask(model)].sum()
-    is_trace = 0 < share_infected < 1e-11  # a disease-free state, with rounding error
-    if is_trace or (state < 0).any() or not equations.keeps_totals(state) or not _shares_sum_to_one(equations, state):
+    proportion_infected = (state / equations.sizes)[infected_mask(model)].sum()
+    is_trace = 0 < proportion_infected < 1e-11  # a disease-free state, with rounding error
+    if is_trace or (state < 0).any():
+        return None
+    if not equations.keeps_totals(state) or not _proportions_sum_to_one(equations, state):
         return None
     values = model.values | dict(zip(model.states, state, strict=True))
     if any(evaluate(implicit.formula, values) < -1e-9 * state.sum() for implicit in model.meaning.implicit):
         return None
-    return _confirmed(equations, state) if 0 < share_infected < _FAINT else state
+    return _confirm_root(equations, state) if 0 < proportion_infected < _LOW_PREVALENCE else state
 
 
-def _confirmed(equations: SteadyStates, state: Array) -> Array | None:
+def _confirm_root(equations: SteadyStates, state: Array) -> Array | None:
     """A root with very few infected, found again with more digits in the rates; or None if it was rounding error.
 
     At R₀ = 1 the rate of I is about −cI². Floating point loses that in 1 − exp(−aI), and so finds roots near I = 0.
     With more digits, each step of Newton's method halves I instead, and does not settle.
     """
-    shares = equations.shares(state)
+    scaled = equations.scaled(state)
     infected = infected_mask(equations.model)[equations.present]
-    tolerance = 1e-7 * shares[infected].sum()
-    shares, converged = newton(partial(_precise_step, equations), shares, 6, tolerance + 1e-15)
-    return equations.states(shares) if converged and (shares >= 0).all() else None
+    tolerance = 1e-7 * scaled[infected].sum()
+    scaled, converged = newton(partial(_precise_step, equations), scaled, max_steps=6, tolerance=tolerance + 1e-15)
+    return equations.states(scaled) if converged and (scaled >= 0).all() else None
 
 
 @precise(BITS)
-def _precise_step(equations: SteadyStates, shares: Array) -> Array:
+def _precise_step(equations: SteadyStates, scaled: Array) -> Array:
+    """Return Newton's step, with the rates evaluated in ball arithmetic."""
     model = equations.model
-    point = float_balls(model, equations.states(shares)) | parameter_balls(model)
+    point = float_balls(model, equations.states(scaled)) | parameter_balls(model)
     rates = np.array([float(enclose(rate, point)) for rate in model.rhs.values()])
-    residual, jacobian = value_and_slopes(equations.residual, shares)
-    is_a_rate = ~np.isin(np.arange(len(shares)), equations.replaced)
-    residual[is_a_rate] = equations.shares(rates)[is_a_rate]
+    residual, jacobian = value_and_slopes(equations.residual, scaled)
+    is_a_rate = ~np.isin(np.arange(len(scaled)), equations.replaced)
+    residual[is_a_rate] = equations.scaled(rates)[is_a_rate]
     return np.linalg.solve(jacobian, residual)
 
 
-def _regular_step(equations: SteadyStates, shares: Array) -> Array:
-    """A singular Jacobian means a double root or a whole curve of them: neither is an isolated equilibrium."""
-    residual, jacobian = value_and_slopes(equations.residual, shares)
-    if not np.isfinite(jacobian).all() or _condition(jacobian) > 1e12:
+def _regular_step(equations: SteadyStates, scaled: Array) -> Array:
+    """Return Newton's step, or raise `LinAlgError` if the Jacobian is nearly singular.
+
+    A singular Jacobian means a double root or a whole curve of them, and neither is an isolated equilibrium.
+    """
+    residual, jacobian = value_and_slopes(equations.residual, scaled)
+    if not np.isfinite(jacobian).all() or _condition_number(jacobian) > 1e12:
         raise np.linalg.LinAlgError
     return np.linalg.solve(jacobian, residual)
 
 
-def _condition(matrix: Array) -> float:
+def _condition_number(matrix: Array) -> float:
     """The condition number with each row in its own unit, so that a slow process does not look like none."""
     rows = np.abs(matrix).max(axis=1, keepdims=True)
     return float(np.linalg.cond(matrix / rows)) if rows.min() > 1e-14 * rows.max() else np.inf
 
 
-def _shares_sum_to_one(equations: SteadyStates, state: Array) -> bool:
-    """In proportions, the equations also vanish at some points whose shares do not sum to 1."""
+def _proportions_sum_to_one(equations: SteadyStates, state: Array) -> bool:
+    """Whether each group's proportions sum to 1. The equations also vanish at some points where they do not."""
     model = equations.model
     return all(abs(state[np.isin(model.states, group)].sum() - 1) < 1e-8 for group in model.groups)
 
@@ -154,30 +163,31 @@ def _random_starts(baseline: Baseline, equations: SteadyStates, count: int) -> I
     speed = np.diag(baseline.next_generation.V).max()
 
     def rates_per_head(logs: Array) -> Array:
-        shares = np.exp(np.where(np.abs(logs.real) < 200, logs, 200 * np.sign(logs.real)))  # clipped, against overflow
-        residual = equations.residual(shares)
-        relative = residual / (shares * speed)
+        scaled = np.exp(np.where(np.abs(logs.real) < 200, logs, 200 * np.sign(logs.real)))  # clipped, against overflow
+        residual = equations.residual(scaled)
+        relative = residual / (scaled * speed)
         relative[equations.replaced] = residual[equations.replaced]
         return np.asarray(relative)
 
     for number in range(count):
         state = rng.dirichlet(np.full(len(baseline.rest), 0.7)) * equations.present
-        shares = (state / population_sizes(model, state))[equations.present]
+        scaled = (state / population_sizes(model, state))[equations.present]
         if not model.groups and number % 4 > 1:  # a state that is alone in its population needs a size of its own
-            shares *= 10 ** rng.uniform(-3, 0.5, len(shares))
+            scaled *= 10 ** rng.uniform(-3, 0.5, len(scaled))
         with np.errstate(all="ignore"):
             if number % 2:
-                shares = np.exp(_rough_root(rates_per_head, np.log(shares)))
+                scaled = np.exp(_approximate_root(rates_per_head, np.log(scaled)))
             else:
-                shares = _rough_root(equations.residual, shares)
-            state = equations.states(shares)
+                scaled = _approximate_root(equations.residual, scaled)
+            state = equations.states(scaled)
         if np.isfinite(state).all():
             yield state
 
 
-def _rough_root(function: Callable[[Array], Array], start: Array) -> Array:
+def _approximate_root(function: Callable[[Array], Array], start: Array) -> Array:
     """Where SciPy's root finder has got to after a little work, whether or not it has converged."""
-    return np.asarray(root(function, start, jac=lambda x: complex_step(function, x), options={"maxfev": 100}).x)
+    solution = root(function, start, jac=partial(complex_step, function), options={"maxfev": 100})
+    return np.asarray(solution.x)
 
 
 def _with_transmission_factor(model: Model) -> Model:
@@ -189,7 +199,7 @@ def _with_transmission_factor(model: Model) -> Model:
     return replace(model, parameters={**model.parameters, _FACTOR: sympy.S.One}, flows=tuple(flows), counts=None)
 
 
-def _along_branch(baseline: Baseline, face: Array) -> list[Array]:
+def _guesses_from_branch(baseline: Baseline, face: Array) -> list[Array]:
     """The states at which the face's branch has a transmission factor of 1."""
     model = baseline.model
     infected = infected_mask(model) & face
@@ -197,8 +207,8 @@ def _along_branch(baseline: Baseline, face: Array) -> list[Array]:
         return []
 
     # The Jacobian at the disease-free state is transitions + factor · transmissions.
-    scaled = _with_transmission_factor(model)
-    transitions = jacobian_at(scaled.set(**{_FACTOR: 0}), baseline.rest)
+    with_factor = _with_transmission_factor(model)
+    transitions = jacobian_at(with_factor.set(**{_FACTOR: 0}), baseline.rest)
     transmissions = baseline.jacobian - transitions
     block = np.ix_(infected, infected)
     names = np.array(model.states)[infected].tolist()
@@ -207,12 +217,12 @@ def _along_branch(baseline: Baseline, face: Array) -> list[Array]:
     except (AnalysisError, ZeroDivisionError):
         return []
 
-    equations = replace(baseline, model=scaled).steady_states(face, _FACTOR)
+    equations = replace(baseline, model=with_factor).steady_states(face, _FACTOR)
     vectors = null_vectors(equations, transitions + threshold * transmissions)
     if not 1e-9 < threshold < 1e9 or vectors is None:
         return []
     _, direction = vectors
     if (face_of(model, baseline.rest, direction) != face).any():
-        return []  # the branch lies on a smaller face, which has its own turn
+        return []  # the branch lies on a smaller face, which is searched separately
     branch = Branch(equations, limits=(0.0, 10 * max(threshold, 1.0)), unit=min(threshold, 1.0), longest_step=0.15)
     return branch.from_threshold(baseline.rest, threshold, direction).states_at(1.0)

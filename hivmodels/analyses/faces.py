@@ -26,40 +26,42 @@ from hivmodels.core.numeric import Array, call, compiled_flows, compiled_rhs, in
 _MANY_STATES = 40
 
 
-def most_faces(baseline: Baseline) -> int:
+def max_faces(baseline: Baseline) -> int:
+    """The limit on the number of faces to search, which is lower for a larger model."""
     return int(np.clip(2000 // len(baseline.rest), 6, 64))
 
 
 @lru_cache(maxsize=4)
 def faces(baseline: Baseline) -> list[Array]:
-    """Each face as a mask of the states present, smallest first. Past `most_faces`, weaker strains are left out."""
+    """Each face as a mask of the states present, smallest first. Past `max_faces`, weaker strains are left out."""
     model = baseline.model
     size = len(baseline.rest)
     strains = sorted(baseline.next_generation.strains(), key=lambda strain: -strain.r0)
     alone = [baseline.rest + np.isin(model.states, strain.infected) for strain in strains]
     seeds = np.column_stack([np.ones(size), baseline.rest, *alone]) != 0
-    found: dict[bytes, Array] = {}
+    visited: dict[bytes, Array] = {}
     waiting = [*_faces_from(model, seeds).T, face_of(model, np.zeros(size))]
-    while waiting and len(found) < most_faces(baseline):
+    while waiting and len(visited) < max_faces(baseline):
         face = waiting.pop(0)
-        if face.tobytes() in found:
+        if face.tobytes() in visited:
             continue
-        found[face.tobytes()] = face
-        if not face.all() and len(waiting) < 10 * most_faces(baseline):
+        visited[face.tobytes()] = face
+        if not face.all() and len(waiting) < 10 * max_faces(baseline):
             with_one_more = face[:, None] | np.eye(size, dtype=bool)[:, ~face]
             waiting += list(_faces_from(model, with_one_more).T)
-    return sorted(found.values(), key=lambda face: face.sum())
+    return sorted(visited.values(), key=lambda face: face.sum())
 
 
 def face_of(model: Model, *vectors: Array) -> Array:
-    """The face that holds these states or directions."""
-    return _faces_from(model, np.any(vectors, axis=0)[:, None])[:, 0]
+    """The face that contains these states or directions."""
+    present = np.any(vectors, axis=0)
+    return _faces_from(model, present[:, None])[:, 0]
 
 
 def _faces_from(model: Model, present: Array) -> Array:
     """The face that each set of states leads to. Sets and faces are masks, one a column."""
-    filled = _with_filled_states(model, _distinct(present))
-    return _without_drained_states(model, _distinct(filled))
+    filled = _with_filled_states(model, _distinct_columns(present))
+    return _without_drained_states(model, _distinct_columns(filled))
 
 
 def _with_filled_states(model: Model, present: Array) -> Array:
@@ -67,7 +69,8 @@ def _with_filled_states(model: Model, present: Array) -> Array:
     sample = sample_states(model, 1)
     inputs = input_vector(model)
     if len(present) > _MANY_STATES:  # a chain would take a step for each stage, so jump along it
-        one_at_a_time = (sample[:, 0] * present.all(axis=1))[:, None] + np.diag(sample[:, 0])
+        always_present = sample[:, 0] * present.all(axis=1)
+        one_at_a_time = always_present[:, None] + np.diag(sample[:, 0])
         feeds = np.nan_to_num(call(compiled_rhs(model), one_at_a_time, inputs)) != 0
         present = reachable(feeds).astype(float) @ present > 0
     while True:
@@ -106,5 +109,6 @@ def flow_ends(model: Model) -> tuple[Array, Array]:
     return (states == targets).astype(float), (states == sources).astype(float)
 
 
-def _distinct(columns: Array) -> Array:
-    return np.column_stack(list({column.tobytes(): column for column in columns.T}.values()))
+def _distinct_columns(columns: Array) -> Array:
+    distinct = {column.tobytes(): column for column in columns.T}
+    return np.column_stack(list(distinct.values()))

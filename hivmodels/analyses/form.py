@@ -20,8 +20,10 @@ def check_starts(model: Model) -> None:
 
 
 def with_constants_as_parameters(model: Model) -> Model:
-    """A state that is not people and never changes, as SBML's constant species are, is a parameter in all but name."""
-    changing = {*model.infected, *(flow.source for flow in model.flows), *(flow.target for flow in model.flows)}
+    """Turn each state that is not people and never changes, such as a constant species in SBML, into a parameter."""
+    sources = {flow.source for flow in model.flows}
+    targets = {flow.target for flow in model.flows}
+    changing = {*model.infected, *sources, *targets}
     names = [name for name in model.not_people if name not in changing]
     if not names or model.groups:
         return model
@@ -33,13 +35,15 @@ def with_constants_as_parameters(model: Model) -> Model:
 
 
 def without_running_totals(model: Model) -> Model:
-    """Running totals, such as cumulative deaths, never settle while people are born."""
+    """Leave out the running totals, such as cumulative deaths, which never settle while people are born."""
     totals = model.meaning.tallies
     if not totals:
         return model
     kept = {name: value for name, value in model.initial.items() if name not in totals}
-    groups = tuple(tuple(name for name in group if name in kept) for group in model.groups)
-    result = model.rewritten(initial=kept, groups=groups, counts=None)
+    groups = []
+    for group in model.groups:
+        groups.append(tuple(name for name in group if name in kept))
+    result = model.rewritten(initial=kept, groups=tuple(groups), counts=None)
     point = probe(model)
     require_same("leaving out the running totals", typed_rates(result, point), typed_rates(model, point))
     return result
@@ -60,27 +64,29 @@ def growing_groups(model: Model) -> Groups:
 
 def at_full_size(model: Model) -> Model:
     """The model with nobody infected at the start, and its first cases counted as susceptible."""
-    # An implicit class takes them in by itself, since it holds whoever is in no other.
-    homes = {name: home for name, home in susceptible_homes(model.restored).items() if home in model.states}
-    for group in model.groups:  # shares must still sum to 1, even if only infected births enter a state
-        if uninfected := [name for name in group if name not in model.infected]:
-            homes = dict.fromkeys(group, max(uninfected, key=model.initial_values.__getitem__)) | homes
+    # An implicit class takes them in by itself, since it contains whoever is in no other.
+    origins = {name: origin for name, origin in susceptible_origins(model.restored).items() if origin in model.states}
+    for group in model.groups:  # proportions must still sum to 1, even if only infected births enter a state
+        uninfected = [name for name in group if name not in model.infected]
+        if uninfected:
+            largest = max(uninfected, key=lambda name: model.initial_values[name])
+            origins = dict.fromkeys(group, largest) | origins
     start = dict(model.initial)
     for name in model.infected:
-        if name in homes:
-            start[homes[name]] += start[name]
+        if name in origins:
+            start[origins[name]] += start[name]
         start[name] = sympy.S.Zero
     return model.start(**start)
 
 
-def susceptible_homes(model: Model) -> dict[str, str]:
-    """For each infected state that holds people, the susceptible state that they came from.
+def susceptible_origins(model: Model) -> dict[str, str]:
+    """For each infected state that contains people, the susceptible state that they came from.
 
     Of several, it is one that is not empty at the start; then the nearest; then the one most at risk.
     """
     risks = infection_risks(model)
     sources = upstream(model)
-    homes = {}
+    origins = {}
     for name in model.infected:
         ranked = []
         for distance, source in sources[name]:
@@ -88,15 +94,17 @@ def susceptible_homes(model: Model) -> dict[str, str]:
                 size = model.initial_values[source]
                 ranked.append((size == 0, distance, -risks[source], -size, source))
         if ranked:
-            homes[name] = min(ranked)[-1]
-    return homes
+            origins[name] = min(ranked)[-1]
+    return origins
 
 
 def infection_risks(model: Model) -> dict[str, float]:
     """For each state whose members can be infected, the rate at which that happens when all states are alike."""
-    state = np.full(len(model.states), np.mean(list(model.initial_values.values())) or 1.0)
+    mean_size = np.mean(list(model.initial_values.values())) or 1.0
+    state = np.full(len(model.states), mean_size)
+    rates = call(compiled_flows(model), state, input_vector(model))
     risks: dict[str, float] = {}
-    for flow, rate in zip(model.flows, call(compiled_flows(model), state, input_vector(model)), strict=True):
+    for flow, rate in zip(model.flows, rates, strict=True):
         if flow.source and flow.source not in model.infected and flow.target in model.infected:
             risks[flow.source] = risks.get(flow.source, 0.0) + float(np.nan_to_num(rate))
     return risks
@@ -109,7 +117,8 @@ def upstream(model: Model) -> dict[str, list[tuple[float, str]]]:
         if flow.source and flow.target:
             comes_from[model.position(flow.target), model.position(flow.source)] = True
     distances = shortest_path(csr_array(comes_from), unweighted=True, method="D")
-    return {
-        name: sorted((steps, source) for steps, source in zip(row, model.states, strict=True) if 0 < steps < np.inf)
-        for name, row in zip(model.states, distances.tolist(), strict=True)
-    }
+    sources = {}
+    for name, row in zip(model.states, distances.tolist(), strict=True):
+        pairs = zip(row, model.states, strict=True)
+        sources[name] = sorted((steps, source) for steps, source in pairs if 0 < steps < np.inf)
+    return sources

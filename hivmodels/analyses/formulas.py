@@ -27,6 +27,7 @@ from hivmodels.exact.algebra import as_ratio, factored, vanishes
 from hivmodels.syntax.arithmetic import evaluate, substitute
 from hivmodels.syntax.inlining import dependency_order
 
+#: With more infected states than this, no formula for R₀ is sought.
 MAX_INFECTED = 24
 #: The most uninfected states in equations that are not linear, or that leave the state open.
 _MAX_UNKNOWNS = 12
@@ -44,10 +45,10 @@ def disease_free_formula(model: Model | Baseline) -> dict[str, Expr]:
     baseline = Baseline.of(model)
     if baseline.is_closed:
         return {name: starred(name) if value else sympy.S.Zero for name, value in baseline.state.items()}
-    found = rest_formula(baseline)
-    if found is None:  # an uninfected state that is empty here need not be at other values
+    formulas = rest_formula(baseline)
+    if formulas is None:  # an uninfected state that is empty here need not be at other values
         return {name: sympy.S.Zero if name in baseline.model.infected else starred(name) for name in baseline.state}
-    return found
+    return formulas
 
 
 def rest_formula(baseline: Baseline) -> dict[str, Expr] | None:
@@ -65,8 +66,10 @@ def rest_formula(baseline: Baseline) -> dict[str, Expr] | None:
 def uninfected_rates(model: Model, rates: Mapping[str, Expr] | None = None) -> dict[Symbol, Expr]:
     """The equations for the uninfected states when nobody is infected."""
     absent = dict.fromkeys(symbols(model.infected), sympy.S.Zero)
-    kept = {Symbol(name): rate for name, rate in (rates or model.rhs).items() if name not in model.infected}
-    return dict(zip(kept, at_point(model, list(kept.values()), absent), strict=True))
+    rates = rates or model.rhs
+    kept = {Symbol(name): rate for name, rate in rates.items() if name not in model.infected}
+    without_infection = at_point(model, list(kept.values()), absent)
+    return dict(zip(kept, without_infection, strict=True))
 
 
 def at_point(model: Model, expressions: Sequence[Expr], point: Mapping[Symbol, Expr]) -> list[Expr]:
@@ -94,7 +97,8 @@ def _conserved_groups(model: Model) -> tuple[Groups, Groups]:
 
 def _is_conserved(group: Sequence[str], rates: Mapping[Symbol, Expr]) -> bool:
     with suppress(*NO_FORMULA):
-        return vanishes(sympy.Add(*(rates.get(name, 0) for name in symbols(group))), MAX_TERMS)
+        total_rate = sympy.Add(*(rates.get(name, 0) for name in symbols(group)))
+        return vanishes(total_rate, MAX_TERMS)
     return False
 
 
@@ -122,17 +126,19 @@ def _open_rest(baseline: Baseline) -> dict[Symbol, Expr]:
     rates = uninfected_rates(model, reduced(model))
     matrix = _linear_part(rates)
     if matrix is not None:
-        constants = [-substitute(rate, dict.fromkeys(rates, sympy.S.Zero)) for rate in rates.values()]
-        solved = dict(zip(rates, solve_linear(matrix, Matrix(len(rates), 1, constants)), strict=True))
+        origin = dict.fromkeys(rates, sympy.S.Zero)
+        constants = [-substitute(rate, origin) for rate in rates.values()]
+        solution = solve_linear(matrix, Matrix(len(rates), 1, constants))
+        solved = dict(zip(rates, solution, strict=True))
     else:
-        solved = _solved_near(baseline, list(rates.values()), list(rates))
+        solved = _solve_near_rest(baseline, list(rates.values()), list(rates))
     for first, *others in map(symbols, model.groups):
         solved[first] = 1 - sympy.Add(*(solved.get(name, 0) for name in others))
     return solved
 
 
 def _closed_rest(baseline: Baseline) -> dict[Symbol, Expr]:
-    """Whatever the uninfected conserve keeps the value that it has at the start."""
+    """Solve the uninfected equations of a closed population. Each conserved total keeps its initial value."""
     model = baseline.model
     rates = uninfected_rates(model)
     start = {name: model.inline(model.initial[name.name]) for name in rates}
@@ -143,15 +149,17 @@ def _closed_rest(baseline: Baseline) -> dict[Symbol, Expr]:
         raise NoFormulaError
     moved = Matrix([name - value for name, value in start.items()])
     conserved = [weights.dot(moved) for weights in matrix.T.nullspace(iszerofunc=vanishes)]
-    return _solved_near(baseline, [*rates.values(), *conserved], list(rates))
+    return _solve_near_rest(baseline, [*rates.values(), *conserved], list(rates))
 
 
-def _solved_near(baseline: Baseline, equations: list[Expr], unknowns: list[Symbol]) -> dict[Symbol, Expr]:
+def _solve_near_rest(baseline: Baseline, equations: list[Expr], unknowns: list[Symbol]) -> dict[Symbol, Expr]:
     """The solution that passes through the numerical disease-free state."""
     point = baseline.model.values | baseline.state
     solved = solve_near(equations, unknowns, point) if len(unknowns) <= _MAX_UNKNOWNS else {}
     spare = equations if len(equations) > len(unknowns) else []  # each step uses up one equation
-    if len(solved) < len(unknowns) or not all(vanishes(substitute(x, solved), MAX_TERMS) for x in spare):
+    if len(solved) < len(unknowns):
+        raise NoFormulaError
+    if not all(vanishes(substitute(equation, solved), MAX_TERMS) for equation in spare):
         raise NoFormulaError
     return solved
 
@@ -168,6 +176,7 @@ def next_generation_formula(model: Model | Baseline) -> tuple[Matrix, Matrix]:
     Parameters
     ----------
     model : Model
+        The model, with its infected states named.
 
     Returns
     -------
@@ -189,11 +198,18 @@ def next_generation_formula(model: Model | Baseline) -> tuple[Matrix, Matrix]:
 
 
 def matrices_at(model: Model, state: Mapping[str, Expr]) -> tuple[Matrix, Matrix]:
+    """Return F and V at a state that is given as formulas."""
     incidence = [model.inline(rate) for rate in model.meaning.new_infections.values()]
     others = [new - model.rhs_by_flow[name] for name, new in zip(model.infected, incidence, strict=True)]
-    # A loss that moves on in shares, as pγ + (1 − p)γ, is shorter once it is multiplied out.
-    V = linearised(model, others, state).applyfunc(lambda x: min(x, sympy.Add(*multiply_out(x)), key=size))
-    return linearised(model, incidence, state), V
+    V = linearised(model, others, state).applyfunc(_multiply_out_if_shorter)
+    F = linearised(model, incidence, state)
+    return F, V
+
+
+def _multiply_out_if_shorter(entry: Expr) -> Expr:
+    # An outflow that is split between two states, as pγ + (1 − p)γ, is shorter once it is multiplied out.
+    expanded = sympy.Add(*multiply_out(entry))
+    return min(entry, expanded, key=size)
 
 
 def r0_formula(model: Model | Baseline) -> Expr | None:
@@ -202,6 +218,7 @@ def r0_formula(model: Model | Baseline) -> Expr | None:
     Parameters
     ----------
     model : Model
+        The model, with its infected states named.
 
     Returns
     -------
@@ -238,21 +255,26 @@ def _r0_at(baseline: Baseline, state: Mapping[str, Expr]) -> Expr | None:
 def pinned_parameters(baseline: Baseline, formula: Expr, parts: Mapping[Symbol, Expr] | None = None) -> list[str]:
     """The inputs whose very values R₀'s formula rests on: immigration that is 0, say, or births that equal deaths."""
 
-    def still_holds(names: Sequence[str]) -> bool:
+    def is_still_valid(names: Sequence[str]) -> bool:
         values = baseline.model.values
+        # Each input moves by a different fraction, so that two which are equal do not stay so.
+        moved = {name: (values[name] or 0.01) * (1 - 0.01 / number) for number, name in enumerate(names, 1)}
         with suppress(ModelError):
-            near = baseline.set(**{x: (values[x] or 0.01) * (1 - 0.01 / n) for n, x in enumerate(names, 1)})
+            near = baseline.set(**moved)
             return math.isclose(evaluate(formula, present_values(near, parts)), near.r0, rel_tol=1e-7)
         return False
 
     inputs = [name for name in baseline.model.inputs if name in baseline.given.names_used]
-    return [] if still_holds(inputs) else [name for name in inputs if not still_holds([name])]
+    if is_still_valid(inputs):
+        return []
+    return [name for name in inputs if not is_still_valid([name])]
 
 
 def present_values(baseline: Baseline, parts: Mapping[Symbol, Expr] | None = None) -> dict[str, float]:
     """The value of every name that a formula here can use, and of any parts that it names."""
-    values = {starred(name).name: value for name, value in baseline.state.items()} | baseline.model.values
-    named = {name.name: part for name, part in (parts or {}).items()}
+    values = {starred(name).name: value for name, value in baseline.state.items()}
+    values |= baseline.model.values
+    named = {symbol.name: part for symbol, part in (parts or {}).items()}
     for name in dependency_order(named):
         values[name] = evaluate(named[name], values)
     return values
@@ -280,7 +302,8 @@ def r0_with_conditions(model: Model | Baseline) -> list[Expr]:
     baseline = Baseline.of(model)
     with suppress(*NO_FORMULA):
         # Equations that are not linear can come to rest elsewhere at other values.
-        if _linear_part(uninfected_rates(baseline.model, reduced(baseline.model))) is None:
+        rates = uninfected_rates(baseline.model, reduced(baseline.model))
+        if _linear_part(rates) is None:
             return []
         state = rest_formula(baseline)
         if state is None:
@@ -301,13 +324,15 @@ def radius_formula(F: Matrix, V: Matrix) -> Expr:
     """The spectral radius of FV⁻¹. Only the states that new infections enter matter."""
     rows = [i for i in range(F.rows) if any(F.row(i))]
     time_spent = solve_linear(V, sympy.eye(V.rows)[:, rows])
-    return _spectral_radius((F[rows, :] * time_spent).applyfunc(bounded))
+    K = (F[rows, :] * time_spent).applyfunc(bounded)
+    return _spectral_radius(K)
 
 
 def _spectral_radius(K: Matrix) -> Expr:
-    """Parts that do not infect each other both ways, such as strains, each have their own. The largest wins."""
+    """The largest of the spectral radii of K's strongly connected parts, such as strains."""
     graph = np.array([entry != 0 for entry in K], dtype=bool).reshape(K.shape)
-    radii = {_radius_of_part(K.extract(part, part), graph[np.ix_(part, part)]) for part in components(graph)} - {0}
+    radii = {_radius_of_part(K.extract(part, part), graph[np.ix_(part, part)]) for part in components(graph)}
+    radii = radii - {0}
     return sympy.Max(*radii, evaluate=False) if radii else sympy.S.Zero
 
 
@@ -321,7 +346,8 @@ def _radius_of_part(K: Matrix, graph: np.ndarray) -> Expr:
         first = min(range(period), key=lambda turn: len(classes[turn]))
         product = sympy.eye(len(classes[first]))
         for turn in range(first, first + period):
-            product = (product * K.extract(classes[turn % period], classes[(turn + 1) % period])).applyfunc(bounded)
+            block = K.extract(classes[turn % period], classes[(turn + 1) % period])
+            product = (product * block).applyfunc(bounded)
         return _spectral_radius(product) ** sympy.Rational(1, period)
     if has_rank_one(K):
         return _shortest(K.trace())  # every other eigenvalue is zero
@@ -332,13 +358,17 @@ def _radius_of_part(K: Matrix, graph: np.ndarray) -> Expr:
 
 
 def has_rank_one(K: Matrix) -> bool:
-    """Whether some diagonal entry is not zero, and every 2 × 2 minor that holds it vanishes."""
+    """Whether some diagonal entry is not zero, and every 2 × 2 minor that contains it vanishes."""
     pivot = next((i for i in range(K.rows) if K[i, i] != 0), None)
     if pivot is None:
         return False
     others = [i for i in range(K.rows) if i != pivot]
-    minors = (K[i, j] * K[pivot, pivot] - K[i, pivot] * K[pivot, j] for i in others for j in others)
-    return all(vanishes(minor, MAX_TERMS) for minor in minors)
+    for i in others:
+        for j in others:
+            minor = K[i, j] * K[pivot, pivot] - K[i, pivot] * K[pivot, j]
+            if not vanishes(minor, MAX_TERMS):
+                return False
+    return True
 
 
 def _shortest(expression: Expr) -> Expr:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.endemic import is_endemic
-from hivmodels.analyses.faces import faces, most_faces
+from hivmodels.analyses.faces import faces, max_faces
 from hivmodels.analyses.oscillation import oscillation_period
 from hivmodels.analyses.readings import OWN, Reading, Readings
 from hivmodels.analyses.steady import Equilibrium
@@ -25,10 +25,10 @@ def other_thresholds(readings: Readings) -> dict[str, float]:
         if math.isclose(min(growth), max(growth), rel_tol=1e-9):  # else no one number is a threshold for counts
             candidates["counts"] = Reading(in_counts=True)
     values = {name: readings.value(reading, baseline) for name, reading in candidates.items() if reading != OWN}
-    found = {name: value for name, value in values.items() if _differs(value, baseline.r0)}
-    if "counts" in found:
-        found["proportions"] = baseline.r0
-    return found
+    thresholds = {name: value for name, value in values.items() if _differs(value, baseline.r0)}
+    if "counts" in thresholds:
+        thresholds["proportions"] = baseline.r0
+    return thresholds
 
 
 def _differs(value: float, other: float) -> bool:
@@ -43,6 +43,7 @@ def frozen_note(time: float) -> str:
 
 
 def on_form(model: Model, baseline: Baseline) -> Iterator[str]:
+    """Yield notes on how the form that is analysed differs from the model that was given."""
     form = baseline.model
     if model.frozen_at is not None:
         yield frozen_note(model.frozen_at)
@@ -52,7 +53,8 @@ def on_form(model: Model, baseline: Baseline) -> Iterator[str]:
             "The population grows or shrinks in proportion to itself, so the numbers have no equilibrium. "
             f"The model is analysed in proportions: each compartment is divided by the size of {whole}."
         )
-    if sum(any(name in form.meaning.people for name in group) for group in form.groups) > 1:
+    groups_of_people = [group for group in form.groups if not set(group).isdisjoint(form.meaning.people)]
+    if len(groups_of_people) > 1:
         yield "The groups' sizes have no equilibrium, so the prevalence at one is the mean of the groups' prevalences."
     dropped = [name for name in model.states if name not in (*form.states, *form.parameters, *model.meaning.totals)]
     if dropped:
@@ -77,7 +79,9 @@ def on_form(model: Model, baseline: Baseline) -> Iterator[str]:
 
 
 def on_new_infections(readings: Readings) -> Iterator[str]:
-    baseline, model = readings.baseline, readings.model
+    """Yield notes on the terms in F that look wrong, or that a paper may count differently."""
+    baseline = readings.baseline
+    model = readings.model
     trace = 1e-6 * (baseline.rest.sum() or 1.0)
     values = model.values | baseline.state | dict.fromkeys(model.infected, trace)
     for name, declared in model.new_infections.items():
@@ -100,16 +104,17 @@ def on_new_infections(readings: Readings) -> Iterator[str]:
 
 
 def on_thresholds(readings: Readings, thresholds: Mapping[str, float]) -> Iterator[str]:
+    """Yield notes that explain the other numbers that a paper may call R₀."""
     baseline = readings.baseline
     r0 = baseline.r0
     if "counts" in thresholds:
         yield f"R₀ is {r0:.6g} for prevalence, and {thresholds['counts']:.6g} for the number infected."
     if readings.is_rescaled:
-        in_shares = baseline.next_generation.growth_rate
-        in_counts = in_shares + max(readings.growth_rates(OWN, baseline))
-        if in_shares < 0 < in_counts:
+        in_proportions = baseline.next_generation.growth_rate
+        in_counts = in_proportions + max(readings.growth_rates(OWN, baseline))
+        if in_proportions < 0 < in_counts:
             yield "In a small outbreak the number infected grows while prevalence falls: the population grows faster."
-        if in_counts < 0 < in_shares:
+        if in_counts < 0 < in_proportions:
             yield "In a small outbreak the number infected falls while prevalence rises: the population falls faster."
     if "basic" in thresholds:
         protected = [plain_name(name) for name in readings.protected if baseline.state[name]]
@@ -132,16 +137,18 @@ def on_thresholds(readings: Readings, thresholds: Mapping[str, float]) -> Iterat
 
 
 def on_stability(baseline: Baseline, points: Sequence[Equilibrium]) -> Iterator[str]:
+    """Yield notes on what the search leaves undecided, and on what solutions do if no equilibrium is stable."""
     if math.isclose(baseline.r0, 1, rel_tol=1e-12):
         yield "R₀ is 1, so the linearisation does not decide. The disease-free state may still attract."
-    if len(faces(baseline)) >= most_faces(baseline):
-        yield f"Only {most_faces(baseline)} combinations of strains and groups were searched for equilibria."
+    if len(faces(baseline)) >= max_faces(baseline):
+        yield f"Only {max_faces(baseline)} combinations of strains and groups were searched for equilibria."
     endemic = [point for point in points if is_endemic(baseline, point)]
     if not endemic or any(point.stable for point in points):
         return
     fullest_first = sorted(endemic, key=lambda point: -(point.vector != 0).sum())
     for point in fullest_first[:3]:
-        if period := oscillation_period(baseline, point):
+        period = oscillation_period(baseline, point)
+        if period:
             yield (
                 "No equilibrium found is stable, and solutions appear to oscillate: in one simulation the peaks come "
                 f"about {period:.3g} {baseline.model.time_unit or 'units of time'} apart."

@@ -1,4 +1,4 @@
-"""The honest meanings of "R₀". Authors choose among them, and all but the basic one can be a threshold of something.
+"""The valid meanings of "R₀". Authors choose among them, and all but the basic one can be a threshold of something.
 
 A reading makes five choices: counts or proportions; the disease-free state as it is, or with nobody immune; which gains
 count as new infections; every strain, or some alone; and one step of infection, or a whole cycle. Each reading has a
@@ -39,13 +39,19 @@ from hivmodels.exact.balls import BITS, between, enclose, parameter_balls, preci
 from hivmodels.syntax.arithmetic import evaluate, substitute
 from hivmodels.syntax.notation import excerpt, plain_name
 
-_MAX_SPLITS = 256
-_TOO_MANY_GAINS = 60
-_MAX_ENCLOSED = 60
-_FEW_STRAINS = 4
+_MAX_SPLITS = 256  # unusual choices of F that are tried
+_GAIN_LIMIT = 60  # with this many gains or more, only the usual choices of F are tried
+_MAX_ENCLOSED = 60  # infected states, for an enclosure in ball arithmetic
+_MAX_STRAINS_COMBINED = 4  # with more strains, each is only taken alone
 
-#: "rest" and "basic" are readings, and so is a number, which counts the model's other disease-free states. "start" and
-#: "naive" are near misses, which keep a claim from being called false. So is a state, to hold all who share its risk.
+#: The state at which a reading is taken.
+#: - "rest": the disease-free state.
+#: - "basic": the disease-free state with nobody immune or vaccinated.
+#: - A number: the position of one of the model's other disease-free states.
+#: The remaining three are near misses, which keep a claim from being called false.
+#: - "start": the initial condition, without its first cases.
+#: - "naive": everyone is in the most susceptible state.
+#: - A state's name, in a tuple: everyone who meets the same force of infection is in that state.
 Where = Literal["rest", "basic", "start", "naive"] | int | tuple[str]
 
 
@@ -63,6 +69,8 @@ class Gain:
 
 @dataclass(frozen=True)
 class Reading:
+    """One definition of R₀. The defaults give the model's own."""
+
     where: Where = "rest"
     in_counts: bool = False
     #: The gains in F, by position. None means the model's own choice.
@@ -85,19 +93,22 @@ class Readings:
         self.protected = protected_states(self.model, baseline.is_closed)
         #: Whether the model was given in counts and is analysed in proportions, so that it can be read in either.
         self.is_rescaled = bool(self.model.groups and not baseline.given.groups)
-        self._slopes = cache(self._float_slopes)
-        self._balls = cache(self._enclosed_slopes)
-        self._formulas = cache(self._slope_formulas)
+        self._cached_slopes = cache(self._float_slopes)
+        self._cached_enclosed_slopes = cache(self._enclosed_slopes)
+        self._cached_slope_formulas = cache(self._slope_formulas)
 
     @cached_property
     def gains(self) -> list[Gain]:
         model = self.model
-        flows = [flow for flow in model.flows if flow.target in model.infected]
-        terms = [(flow, term) for flow in flows for term in _separate_terms(flow.rate)]
+        terms = []
+        for flow in model.flows:
+            if flow.target in model.infected:
+                terms += [(flow, term) for term in _separate_terms(flow.rate)]
         function = compile_expressions(model, [term for _, term in terms])
         sample = sample_states(model, 1)[:, 0]
         only_infected = with_implicit_share(model, sample * infected_mask(model), 0.0)
-        usual, without_susceptibles = (call(function, x, input_vector(model)) for x in (sample, only_infected))
+        usual = call(function, sample, input_vector(model))
+        without_susceptibles = call(function, only_infected, input_vector(model))
         gains = []
         for (flow, term), rate, typical in zip(terms, without_susceptibles, usual, strict=True):
             # New infections are what stops when nobody is left to infect. The rate may then be NaN.
@@ -111,7 +122,7 @@ class Readings:
         places: list[Where] = ["rest", "basic"] if self.protected else ["rest"]
         places += range(len(self._other_rests))
         in_counts_or_not = [False, True] if self.is_rescaled else [False]
-        found = []
+        readings = []
         usual = [None, *self.usual_splits()]
         choices = [*product(usual, [(), *self._strains()]), *product(self._other_splits(), [()])]
         for new, only in choices:
@@ -119,14 +130,18 @@ class Readings:
             with suppress(AnalysisError):
                 cycle = self.matrices(Reading(new=new, only=only), self.baseline).cycle_length
             for where, in_counts, steps in product(places, in_counts_or_not, sorted({1, cycle})):
-                found.append(Reading(where=where, in_counts=in_counts, new=new, steps=steps, only=only))
-        return found
+                readings.append(Reading(where=where, in_counts=in_counts, new=new, steps=steps, only=only))
+        return readings
 
     def _strains(self) -> list[tuple[str, ...]]:
         """Each strain or disease by itself and, if they are few, each set of them but the whole."""
         parts = sorted(part.infected for part in self.baseline.next_generation.strains("strong"))
-        sizes = range(1, len(parts) if len(parts) <= _FEW_STRAINS else 2)
-        return [sum(chosen, ()) for size in sizes for chosen in combinations(parts, size)]
+        largest_set = len(parts) - 1 if len(parts) <= _MAX_STRAINS_COMBINED else 1
+        strains = []
+        for size in range(1, largest_set + 1):
+            for chosen in combinations(parts, size):
+                strains.append(tuple(chain.from_iterable(chosen)))
+        return strains
 
     @cached_property
     def _other_rests(self) -> list[dict[str, Expr]]:
@@ -140,9 +155,8 @@ class Readings:
         """The disease-free state if nobody were ever protected. Even its size differs, if they die at another rate."""
         with suppress(ModelError):
             if not self.baseline.is_closed and any(self.baseline.state[name] for name in self.protected):
-                return rest_formula(
-                    Baseline.in_form(self.baseline.given, without_protection(self.model, self.protected))
-                )
+                unprotected = without_protection(self.model, self.protected)
+                return rest_formula(Baseline.in_form(self.baseline.given, unprotected))
         return None
 
     def _own_formula(self, where: Where) -> dict[str, Expr] | None:
@@ -171,9 +185,9 @@ class Readings:
         return np.flatnonzero(self._gain_slopes().any(axis=1)).tolist()
 
     def _gain_slopes(self) -> Array:
-        """By gain and infected state, at the disease-free state."""
+        """The slope of each gain (a row) in each infected state (a column), at the disease-free state."""
         count = len(self.model.infected)
-        return np.asarray(self._slopes("rest", self.baseline)[count:-count])
+        return np.asarray(self._cached_slopes("rest", self.baseline)[count:-count])
 
     def usual_splits(self) -> list[tuple[int, ...]]:
         """Two choices of gains for F: the transmissions, and all that enters the infected states."""
@@ -189,7 +203,7 @@ class Readings:
         """
         usual = self.usual_splits()
         acting = self._acting_gains()
-        if len(acting) >= _TOO_MANY_GAINS:
+        if len(acting) >= _GAIN_LIMIT:
             return
         changes = chain.from_iterable(combinations(acting, count) for count in range(1, len(acting) + 1))
         transmissions = {index for index in acting if self.gains[index].transmits}
@@ -199,7 +213,7 @@ class Readings:
                 yield chosen
 
     def _spreads_without(self, chosen: tuple[int, ...]) -> bool:
-        """Whether the gains that are left out of F hold a cycle with a transmission in it."""
+        """Whether the gains that are left out of F contain a cycle with a transmission in it."""
         slopes = self._gain_slopes()
         rows = [self.model.infected.index(gain.target) for gain in self.gains]
         left_out = [index for index in range(len(rows)) if index not in chosen]
@@ -211,13 +225,15 @@ class Readings:
 
     def describe(self, reading: Reading) -> str:
         """The choices that set a reading apart from the model's own, in words."""
-        words = [f"for the infection in {', '.join(map(plain_name, reading.only))} alone"] if reading.only else []
+        words = []
+        if reading.only:
+            words.append(f"for the infection in {', '.join(map(plain_name, reading.only))} alone")
         if reading.where == "basic":
             words.append(f"as the basic number, with nobody in {', '.join(map(plain_name, self.protected))}")
         elif isinstance(reading.where, int):
             state = self._other_rests[reading.where]
-            held = [f"{plain_name(name)} = {excerpt(value)}" for name, value in state.items() if value != 0]
-            words.append(f"at the disease-free state {', '.join(held)}")
+            occupied = [f"{plain_name(name)} = {excerpt(value)}" for name, value in state.items() if value != 0]
+            words.append(f"at the disease-free state {', '.join(occupied)}")
         elif reading.where == "start":
             words.append("at the start, with the first cases left out of the population")
         elif reading.where == "naive":
@@ -237,8 +253,10 @@ class Readings:
     def _rates(self) -> tuple[Expr, ...]:
         """The model's own new infections, then the gains, then the infected states' rates of change."""
         model = self.model
-        written = (*model.meaning.new_infections.values(), *(gain.rate for gain in self.gains))
-        return (*map(model.inline, written), *(model.rhs_by_flow[name] for name in model.infected))
+        new_infections = [model.inline(rate) for rate in model.meaning.new_infections.values()]
+        gains = [model.inline(gain.rate) for gain in self.gains]
+        rates_of_change = [model.rhs_by_flow[name] for name in model.infected]
+        return (*new_infections, *gains, *rates_of_change)
 
     @cached_property
     def _growth(self) -> list[Expr]:
@@ -250,13 +268,15 @@ class Readings:
         return rates
 
     def _f_and_jacobian(self, reading: Reading, slopes: Array, growth: list[Any]) -> tuple[Array, Array]:
-        """From the slopes of `_rates`. The entries may be floats, balls or formulas."""
+        """Return F and F − V, from the slopes of `_rates`. The entries may be floats, balls or formulas."""
         count = len(self.model.infected)
-        F, jacobian = slopes[:count].copy(), slopes[-count:].copy()
+        F = slopes[:count].copy()
+        jacobian = slopes[-count:].copy()
         if reading.new is not None:
             F = F * 0
             for index in reading.new:
-                F[self.model.infected.index(self.gains[index].target)] += slopes[count + index]
+                row = self.model.infected.index(self.gains[index].target)
+                F[row] += slopes[count + index]
         for row, rate in enumerate(growth):
             jacobian[row, row] += rate
         kept = [self.model.infected.index(name) for name in reading.only or self.model.infected]
@@ -278,9 +298,9 @@ class Readings:
             moves = self._most_susceptible
         elif isinstance(where, tuple):
             moves = dict.fromkeys(alike_in_risk(self.model)[where[0]], where[0])
-        for name, home in moves.items():
-            if home:
-                state[home] = state[home] + state[name]
+        for name, destination in moves.items():
+            if destination:
+                state[destination] = state[destination] + state[name]
             state[name] = 0 * state[name]  # a zero of the same type
         return state
 
@@ -289,12 +309,13 @@ class Readings:
         risks = infection_risks(self.model)
         moves: dict[str, str | None] = {}
         for group in populations(self.model):
-            home = max(group, key=lambda name: risks.get(name, 0.0))
-            moves |= {name: home for name in group if name != home and home in risks}
+            destination = max(group, key=lambda name: risks.get(name, 0.0))
+            moves |= {name: destination for name in group if name != destination and destination in risks}
         return moves
 
     def state(self, reading: Reading, at: Baseline) -> dict[str, float]:
-        if formulas := self._own_formula(reading.where):
+        formulas = self._own_formula(reading.where)
+        if formulas:
             state = {name: evaluate(value, at.model.values) for name, value in formulas.items()}
             return {name: value if value >= 0 else np.nan for name, value in state.items()}
         return self._state_at(reading.where, at.state, at.given.initial_values)
@@ -308,11 +329,11 @@ class Readings:
 
     def matrices(self, reading: Reading, at: Baseline) -> NextGeneration:
         growth = self.growth_rates(reading, at) if reading.in_counts else []
-        F, jacobian = self._f_and_jacobian(reading, self._slopes(reading.where, at), growth)
+        F, jacobian = self._f_and_jacobian(reading, self._cached_slopes(reading.where, at), growth)
         return NextGeneration.split(reading.only or self.model.infected, jacobian, F)
 
     def value(self, reading: Reading, at: Baseline) -> float:
-        """NaN where the reading has no meaning."""
+        """Return the reading's value, or NaN where it has no meaning."""
         try:
             return float(self.matrices(reading, at).r0 ** reading.steps)
         except (AnalysisError, ArithmeticError):
@@ -323,15 +344,18 @@ class Readings:
         return rest_formula(self.baseline)
 
     def state_formula(self, reading: Reading) -> dict[Symbol, Expr] | None:
-        if formulas := self._own_formula(reading.where):
+        formulas = self._own_formula(reading.where)
+        if formulas:
             return {Symbol(name): value for name, value in formulas.items()}
         if self._rest is None:
             return None
         start = {name: self.model.inline(value) for name, value in self.baseline.given.initial.items()}
-        return {Symbol(name): value for name, value in self._state_at(reading.where, self._rest, start).items()}
+        state = self._state_at(reading.where, self._rest, start)
+        return {Symbol(name): value for name, value in state.items()}
 
     def _slope_formulas(self, where: Where) -> Array:
-        state = {symbol.name: value for symbol, value in (self.state_formula(Reading(where)) or {}).items()}
+        formulas = self.state_formula(Reading(where)) or {}
+        state = {symbol.name: value for symbol, value in formulas.items()}
         return np.array(linearised(self.model, self._rates, state))
 
     def formula(self, reading: Reading) -> Expr | None:
@@ -340,7 +364,8 @@ class Readings:
             return None
         with suppress(*NO_FORMULA):
             growth = [substitute(rate, state) for rate in self._growth] if reading.in_counts else []
-            F, jacobian = map(Matrix, self._f_and_jacobian(reading, self._formulas(reading.where), growth))
+            slopes = self._cached_slope_formulas(reading.where)
+            F, jacobian = map(Matrix, self._f_and_jacobian(reading, slopes, growth))
             return radius_formula(F, F - jacobian) ** reading.steps
         return None
 
@@ -351,9 +376,9 @@ class Readings:
             return None
         parameters = parameter_balls(at.model)
         state = {symbol.name: enclose(value, parameters) for symbol, value in formulas.items()}
-        found = [float(ball) for ball in state.values()]
+        midpoints = [float(ball) for ball in state.values()]
         expected = list(self.state(reading, at).values())
-        if not np.allclose(found, expected, rtol=1e-6, atol=1e-9 * at.sizes):
+        if not np.allclose(midpoints, expected, rtol=1e-6, atol=1e-9 * at.sizes):
             return None
         return parameters | state
 
@@ -367,8 +392,8 @@ class Readings:
 
     @precise(BITS)
     def enclosure(self, reading: Reading, at: Baseline) -> arb | None:
-        """A ball that is certain to hold the reading's value, or None."""
-        slopes = self._balls(reading.where, at)
+        """A ball that is certain to contain the reading's value, or None."""
+        slopes = self._cached_enclosed_slopes(reading.where, at)
         point = self.point(reading, at)
         if slopes is None or point is None:
             return None
@@ -401,12 +426,15 @@ def enclosed_radius(F: Array, V: Array, estimate: float) -> arb | None:
     for margin in (1e-13, 1e-10, 1e-7):
         low = estimate * (1 - margin)
         high = estimate * (1 + margin) if estimate else margin
-        below, above = (solve_in_balls(arb(r) * V - F, ones) for r in (low, high))
+        below = solve_in_balls(arb(low) * V - F, ones)
+        above = solve_in_balls(arb(high) * V - F, ones)
         if all(x > 0 for x in above) and (low == 0 or any(x < 0 for x in below)):
             return between(low, high)
     return None
 
 
 def solve_in_balls(matrix: Array, right: Array) -> list[arb]:
-    """NaN if the matrix may be singular."""
-    return list(arb_mat(matrix.tolist()).solve(arb_mat(right[:, None].tolist()), nonstop=True).entries())
+    """Solve a linear system in ball arithmetic. The entries are NaN if the matrix may be singular."""
+    column = arb_mat(right[:, None].tolist())
+    solution = arb_mat(matrix.tolist()).solve(column, nonstop=True)
+    return list(solution.entries())

@@ -43,27 +43,27 @@ def acting_without_infection(model: Model) -> list[str]:
 
 
 @structural
-def _latest_rest(model: Model) -> dict[tuple[float, ...], Array]:
+def _rest_cache(model: Model) -> dict[tuple[float, ...], Array]:
     """A cache of one entry, shared by the models that differ only in their values."""
     return {}
 
 
 def rest_state(model: Model) -> Array:
-    """Where a model whose start has nobody infected comes to rest. Most parameters do not move it, so it is kept."""
+    """Return the state that an uninfected start settles to. Most parameters do not move it, so it is cached."""
     start = initial_vector(model)
     _require_no_infection(model, start)
-    latest = _latest_rest(model)
+    latest = _rest_cache(model)
     key = (*start, *(model.values[name] for name in acting_without_infection(model)))
     state = latest.get(key)
     if state is None:
-        state = _polished(model, _settle(model, start))
+        state = _refine_rest(model, _settle(model, start))
         latest.clear()
         latest[key] = state
     return state.copy()
 
 
 def _require_no_infection(model: Model, start: Array) -> None:
-    """The rates must be defined without infection, and must keep the infected states empty."""
+    """Raise an error unless the rates are defined without infection, and keep the infected states empty."""
     infected = infected_mask(model)
     states = np.column_stack([start, sample_states(model, 2) * ~infected[:, None]])
     rates = call(compiled_rhs(model), states, input_vector(model))
@@ -86,8 +86,8 @@ def _settle(model: Model, start: Array) -> Array:
     if not uninfected.any():
         return state
 
-    def uninfected_rates(time: float, x: Array) -> Array:
-        state[uninfected] = x
+    def uninfected_rates(time: float, values: Array) -> Array:
+        state[uninfected] = values
         return np.asarray(field(time, state))[uninfected]
 
     current = start[uninfected]
@@ -109,7 +109,8 @@ def _settle(model: Model, start: Array) -> Array:
 def fastest_rate(model: Model) -> float:
     """The fastest rate per head at a typical state. Beside it, births that cancel deaths to rounding count as none."""
     slopes = _slopes(model, sample_states(model, 1)[:, 0])
-    return float(np.nan_to_num(np.abs(np.diag(slopes)), posinf=0.0).max() or 1.0)
+    rates_per_head = np.nan_to_num(np.abs(np.diag(slopes)), posinf=0.0)
+    return float(rates_per_head.max() or 1.0)
 
 
 def _slopes(model: Model, state: Array) -> Array:
@@ -117,15 +118,16 @@ def _slopes(model: Model, state: Array) -> Array:
     return complex_step(lambda columns: call(compiled_rhs(model), columns, input_vector(model)), state)
 
 
-def _polished(model: Model, state: Array) -> Array:
+def _refine_rest(model: Model, state: Array) -> Array:
     """The settled state, correct to rounding, and with exact zeros in the states that have emptied."""
     sizes = population_sizes(model, np.maximum(state, initial_vector(model)))
     state[np.abs(state) < 1e-12 * sizes] = 0.0
     equations = SteadyStates(model, conserved_totals(model), sizes, present=state != 0)
     units = np.full(equations.present.sum(), fastest_rate(model))
     units[equations.replaced] = 1.0  # a total is not a rate
-    shares, _ = newton(partial(_least_squares_step, equations, units), equations.shares(state), 2, tolerance=0.0)
-    state = equations.states(np.where(np.abs(shares) < 1e-12, 0.0, shares))
+    step_at = partial(_least_squares_step, equations, units)
+    scaled, _ = newton(step_at, equations.scaled(state), max_steps=2, tolerance=0.0)
+    state = equations.states(np.where(np.abs(scaled) < 1e-12, 0.0, scaled))
     if (state < 0).any():
         name = model.states[int(state.argmin())]
         raise AnalysisError(f"there is no disease-free state: without infection {name} settles below zero")
@@ -134,12 +136,15 @@ def _polished(model: Model, state: Array) -> Array:
     return state
 
 
-def _least_squares_step(equations: SteadyStates, units: Array, shares: Array) -> Array:
-    """The state need not be isolated, so the Jacobian may be singular. `units` holds one for each equation."""
-    jacobian = complex_step(equations.residual, shares) / units[:, None]
+def _least_squares_step(equations: SteadyStates, units: Array, scaled: Array) -> Array:
+    """Return Newton's step by least squares, with each equation divided by its entry of `units`.
+
+    The state need not be isolated, so the Jacobian may be singular.
+    """
+    jacobian = complex_step(equations.residual, scaled) / units[:, None]
     if not np.isfinite(jacobian).all():
         raise np.linalg.LinAlgError
-    return np.asarray(pinv(jacobian, atol=_NEGLIGIBLE) @ (equations.residual(shares) / units))
+    return np.asarray(pinv(jacobian, atol=_NEGLIGIBLE) @ (equations.residual(scaled) / units))
 
 
 def is_isolated(model: Model, state: Array) -> bool:
@@ -149,4 +154,5 @@ def is_isolated(model: Model, state: Array) -> bool:
     slopes = _slopes(model, state)[np.ix_(uninfected, uninfected)]
     jacobian = np.nan_to_num(slopes) * sizes / sizes[:, None] / fastest_rate(model)
     totals = [np.isin(model.states, group)[uninfected] for group in model.groups]
-    return bool(np.linalg.matrix_rank(np.vstack([jacobian, *totals]), tol=_NEGLIGIBLE) == uninfected.sum())
+    rank = np.linalg.matrix_rank(np.vstack([jacobian, *totals]), tol=_NEGLIGIBLE)
+    return bool(rank == uninfected.sum())

@@ -16,7 +16,7 @@ def characteristic_coefficients(matrix: sympy.Matrix) -> list[Expr]:
     Parameters
     ----------
     matrix : Matrix
-        Square, of numbers or expressions.
+        A square matrix of numbers or expressions.
 
     Returns
     -------
@@ -35,12 +35,14 @@ def characteristic_coefficients(matrix: sympy.Matrix) -> list[Expr]:
 
 
 def hurwitz_determinants(coefficients: Sequence[Expr]) -> list[Expr]:
-    """For a polynomial with a positive leading coefficient: all positive exactly when every root has Re < 0.
+    """Return the Hurwitz determinants of a polynomial.
+
+    If the leading coefficient is positive, they are all positive exactly when every root has a negative real part.
 
     Parameters
     ----------
     coefficients : list of Expr
-        Highest power first.
+        The polynomial's coefficients, highest power first.
 
     Returns
     -------
@@ -61,7 +63,7 @@ def routh_hurwitz(matrix: sympy.Matrix) -> bool:
     Parameters
     ----------
     matrix : Matrix
-        Square.
+        A square matrix of numbers.
 
     Returns
     -------
@@ -73,4 +75,5 @@ def routh_hurwitz(matrix: sympy.Matrix) -> bool:
     >>> proofs.routh_hurwitz([[-1, 2], [0.5, -3]])
     True
     """
-    return all(determinant > 0 for determinant in hurwitz_determinants(characteristic_coefficients(matrix)))
+    determinants = hurwitz_determinants(characteristic_coefficients(matrix))
+    return all(determinant > 0 for determinant in determinants)

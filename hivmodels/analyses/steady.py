@@ -58,7 +58,8 @@ def conserved_totals(model: Model, varying: str | None = None) -> Array:
     states = sample_states(model, 2 * len(model.states) + 4)
     inputs = list(input_vector(model))
     if varying:
-        inputs[model.inputs.index(varying)] = np.linspace(0.5, 1, states.shape[1]) * (model.values[varying] or 0.1)
+        typical = model.values[varying] or 0.1
+        inputs[model.inputs.index(varying)] = np.linspace(0.5, 1, states.shape[1]) * typical
     rates = call(compiled_rhs(model), states, inputs)
     rates = rates[:, np.isfinite(rates).all(axis=0)]
     sizes = np.abs(rates).max(axis=1, keepdims=True, initial=0.0)
@@ -72,8 +73,8 @@ def conserved_totals(model: Model, varying: str | None = None) -> Array:
 class SteadyStates:
     """The steady states that have the same conserved totals as the model's start, with only `present` states in use.
 
-    The unknowns are those states, each divided by its entry of `sizes`. A conserved total makes the Jacobian singular,
-    so one equation for each is replaced by the total's own.
+    The unknowns are the scaled states: those in use, each divided by its entry of `sizes`. A conserved total makes the
+    Jacobian singular, so one equation for each is replaced by the total's own.
     """
 
     model: Model
@@ -93,21 +94,22 @@ class SteadyStates:
     def _inputs(self) -> Array:
         return input_vector(self.model)
 
-    def states(self, shares: Array) -> Array:
+    def states(self, scaled: Array) -> Array:
         """Whole states, from the unknowns. Either is a vector, or a matrix of columns."""
-        states = np.zeros((len(self.sizes), *shares.shape[1:]), dtype=shares.dtype)
-        states[self.present] = (shares.T * self.sizes[self.present]).T
+        states = np.zeros((len(self.sizes), *scaled.shape[1:]), dtype=scaled.dtype)
+        states[self.present] = (scaled.T * self.sizes[self.present]).T
         return states
 
-    def shares(self, state: Array) -> Array:
+    def scaled(self, state: Array) -> Array:
         """The unknowns, from a whole state."""
         return np.asarray((state / self.sizes)[self.present])
 
-    def residual(self, shares: Array, value: Array | float | None = None) -> Array:
+    def residual(self, scaled: Array, value: Array | float | None = None) -> Array:
         """The left sides of the equations, which are all zero at a steady state."""
-        states = self.states(shares)
+        states = self.states(scaled)
         inputs = self.inputs(value)
-        residual = (call(compiled_rhs(self.model), states, inputs).T / self.sizes).T[self.present]
+        rates = call(compiled_rhs(self.model), states, inputs)
+        residual = (rates.T / self.sizes).T[self.present]
         if len(self._total_rows):
             start = call(self._start, states, inputs)  # the varying parameter may be the population's size
             residual[self.replaced] = self._total_rows @ ((states - start).T / self.sizes).T
@@ -119,32 +121,36 @@ class SteadyStates:
 
     @cached_property
     def _total_rows(self) -> Array:
-        """The totals that involve a state in use, as orthonormal rows that act on shares."""
-        used, strengths, _ = np.linalg.svd(self.totals[:, self.present], full_matrices=False)
-        involved = used[:, strengths > 1e-9].T @ self.totals
+        """The totals that involve a state in use, as orthonormal rows that act on scaled states."""
+        left_vectors, singular_values, _ = np.linalg.svd(self.totals[:, self.present], full_matrices=False)
+        involved = left_vectors[:, singular_values > 1e-9].T @ self.totals
         return np.asarray(orth((involved * self.sizes).T).T)
 
     @cached_property
     def replaced(self) -> Array:
         """The equations that give way to totals. Infected states keep theirs, to stay accurate at a tiny prevalence."""
-        weighted = (self._total_rows * np.where(infected_mask(self.model), 1e-3, 1.0))[:, self.present]
+        weights = np.where(infected_mask(self.model), 1e-3, 1.0)
+        weighted = (self._total_rows * weights)[:, self.present]
         _, pivots = qr(weighted, pivoting=True, mode="r")  # the states that weigh most in the totals come first
         return np.asarray(pivots[: len(weighted)], dtype=int)
 
     def keeps_totals(self, state: Array) -> bool:
-        """False on a face that leaves out a whole conserved population."""
+        """Whether the state has the start's totals. It cannot on a face that leaves out a conserved population."""
         start = call(self._start, state, self.inputs(None))
-        return bool((np.abs(self.totals @ (state - start)) <= 1e-8 * np.abs(self.totals) @ self.sizes).all())
+        change = np.abs(self.totals @ (state - start))
+        tolerance = 1e-8 * np.abs(self.totals) @ self.sizes
+        return bool((change <= tolerance).all())
 
     @cached_property
     def _free_directions(self) -> Array:
-        """As orthonormal columns, the ways in which the shares can move without changing a total."""
+        """As orthonormal columns, the ways in which the scaled states can move without changing a total."""
         return np.asarray(null_space(self.totals * self.sizes))
 
     def equilibrium(self, state: Array, value: float | None = None) -> Equilibrium:
         """A steady state with its prevalence and its stability."""
-        jacobian = jacobian_at(self.model, state, np.array(self.inputs(value))) * self.sizes / self.sizes[:, None]
-        restricted = self._free_directions.T @ jacobian @ self._free_directions
+        jacobian = jacobian_at(self.model, state, np.array(self.inputs(value)))
+        scaled_jacobian = jacobian * self.sizes / self.sizes[:, None]
+        restricted = self._free_directions.T @ scaled_jacobian @ self._free_directions
         eigenvalues = np.sort_complex(np.linalg.eigvals(restricted))[::-1]  # the largest real part first
         is_infected = state[infected_mask(self.model)].any()
         return Equilibrium(
@@ -156,7 +162,7 @@ class SteadyStates:
 
 
 @np.errstate(all="ignore")
-def newton(step_at: Callable[[Array], Array], point: Array, most_steps: int, tolerance: float) -> tuple[Array, bool]:
+def newton(step_at: Callable[[Array], Array], point: Array, max_steps: int, tolerance: float) -> tuple[Array, bool]:
     """Newton's method: the last finite point that it reaches, and whether the step to it was below the tolerance.
 
     `step_at` solves the linearised equations at a point. It raises `LinAlgError` if they are singular.
@@ -164,7 +170,7 @@ def newton(step_at: Callable[[Array], Array], point: Array, most_steps: int, tol
     if not point.size:
         return point, True
     with suppress(np.linalg.LinAlgError):
-        for _ in range(most_steps):
+        for _ in range(max_steps):
             step = step_at(point)
             if not np.isfinite(step).all():
                 break

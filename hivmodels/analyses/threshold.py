@@ -48,7 +48,7 @@ class NextGeneration:
                     f"R₀ has no meaning: the {kind} into {infected[row]} due to {infected[column]} "
                     "have a negative rate; check the signs, and that efficacies and shares are at most 1"
                 )
-        # between / exit_rates holds the chance of each move. A radius below 1 says that every case ends.
+        # between / exit_rates gives the chance of each move. A radius below 1 says that every case ends.
         if exit_rates.min() <= 0 or spectral_radius(between / exit_rates) >= 1 - 1e-12:
             raise AnalysisError(
                 "R₀ has no finite value: even with no new infections, the infected states do not empty (V is not a "
@@ -77,7 +77,10 @@ class NextGeneration:
         It is the greatest common divisor of the lengths of the cycles in the graph of FV⁻¹.
         """
         graph = (self.F > 0).astype(float) @ reachable(self.V != 0) > 0
-        periods = [period_and_depths(graph[np.ix_(part, part)])[0] for part in components(graph)]
+        periods = []
+        for part in components(graph):
+            period, _ = period_and_depths(graph[np.ix_(part, part)])
+            periods.append(period)
         return gcd(*periods) or 1
 
     def strains(self, connection: Literal["weak", "strong"] = "weak") -> list["NextGeneration"]:
@@ -88,7 +91,8 @@ class NextGeneration:
         parts = []
         for members in components((self.F != 0) | (self.V != 0), connection):
             block = np.ix_(members, members)
-            parts.append(NextGeneration(tuple(self.infected[i] for i in members), self.F[block], self.V[block]))
+            names = tuple(self.infected[i] for i in members)
+            parts.append(NextGeneration(names, self.F[block], self.V[block]))
         return [part for part in parts if part.F.any()]
 
 
@@ -104,7 +108,8 @@ def components(graph: Array, connection: Literal["weak", "strong"] = "strong") -
 
 def reachable(graph: Array) -> Array:
     """Whether a path, perhaps of no steps, leads from node i to node j."""
-    return np.asarray(np.isfinite(shortest_path(csr_array(graph), unweighted=True, method="D")))
+    distances = shortest_path(csr_array(graph), unweighted=True, method="D")
+    return np.asarray(np.isfinite(distances))
 
 
 def period_and_depths(graph: Array) -> tuple[int, Array]:
