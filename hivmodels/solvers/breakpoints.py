@@ -14,67 +14,86 @@ from hivmodels.syntax.arithmetic import evaluate, nodes
 from hivmodels.syntax.expressions import TIME
 from hivmodels.syntax.switches import Relation, Switch
 
-_MAX_DEGREE = 8
-_MAX_ARGUMENTS = 40
-_SCAN = 50_001
+_MAX_DEGREE = 8  # of a polynomial in t whose roots are sought
+_MAX_ARGUMENTS = 40  # of a min or max, since every pair is compared
+_SCAN_POINTS = 50_001
 
 
 def breakpoints(model: Model, start: float, end: float) -> list[float]:
-    """Where a polynomial in t vanishes or turns, two arguments of min or max cross, or a condition in t flips."""
+    """Return the times between `start` and `end` at which a solver must stop, in order.
+
+    They are where a polynomial in t vanishes or turns, two arguments of min or max cross, or a condition in t flips.
+    """
     if not model.depends_on_time:
         return []
-    curves, times = [], []
+    curves = []  # polynomials whose roots are breakpoints
+    times = []
     for node in _nodes_with_time(model):
-        if (curve := _polynomial(node, model)) is not None:
+        curve = _as_polynomial(node, model)
+        if curve is not None:
             curves += [curve, curve.deriv()]
         if isinstance(node, sympy.Min | sympy.Max):
-            arguments = [_polynomial(leaf, model) for leaf in _leaves(node)]
-            found = [argument for argument in arguments if argument is not None]
-            curves += [first - second for first, second in combinations(found[:_MAX_ARGUMENTS], 2)]
+            arguments = [_as_polynomial(argument, model) for argument in _flatten_min_max(node)]
+            polynomials = [argument for argument in arguments if argument is not None]
+            curves += [first - second for first, second in combinations(polynomials[:_MAX_ARGUMENTS], 2)]
         if isinstance(node, Relation) and not node.has(*symbols(model.states)):
-            gap = node.args[0] - node.args[1]
-            if (curve := _polynomial(gap, model)) is not None:
-                curves.append(curve)
+            difference = _as_polynomial(node.args[0] - node.args[1], model)
+            if difference is not None:
+                curves.append(difference)
             else:
-                times += _flips(node, model, start, end)
-    times += [complex(root).real for curve in curves if np.isfinite(curve.coef).all() for root in curve.trim().roots()]
+                times += _find_flips(node, model, start, end)
+    for curve in curves:
+        if np.isfinite(curve.coef).all():
+            times += [complex(root).real for root in curve.trim().roots()]
     margin = 1e-12 * end
-    return sorted({float(f"{time:.12g}") for time in times if start + margin < time < end - margin})
+    interior = [time for time in times if start + margin < time < end - margin]
+    return sorted({float(f"{time:.12g}") for time in interior})
 
 
 @structural
 def _nodes_with_time(model: Model) -> list[Expr]:
-    """But for the straight lines of a table, which do nothing brief between its times."""
-    lines = {x for table in model.tables.values() for x in model.inline(table.formula).args if x.is_Add}
-    found = {TIME: None}
+    """Return the parts of the rates that contain t.
+
+    The straight lines of a table are left out, since they do nothing brief between its times.
+    """
+    table_lines: set[Expr] = set()
+    for table in model.tables.values():
+        table_lines.update(part for part in model.inline(table.formula).args if part.is_Add)
+    with_time = {TIME: None}  # a dictionary serves as an ordered set
     for node in nodes(*model.rhs.values()):
-        if any(part in found for part in node.args):
-            found[node] = None
-    return [node for node in found if node not in lines]
+        if any(part in with_time for part in node.args):
+            with_time[node] = None
+    return [node for node in with_time if node not in table_lines]
 
 
-def _flips(condition: Expr, model: Model, start: float, end: float) -> list[float]:
-    """For a condition such as sin(t) > 0: a scan, and then a root finder wherever two neighbours differ."""
-    function, inputs = compile_written_out(model.states, model.inputs, (condition,)), input_vector(model)
+def _find_flips(condition: Expr, model: Model, start: float, end: float) -> list[float]:
+    """Find where a condition such as sin(t) > 0 flips: scan, and then find a root wherever two neighbours differ."""
+    function = compile_written_out(model.states, model.inputs, (condition,))
+    inputs = input_vector(model)
 
     def side(times: Array) -> Array:
-        """Positive where the condition holds, and negative elsewhere."""
-        return np.asarray(call(function, np.zeros((len(model.states), len(times))), inputs, times)[0] - 0.5)
+        """Return 0.5 where the condition is true, and −0.5 elsewhere."""
+        states = np.zeros((len(model.states), len(times)))
+        return np.asarray(call(function, states, inputs, times)[0] - 0.5)
 
     from scipy.optimize.elementwise import find_root  # slow to import, and few models need it
 
-    scan = np.linspace(start, end, _SCAN)
+    scan = np.linspace(start, end, _SCAN_POINTS)
     differs = np.flatnonzero(np.diff(side(scan)))
-    return list(find_root(side, (scan[differs], scan[differs + 1]), tolerances={"xatol": 1e-20 * end}).x)
+    brackets = (scan[differs], scan[differs + 1])
+    roots = find_root(side, brackets, tolerances={"xatol": 1e-20 * end})
+    return list(roots.x)
 
 
-def _leaves(node: Expr) -> list[Expr]:
+def _flatten_min_max(node: Expr) -> list[Expr]:
+    """Return a, b and c for min(a, max(b, c))."""
     if not isinstance(node, sympy.Min | sympy.Max):
         return [node]
-    return [leaf for part in node.args for leaf in _leaves(part)]
+    return [leaf for part in node.args for leaf in _flatten_min_max(part)]
 
 
-def _polynomial(node: Expr, model: Model) -> Polynomial | None:
+def _as_polynomial(node: Expr, model: Model) -> Polynomial | None:
+    """Return the node as a polynomial in t, at the model's parameter values, or None if it is not one of low degree."""
     names = {symbol.name for symbol in node.free_symbols}
     if names & set(model.states):
         return None
@@ -83,9 +102,9 @@ def _polynomial(node: Expr, model: Model) -> Polynomial | None:
     if node == TIME:
         return Polynomial([0, 1])
     if node.is_Pow and node.exp.is_Integer and 0 < node.exp <= _MAX_DEGREE:
-        parts = [_polynomial(node.base, model)] * int(node.exp)
+        parts = [_as_polynomial(node.base, model)] * int(node.exp)
     elif node.is_Add or node.is_Mul:
-        parts = [_polynomial(part, model) for part in node.args]
+        parts = [_as_polynomial(part, model) for part in node.args]
     else:
         return None
     result = Polynomial([0 if node.is_Add else 1])
@@ -98,15 +117,15 @@ def _polynomial(node: Expr, model: Model) -> Polynomial | None:
 
 @structural
 def can_be_brief(model: Model) -> bool:
-    """Whether a rate that follows the clock can do something brief that a long step would miss.
+    """Whether a rate that depends on t can do something brief that a long step would miss.
 
     It cannot if t is only added, multiplied and compared with parameters, since each break is then known.
     """
     states = symbols(model.states)
 
-    def is_foreseen(node: Expr) -> bool:
+    def has_known_breaks(node: Expr) -> bool:
         if isinstance(node, Relation):
             return not node.has(*states)
         return node.is_Symbol or node.is_Add or node.is_Mul or isinstance(node, Switch)
 
-    return model.depends_on_time and not all(map(is_foreseen, _nodes_with_time(model)))
+    return model.depends_on_time and not all(map(has_known_breaks, _nodes_with_time(model)))

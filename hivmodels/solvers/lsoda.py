@@ -21,7 +21,7 @@ from hivmodels.core.numeric import Array
 from hivmodels.errors import IntegrationError
 
 RELATIVE_TOLERANCE = 1e-10
-#: Absolute tolerances as shares of the population, with the evaluations allowed at each. The first follows
+#: Absolute tolerances relative to the largest state, with the evaluations allowed at each. The first follows
 #: an infection down to 1e-50; the second serves equations whose rounding errors forbid that.
 _ATTEMPTS = ((1e-60, 100_000), (1e-13, 400_000))
 
@@ -33,14 +33,19 @@ class TroughError(Exception):
 
     def __init__(self, state: int, time: float) -> None:
         super().__init__(state, time)
-        self.state, self.time = state, time
+        self.state = state
+        self.time = time
 
 
 def integrate(rates: Rates, state: Array, times: Array, longest_step: float = 0.0, watch: bool = False) -> Array:
-    """The solution at each time, from `state` at the first. With `watch`, a deep trough raises `TroughError`."""
+    """Return the solution at each time, starting from `state` at the first.
+
+    A `longest_step` of zero means no limit. With `watch`, a deep trough raises `TroughError`.
+    """
     size = np.abs(state).max() or 1.0
     for tolerance, budget in _ATTEMPTS:
-        watched = _watching(rates, state, size * min(1e10 * tolerance, 1e-8)) if watch else rates
+        floor = size * min(1e10 * tolerance, 1e-8)
+        watched = _with_trough_check(rates, state, floor) if watch else rates
         try:
             solution = lsoda(watched, state, times, RELATIVE_TOLERANCE, tolerance * size, budget, longest_step)
         except IntegrationError as error:
@@ -51,9 +56,13 @@ def integrate(rates: Rates, state: Array, times: Array, longest_step: float = 0.
     raise failure
 
 
-def _watching(rates: Rates, start: Array, floor: float) -> Rates:
-    """A state that starts empty is tiny at first, and does no harm. One that sinks to the floor does."""
-    peaks, peak_times = np.where(start > 0, np.inf, 0.0), np.full(len(start), -np.inf)
+def _with_trough_check(rates: Rates, start: Array, floor: float) -> Rates:
+    """Wrap the rates so that they raise `TroughError` when a state sinks below `floor`.
+
+    A state that starts empty is tiny at first, which does no harm. So only a fall from a higher peak counts.
+    """
+    peaks = np.where(start > 0, np.inf, 0.0)
+    peak_times = np.full(len(start), -np.inf)
 
     def watched(time: float, x: Array) -> Any:
         peak_times[x > peaks] = time
@@ -78,22 +87,28 @@ def lsoda(
     longest_step: float,
     band: int | None = None,
 ) -> Array:
-    """One attempt, of at most `budget` evaluations. `band` is the Jacobian's width on each side of its diagonal."""
-    calls, latest_time, latest_state = count(), times[0], state
+    """Run LSODA once, with at most `budget` evaluations of the rates.
 
-    def stop(cause: str) -> IntegrationError:
+    `band` is the Jacobian's width on each side of its diagonal.
+    """
+    calls = count()
+    latest_time = times[0]
+    latest_state = state
+
+    def make_error(cause: str) -> IntegrationError:
         if np.abs(latest_state).max() > 1e12 * (np.abs(state).max() or 1.0):
             cause = "the solution blows up, or outgrows the largest number"
         return IntegrationError(f"the integration stopped near t = {latest_time:.6g}: {cause}")
 
-    def guarded(elapsed: float, x: Array) -> Array:
+    def checked_rates(elapsed: float, x: Array) -> Array:
         nonlocal latest_time, latest_state
         result = np.array(rates(times[0] + elapsed, x), dtype=float)
         if not np.isfinite(result).all():
-            raise stop("a rate is NaN or infinite; look for a division by zero or the root of a negative number")
-        latest_time, latest_state = times[0] + elapsed, x.copy()
+            raise make_error("a rate is NaN or infinite; look for a division by zero or the root of a negative number")
+        latest_time = times[0] + elapsed
+        latest_state = x.copy()
         if next(calls) > budget:
-            raise stop("the solver makes no headway; look for a singular rate, or ask for a shorter time")
+            raise make_error("the solver makes no headway; look for a singular rate, or ask for a shorter time")
         return result
 
     from scipy.integrate import ODEintWarning, odeint  # slow to import, and most sweeps never need it
@@ -103,7 +118,7 @@ def lsoda(
     with np.errstate(all="ignore"), warnings.catch_warnings(action="error", category=ODEintWarning):
         try:
             solution = odeint(
-                guarded,
+                checked_rates,
                 state,
                 elapsed,
                 rtol=rtol,
@@ -116,7 +131,7 @@ def lsoda(
                 tfirst=True,
             )
         except ODEintWarning:
-            raise stop("the solver cannot keep its accuracy; look for a singular rate") from None
+            raise make_error("the solver cannot keep its accuracy; look for a singular rate") from None
     if not np.isfinite(solution).all():
-        raise stop("the solution is not finite")
+        raise make_error("the solution is not finite")
     return np.asarray(solution)

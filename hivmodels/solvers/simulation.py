@@ -25,18 +25,20 @@ from hivmodels.errors import AccuracyWarning, IntegrationError, ModelError, Nega
 from hivmodels.exact.balls import enclose, parameter_balls
 from hivmodels.solvers.lsoda import Rates, TroughError, integrate
 from hivmodels.solvers.outputs import check_output, output_formula, outputs, prevalences, values_along, with_tally
-from hivmodels.solvers.pieces import Stretch, moved, pieces
+from hivmodels.solvers.pieces import Stretch, apply_moves, pieces
 from hivmodels.solvers.scenarios import Scenarios
 from hivmodels.solvers.troughs import solve_in_logarithms
 from hivmodels.syntax.notation import excerpt
 
-#: With a condition on the states, this many evaluations must cover this share of a stretch.
-_PATIENCE, _HEADWAY = 10_000, 1e-5
+#: With a condition on the states, the solver's progress is checked after every so many evaluations.
+_CHECK_INTERVAL = 10_000
+#: The fraction of a stretch that it must cover between two checks.
+_MIN_PROGRESS = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectory(Shown):
-    """A solution. `values` has one row a time and one column a state; `run["S"]` is one column.
+    """A solution. `values` has a row for each time and a column for each state; `run["S"]` is one column.
 
     `run[name]` also gives any definition or parameter at each time, and `run["incidence"]` the rate of new infections.
     """
@@ -50,11 +52,25 @@ class Trajectory(Shown):
         return np.asarray(outputs(self._scenario, name, self.times, self.values[None])[0])
 
     def cumulative(self, name: str) -> Array:
-        """The integral of a rate, such as "incidence", from time 0. The model is solved again, with a tally."""
-        return solve(with_tally(self.model, output_formula(self.model, name)), self.times)[0][:, -1]
+        """Return the integral of a rate from time 0 to each of `times`. The model is solved again to find it.
+
+        Parameters
+        ----------
+        name : str
+            The rate, such as "incidence" or one of the model's definitions.
+        """
+        extended = with_tally(self.model, output_formula(self.model, name))
+        values, _ = solve(extended, self.times)
+        return values[:, -1]
 
     def to_dataframe(self, *outputs: str) -> Any:
-        """A pandas table indexed by time, with a column for each state and for each of the `outputs` named."""
+        """Return a pandas table indexed by time, with a column for each state.
+
+        Parameters
+        ----------
+        *outputs : str
+            The names of further columns, such as definitions, parameters or "incidence".
+        """
         import pandas
 
         columns = {name: self[name] for name in (*self.model.states, *outputs)}
@@ -63,12 +79,12 @@ class Trajectory(Shown):
     @property
     def total(self) -> Array:
         """The size of the population at each of `times`. It is the divisor of `prevalence`."""
-        return self._along(self.model.meaning.population)
+        return self._evaluate(self.model.meaning.population)
 
     @property
     def infected(self) -> Array:
         """The sum of the infected states, less `not_people`."""
-        return self._along(self.model.meaning.number_infected)
+        return self._evaluate(self.model.meaning.number_infected)
 
     @property
     def prevalence(self) -> Array:
@@ -79,18 +95,19 @@ class Trajectory(Shown):
     def _scenario(self) -> Scenarios:
         return Scenarios(self.model, {}, {}, 1)
 
-    def _along(self, formula: Expr) -> Array:
+    def _evaluate(self, formula: Expr) -> Array:
         return np.asarray(values_along(self._scenario, [formula], self.times, self.values[None])[0, 0])
 
 
 def simulate(model: Model, times: ArrayLike) -> Trajectory:
-    """The solution at increasing `times`, from the model's initial state at time 0.
+    """Solve the model forward from its initial condition at time 0.
 
     Parameters
     ----------
     model : Model
+        The model, with its parameter values and initial condition.
     times : array_like
-        Increasing, and not negative.
+        The times at which to report the solution. They must be increasing, and not negative.
 
     Returns
     -------
@@ -110,9 +127,10 @@ def simulate(model: Model, times: ArrayLike) -> Trajectory:
     values, doubt = solve(model, grid)
     if doubt:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
-    _report_negative(model, grid, values)
+    _warn_if_negative(model, grid, values)
     run = Trajectory(model, grid, values)
-    for name in sorted(model.notes.keys() & model.definitions.keys() - model.tables.keys()):
+    formula_names = model.definitions.keys() - model.tables.keys()
+    for name in sorted(model.notes.keys() & formula_names):
         limits = model.note(name)
         if not np.allclose(run[name], run[name].clip(limits.min, limits.max), rtol=1e-12, atol=1e-12):
             warnings.warn(f"the formula for {name} leaves its range, {limits.min:g} to {limits.max:g}", stacklevel=2)
@@ -120,10 +138,13 @@ def simulate(model: Model, times: ArrayLike) -> Trajectory:
 
 
 def solve(model: Model, grid: Array) -> tuple[Array, str]:
-    """The states at each time, and any reason to doubt them."""
+    """Return the states at each time, and a reason to doubt their accuracy, which is "" if there is none.
+
+    If a state sinks too low for the solver, the model is solved again in logarithms.
+    """
     values = new_array(len(grid), len(model.states))
     try:
-        return _solve_plainly(model, grid, values, watch=True), ""
+        return _solve_directly(model, grid, values, watch=True), ""
     except TroughError as trough:
         doubt = (
             f"{model.states[trough.state]} fell below what the solver can follow near t = {trough.time:.6g}; if it "
@@ -132,10 +153,11 @@ def solve(model: Model, grid: Array) -> tuple[Array, str]:
     try:
         return solve_in_logarithms(model, list(pieces(model, grid[-1])), grid, values), ""
     except IntegrationError:
-        return _solve_plainly(model, grid, values, watch=False), doubt
+        return _solve_directly(model, grid, values, watch=False), doubt
 
 
 def new_array(*shape: int) -> Array:
+    """Allocate an array for a result, or raise `ModelError` if it is too large."""
     try:
         return np.empty(shape)
     except (MemoryError, ValueError):
@@ -143,44 +165,52 @@ def new_array(*shape: int) -> Array:
         raise ModelError(f"a result of {size} numbers does not fit in memory; ask for fewer times") from None
 
 
-def _solve_plainly(model: Model, grid: Array, values: Array, watch: bool) -> Array:
+def _solve_directly(model: Model, grid: Array, values: Array, watch: bool) -> Array:
+    """Fill in `values` by solving for the states themselves. With `watch`, a deep trough raises `TroughError`."""
     state = initial_vector(model)
     values[grid == 0] = state
     for piece in pieces(model, grid[-1]):
         if isinstance(piece, Step):
-            state = moved(piece, state)
+            state = apply_moves(piece, state)
             if not piece.change.is_after:
                 values[grid == piece.time] = state
             continue
         _check_rates(piece, state)
         inside = (grid > piece.start) & (grid <= piece.end)
         times = np.concatenate([[piece.start], grid[inside], [piece.end]])
-        rates = piece.confined(vector_field(piece.model))
+        rates = piece.confine(vector_field(piece.model))
         if piece.model.switches_on_states:
-            rates = _stopping_chatter(rates, piece)
+            rates = _with_chatter_check(rates, piece)
         solution = integrate(rates, state, times, piece.longest_step, watch)
-        values[inside], state = solution[1:-1], solution[-1]
+        values[inside] = solution[1:-1]
+        state = solution[-1]
     return values
 
 
-def _stopping_chatter(rates: Rates, stretch: Stretch) -> Rates:
-    """Where each side of a switch drives the state back to the other, a solver would crawl along it for ever."""
-    calls, marks = count(1), [-np.inf]
+def _with_chatter_check(rates: Rates, stretch: Stretch) -> Rates:
+    """Wrap the rates so that they raise `IntegrationError` if the solver stops making progress.
+
+    Where each side of a switch drives the state back to the other, a solver would crawl along it for ever.
+    """
+    calls = count(1)
+    last_checked = -np.inf
 
     def watched(time: float, x: Array) -> Any:
-        if next(calls) % _PATIENCE == 0:
-            if abs(time - marks[-1]) < _HEADWAY * (stretch.end - stretch.start):
+        nonlocal last_checked
+        if next(calls) % _CHECK_INTERVAL == 0:
+            if abs(time - last_checked) < _MIN_PROGRESS * (stretch.end - stretch.start):
                 raise IntegrationError(
                     f"the integration stopped near t = {time:.6g}: a condition on the states seems to switch on and "
                     "off without end; smooth it, with (1 + tanh((I - limit)/width))/2 in place of I > limit"
                 )
-            marks.append(time)
+            last_checked = time
         return rates(time, x)
 
     return watched
 
 
 def checked_times(times: ArrayLike) -> Array:
+    """Return a user's output times as an array, or raise `ModelError` if they are not valid."""
     grid = np.asarray(times, dtype=float)
     if grid.ndim != 1 or not grid.size:
         raise ModelError("times must be a list of output times, such as numpy.linspace(0, 100, 101)")
@@ -190,8 +220,9 @@ def checked_times(times: ArrayLike) -> Array:
 
 
 def vector_field(model: Model) -> Callable[[float, Array], Any]:
-    """f(t, x) at the model's parameter values."""
-    function, inputs = compiled_rhs(model), list(input_vector(model))
+    """Return the right-hand side f(t, x) at the model's parameter values."""
+    function = compiled_rhs(model)
+    inputs = list(input_vector(model))
     if not model.groups:
         return lambda time, x: function(np.float64(time), x, inputs)
     # Each group is rescaled to sum to 1, because off that surface rounding errors in the sum can grow.
@@ -201,8 +232,13 @@ def vector_field(model: Model) -> Callable[[float, Array], Any]:
 
 
 def _check_rates(stretch: Stretch, state: Array) -> None:
-    """Every rate needs a value. One that runs backwards between states comes from, say, an efficacy above 1."""
-    model, time, just_after = stretch.model, stretch.start, stretch.inside(stretch.start)
+    """Raise if, at the start of a stretch, a rate is undefined or a flow between states is negative.
+
+    A negative flow comes from a mistake in the parameters, such as an efficacy above 1.
+    """
+    model = stretch.model
+    time = stretch.start
+    just_after = stretch.inside(time)
     rates = call(compiled_flows(model), state, input_vector(model), np.float64(just_after))
     if not np.isfinite(rates).all():
         cause = why_undefined(model, list(model.rhs.values()), float_balls(model, state, time=just_after))
@@ -224,7 +260,7 @@ def _is_rounding(model: Model, rate: Expr, state: Array, time: float) -> bool:
     return bool(enclose(model.inline(rate), point).contains(0))
 
 
-def _report_negative(model: Model, times: Array, values: Array) -> None:
+def _warn_if_negative(model: Model, times: Array, values: Array) -> None:
     may_be_negative = np.array([model.note(name).min < 0 for name in model.states])
     rows, columns = np.nonzero((values < 0) & ~may_be_negative)
     if rows.size:

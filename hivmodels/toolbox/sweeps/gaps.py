@@ -20,7 +20,7 @@ from hivmodels.syntax.switches import Condition, Relation, Switch
 _CORNERS = (sympy.Min, sympy.Max)
 _WAVES = (sympy.sin, sympy.cos)
 #: Up to this power, a wave stays broad.
-_MILD_POWER = 4
+_MAX_MILD_POWER = 4
 
 
 class _Difference(sympy.Function):
@@ -31,7 +31,7 @@ class _Difference(sympy.Function):
 
 
 def degree(node: Expr, time: Symbol) -> float:
-    """As a polynomial in the time, between switches and corners. It is infinite for any other function."""
+    """Return the degree as a polynomial in the time, between switches and corners; infinity if it is no polynomial."""
     if isinstance(node, Condition) or not node.has(time):
         return 0
     degrees = [degree(part, time) for part in node.args]
@@ -48,14 +48,15 @@ def degree(node: Expr, time: Symbol) -> float:
 
 def is_straight(node: Expr, time: Symbol) -> bool:
     """Whether it is a + b·t, with no switch or corner that the time can move."""
-    return degree(node, time) <= 1 and not any(x.has(time) for x in node.atoms(Switch, *_CORNERS))
+    return degree(node, time) <= 1 and not any(part.has(time) for part in node.atoms(Switch, *_CORNERS))
 
 
 class Gaps:
     """The gaps of some rates."""
 
     def __init__(self, rates: Sequence[Expr], states: Collection[Symbol], time: Symbol) -> None:
-        self.states, self.time = states, time
+        self.states = states
+        self.time = time
         self.formulas: dict[Expr, None] = {}  # dictionaries keep their order, so the source is always the same
         #: Of each sine wave, in radians per unit time.
         self.frequencies: dict[Expr, None] = {}
@@ -66,6 +67,7 @@ class Gaps:
                 self.visit(node)
 
     def visit(self, node: Expr) -> None:
+        """Add the gaps that this one node of a rate needs."""
         if isinstance(node, Relation):
             self.formulas[_Difference(*node.args)] = None
             self.watch_turns(node.args[0] - node.args[1])
@@ -83,11 +85,17 @@ class Gaps:
                     self.watch_turns(inner)
 
     def watch_zeros(self, formula: Expr) -> list[Expr]:
-        """Factor by factor, since a square touches zero and does not cross it. Returns the factors."""
+        """Add each factor of the formula as a gap, and return the factors.
+
+        The formula itself may not serve, since a square touches zero and does not cross it.
+        """
         if isinstance(formula, sympy.exp | Condition) or not formula.has(self.time, *self.states):
             return []
         if formula.is_Mul:
-            return [factor for part in formula.args for factor in self.watch_zeros(part)]
+            factors = []
+            for part in formula.args:
+                factors += self.watch_zeros(part)
+            return factors
         if formula.is_Pow:
             return self.watch_zeros(formula.base)
         if -formula not in self.formulas:
@@ -95,6 +103,7 @@ class Gaps:
         return [formula]
 
     def watch_turns(self, formula: Expr) -> None:
+        """Add gaps for the formula's turning points, which are the zeros of its derivative in time."""
         if degree(formula, self.time) <= 1:
             return
         if formula.has(*self.states, *_CORNERS):  # its derivative is not a formula in t, but those of its parts may be
@@ -103,11 +112,12 @@ class Gaps:
                 self.watch_turns(part)
         else:
             for factor in self.watch_zeros(formula.diff(self.time)):
-                self.is_irregular |= not is_straight(
-                    factor.args[0] if isinstance(factor, _WAVES) else factor, self.time
-                )
+                inner = factor.args[0] if isinstance(factor, _WAVES) else factor
+                if not is_straight(inner, self.time):
+                    self.is_irregular = True
 
     def watch_phase(self, phase: Expr) -> None:
+        """Record the frequency of a sine or cosine of `phase`, or mark the gaps as irregular if it has none."""
         if not phase.has(self.time):
             return
         if is_straight(phase, self.time) and not phase.has(*self.states):
@@ -118,4 +128,4 @@ class Gaps:
 
 
 def _is_mild_power(node: Expr) -> bool:
-    return bool(node.is_Pow and node.exp.is_Integer and 0 < node.exp <= _MILD_POWER)
+    return bool(node.is_Pow and node.exp.is_Integer and 0 < node.exp <= _MAX_MILD_POWER)

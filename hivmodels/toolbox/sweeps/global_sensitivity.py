@@ -4,7 +4,7 @@ The partial rank correlation coefficient (PRCC) is the correlation between the r
 once both have been regressed on the ranks of the other parameters. Ranks make any monotone response look nearly linear,
 so it gives the direction and steadiness of an effect. It misses a response that rises and then falls [1].
 
-Sobol indices share out the outcome's variance, and need no monotonicity. A parameter's first-order index is the share
+Sobol indices divide up the outcome's variance, and need no monotonicity. A parameter's first-order index is the part
 that it explains alone, and its total index adds its interactions. Take two independent samples, A and B, and a third
 that is A with one parameter from B. The third shares only that parameter with B, and all but that one with A, so
 comparing the outcomes gives both indices [2]. `scipy.stats.sobol_indices` has the estimators.
@@ -37,7 +37,7 @@ Outcome = Callable[[dict[str, Array]], ArrayLike]
 
 @dataclass(frozen=True)
 class SampledIndex:
-    """`margin` is half the width of a 95% confidence interval for the sampling error."""
+    """An estimated index. `margin` is half the width of a 95% confidence interval for the sampling error."""
 
     value: float
     margin: float
@@ -54,7 +54,10 @@ class Indices:
 
 
 def ranges_around(model: Model, spread: float) -> dict[str, tuple[float, float]]:
-    """Each input give or take the fraction `spread` of itself, cut at its limits. One that cannot move is left out."""
+    """Return a range for each input: its value, give or take the fraction `spread` of it, cut at its limits.
+
+    An input that cannot vary is left out.
+    """
     if not 0 < spread < 1:
         raise ModelError(f"the spread is a fraction between 0 and 1, such as 0.25; got {spread}")
     ranges = {}
@@ -68,20 +71,21 @@ def ranges_around(model: Model, spread: float) -> dict[str, tuple[float, float]]
 
 
 def prcc(points: Array, outcomes: Array) -> Array:
-    """The partial rank correlation of the outcome with each column of `points`; 0 if the others explain it all."""
+    """Return the PRCC of the outcome with each column of `points`. It is 0 if the other columns explain it all."""
     ranks = scipy.stats.rankdata(np.column_stack([points, outcomes]), axis=0)
     ranks -= ranks.mean(axis=0)
     products = ranks.T @ ranks
-    found = np.zeros(points.shape[1])
-    for column in range(len(found)):
+    correlations = np.zeros(points.shape[1])
+    for column in range(len(correlations)):
         pair = np.array([column, -1])  # this parameter and the outcome
-        others = np.delete(np.arange(len(found)), column)
+        others = np.delete(np.arange(len(correlations)), column)
         cross = products[np.ix_(others, pair)]
         # What is left of the pair's covariance after regressing both on the other parameters.
-        left = products[np.ix_(pair, pair)] - cross.T @ np.linalg.solve(products[np.ix_(others, others)], cross)
-        if left[1, 1] > 1e-10 * products[-1, -1]:
-            found[column] = left[0, 1] / np.sqrt(left[0, 0] * left[1, 1])
-    return found
+        explained = cross.T @ np.linalg.solve(products[np.ix_(others, others)], cross)
+        residual = products[np.ix_(pair, pair)] - explained
+        if residual[1, 1] > 1e-10 * products[-1, -1]:
+            correlations[column] = residual[0, 1] / np.sqrt(residual[0, 0] * residual[1, 1])
+    return correlations
 
 
 def global_indices(outcome: Outcome, ranges: Ranges, samples: int = 512, seed: int = 0) -> Indices:
@@ -90,25 +94,27 @@ def global_indices(outcome: Outcome, ranges: Ranges, samples: int = 512, seed: i
     `outcome` takes an array for each parameter and gives one number a scenario, as `partial(sweep_r0, model)` does.
     It is called once, with REPEATS * samples * (len(ranges) + 2) scenarios.
     """
-    points = _design(ranges, samples, seed)
+    points = _draw_points(ranges, samples, seed)
     values = _outcomes_at(outcome, ranges, points)
-    correlations, sobol = [], []
+    correlations = []
+    sobol = []
     for blocks, results in zip(points, values, strict=True):  # one repeat at a time
         correlations.append(prcc(np.vstack(blocks[:2]), results[:2].ravel()))
         by_block = {"f_A": results[0], "f_B": results[1], "f_AB": results[2:, None]}
         sobol.append(scipy.stats.sobol_indices(func=by_block, n=samples))
     return Indices(
-        prcc=_estimates(ranges, correlations),
-        first_order=_estimates(ranges, [result.first_order for result in sobol]),
-        total=_estimates(ranges, [result.total_order for result in sobol]),
+        prcc=_average_repeats(ranges, correlations),
+        first_order=_average_repeats(ranges, [result.first_order for result in sobol]),
+        total=_average_repeats(ranges, [result.total_order for result in sobol]),
         outcomes=values[:, :2].ravel(),
     )
 
 
 def _outcomes_at(outcome: Outcome, ranges: Ranges, points: Array) -> Array:
-    """The outcome by repeat, block and sample, after checking that it has a variance to share out."""
+    """Return the outcome by repeat, block and sample, after checking that it is finite and not constant."""
     count = points[..., 0].size
-    values = np.asarray(outcome({name: points[..., i].ravel() for i, name in enumerate(ranges)}), dtype=float)
+    parameters = {name: points[..., i].ravel() for i, name in enumerate(ranges)}
+    values = np.asarray(outcome(parameters), dtype=float)
     if values.shape != (count,):
         raise ModelError(f"the outcome must be one number for each of {count} scenarios; got the shape {values.shape}")
     missing = np.count_nonzero(~np.isfinite(values))
@@ -119,8 +125,11 @@ def _outcomes_at(outcome: Outcome, ranges: Ranges, points: Array) -> Array:
     return values.reshape(points.shape[:-1])
 
 
-def _design(ranges: Ranges, samples: int, seed: int) -> Array:
-    """Points by repeat, block, sample and parameter. The blocks are A, B, and A with each column in turn from B."""
+def _draw_points(ranges: Ranges, samples: int, seed: int) -> Array:
+    """Draw points, indexed by repeat, block, sample and parameter.
+
+    The blocks are A, B, and A with each column in turn from B.
+    """
     size = len(ranges)
     if size < 2:
         raise ModelError("give ranges for at least two parameters; for one, plot the outcome against it")
@@ -131,14 +140,19 @@ def _design(ranges: Ranges, samples: int, seed: int) -> Array:
         raise ModelError(f"samples must be a power of 2 above the number of parameters, such as 512; got {samples}")
     repeats = []
     for rng in np.random.default_rng(seed).spawn(REPEATS):
-        a, b = np.hsplit(scipy.stats.qmc.Sobol(2 * size, rng=rng).random(samples), 2)
-        repeats.append([a, b, *(np.where(swapped, b, a) for swapped in np.eye(size, dtype=bool))])
+        unit_points = scipy.stats.qmc.Sobol(2 * size, rng=rng).random(samples)
+        a, b = np.hsplit(unit_points, 2)
+        mixed = [np.where(swapped, b, a) for swapped in np.eye(size, dtype=bool)]
+        repeats.append([a, b, *mixed])
     lows, highs = np.transpose(list(ranges.values()))
     return np.asarray(lows + (highs - lows) * np.array(repeats))
 
 
-def _estimates(ranges: Ranges, repeats: list[Array]) -> dict[str, SampledIndex]:
-    """Each parameter's mean over the repeats, with Student's 95% interval."""
+def _average_repeats(ranges: Ranges, repeats: list[Array]) -> dict[str, SampledIndex]:
+    """Return each parameter's mean over the repeats, with Student's 95% interval."""
     means = np.mean(repeats, axis=0)
     margins = scipy.stats.t.ppf(0.975, REPEATS - 1) * scipy.stats.sem(repeats)
-    return {name: SampledIndex(float(x), float(dx)) for name, x, dx in zip(ranges, means, margins, strict=True)}
+    return {
+        name: SampledIndex(float(mean), float(margin))
+        for name, mean, margin in zip(ranges, means, margins, strict=True)
+    }

@@ -5,7 +5,7 @@ steps are taken with the fifth. Scenarios are stepped side by side in lanes. Eac
 error test, so none affects another. SciPy's solvers spend nearly all their time in Python on a model this small, and
 stacking scenarios into one call pools their errors; docs/performance.md has the measurements.
 
-The error estimate holds only where the rates are smooth. So the model also reports *gaps*, which change sign wherever
+The error estimate is valid only for smooth rates. So the model also reports *gaps*, which change sign wherever
 a rate jumps, bends or peaks; see gaps.py. No step may change the sign of a gap. The steps close in on its zero by the
 secant rule, and then *hop* over it: one Euler step, as short as the clock allows.
 
@@ -37,18 +37,24 @@ from hivmodels.core.numeric import Array
 from hivmodels.toolbox.sweeps import store
 from hivmodels.toolbox.sweeps.layout import CLOCK_ROWS, LANES, LOST, NEAR, PLAN_ROWS, STAGES, STATE_ARRAYS
 
-#: As shares of the population: a state that sinks to _FLOOR is held there, which can only overstate it. If even so it
+#: A state that sinks to this proportion of the population is held there, which can only overstate it. If even so it
 #: never climbs back to LOST, its depth did not matter. If it does, the scenario is left to a solver that can follow it.
 _FLOOR = 1e-60
-#: A state that starts empty may be out by the first share of the population, until it has filled to the second.
+#: As proportions of the population: a state that starts empty may have an error of _EMPTY until it reaches _FILLED.
 _EMPTY, _FILLED = 1e-25, 1e-20
-#: A hop, as a share of the time on the clock. It grows, up to the second share, while rounding leaves the gap as it is.
-_HOP, _LONGEST_HOP = 1e-15, 1e-9
+#: A hop, as a fraction of the time on the clock. It grows, up to _MAX_HOP, while rounding leaves the gap unchanged.
+_HOP, _MAX_HOP = 1e-15, 1e-9
 
 # The rows of `plan`, which has a column for each scenario. `clock` has these and more, and a column for each lane.
+# _PROPOSED is the step that the error suggests, and _BUDGET the number of steps still allowed.
 _START, _END, _PROPOSED, _LONGEST, _BUDGET, _SIZE = range(PLAN_ROWS)
 _TIME = _START
-_TARGET, _STEP, _PIECES, _AIM, _HOP_SHARE, _VERDICT, _OUTPUT, _CROSSING, _AHEAD, _GRAZING = range(PLAN_ROWS, CLOCK_ROWS)
+# _TARGET is the next time to land on, and _STEPS_LEFT the number of steps of length _STEP that lead there.
+# _TO_ZERO is the estimated time until a gap is zero, and _OUTPUT the index of the next output.
+# `_scan_gaps` describes the last three.
+_TARGET, _STEP, _STEPS_LEFT, _TO_ZERO, _HOP_FRACTION, _STATUS, _OUTPUT, _CROSSING, _AHEAD, _GRAZING = range(
+    PLAN_ROWS, CLOCK_ROWS
+)
 # The arrays in `by_state`: the states now and after a step, their errors, the errors always allowed, and those held up.
 _Y, _TRIAL, _ERRORS, _FLOORS, _HELD = range(STATE_ARRAYS)
 # What becomes of a lane's attempt.
@@ -57,11 +63,11 @@ _FINISHED, _REJECTED, _ACCEPTED, _HOPPED, _GIVEN_UP = range(5)
 # Row s of the weights leads to stage s.
 _WEIGHTS = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
 _NODES = np.append(RK45.C, 1.0)
-_ERROR = np.array(RK45.E)
+_ERROR_WEIGHTS = np.array(RK45.E)
 
 _POINTER = types.CPointer(types.float64)
 _RATES = types.void(_POINTER, _POINTER, _POINTER)
-_MIND_GAPS = types.void(types.int64, types.int64, _POINTER, _POINTER, _POINTER)
+_CHECK_GAPS = types.void(types.int64, types.int64, _POINTER, _POINTER, _POINTER)
 # Without Numba's runtime (_nrt), no time goes on counting references to arrays.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -97,13 +103,15 @@ def _move_to_stage(stage: int, y: Array, p: Array, clock: Array, slopes: Array, 
 
 
 @_inlined
-def _measure(y: Array, trial: Array, slopes: Array, floor: Array, clock: Array, tolerance: float, error: Array) -> None:
-    """Row 0 of `error` ends as each lane's error, relative to what is allowed."""
+def _estimate_error(
+    y: Array, trial: Array, slopes: Array, floor: Array, clock: Array, tolerance: float, error: Array
+) -> None:
+    """Put each lane's error, relative to what is allowed, in row 0 of `error`."""
     for i in range(len(y)):
         for lane in range(LANES):
             total = 0.0
             for j in range(STAGES):
-                total += _ERROR[j] * slopes[j, i, lane]
+                total += _ERROR_WEIGHTS[j] * slopes[j, i, lane]
             ratio = abs(clock[_STEP, lane] * total) / (floor[i, lane] + tolerance * max(y[i, lane], trial[i, lane]))
             error[i, lane] = ratio if (ratio < 1e10) & (trial[i, lane] >= 0) else 1e10  # NaN fails too
     for i in range(1, len(y)):
@@ -112,31 +120,32 @@ def _measure(y: Array, trial: Array, slopes: Array, floor: Array, clock: Array, 
 
 
 @_inlined
-def _growth(error: float) -> float:
+def _step_factor(error: float) -> float:
+    """Return the factor by which to multiply the step, after one with this error."""
     return min(5.0, max(0.2, 0.9 / math.sqrt(math.sqrt(error))))
 
 
 @_inlined
-def _size_steps(clock: Array) -> None:
-    """Equal steps up to the next output, so that none is wasted."""
+def _choose_steps(clock: Array) -> None:
+    """Choose equal steps up to the next output, so that none is wasted."""
     for lane in range(LANES):
         remaining = clock[_TARGET, lane] - clock[_TIME, lane]
-        clock[_PIECES, lane] = max(1.0, np.ceil(remaining / min(clock[_PROPOSED, lane], clock[_LONGEST, lane])))
-        clock[_STEP, lane] = remaining / clock[_PIECES, lane]
+        clock[_STEPS_LEFT, lane] = max(1.0, np.ceil(remaining / min(clock[_PROPOSED, lane], clock[_LONGEST, lane])))
+        clock[_STEP, lane] = remaining / clock[_STEPS_LEFT, lane]
 
 
 @_inlined
-def _judge(clock: Array, error: Array) -> None:
+def _check_error(clock: Array, error: Array) -> None:
     """Accept or reject each step by its error, and propose the next."""
     for lane in range(LANES):
-        clock[_PROPOSED, lane] = clock[_STEP, lane] * _growth(error[0, lane])
-        if clock[_VERDICT, lane] != _FINISHED:
-            clock[_VERDICT, lane] = _REJECTED if error[0, lane] > 1 else _ACCEPTED
+        clock[_PROPOSED, lane] = clock[_STEP, lane] * _step_factor(error[0, lane])
+        if clock[_STATUS, lane] != _FINISHED:
+            clock[_STATUS, lane] = _REJECTED if error[0, lane] > 1 else _ACCEPTED
 
 
 @_inlined
-def _reading(time: float, end: float) -> float:
-    """The time against which a step counts as short. It is not zero at the start."""
+def _time_scale(time: float, end: float) -> float:
+    """Return the time against which a step counts as short. It is not zero at the start."""
     return time + 1e-6 * end
 
 
@@ -146,28 +155,28 @@ def _stop_short(clock: Array) -> None:
     _do_not_unroll()
     for lane in range(LANES):
         time = clock[_TIME, lane]
-        hop = clock[_HOP_SHARE, lane] * _reading(time, clock[_END, lane])
-        if clock[_VERDICT, lane] == _FINISHED:
+        hop = clock[_HOP_FRACTION, lane] * _time_scale(time, clock[_END, lane])
+        if clock[_STATUS, lane] == _FINISHED:
             continue
-        if clock[_AIM, lane] <= hop:
-            clock[_STEP, lane], clock[_VERDICT, lane] = hop / _NODES[1], _HOPPED  # the first stage is an Euler step
-        elif clock[_AIM, lane] - hop / 2 < clock[_STEP, lane]:
-            clock[_STEP, lane], clock[_PIECES, lane] = (time + clock[_AIM, lane] - hop / 2) - time, np.inf
+        if clock[_TO_ZERO, lane] <= hop:
+            clock[_STEP, lane], clock[_STATUS, lane] = hop / _NODES[1], _HOPPED  # the first stage is an Euler step
+        elif clock[_TO_ZERO, lane] - hop / 2 < clock[_STEP, lane]:
+            clock[_STEP, lane], clock[_STEPS_LEFT, lane] = (time + clock[_TO_ZERO, lane] - hop / 2) - time, np.inf
 
 
 @_inlined
-def _differ(first: float, second: float) -> bool:
+def _signs_differ(first: float, second: float) -> bool:
     """Whether the signs differ. Zero has a sign of its own, since `<` and `<=` part there, and NaN shares it."""
     return ((first > 0) != (second > 0)) | ((first < 0) != (second < 0))
 
 
 @_inlined
-def _survey(slopes: Array, first_gap: int, clock: Array) -> None:
-    """What the gaps did in each lane's step.
+def _scan_gaps(slopes: Array, first_gap: int, clock: Array) -> None:
+    """Record what the gaps did in each lane's step.
 
-    `_CROSSING` is the share of the step at which a gap first changed sign, and `_AHEAD` is the number of such steps
-    after which one will; they are infinite if there is none. `_GRAZING` says that a gap turns so near to zero that it
-    may have crossed and come back between two stages.
+    `_CROSSING` is the fraction of the step at which a gap first changed sign, and `_AHEAD` is the number of such
+    steps after which one will; they are infinite if there is none. `_GRAZING` says that a gap turns so near to zero
+    that it may have crossed and come back between two stages.
     """
     for lane in range(LANES):
         clock[_CROSSING, lane], clock[_AHEAD, lane], clock[_GRAZING, lane] = np.inf, np.inf, False
@@ -176,9 +185,11 @@ def _survey(slopes: Array, first_gap: int, clock: Array) -> None:
             node = _NODES[stage]
             for lane in range(LANES):
                 start, value = slopes[0, gap, lane], slopes[stage, gap, lane]
-                if _differ(start, value):
-                    share = start / (start - value)
-                    clock[_CROSSING, lane] = min(clock[_CROSSING, lane], node * (share if 0 <= share <= 1 else 0.5))
+                if _signs_differ(start, value):
+                    fraction = start / (start - value)
+                    clock[_CROSSING, lane] = min(
+                        clock[_CROSSING, lane], node * (fraction if 0 <= fraction <= 1 else 0.5)
+                    )
         for lane in range(LANES):
             start, middle, end = slopes[0, gap, lane], slopes[3, gap, lane], slopes[6, gap, lane]
             steps = end / (start - end)
@@ -189,32 +200,32 @@ def _survey(slopes: Array, first_gap: int, clock: Array) -> None:
 
 
 @_called
-def _judge_by_gaps(clock: Array, error: Array) -> None:
-    """As `_judge`, but a step must also keep clear of every gap's zero. `_AIM` becomes the distance to the next."""
+def _check_error_and_gaps(clock: Array, error: Array) -> None:
+    """Accept or reject each step by its error and by the gaps, whose zeros it must not cross. Update `_TO_ZERO`."""
     _do_not_unroll()
     for lane in range(LANES):
-        if clock[_VERDICT, lane] == _FINISHED or clock[_VERDICT, lane] == _HOPPED:
+        if clock[_STATUS, lane] == _FINISHED or clock[_STATUS, lane] == _HOPPED:
             continue
-        step, reading = clock[_STEP, lane], _reading(clock[_TIME, lane], clock[_END, lane])
-        clock[_VERDICT, lane] = _REJECTED
+        step, time_scale = clock[_STEP, lane], _time_scale(clock[_TIME, lane], clock[_END, lane])
+        clock[_STATUS, lane] = _REJECTED
         if clock[_CROSSING, lane] <= 1:
-            clock[_AIM, lane] = 0.99 * clock[_CROSSING, lane] * step
+            clock[_TO_ZERO, lane] = 0.99 * clock[_CROSSING, lane] * step
             if error[0, lane] > 1:  # the jump may be the cause, but so may a step that is far too long
                 clock[_PROPOSED, lane] *= 0.7
-            if step < _LONGEST_HOP * reading:  # a slow state moves by whole roundings, and can come no closer
-                clock[_HOP_SHARE, lane] = min(2 * clock[_HOP_SHARE, lane], _LONGEST_HOP)
-        elif error[0, lane] > 0.1 and step < 100 * _HOP * reading:  # a pole, which must not be hopped over
-            clock[_VERDICT, lane] = _GIVEN_UP
+            if step < _MAX_HOP * time_scale:  # a slow state moves by whole roundings, and can come no closer
+                clock[_HOP_FRACTION, lane] = min(2 * clock[_HOP_FRACTION, lane], _MAX_HOP)
+        elif error[0, lane] > 0.1 and step < 100 * _HOP * time_scale:  # a pole, which must not be hopped over
+            clock[_STATUS, lane] = _GIVEN_UP
         elif error[0, lane] > 1:
-            clock[_PROPOSED, lane] = step * _growth(error[0, lane])
-        elif clock[_GRAZING, lane] and step > _LONGEST_HOP * reading:
+            clock[_PROPOSED, lane] = step * _step_factor(error[0, lane])
+        elif clock[_GRAZING, lane] and step > _MAX_HOP * time_scale:
             clock[_PROPOSED, lane] = step / 3
         else:
             distance = clock[_AHEAD, lane] * step
-            clock[_VERDICT, lane] = _ACCEPTED
-            clock[_AIM, lane] = 0.95 * distance if distance > NEAR * reading else distance
+            clock[_STATUS, lane] = _ACCEPTED
+            clock[_TO_ZERO, lane] = 0.95 * distance if distance > NEAR * time_scale else distance
             if step > clock[_PROPOSED, lane] / 5:  # a step that was cut short says little about the next
-                clock[_PROPOSED, lane] = step * _growth(error[0, lane])
+                clock[_PROPOSED, lane] = step * _step_factor(error[0, lane])
 
 
 @_called
@@ -222,31 +233,31 @@ def _hop(y: Array, slopes: Array, floor: Array, held: Array, clock: Array) -> No
     """Move the lanes that hop to the first stage of their attempt."""
     _do_not_unroll()
     for lane in range(LANES):
-        if clock[_VERDICT, lane] != _HOPPED:
+        if clock[_STATUS, lane] != _HOPPED:
             continue
         hop, has_crossed = _NODES[1] * clock[_STEP, lane], False
         for gap in range(len(y) + 1, slopes.shape[1]):
-            has_crossed |= _differ(slopes[0, gap, lane], slopes[1, gap, lane])
-        clock[_HOP_SHARE, lane] = _HOP if has_crossed else min(2 * clock[_HOP_SHARE, lane], _LONGEST_HOP)
-        clock[_TIME, lane], clock[_AIM, lane] = clock[_TIME, lane] + hop, np.inf
-        clock[_PROPOSED, lane] = NEAR * _reading(clock[_TIME, lane], clock[_END, lane])
+            has_crossed |= _signs_differ(slopes[0, gap, lane], slopes[1, gap, lane])
+        clock[_HOP_FRACTION, lane] = _HOP if has_crossed else min(2 * clock[_HOP_FRACTION, lane], _MAX_HOP)
+        clock[_TIME, lane], clock[_TO_ZERO, lane] = clock[_TIME, lane] + hop, np.inf
+        clock[_PROPOSED, lane] = NEAR * _time_scale(clock[_TIME, lane], clock[_END, lane])
         for i in range(len(y)):
             y[i, lane] += hop * slopes[0, i, lane]
             if y[i, lane] <= 0:  # the state is what ran out
                 y[i, lane], floor[i, lane], held[i, lane] = 0.0, _EMPTY * clock[_SIZE, lane], False
-            elif y[i, lane] > _FILLED * clock[_SIZE, lane]:  # `_hold_up` may not look at it again
+            elif y[i, lane] > _FILLED * clock[_SIZE, lane]:  # `_hold_at_floor` may not look at it again
                 floor[i, lane] = _FLOOR * clock[_SIZE, lane]
         for i in range(slopes.shape[1]):
             slopes[0, i, lane] = slopes[1, i, lane]
 
 
 @_called
-def _refuse_backward_flows(slopes: Array, row: int, clock: Array) -> None:
-    """Whether a flow between states may be negative is for `simulate` to say."""
+def _give_up_negative_flows(slopes: Array, row: int, clock: Array) -> None:
+    """Give up each lane in which a flow between states is negative. `simulate` decides whether that is allowed."""
     _do_not_unroll()
     for lane in range(LANES):
-        if slopes[0, row, lane] < 0 and clock[_VERDICT, lane] != _FINISHED:
-            clock[_VERDICT, lane] = _GIVEN_UP
+        if slopes[0, row, lane] < 0 and clock[_STATUS, lane] != _FINISHED:
+            clock[_STATUS, lane] = _GIVEN_UP
 
 
 @_inlined
@@ -259,17 +270,17 @@ def _is_any_low(y: Array, trial: Array, clock: Array) -> bool:
 
 
 @_called
-def _hold_up(y: Array, trial: Array, floor: Array, held: Array, clock: Array) -> None:
+def _hold_at_floor(y: Array, trial: Array, floor: Array, held: Array, clock: Array) -> None:
     """Hold any state that sinks too low, and give up if one that was held comes back."""
     _do_not_unroll()
     for lane in range(LANES):
-        if clock[_VERDICT, lane] != _ACCEPTED:
+        if clock[_STATUS, lane] != _ACCEPTED:
             continue
         size = clock[_SIZE, lane]
         for i in range(len(y)):
             if trial[i, lane] > LOST * size:
                 if held[i, lane]:
-                    clock[_VERDICT, lane] = _GIVEN_UP
+                    clock[_STATUS, lane] = _GIVEN_UP
                 if trial[i, lane] > _FILLED * size:
                     floor[i, lane] = _FLOOR * size
             elif trial[i, lane] < _FLOOR * size and (held[i, lane] or y[i, lane] >= _FLOOR * size):
@@ -280,17 +291,17 @@ def _hold_up(y: Array, trial: Array, floor: Array, held: Array, clock: Array) ->
 def _accept(y: Array, trial: Array, slopes: Array, clock: Array) -> None:
     """Move the lanes whose step was accepted to its end."""
     for lane in range(LANES):
-        if clock[_VERDICT, lane] == _ACCEPTED:
-            has_arrived = clock[_PIECES, lane] == 1
+        if clock[_STATUS, lane] == _ACCEPTED:
+            has_arrived = clock[_STEPS_LEFT, lane] == 1
             clock[_TIME, lane] = clock[_TARGET, lane] if has_arrived else clock[_TIME, lane] + clock[_STEP, lane]
     for i in range(len(y)):
         for lane in range(LANES):
             new, old = trial[i, lane], y[i, lane]
-            y[i, lane] = new if clock[_VERDICT, lane] == _ACCEPTED else old
+            y[i, lane] = new if clock[_STATUS, lane] == _ACCEPTED else old
     for i in range(slopes.shape[1]):
         for lane in range(LANES):
             new, old = slopes[6, i, lane], slopes[0, i, lane]
-            slopes[0, i, lane] = new if clock[_VERDICT, lane] == _ACCEPTED else old
+            slopes[0, i, lane] = new if clock[_STATUS, lane] == _ACCEPTED else old
 
 
 @_called
@@ -299,7 +310,7 @@ def _record(first: int, y: Array, clock: Array, times: Array, values: Array, sta
     _do_not_unroll()
     going = 0
     for lane in range(LANES):
-        if clock[_VERDICT, lane] == _FINISHED:
+        if clock[_STATUS, lane] == _FINISHED:
             continue
         row, time, end = first + lane, clock[_TIME, lane], clock[_END, lane]
         output = int(clock[_OUTPUT, lane])
@@ -310,14 +321,14 @@ def _record(first: int, y: Array, clock: Array, times: Array, values: Array, sta
             clock[_BUDGET, lane] += 1
         clock[_OUTPUT, lane], clock[_TARGET, lane] = output, min(times[min(output, len(times) - 1)], end)
         clock[_BUDGET, lane] -= 1
-        if clock[_VERDICT, lane] == _GIVEN_UP or clock[_BUDGET, lane] < 0:
-            given_up[row], clock[_VERDICT, lane] = True, _FINISHED
+        if clock[_STATUS, lane] == _GIVEN_UP or clock[_BUDGET, lane] < 0:
+            given_up[row], clock[_STATUS, lane] = True, _FINISHED
         elif time >= end:
             for i in range(len(y)):
                 states[row, i] = y[i, lane]
-            clock[_VERDICT, lane] = _FINISHED
+            clock[_STATUS, lane] = _FINISHED
         else:
-            clock[_VERDICT, lane] = _REJECTED
+            clock[_STATUS, lane] = _REJECTED
             going += 1
     return going
 
@@ -331,8 +342,8 @@ def _load_clock(first: int, plan: Array, times: Array, given_up: Array, clock: A
         for i in range(len(plan)):
             clock[i, lane] = plan[i, row]
         is_idle = given_up[row] or row < first + lane or not plan[_START, row] < plan[_END, row]
-        clock[_VERDICT, lane] = _FINISHED if is_idle else _REJECTED
-        clock[_TARGET, lane], clock[_AIM, lane], clock[_HOP_SHARE, lane] = plan[_END, row], np.inf, _HOP
+        clock[_STATUS, lane] = _FINISHED if is_idle else _REJECTED
+        clock[_TARGET, lane], clock[_TO_ZERO, lane], clock[_HOP_FRACTION, lane] = plan[_END, row], np.inf, _HOP
         low, high = 0, len(times)  # bisect for the first output after the start
         while low < high:
             middle = (low + high) // 2
@@ -344,6 +355,7 @@ def _load_clock(first: int, plan: Array, times: Array, given_up: Array, clock: A
 def _load_states(
     first: int, states: Array, inputs: Array, clock: Array, y: Array, p: Array, floor: Array, held: Array
 ) -> None:
+    """Give each lane its scenario's states and inputs."""
     _do_not_unroll()
     for lane in range(LANES):
         row, size = min(first + lane, len(states) - 1), clock[_SIZE, lane]
@@ -356,19 +368,19 @@ def _load_states(
             held[i, lane] = 0 < states[row, i] < LOST * size
 
 
-def _mind_gaps(state_count: int, watched: int, clock_at: Any, slopes_at: Any, by_state_at: Any) -> None:
-    """Judge the steps of a model that has gaps. It is compiled apart, so that other models need not wait for it."""
+def _check_gaps(state_count: int, watched: int, clock_at: Any, slopes_at: Any, by_state_at: Any) -> None:
+    """Check the steps of a model that has gaps. It is compiled apart, so that other models need not wait for it."""
     clock = numba.carray(clock_at, (CLOCK_ROWS, LANES))
     slopes = numba.carray(slopes_at, (STAGES, state_count + watched, LANES))
     by_state = numba.carray(by_state_at, (STATE_ARRAYS, state_count, LANES))
-    _survey(slopes, state_count + 1, clock)
-    _judge_by_gaps(clock, by_state[_ERRORS])
+    _scan_gaps(slopes, state_count + 1, clock)
+    _check_error_and_gaps(clock, by_state[_ERRORS])
     _hop(by_state[_Y], slopes, by_state[_FLOORS], by_state[_HELD], clock)
 
 
 def _advance(
     rates: Any,
-    mind_gaps: Any,
+    check_gaps: Any,
     watched: int,
     tolerance: float,
     scenarios: int,
@@ -406,27 +418,27 @@ def _advance(
         _load_states(first, states, inputs, clock, y, p, floor, held)
         rates(y.ctypes, p.ctypes, slopes[0].ctypes)
         while _record(first, y, clock, times, values, states, given_up):
-            _size_steps(clock)
+            _choose_steps(clock)
             if watched > 1:
                 _stop_short(clock)
             for stage in range(1, STAGES):
                 _move_to_stage(stage, y, p, clock, slopes, trial)
                 rates(trial.ctypes, p.ctypes, slopes[stage].ctypes)
-            _measure(y, trial, slopes, floor, clock, tolerance, error)
+            _estimate_error(y, trial, slopes, floor, clock, tolerance, error)
             if watched > 1:
-                mind_gaps(state_count, watched, clock_at, slopes_at, by_state_at)
+                check_gaps(state_count, watched, clock_at, slopes_at, by_state_at)
             else:
-                _judge(clock, error)
+                _check_error(clock, error)
             if watched:
-                _refuse_backward_flows(slopes, state_count, clock)
+                _give_up_negative_flows(slopes, state_count, clock)
             if _is_any_low(y, trial, clock):
-                _hold_up(y, trial, floor, held, clock)
+                _hold_at_floor(y, trial, floor, held, clock)
             _accept(y, trial, slopes, clock)
 
 
 @lru_cache(maxsize=32)
 def compile_rates(source: str) -> Any:
-    """Machine code for the function that source.py writes."""
+    """Compile the function that source.py writes."""
     path = store.source_file(source)
     namespace: dict[str, Any] = {"__name__": __name__, "math": math, "floor": np.floor}
     exec(compile(source, path or "<rates>", "exec"), namespace)
@@ -436,13 +448,13 @@ def compile_rates(source: str) -> Any:
 
 
 @cache
-def compile_mind_gaps() -> Any:
-    return _compile(_mind_gaps, _MIND_GAPS, store.source_file("# gaps"), error_model="numpy")
+def compile_check_gaps() -> Any:
+    return _compile(_check_gaps, _CHECK_GAPS, store.source_file("# gaps"), error_model="numpy")
 
 
 @cache
 def compile_advance() -> Any:
-    functions = [types.ExternalFunctionPointer(signature, get_pointer=int) for signature in (_RATES, _MIND_GAPS)]
+    functions = [types.ExternalFunctionPointer(signature, get_pointer=int) for signature in (_RATES, _CHECK_GAPS)]
     numbers = [types.int64, types.float64, *[types.int64] * 4]
     arrays = [*[_POINTER] * 5, types.CPointer(types.uint8), *[_POINTER] * 4]
     signature = types.void(*functions, *numbers, *arrays)
@@ -450,7 +462,7 @@ def compile_advance() -> Any:
 
 
 def _compile(function: Any, signature: Any, beside: Path | None, **options: Any) -> Any:
-    """Through Numba's cache, in the folder of the file `beside`, if there is one."""
+    """Compile a C function. If there is a file `beside`, Numba caches the code in that file's folder."""
     settings: Any = numba.config
     if settings.DISABLE_JIT:
         raise RuntimeError("NUMBA_DISABLE_JIT is set")

@@ -14,7 +14,12 @@ from hivmodels.toolbox.sweeps.program import Program
 
 #: The arguments of `kernel._advance`. ctypes lets other threads run during the call.
 _ADVANCE = ctypes.CFUNCTYPE(
-    None, *[ctypes.c_void_p] * 2, ctypes.c_int64, ctypes.c_double, *[ctypes.c_int64] * 4, *[ctypes.c_void_p] * 10
+    None,  # it returns nothing
+    *[ctypes.c_void_p] * 2,  # the functions
+    ctypes.c_int64,  # the number of watched rows
+    ctypes.c_double,  # the tolerance
+    *[ctypes.c_int64] * 4,  # the counts
+    *[ctypes.c_void_p] * 10,  # the arrays
 )
 _COMPILING = threading.Lock()
 #: Vector instructions are fastest on rows that start at a multiple of this many bytes.
@@ -22,16 +27,22 @@ _ALIGNMENT = 64
 
 
 def machine_code(source: str, watched: int) -> tuple[Any, Any, Any]:
-    """The kernel, the rates, and the judge of gaps if there are any. One thread compiles, while any others wait."""
-    with _COMPILING:
-        from hivmodels.toolbox.sweeps.kernel import compile_advance, compile_mind_gaps, compile_rates
+    """Return the compiled kernel, the rates, and the check of gaps, which is None if there are no gaps.
 
-        return compile_advance(), compile_rates(source), compile_mind_gaps() if watched > 1 else None
+    One thread compiles, while any others wait.
+    """
+    with _COMPILING:
+        from hivmodels.toolbox.sweeps.kernel import compile_advance, compile_check_gaps, compile_rates
+
+        kernel = compile_advance()
+        rates = compile_rates(source)
+        check_gaps = compile_check_gaps() if watched > 1 else None
+        return kernel, rates, check_gaps
 
 
 @lru_cache(maxsize=32)
 def can_compile(source: str, watched: int) -> bool:
-    """It remembers, so that a failure is tried, and warned of, once for each model."""
+    """Try to compile, and return whether that worked. The answer is cached, so a failure warns once for each model."""
     try:
         return bool(machine_code(source, watched))
     except Exception as error:  # Numba may be missing, disabled or broken, and can then raise anything
@@ -56,7 +67,7 @@ def advance(
     ----------
     program : Program
         Its source defines ``rates(y, p, out)``. Each argument has a row for each quantity and a column for each lane.
-        `p` holds the inputs and then the time. `out` takes the rates of change and then the watched rows. If there are
+        `p` has the inputs and then the time. `out` takes the rates of change and then the watched rows. If there are
         any, the first is the lowest flow between states and the rest are gaps.
     tolerance : float
         The relative error allowed in a step.
@@ -73,7 +84,7 @@ def advance(
     given_up : array of bool, shape (scenarios,)
         Scenarios to skip. Those that cannot be finished are added.
     """
-    kernel, rates, mind_gaps = machine_code(program.source, program.watched)
+    kernel, rates, check_gaps = machine_code(program.source, program.watched)
     scenarios, state_count = states.shape
     addresses = [
         _address(plan, (PLAN_ROWS, scenarios)),
@@ -88,15 +99,17 @@ def advance(
     work = np.empty((sum(rows) + 1, LANES))
     start = work.ctypes.data
     start += -start % _ALIGNMENT
-    addresses += [start + sum(rows[:i]) * work.strides[0] for i in range(len(rows))]
+    for row_count in rows:
+        addresses.append(start)
+        start += row_count * work.strides[0]
     counts = scenarios, state_count, len(inputs), len(times)
-    _ADVANCE(kernel.address)(
-        rates.address, mind_gaps.address if mind_gaps else None, program.watched, tolerance, *counts, *addresses
-    )
+    check_gaps_address = check_gaps.address if check_gaps else None
+    run_kernel = _ADVANCE(kernel.address)
+    run_kernel(rates.address, check_gaps_address, program.watched, tolerance, *counts, *addresses)
 
 
 def _address(array: Array, shape: tuple[int, ...], dtype: type = np.float64) -> int:
-    """Machine code checks nothing, so each array is checked here."""
+    """Return an array's address, after checking its layout, since machine code checks nothing."""
     if array.shape != shape or array.dtype != dtype or not array.flags.carray:
         raise ValueError(f"the kernel needs a contiguous, writable array of {dtype.__name__} with the shape {shape}")
     return int(array.ctypes.data)

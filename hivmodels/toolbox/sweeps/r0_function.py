@@ -1,4 +1,4 @@
-"""R₀ as a function of some parameters: by its formula wherever that applies, and otherwise one setting at a time."""
+"""R₀ as a function of some parameters: by its formula wherever that applies, and otherwise one scenario at a time."""
 
 from contextlib import suppress
 
@@ -12,7 +12,7 @@ from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError
 from hivmodels.solvers.scenarios import Scenarios
 
-_CHUNK = 16_384  # small enough to stay in the processor's cache
+_CHUNK_SIZE = 16_384  # small enough to stay in the processor's cache
 
 
 class R0Function:
@@ -27,21 +27,25 @@ class R0Function:
             self.formulas = r0_with_conditions(self.baseline)
 
     def __call__(self, given: Scenarios) -> tuple[Array, dict[int, str]]:
-        """R₀ for each scenario, and the reason for each that is NaN."""
-        found, failures = np.full(given.count, np.nan), {}
+        """Return R₀ for each scenario, and the reason for each that is NaN."""
+        r0 = np.full(given.count, np.nan)
+        failures = {}
         if self.formulas:
             with suppress(ModelError):
-                for rows, chunk in Scenarios.of(self.baseline.model, given.parameters, {}).chunks(_CHUNK):
-                    found[rows] = self._by_formula(chunk)
-        for row in np.flatnonzero(~np.isfinite(found)).tolist():
+                scenarios = Scenarios.of(self.baseline.model, given.parameters, {})
+                for rows, chunk in scenarios.chunks(_CHUNK_SIZE):
+                    r0[rows] = self._by_formula(chunk)
+        for row in np.flatnonzero(~np.isfinite(r0)).tolist():
             try:
-                found[row] = reproduction_number(given.one(row))
+                r0[row] = reproduction_number(given.one(row))
             except ModelError as error:
-                found[row], failures[row] = np.nan, str(error)
-        return found, failures
+                r0[row] = np.nan
+                failures[row] = str(error)
+        return r0, failures
 
     def _by_formula(self, scenarios: Scenarios) -> Array:
-        results = scenarios.evaluate(self.formulas)
+        """Return R₀ for each scenario in which the formula is valid, and NaN for the others."""
+        results = scenarios.evaluate(self.formulas)  # R₀, and then the conditions, which must not be negative
         valid = scenarios.within_limits() & (results.min(axis=0) >= 0) & (results.max(axis=0) < np.inf)
         if self.zero_is_special:
             for values in scenarios.parameters.values():

@@ -12,7 +12,10 @@ from hivmodels.toolbox.sweeps.sweeps import sweep_r0
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity(Indices, Shown):
-    """By parameter. In `prcc`, `first_order` and `total`, each has a `value` and the `margin` of its 95% interval."""
+    """The sensitivity of an outcome to each parameter.
+
+    In `prcc`, `first_order` and `total`, each parameter has a `value` and the `margin` of its 95% interval.
+    """
 
     ranges: Ranges
     #: The percentage change in R₀ for a rise of 1% in the parameter. Empty for any other outcome.
@@ -21,27 +24,35 @@ class Sensitivity(Indices, Shown):
     _drawn_in = "hivmodels.toolbox.sweeps.figures"
 
     def leaders(self, most: int | None = None) -> list[str]:
-        """The parameters, by decreasing total Sobol index."""
+        """Return the parameters' names, by decreasing total Sobol index.
+
+        Parameters
+        ----------
+        most : int, optional
+            How many to return. The default is all of them.
+        """
         return sorted(self.total, key=lambda name: -self.total[name].value)[:most]
 
 
 def sensitivity(
     model: Model, ranges: Ranges | float = 0.25, outcome: Outcome | None = None, samples: int = 512, seed: int = 0
 ) -> Sensitivity:
-    """Elasticities, PRCC and Sobol indices of R₀, with the parameters drawn uniformly from their `ranges`.
-
-    A number for `ranges` means every parameter, give or take that share of itself. For something other than R₀, give an
-    `outcome`: a function that takes an array for each parameter, as `sweep` does, and returns one number a scenario.
+    """Compute elasticities, PRCC and Sobol indices of R₀, with the parameters drawn uniformly from their `ranges`.
 
     Parameters
     ----------
     model : Model
+        The model, which gives the value of any parameter that has no range.
     ranges : mapping or float
-        From names to their least and greatest values.
+        From names to their least and greatest values. A number means every parameter, give or take that fraction of
+        its value.
     outcome : callable, optional
+        An outcome to study in place of R₀. It takes an array for each parameter, as `sweep` does, and returns one
+        number for each scenario.
     samples : int
         A power of 2. The outcome is found at this many points for each parameter, and some more.
     seed : int
+        The seed for drawing the points. The same seed gives the same result.
 
     Returns
     -------
@@ -50,10 +61,11 @@ def sensitivity(
     Examples
     --------
     >>> model = hivmodels.load("abdulrahman")
-    >>> found = hivmodels.sensitivity(model, {"tau_c": (0, 1), "mu": (0.01, 0.02)}, samples=128)
-    >>> found.leaders()
+    >>> study = hivmodels.sensitivity(model, {"tau_c": (0, 1), "mu": (0.01, 0.02)}, samples=128)
+    >>> study.leaders()
     ['tau_c', 'mu']
     """
     ranges = ranges_around(model, ranges) if isinstance(ranges, int | float) else dict(ranges)
-    found = global_indices(outcome or partial(sweep_r0, model), ranges, samples=samples, seed=seed)
-    return Sensitivity(**vars(found), ranges=ranges, elasticity={} if outcome else elasticities(model))
+    indices = global_indices(outcome or partial(sweep_r0, model), ranges, samples=samples, seed=seed)
+    elasticity = {} if outcome else elasticities(model)
+    return Sensitivity(**vars(indices), ranges=ranges, elasticity=elasticity)

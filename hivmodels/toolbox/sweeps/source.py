@@ -17,9 +17,9 @@ _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(11))
 
 
 def write_rates(rows: Sequence[Expr], states: Sequence[Symbol], inputs: Sequence[Symbol], time: Symbol) -> str:
-    """`rates(y, p, out)`, which finds the rows in every lane. It needs `math` and NumPy's `floor`.
+    """Write `rates(y, p, out)`, which evaluates the rows in every lane. It needs `math` and NumPy's `floor`.
 
-    The source holds only array entries and numbers, never a user's names or text.
+    The source contains only array entries and numbers, never a user's names or text.
     """
     entries = {name: Symbol(_entry("y", i)) for i, name in enumerate(states)}
     entries |= {name: Symbol(_entry("p", i)) for i, name in enumerate([*inputs, time])}
@@ -29,14 +29,17 @@ def write_rates(rows: Sequence[Expr], states: Sequence[Symbol], inputs: Sequence
     entries |= {name: Symbol(f"wave{i}") for i, name in enumerate(names.values())}
     lines = []
     for wave, name in names.items():
-        lines += _assignments(["angle"], replaced(wave.args, names), entries)
-        lines += _wave(entries[name].name, is_cosine=isinstance(wave, sympy.cos))
-    lines += _assignments([_entry("out", i) for i in range(len(rows))], replaced(rows, names), entries)
-    return f"def rates(y, p, out):\n    for lane in range({LANES}):" + "".join(f"\n        {line}" for line in lines)
+        lines += _write_assignments(["angle"], replace_parts(wave.args, names), entries)
+        lines += _write_wave(entries[name].name, is_cosine=isinstance(wave, sympy.cos))
+    targets = [_entry("out", i) for i in range(len(rows))]
+    lines += _write_assignments(targets, replace_parts(rows, names), entries)
+    header = f"def rates(y, p, out):\n    for lane in range({LANES}):"
+    body = "".join(f"\n        {line}" for line in lines)
+    return header + body
 
 
-def replaced(expressions: Sequence[Expr], parts: dict[Expr, Expr]) -> list[Expr]:
-    """With whole parts replaced. SymPy's `xreplace` would try to simplify each min and max."""
+def replace_parts(expressions: Sequence[Expr], parts: dict[Expr, Expr]) -> list[Expr]:
+    """Replace whole subexpressions, as `parts` directs. SymPy's `xreplace` would try to simplify each min and max."""
     written = dict(parts)
     for node in nodes(*expressions):
         if node not in written and any(part in written for part in node.args):
@@ -48,14 +51,17 @@ def _entry(array: str, row: int) -> str:
     return f"{array}[{row * LANES} + lane]"
 
 
-def _assignments(targets: Sequence[str], formulas: Sequence[Expr], entries: dict[Symbol, Symbol]) -> list[str]:
+def _write_assignments(targets: Sequence[str], formulas: Sequence[Expr], entries: dict[Symbol, Symbol]) -> list[str]:
+    """Write lines that assign each formula to its target, with common subexpressions computed first."""
     shared, results = in_steps(formulas, entries)
     pairs = [*shared, *zip(targets, results, strict=True)]
     return [f"{name} = {sympy.pycode(sympy.nfloat(value, 17))}" for name, value in pairs]
 
 
-def _wave(name: str, is_cosine: bool) -> list[str]:
-    """The sine or cosine of `angle`. The C library would take one lane at a time, and most of a seasonal model's work.
+def _write_wave(name: str, is_cosine: bool) -> list[str]:
+    """Write lines that set `name` to the sine or cosine of `angle`.
+
+    The C library would take one lane at a time, and that would be most of a seasonal model's work.
 
     With n whole, sin(x) = (−1)ⁿ sin(x − nπ) and cos(x) = (−1)ⁿ sin(x − (n − ½)π).
     """

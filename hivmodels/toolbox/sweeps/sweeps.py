@@ -26,12 +26,11 @@ from hivmodels.solvers.simulation import checked_times, new_array, solve
 from hivmodels.toolbox.sweeps.compiled import is_compiled, solve_compiled
 from hivmodels.toolbox.sweeps.layout import LANES
 
-#: A task holds at most this many scenarios, and at most about this many numbers.
-_TASK_SCENARIOS = 500
-_TASK_NUMBERS = 1_000_000
+_MAX_TASK_SCENARIOS = 500
+_MAX_TASK_NUMBERS = 1_000_000  # in a task's result, roughly
 _SECONDS_BEFORE_BAR = 2
 # LSODA's wrapper changes the process's warning filters, and holds the interpreter anyway.
-_ONE_AT_A_TIME = threading.Lock()
+_LSODA_LOCK = threading.Lock()
 
 #: The values; and by scenario, the causes of failure and the reasons for doubt.
 Solved = tuple[Array, dict[int, str], dict[int, str]]
@@ -39,7 +38,10 @@ Solved = tuple[Array, dict[int, str], dict[int, str]]
 
 @dataclass(frozen=True, eq=False)
 class Sweep(Shown):
-    """`values` is indexed by scenario, time and state. A failed scenario is all NaN, and `failures` says why."""
+    """The solutions for many scenarios.
+
+    `values` is indexed by scenario, time and state. A failed scenario is all NaN, and `failures` says why.
+    """
 
     model: Model
     times: Array
@@ -51,14 +53,20 @@ class Sweep(Shown):
 
     def __getitem__(self, name: str) -> Array:
         check_output(self.model, name)
-        return outputs(self._settings, name, self.times, self.values)
+        return outputs(self._all_scenarios, name, self.times, self.values)
 
     @property
-    def _settings(self) -> Scenarios:
+    def _all_scenarios(self) -> Scenarios:
         return self._scenarios or Scenarios(self.model, {}, {}, len(self.values))
 
     def to_dataframe(self, *outputs: str) -> Any:
-        """As for one run, indexed by scenario and time. Name the swept parameters to have them as columns."""
+        """Return a pandas table indexed by scenario and time, with a column for each state.
+
+        Parameters
+        ----------
+        *outputs : str
+            The names of further columns, such as the swept parameters, definitions or "incidence".
+        """
         import pandas
 
         rows = pandas.MultiIndex.from_product([np.arange(len(self.values)), self.times], names=["scenario", "t"])
@@ -66,8 +74,8 @@ class Sweep(Shown):
 
     @property
     def prevalence(self) -> Array:
-        """The infected share, by scenario and time. `runs[name]` gives a state or a definition in the same way."""
-        return prevalences(self._settings, self.times, self.values)
+        """The proportion infected, by scenario and time. `runs[name]` gives a state or a definition in the same way."""
+        return prevalences(self._all_scenarios, self.times, self.values)
 
 
 def sweep(
@@ -79,22 +87,24 @@ def sweep(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Sweep:
-    """Solve from time 0 for each scenario: entry i of every array makes scenario i, and a number serves them all.
+    """Solve the model from time 0 for each of many scenarios.
 
-    The work goes to `executor`, such as a Dask client's, or else to a thread for each core. A sweep that takes more
-    than two seconds shows a progress bar, unless `progress` is false.
+    Entry i of every array makes scenario i, and a single number serves every scenario.
 
     Parameters
     ----------
     model : Model
+        The model, which gives every value that is not swept.
     parameters : mapping
-        From names to arrays of one length, or to numbers.
+        From parameters' names to arrays of one length, or to numbers.
     times : array_like
-        Increasing, and not negative.
+        The times at which to report the solutions. They must be increasing, and not negative.
     initial : mapping, optional
-        The same for the states' starts.
+        From states' names to their initial values, as arrays of that same length or as numbers.
     executor : concurrent.futures.Executor, optional
+        Where to run the work, such as a Dask client's executor. The default is a thread for each core.
     progress : bool
+        Whether to show a progress bar if the sweep takes more than two seconds.
 
     Returns
     -------
@@ -108,46 +118,52 @@ def sweep(
     >>> runs.values.shape
     (3, 2, 8)
     """
-    grid, scenarios = checked_times(times), Scenarios.of(model, parameters, initial or {})
+    grid = checked_times(times)
+    scenarios = Scenarios.of(model, parameters, initial or {})
     values = new_array(scenarios.count, len(grid), len(model.states))
     failures: dict[int, str] = {}
     doubts: dict[int, str] = {}
-    size = int(np.clip(_TASK_NUMBERS // (len(grid) * len(model.states)), 1, _TASK_SCENARIOS))
-    size = min(LANES * math.ceil(size / LANES), _TASK_SCENARIOS)  # so that no lane of the kernel stands idle
+    size = int(np.clip(_MAX_TASK_NUMBERS // (len(grid) * len(model.states)), 1, _MAX_TASK_SCENARIOS))
+    size = min(LANES * math.ceil(size / LANES), _MAX_TASK_SCENARIOS)  # so that no lane of the kernel stands idle
     if executor is None:
         is_compiled(scenarios.model)  # once now, and not in each thread
-    unsigned = [i for i, name in enumerate(model.states) if model.note(name).min >= 0]
-    cores, lowest = os.cpu_count() or 1, np.zeros(scenarios.count)
+    non_negative = [i for i, name in enumerate(model.states) if model.note(name).min >= 0]
+    lowest = np.zeros(scenarios.count)  # each scenario's most negative value, among the states that should have none
+    cores = os.cpu_count() or 1
     with (
         nullcontext(executor) if executor else ThreadPoolExecutor(cores) as pool,
         tqdm(total=scenarios.count, unit=" scenarios", delay=_SECONDS_BEFORE_BAR, disable=not progress) as bar,
     ):
-        local = isinstance(pool, ThreadPoolExecutor)  # threads write straight into the result
+        uses_threads = isinstance(pool, ThreadPoolExecutor)  # threads write straight into the result
         tasks = (
-            (rows, pool.submit(solve_all, chunk, grid, values[rows] if local else None))
+            (rows, pool.submit(solve_all, chunk, grid, values[rows] if uses_threads else None))
             for rows, chunk in scenarios.chunks(size)
         )
-        for rows, (solved, failed, doubted) in _in_order(tasks, ahead=2 * cores if local else 256):
-            if not local:
+        max_pending = 2 * cores if uses_threads else 256
+        for rows, (solved, failed, doubted) in _results_in_order(tasks, max_pending):
+            if not uses_threads:
                 values[rows] = solved
             failures |= {rows.start + row: cause for row, cause in failed.items()}
             doubts |= {rows.start + row: cause for row, cause in doubted.items()}
-            checked = solved if len(unsigned) == len(model.states) else solved[:, :, unsigned]
+            checked = solved if len(non_negative) == len(model.states) else solved[:, :, non_negative]
             lowest[rows] = checked.min(axis=(1, 2), initial=0)
             bar.update(rows.stop - rows.start)
     _warn(failures, scenarios.count, FailedScenarioWarning)
     _warn(doubts, scenarios.count, AccuracyWarning)
-    if (negative := np.flatnonzero(lowest < 0)).size:
+    negative = np.flatnonzero(lowest < 0)
+    if negative.size:
         message = f"a state goes negative in {negative.size} of the scenarios, first in scenario {negative[0]}"
         warnings.warn(message, NegativeStateWarning, stacklevel=2)
     return Sweep(model, grid, values, failures, scenarios)
 
 
-def _in_order(tasks: Iterator[tuple[slice, "Future[Solved]"]], ahead: int) -> Iterator[tuple[slice, Solved]]:
-    """Results as they come, with a bounded number of tasks in flight, so that memory stays flat."""
+def _results_in_order(
+    tasks: Iterator[tuple[slice, "Future[Solved]"]], max_pending: int
+) -> Iterator[tuple[slice, Solved]]:
+    """Yield the tasks' results in order. Only `max_pending` tasks are submitted ahead, which limits the memory used."""
     waiting: deque[tuple[slice, Future[Solved]]] = deque()
     try:
-        waiting.extend(islice(tasks, ahead))
+        waiting.extend(islice(tasks, max_pending))
         while waiting:
             rows, future = waiting.popleft()
             waiting.extend(islice(tasks, 1))
@@ -158,6 +174,7 @@ def _in_order(tasks: Iterator[tuple[slice, "Future[Solved]"]], ahead: int) -> It
 
 
 def _warn(causes: Mapping[int, str], count: int, category: type[Warning]) -> None:
+    """Give one warning for all the scenarios in `causes`, quoting the first."""
     if causes:
         row, cause = next(iter(causes.items()))
         trouble = "failed, and are NaN" if category is FailedScenarioWarning else "may be inaccurate"
@@ -166,28 +183,35 @@ def _warn(causes: Mapping[int, str], count: int, category: type[Warning]) -> Non
 
 
 def solve_all(scenarios: Scenarios, grid: Array, values: Array | None = None) -> Solved:
-    """On this thread: by the compiled solver, and then by LSODA for whatever that gives up."""
+    """Solve the scenarios on this thread: by the compiled solver, and then by LSODA for any that it gives up."""
     if values is None:
         values = np.empty((scenarios.count, len(grid), len(scenarios.model.states)))
     given_up = solve_compiled(scenarios, grid, values)
-    failures, doubts = {}, {}
+    failures = {}
+    doubts = {}
     for row in np.flatnonzero(given_up).tolist():
         try:
-            with _ONE_AT_A_TIME:
-                values[row], doubts[row] = solve(scenarios.one(row), grid)
+            with _LSODA_LOCK:
+                values[row], doubt = solve(scenarios.one(row), grid)
+            if doubt:
+                doubts[row] = doubt
         except ModelError as error:
-            values[row], failures[row] = np.nan, str(error)
-    return values, failures, {row: doubt for row, doubt in doubts.items() if doubt}
+            values[row] = np.nan
+            failures[row] = str(error)
+    return values, failures, doubts
 
 
 def sweep_r0(model: Model, parameters: Mapping[str, ArrayLike]) -> Array:
-    """R₀ for each scenario, NaN where it has no meaning. Without a closed form, each takes some milliseconds.
+    """Compute R₀ for each scenario, or NaN where it has no meaning.
+
+    If R₀ has no closed form, each scenario takes some milliseconds.
 
     Parameters
     ----------
     model : Model
+        The model, which gives every value that is not swept.
     parameters : mapping
-        From names to arrays of one length, or to numbers.
+        From parameters' names to arrays of one length, or to numbers.
 
     Returns
     -------
@@ -201,7 +225,8 @@ def sweep_r0(model: Model, parameters: Mapping[str, ArrayLike]) -> Array:
     """
     from hivmodels.toolbox.sweeps.r0_function import R0Function  # it needs SciPy, which `sweep` should not wait for
 
-    given = Scenarios.of(model, parameters, {})
-    found, failures = R0Function(given)(given)
-    _warn(failures, given.count, FailedScenarioWarning)
-    return found
+    scenarios = Scenarios.of(model, parameters, {})
+    r0_function = R0Function(scenarios)
+    r0, failures = r0_function(scenarios)
+    _warn(failures, scenarios.count, FailedScenarioWarning)
+    return r0
