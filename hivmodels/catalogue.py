@@ -29,13 +29,12 @@ def model_files() -> dict[str, Path]:
 def load(source: str | os.PathLike[str], infected: str | Sequence[str] | None = None) -> Model:
     """The bundled model of this name, or the model in this model file or SBML file.
 
-    `infected` names the infected states, as a list or as "E,I", in place of any that the model has.
-
     Parameters
     ----------
     source : str or path
         Such as "udoo", "model.toml" or "model.xml".
     infected : str or list of str, optional
+        The infected states, as a list or as "E,I", in place of any that the model has.
 
     Returns
     -------
@@ -71,7 +70,8 @@ def is_sbml(source: str | os.PathLike[str]) -> bool:
         return True
     if os.path.isfile(source):  # a pipe can be read only once
         with suppress(OSError), open(source, "rb") as file:
-            return file.read(1000).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
+            start = file.read(1000).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")  # byte-order marks and white space
+            return start.startswith(b"<")
     return False
 
 

@@ -20,6 +20,7 @@ def table(rows: Sequence[Mapping[str, object]]) -> Html:
     Parameters
     ----------
     rows : list of mappings
+        Each from headings to cells. A missing cell is left blank.
 
     Returns
     -------
@@ -33,11 +34,14 @@ def table(rows: Sequence[Mapping[str, object]]) -> Html:
     True
     """
     header = list(dict.fromkeys(key for row in rows for key in row))
-    return markup.table(header, [[row.get(key, "") for key in header] for row in rows])
+    cells = []
+    for row in rows:
+        cells.append([row.get(key, "") for key in header])
+    return markup.table(header, cells)
 
 
 def equations(sides: Mapping[str, sympy.Expr | sympy.Matrix]) -> Maths:
-    r"""Typeset, one under another. Each key is a left side, in LaTeX.
+    r"""Typeset equations, one under another. Each key is a left side, in LaTeX.
 
     Parameters
     ----------
@@ -63,6 +67,7 @@ def source(function: Callable[..., Any]) -> Html:
     Parameters
     ----------
     function : callable
+        A function written in Python.
 
     Returns
     -------
@@ -74,7 +79,8 @@ def source(function: Callable[..., Any]) -> Html:
     >>> "def simulate" in hivmodels.notebook.source(hivmodels.simulate)
     True
     """
-    name, code = escape(f"{function.__module__}.{function.__name__}"), escape(inspect.getsource(function))
+    name = escape(f"{function.__module__}.{function.__name__}")
+    code = escape(inspect.getsource(function))
     return Html(
         f'<details class="source"><summary>The code of <code>{name}</code></summary><pre>{code}</pre></details>'
     )

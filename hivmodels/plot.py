@@ -35,12 +35,14 @@ __all__ = [
 
 
 def infected(runs: Trajectory | Mapping[str, Trajectory], scale: str = "linear", *, ax: OwnAxes = None) -> Figure:
-    """The number infected beside the prevalence, for one run or for several by label. `scale` may be "log".
+    """The number infected beside the prevalence, for one run or for several by label.
 
     Parameters
     ----------
     runs : Trajectory, or a mapping from labels to them
+        Results of `simulate`.
     scale : "linear" or "log"
+        The scale of the vertical axes.
     ax : Axes, optional
         Axes of your own to draw in, one for each panel.
 
@@ -63,6 +65,7 @@ def bifurcation(*analyses: Analysis, r0_name: str = "R_0", ax: OwnAxes = None) -
     Parameters
     ----------
     *analyses : Analysis
+        Each made with `vary`.
     r0_name : str
         What the labels call R₀, such as "R_C".
     ax : Axes, optional
@@ -77,10 +80,10 @@ def bifurcation(*analyses: Analysis, r0_name: str = "R_0", ax: OwnAxes = None) -
     >>> model = hivmodels.load("abdulrahman")
     >>> figure = hivmodels.plot.bifurcation(hivmodels.analyse(model, vary="tau_c"))
     """
-    found = [analysis.bifurcation for analysis in analyses if analysis.bifurcation]
-    if not found or len(found) < len(analyses):
+    bifurcations = [analysis.bifurcation for analysis in analyses if analysis.bifurcation]
+    if not bifurcations or len(bifurcations) < len(analyses):
         raise ModelError('a bifurcation diagram needs a parameter to vary, as in analyse(model, vary="beta")')
-    return plots.plot_bifurcation(*found, r0_name=r0_name, ax=ax)
+    return plots.plot_bifurcation(*bifurcations, r0_name=r0_name, ax=ax)
 
 
 def sensitivity(found: "Sensitivity", most: int = 10, *, ax: OwnAxes = None) -> Figure:
@@ -89,6 +92,7 @@ def sensitivity(found: "Sensitivity", most: int = 10, *, ax: OwnAxes = None) -> 
     Parameters
     ----------
     found : Sensitivity
+        A result of `hivmodels.sensitivity`.
     most : int
         The number of parameters to show.
     ax : Axes, optional
@@ -114,6 +118,7 @@ def fit(found: "Fit", *, ax: OwnAxes = None) -> Figure:
     Parameters
     ----------
     found : Fit
+        A result of `hivmodels.fit`.
     ax : Axes, optional
         Axes of your own to draw in, one for each panel.
 
@@ -124,8 +129,8 @@ def fit(found: "Fit", *, ax: OwnAxes = None) -> Figure:
     Examples
     --------
     >>> decay = hivmodels.define(parameters={"k": 1}, initial={"V": 1000}, equations={"V": "-k*V"})
-    >>> found = hivmodels.fit(decay, {"t": [1, 2, 4], "V": [620, 350, 140]}, "k", "poisson")
-    >>> figure = hivmodels.plot.fit(found)
+    >>> result = hivmodels.fit(decay, {"t": [1, 2, 4], "V": [620, 350, 140]}, "k", "poisson")
+    >>> figure = hivmodels.plot.fit(result)
     """
     from hivmodels.toolbox.fitting.figures import plot_fit
 
@@ -138,7 +143,7 @@ def profiles(found: "Fit", *, ax: OwnAxes = None) -> Figure:
     Parameters
     ----------
     found : Fit
-        Made with profiles.
+        A result of `hivmodels.fit`, made with profiles.
     ax : Axes, optional
         Axes of your own to draw in, one for each panel.
 
@@ -149,8 +154,8 @@ def profiles(found: "Fit", *, ax: OwnAxes = None) -> Figure:
     Examples
     --------
     >>> decay = hivmodels.define(parameters={"k": 1}, initial={"V": 1000}, equations={"V": "-k*V"})
-    >>> found = hivmodels.fit(decay, {"t": [1, 2, 4], "V": [620, 350, 140]}, "k", "poisson")
-    >>> figure = hivmodels.plot.profiles(found)
+    >>> result = hivmodels.fit(decay, {"t": [1, 2, 4], "V": [620, 350, 140]}, "k", "poisson")
+    >>> figure = hivmodels.plot.profiles(result)
     """
     from hivmodels.toolbox.fitting.figures import plot_profiles
 

@@ -20,11 +20,11 @@ from hivmodels.exact.balls import BITS, between, enclose, is_nonzero, parameter_
 from hivmodels.exact.verdicts import Verdict
 from hivmodels.syntax.notation import plain_name
 
-_MOST_STATES = 60
+MAX_STATES = 60  # for a proof in ball arithmetic
 
 
 def check_bifurcation(file: Baseline, claimed: str, parameter: str) -> Finding:
-    """If `parameter` is empty, the one that drives transmission is varied."""
+    """Check a claimed direction. If `parameter` is empty, the one that drives transmission is varied."""
     parameter = parameter or transmission_parameter(file)
     baseline = with_free_parameter(file, parameter)
     threshold = threshold_value(baseline, parameter)
@@ -35,7 +35,7 @@ def check_bifurcation(file: Baseline, claimed: str, parameter: str) -> Finding:
     if direction == "degenerate":
         return Finding("undetermined", "sampled", f"{evidence}: the coefficient a does not decide it.")
 
-    certain = _certain_direction(critical, parameter)
+    certain = _certify_direction(critical, parameter)
     if certain not in (None, direction):
         return Finding("undetermined", "sampled", f"{evidence} in floating point, but not in exact arithmetic.")
     evidence += f": a = {a:.6g}. At other values it may differ."
@@ -44,19 +44,19 @@ def check_bifurcation(file: Baseline, claimed: str, parameter: str) -> Finding:
 
 
 @precise(BITS)
-def _certain_direction(critical: Baseline, parameter: str) -> str | None:
-    """The direction, in ball arithmetic over an interval that is shown to hold the threshold; or None."""
+def _certify_direction(critical: Baseline, parameter: str) -> str | None:
+    """The direction, in ball arithmetic over an interval that is shown to contain the threshold; or None."""
     model = critical.model
     readings = Readings(critical)
     ends = [model.values[parameter] * (1 + side * 1e-10) for side in (-1, 1)]
     formulas = readings.state_formula(OWN)
-    if formulas is None or len(model.states) > _MOST_STATES:
+    if formulas is None or len(model.states) > MAX_STATES:
         return None
     with suppress(ModelError, UndefinedError):
         before, after = (readings.enclosure(OWN, critical.set(**{parameter: end})) for end in ends)
         if before is None or after is None or not (before - 1) * (after - 1) < 0:
             return None
-        # R₀ − 1 certainly changes sign between the ends, so what holds across the interval holds at the threshold.
+        # R₀ − 1 certainly changes sign between the ends, so the threshold lies in this interval.
         point = parameter_balls(model) | {parameter: between(*ends) * arb(1, 1e-15)}
         point |= {symbol.name: enclose(value, point) for symbol, value in formulas.items()}
         jacobian = enclosed_slopes(model, list(model.rhs.values()), point, model.states)
@@ -78,14 +78,17 @@ def _enclosed_null_vectors(critical: Baseline, jacobian: Array) -> tuple[Array, 
     infected = infected_mask(model)
     approximate = null_vectors(critical.steady_states(), critical.jacobian)
     assert approximate is not None
-    v, w = (vector[infected] for vector in approximate)
+    v, w = (vector[infected] for vector in approximate)  # the left one and the right one
     block = jacobian[np.ix_(infected, infected)]
-    last = np.eye(len(v) + 1)[-1]
-    left, right = np.zeros((2, len(infected)), dtype=object)
-    left[infected] = solve_in_balls(np.block([[block.T, v[:, None]], [w, 0]]), last)[:-1]
-    right[infected] = solve_in_balls(np.block([[block, w[:, None]], [v, 0]]), last)[:-1]
+    right_side = np.eye(len(v) + 1)[-1]  # (0, …, 0, 1)
+    left = np.zeros(len(infected), dtype=object)
+    right = np.zeros(len(infected), dtype=object)
+    left[infected] = solve_in_balls(np.block([[block.T, v[:, None]], [w, 0]]), right_side)[:-1]
+    right[infected] = solve_in_balls(np.block([[block, w[:, None]], [v, 0]]), right_side)[:-1]
+
+    # The uninfected entries of the right null vector follow from the infected ones.
     regular = jacobian.copy()
-    for group in conserved_groups(model):  # one equation of a conserved population gives way to its total
+    for group in conserved_groups(model):  # a conserved population's total replaces one of its equations
         members = np.isin(model.states, group)
         largest_uninfected = np.argmax(np.where(members & ~infected, 1 + critical.rest, 0))
         regular[largest_uninfected] = members.astype(int).tolist()

@@ -24,43 +24,47 @@ from hivmodels.syntax.notation import plain_name
 from hivmodels.syntax.switches import Switch
 
 R0_NAMES = ("R0", "R_0")
-_MOST_SAMPLES = 12
-_FEWEST_MATCHES = 3
-_FEWEST_PEOPLE = 10
+MAX_SAMPLES = 12
+MAX_SAMPLES_TO_REFUTE = 200  # where a counterexample is known to exist
+MAX_SMALL_MODEL_STATES = 60  # a larger model gets only MIN_MATCHES samples
+MIN_MATCHES = 3  # samples that must agree, for a verdict without a proof
+MIN_POPULATION = 10  # below this, the states are not taken to be numbers of people
 _WORST_TO_BEST = ("false", "undetermined", "holds")
 
 
 def check_equilibrium(file: Baseline, claim: StateClaim, papers_r0: Sequence[Quantity]) -> Finding:
-    """`papers_r0` is what the same paper says that R₀ is."""
+    """Check a claimed equilibrium. `papers_r0` is what the same paper says that R₀ is."""
     absent = [name for name in claim.states if name not in file.model.states]
     if absent:
         raise AnalysisError(f"{absent[0]} is a running total, and has no equilibrium value")
     finding = _check(file, claim, papers_r0)
     if file.scale == "proportions":
         return replace(finding, evidence=f"{finding.evidence} The model is analysed in proportions.")
-    if finding.verdict != "holds" and scaling_groups(file.given):  # then shares obey equations of their own
-        as_shares = _check(Baseline.of(in_proportions(file.given)), claim, papers_r0)
-        if as_shares.verdict == "holds":
-            return replace(as_shares, evidence=f"{as_shares.evidence} This reads the states as shares.")
+    if finding.verdict != "holds" and scaling_groups(file.given):  # then proportions have their own equations
+        as_proportions = _check(Baseline.of(in_proportions(file.given)), claim, papers_r0)
+        if as_proportions.verdict == "holds":
+            return replace(as_proportions, evidence=f"{as_proportions.evidence} This reads the states as shares.")
     return finding
 
 
 def _check(file: Baseline, claim: StateClaim, papers_r0: Sequence[Quantity]) -> Finding:
-    """A number belongs to the file's values, while a formula, and a zero beside one, should hold at all values."""
+    """Check the numbers at the file's values, and the formulas, with any zero beside them, at all values."""
     numbers = [name for name, quantity in claim.states.items() if quantity.is_number and quantity.expression != 0]
     general = {name: quantity for name, quantity in claim.states.items() if name not in numbers}
     has_formulas = not all(quantity.is_number for quantity in general.values())
-    mentioned = {symbol for quantity in claim.states.values() for symbol in quantity.expression.free_symbols}
+    mentioned: set[Symbol] = set()
+    for quantity in claim.states.values():
+        mentioned |= quantity.expression.free_symbols
     settings = Settings(file, mentioned)
     findings = []
     for r0, meaning in _meanings_of_r0(settings, claim, papers_r0):
         parts = []
         if numbers:
-            rounded = StateClaim(_in_whole_people(file, claim), claim.endemic).substituted(r0)
-            parts.append(_at_the_files_values(file, rounded))
+            rounded = StateClaim(_round_to_whole_people(file, claim), claim.endemic).substituted(r0)
+            parts.append(_check_at_file_values(file, rounded))
         if has_formulas or not numbers:
             formulas = StateClaim(general, claim.endemic).substituted(r0).substituted(settings.ties)
-            parts.append(_for_all_values(settings, formulas))
+            parts.append(_check_for_all_values(settings, formulas))
         weakest = min(parts, key=lambda part: (_rank(part), part.strength == "identity"))
         findings.append(replace(weakest, evidence=weakest.evidence + meaning))
         if weakest.verdict == "holds":
@@ -68,15 +72,16 @@ def _check(file: Baseline, claim: StateClaim, papers_r0: Sequence[Quantity]) -> 
     return max(findings, key=_rank)  # the paper gets the meaning of R0 that suits it best
 
 
-def _in_whole_people(file: Baseline, claim: StateClaim) -> dict[str, Quantity]:
-    """Where the states count people, a whole number is a rounded one, however small. A share of 0 or 1 is exact."""
-    if file.scale == "proportions" or max(file.rest.sum(), *file.given.initial_values.values()) < _FEWEST_PEOPLE:
+def _round_to_whole_people(file: Baseline, claim: StateClaim) -> dict[str, Quantity]:
+    """Treat a whole number of people as a rounded one, however small. A proportion of 0 or 1 stays exact."""
+    if file.scale == "proportions" or max(file.rest.sum(), *file.given.initial_values.values()) < MIN_POPULATION:
         return dict(claim.states)
     exact = () if claim.endemic else file.model.infected
-    return {
-        name: replace(x, rounding=0.5) if x.expression.is_Integer and not x.rounding and name not in exact else x
-        for name, x in claim.states.items()
-    }
+    states = dict(claim.states)
+    for name, quantity in claim.states.items():
+        if quantity.expression.is_Integer and not quantity.rounding and name not in exact:
+            states[name] = replace(quantity, rounding=0.5)
+    return states
 
 
 def _rank(finding: Finding) -> int:
@@ -117,24 +122,25 @@ def _likely_readings(readings: Readings, file: Baseline, numbers: Sequence[Quant
     return [reading for reading in matching if reading is not None] or usual[:8]
 
 
-def _at_the_files_values(file: Baseline, claim: StateClaim) -> Finding:
-    if claim.witness(file) is not None:
+def _check_at_file_values(file: Baseline, claim: StateClaim) -> Finding:
+    if claim.matching_equilibrium(file) is not None:
         return Finding("holds", "sampled", "An equilibrium agrees with the claim to the digits given.")
 
-    cause = claim.residual(file) or claim.missing_from_the_list(file)
+    cause = claim.refute_by_residual(file) or claim.refute_by_exact_count(file)
     if cause is not None:
         return Finding("false", "certificate", f"At the file's values, {cause}")
 
-    return _undecided(claim.nearest(file))
+    return _undecided(claim.describe_nearest(file))
 
 
-def _for_all_values(settings: Settings, claim: StateClaim) -> Finding:
+def _check_for_all_values(settings: Settings, claim: StateClaim) -> Finding:
     model = settings.centre.model
     if claim.endemic and all(name in claim.states and claim.states[name].expression == 0 for name in model.infected):
         return Finding("false", "certificate", "Nobody is infected in the claimed state, so it is not endemic.")
 
     # Try to prove it. A point at which it is an equilibrium of the right kind shows how to fill in the other states.
-    samples = list(claim.worth_trying(settings, _MOST_SAMPLES if len(model.states) <= 60 else _FEWEST_MATCHES))
+    sample_count = MAX_SAMPLES if len(model.states) <= MAX_SMALL_MODEL_STATES else MIN_MATCHES
+    samples = list(claim.comparable_samples(settings, sample_count))
     proved = _is_proved(settings, claim, samples)
     is_whole = claim.is_whole(model)
     if proved:
@@ -144,41 +150,41 @@ def _for_all_values(settings: Settings, claim: StateClaim) -> Finding:
 
     # Try to refute it. A whole state is put into the equations; part of one is sought among all their solutions.
     is_known_wrong = is_whole and proved is False  # then a counterexample exists, and is worth a longer search
-    to_try = islice(settings.samples(), 200) if is_known_wrong else samples
+    to_try = islice(settings.samples(), MAX_SAMPLES_TO_REFUTE) if is_known_wrong else samples
     unexplained = 0
     for at in to_try:
-        if not is_whole and proved is None and claim.witness(at) is not None:
+        if not is_whole and proved is None and claim.matching_equilibrium(at) is not None:
             continue
-        cause = claim.residual(at) or claim.has_no_solution(at)
+        cause = claim.refute_by_residual(at) or claim.refute_by_solving(at)
         if cause is not None:
             evidence = f"{settings.where(at)}, {cause}"
-            if _has_switches(model) and claim.witness(samples[0]) is not None:
+            if _has_switches(model) and claim.matching_equilibrium(samples[0]) is not None:
                 evidence += " At the file's values it is right, so the paper may mean one side of the min or max only."
                 return Finding("undetermined", "certificate", evidence)
             return Finding("false", "certificate", evidence)
         unexplained += 1
 
-    # Samples may speak for it only where no exact comparison could be made. A strain need not persist at every one.
+    # Samples count as evidence only where no exact comparison could be made. A strain need not persist at every one.
     matches = len(samples) - unexplained
     may_be_absent = len(settings.centre.next_generation.strains()) > 1
-    if proved is None and matches >= _FEWEST_MATCHES and (may_be_absent or not unexplained):
+    if proved is None and matches >= MIN_MATCHES and (may_be_absent or not unexplained):
         evidence = (
             f"An equilibrium agrees with the claim at {matches} settings (seed 0). That is evidence, and not proof."
         )
         return Finding("holds", "sampled", evidence + settings.proviso)
 
-    name = claim.always_negative(settings)
+    name = claim.always_negative_state(settings)
     if name is not None:
         return Finding("false", "identity", f"The claimed {plain_name(name)} is negative for all positive values.")
-    return _undecided(claim.nearest(samples[0]) if samples else "")
+    return _undecided(claim.describe_nearest(samples[0]) if samples else "")
 
 
 def _is_proved(settings: Settings, claim: StateClaim, samples: Sequence[Baseline]) -> bool | None:
     """Whether the claim is an identity; None if no exact comparison could be made."""
     for at in samples:
-        witness = claim.witness(at)
-        if witness is not None:
-            return claim.is_identity(settings, at, witness)
+        equilibrium = claim.matching_equilibrium(at)
+        if equilibrium is not None:
+            return claim.is_identity(settings, at, equilibrium)
     return None
 
 

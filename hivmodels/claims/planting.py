@@ -47,7 +47,7 @@ def _alterations(
 
 
 def _differ(first: Expr, second: Expr, rng: random.Random) -> bool | None:
-    """None if either divides by zero."""
+    """Whether two expressions differ at a random point; None if either divides by zero."""
     names = sorted(first.free_symbols | second.free_symbols, key=str)
     point = {name: sympy.Rational(rng.randrange(100, 1000), 1009) for name in names}
     difference = (first.xreplace(point) - second.xreplace(point)).evalf(40)
@@ -63,7 +63,7 @@ def trials(claim: Claim, repeats: int, seed: int = 0) -> Iterator[Trial]:
     forms = {name: read(form) for name, form in claim.printed.items() if name not in wrong and read(form) != 0}
     if not forms:
         return
-    symbols = sorted({symbol for form in forms.values() for symbol in form.free_symbols}, key=str)
+    symbols = sorted(sympy.Tuple(*forms.values()).free_symbols, key=str)
     for kind in KINDS * repeats:
         name = rng.choice(sorted(forms))
         planted = plant(forms[name], kind, symbols, rng)

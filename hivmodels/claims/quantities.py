@@ -30,9 +30,12 @@ class Quantity:
 
     @classmethod
     def read(cls, model: Model, written: object, extra_names: Iterable[str] = ()) -> "Quantity":
+        """Read a number or a formula in the model's names, and in any `extra_names`."""
         states = [name for name in model.states if name not in model.meaning.tallies]
-        formula = as_expression(written, dict.fromkeys((*model.parameters, *model.definitions, *states, *extra_names)))
-        expression = model.inline(formula).xreplace(dict.fromkeys(symbols(model.meaning.tallies), sympy.nan))
+        names = dict.fromkeys((*model.parameters, *model.definitions, *states, *extra_names))
+        formula = as_expression(written, names)
+        undefined_totals = dict.fromkeys(symbols(model.meaning.tallies), sympy.nan)
+        expression = model.inline(formula).xreplace(undefined_totals)
         with suppress(ArithmeticError):  # Decimal raises one for anything but a plain number
             number = Decimal(plain_characters(str(written)))
             last_place = int(number.as_tuple().exponent)
@@ -42,7 +45,7 @@ class Quantity:
         return cls(marked(formula), expression, is_number=not formula.free_symbols)
 
     def agrees(self, value: float, values: Mapping[str, float], floor: float = 0.0) -> bool:
-        """Never true of NaN."""
+        """Whether the quantity, evaluated at `values`, agrees with `value`. NaN agrees with nothing."""
         return abs(evaluate(self.expression, values) - value) <= self.rounding + TOLERANCE * abs(value) + floor
 
     def allowed(self, ball: arb) -> arb:
@@ -50,7 +53,7 @@ class Quantity:
         return ball + arb(0, self.rounding + TOLERANCE * abs(float(ball)))
 
 
-def side_by_side(claimed: float, found: float) -> tuple[str, str]:
-    """Two numbers, with enough digits to tell them apart."""
-    digits = next((n for n in (6, 9, 12) if f"{claimed:.{n}g}" != f"{found:.{n}g}"), 16)
-    return f"{claimed:.{digits}g}", f"{found:.{digits}g}"
+def side_by_side(claimed: float, actual: float) -> tuple[str, str]:
+    """Format two numbers, with enough digits to tell them apart."""
+    digits = next((n for n in (6, 9, 12) if f"{claimed:.{n}g}" != f"{actual:.{n}g}"), 16)
+    return f"{claimed:.{digits}g}", f"{actual:.{digits}g}"

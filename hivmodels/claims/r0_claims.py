@@ -20,7 +20,7 @@ from hivmodels.exact.verdicts import Strength
 from hivmodels.proofs.equality import differ, is_identity
 from hivmodels.syntax.arithmetic import evaluate, substitute
 
-_FEWEST_SAMPLES = 5
+MIN_SAMPLES = 5  # that must agree, for a verdict without a proof
 
 
 def check_r0(file: Baseline, claim: Quantity) -> Finding:
@@ -44,17 +44,20 @@ def _stability_remark(reading: Reading, file: Baseline) -> str:
 
 
 def reading_of_number(readings: Readings, claim: Quantity, candidates: Sequence[Reading]) -> Reading | None:
-    file = readings.baseline
-    return next((reading for reading in candidates if claim.agrees(readings.value(reading, file), {})), None)
+    """The first of the candidates whose value agrees with the claimed number, or None."""
+    for reading in candidates:
+        if claim.agrees(readings.value(reading, readings.baseline), {}):
+            return reading
+    return None
 
 
 def _check_number(file: Baseline, claim: Quantity) -> Finding:
     readings = Readings(file)
-    every = readings.every()
+    all_readings = readings.every()
     claimed = claim.allowed(enclose(claim.expression, {}))
     # Among hundreds of splits, one may give a number of two or three digits by chance.
     is_precise = claim.rounding <= 1e-4 * abs(float(claimed))
-    convincing = [reading for reading in every if is_precise or readings.is_usual(reading)]
+    convincing = [reading for reading in all_readings if is_precise or readings.is_usual(reading)]
 
     reading = reading_of_number(readings, claim, convincing)
     if reading is not None:
@@ -65,16 +68,17 @@ def _check_number(file: Baseline, claim: Quantity) -> Finding:
         )
         return Finding("holds", strength, evidence + _stability_remark(reading, file))
 
-    reading = reading_of_number(readings, claim, [*every, *readings.near_misses()])
+    reading = reading_of_number(readings, claim, [*all_readings, *readings.near_misses()])
     if reading is not None:
         return Finding("undetermined", "sampled", f"R₀ is {file.r0:.6g}. {_may_mean(readings, reading)}")
 
     if not claimed.is_finite():
         return Finding("undetermined", None, "The claim has no real value.")
-    balls = [readings.enclosure(reading, file) for reading in every if math.isfinite(readings.value(reading, file))]
+    defined = (reading for reading in all_readings if math.isfinite(readings.value(reading, file)))
+    balls = [readings.enclosure(reading, file) for reading in defined]
     strength = "certificate" if all(ball is not None and not ball.overlaps(claimed) for ball in balls) else "sampled"
-    theirs, ours = side_by_side(float(claimed), file.r0)
-    evidence = f"At the file's values, the claim gives {theirs}, and {_values_in_words(readings, file, ours)}"
+    claimed_text, r0_text = side_by_side(float(claimed), file.r0)
+    evidence = f"At the file's values, the claim gives {claimed_text}, and {_describe_values(readings, file, r0_text)}"
     return Finding("false", strength, evidence)
 
 
@@ -82,11 +86,11 @@ def _check_formula(file: Baseline, claim: Quantity) -> Finding:
     settings = Settings(file, claim.expression.free_symbols)
     readings = Readings(settings.centre)
     formula = _Formula(substitute(claim.expression, settings.ties), readings, settings)
-    every = readings.every()
+    all_readings = readings.every()
 
     # Try to prove it, under each reading that it agrees with at one typical point.
     outcomes: dict[Reading, bool | None] = {}
-    for reading in every:
+    for reading in all_readings:
         if formula.is_plausible(reading):
             outcomes[reading] = formula.is_identity(reading)
             if outcomes[reading]:
@@ -95,17 +99,18 @@ def _check_formula(file: Baseline, claim: Quantity) -> Finding:
 
     # Try to refute it, with values at which it differs from every reading.
     for at in settings.samples():
-        strength = formula.refutation(every, at)
+        strength = formula.refutation(all_readings, at)
         if strength is not None:
-            return formula.excuse(at) or Finding("false", strength, formula.counterexample(at))
+            return formula.other_interpretation(at) or Finding("false", strength, formula.counterexample(at))
 
-    # Samples may speak for it only where there was no formula to compare it with.
+    # Samples count as evidence only where there was no formula to compare it with.
     for reading, outcome in outcomes.items():
-        gaps = [formula.gap(reading, at) for at in settings.samples() if math.isfinite(readings.value(reading, at))]
-        if outcome is None and len(gaps) >= _FEWEST_SAMPLES and all(gap <= 10 * TOLERANCE for gap in gaps):
+        defined = (at for at in settings.samples() if math.isfinite(readings.value(reading, at)))
+        errors = [formula.relative_error(reading, at) for at in defined]
+        if outcome is None and len(errors) >= MIN_SAMPLES and all(error <= 10 * TOLERANCE for error in errors):
             evidence = (
-                f"The claim equals {_r0_label(readings, reading)} at {len(gaps)} settings (seed 0), some far from the "
-                "file's. There is no exact form to compare it with, so that is evidence, and not proof."
+                f"The claim equals {_r0_label(readings, reading)} at {len(errors)} settings (seed 0), some far from "
+                "the file's. There is no exact form to compare it with, so that is evidence, and not proof."
             )
             return Finding("holds", "sampled", evidence + settings.proviso)
 
@@ -114,10 +119,11 @@ def _check_formula(file: Baseline, claim: Quantity) -> Finding:
     return Finding("undetermined", "sampled", "The claim was not proved, and no counterexample was found (seed 0).")
 
 
-def _values_in_words(readings: Readings, at: Baseline, ours: str) -> str:
+def _describe_values(readings: Readings, at: Baseline, r0_text: str) -> str:
     """R₀, and its other usual readings where they differ."""
-    shown = {f"{at.r0:.6g}": f"{_r0_label(readings, OWN)} is {ours}"}
-    for reading in islice(filter(readings.is_usual, readings.every()), 4):
+    shown = {f"{at.r0:.6g}": f"{_r0_label(readings, OWN)} is {r0_text}"}
+    usual = filter(readings.is_usual, readings.every())
+    for reading in islice(usual, 4):
         value = readings.value(reading, at)
         if math.isfinite(value):
             shown.setdefault(f"{value:.6g}", f"{readings.describe(reading)}, it is {value:.6g}")
@@ -135,58 +141,61 @@ class _Formula:
     def value(self, reading: Reading, at: Baseline) -> float:
         return evaluate(self.expression, at.model.values | self.readings.state(reading, at))
 
-    def gap(self, reading: Reading, at: Baseline) -> float:
+    def relative_error(self, reading: Reading, at: Baseline) -> float:
         """The relative difference, or NaN if either has no value."""
-        theirs, ours = self.value(reading, at), self.readings.value(reading, at)
-        return abs(theirs - ours) / (max(abs(theirs), abs(ours)) or 1.0)
+        claimed = self.value(reading, at)
+        actual = self.readings.value(reading, at)
+        return abs(claimed - actual) / (max(abs(claimed), abs(actual)) or 1.0)
 
     def is_plausible(self, reading: Reading) -> bool:
         """Whether a proof is worth trying: the two agree at a typical point, or a usual reading has no value there."""
         centre = self.settings.centre
         if math.isnan(self.readings.value(reading, centre)):
             return self.readings.is_usual(reading)
-        return self.gap(reading, centre) <= 10 * TOLERANCE
+        return self.relative_error(reading, centre) <= 10 * TOLERANCE
 
     def is_identity(self, reading: Reading) -> bool | None:
-        """None if there is nothing to compare with."""
-        ours = self.readings.formula(reading)
+        """Whether the claim equals this reading for all values; None if the reading has no formula."""
+        r0 = self.readings.formula(reading)
         state = self.readings.state_formula(reading)
-        if ours is None or state is None:
+        if r0 is None or state is None:
             return None
-        return is_identity(ours, substitute(self.expression, state), self.settings.domain)
+        return is_identity(r0, substitute(self.expression, state), self.settings.domain)
 
-    def refutation(self, every: Sequence[Reading], at: Baseline) -> Strength | None:
+    def refutation(self, all_readings: Sequence[Reading], at: Baseline) -> Strength | None:
         """How surely the claim differs here from every reading that has a value; None if it may not."""
         strength: Strength = "certificate"
-        defined = [reading for reading in every if math.isfinite(self.readings.value(reading, at))]
-        if not defined or not all(self.gap(reading, at) > 1e-13 for reading in defined):
+        defined = [reading for reading in all_readings if math.isfinite(self.readings.value(reading, at))]
+        if not defined or not all(self.relative_error(reading, at) > 1e-13 for reading in defined):
             return None
         for reading in defined:
-            ours, point = self.readings.enclosure(reading, at), self.readings.point(reading, at)
-            if ours is None or point is None:
+            r0 = self.readings.enclosure(reading, at)
+            point = self.readings.point(reading, at)
+            if r0 is None or point is None:
                 strength = "sampled"
-                if self.gap(reading, at) < 1e-4:
+                if self.relative_error(reading, at) < 1e-4:
                     return None
-            elif not differ(ours, enclose(self.expression, point)):
+            elif not differ(r0, enclose(self.expression, point)):
                 return None
         return strength
 
     def counterexample(self, at: Baseline) -> str:
-        theirs, ours = side_by_side(self.value(OWN, at), at.r0)
-        evidence = (
-            f"{self.settings.where(at)}, the claim gives {theirs}, and {_values_in_words(self.readings, at, ours)}"
-        )
-        own = next(self.settings.samples())
-        if self.settings.where(own) == "At the file's values" and self.gap(OWN, own) < 1e-13:
+        """Say in words how the claim differs from R₀ at this sample."""
+        claimed_text, r0_text = side_by_side(self.value(OWN, at), at.r0)
+        values = _describe_values(self.readings, at, r0_text)
+        evidence = f"{self.settings.where(at)}, the claim gives {claimed_text}, and {values}"
+        first_sample = next(self.settings.samples())
+        is_file_values = self.settings.where(first_sample) == "At the file's values"
+        if is_file_values and self.relative_error(OWN, first_sample) < 1e-13:
             evidence += " At the file's own values they agree."
         return evidence
 
-    def excuse(self, at: Baseline) -> Finding | None:
+    def other_interpretation(self, at: Baseline) -> Finding | None:
         """A verdict of undetermined, if the formula is no reading of R₀ but may be what the paper set out to find."""
         samples = list(islice(self.settings.samples(), 8))
-        tolerance = min(10 * TOLERANCE, self.gap(OWN, at) / 100)  # far closer than the claim is to R₀
+        tolerance = min(10 * TOLERANCE, self.relative_error(OWN, at) / 100)  # far closer than the claim is to R₀
         for reading in self.readings.near_misses():
-            if all(self.gap(reading, sample) <= tolerance for sample in [at, *samples]):
+            if all(self.relative_error(reading, sample) <= tolerance for sample in [at, *samples]):
                 words = _may_mean(self.readings, reading)
                 return Finding("undetermined", "sampled", f"{self.counterexample(at)} {words}")
         if self._has_the_same_threshold([at, *samples[:4]], tolerance):
@@ -197,7 +206,10 @@ class _Formula:
     def _has_the_same_threshold(self, samples: Sequence[Baseline], tolerance: float) -> bool:
         """Whether the claim is 1 at two or more points where R₀ is, and is never seen on the other side of 1."""
         tested = 0
-        for critical in filter(None, map(_at_threshold, samples)):
+        for sample in samples:
+            critical = _move_to_threshold(sample)
+            if critical is None:
+                continue
             if not abs(self.value(OWN, critical) - 1) < tolerance:
                 return False
             tested += 1
@@ -208,13 +220,14 @@ class _Formula:
         return claimed > 0 and (claimed - 1) * (at.r0 - 1) < -TOLERANCE
 
 
-def _at_threshold(baseline: Baseline) -> Baseline | None:
+def _move_to_threshold(baseline: Baseline) -> Baseline | None:
     """The baseline with one parameter moved until R₀ = 1. Those to which R₀ responds most are tried."""
     inputs = baseline.model.inputs
     if len(inputs) > 30:
         inputs = inputs[:20] + inputs[-10:]
     responses = dict(where_defined(partial(elasticity, baseline), inputs))
-    for name in sorted(responses, key=lambda name: -abs(responses[name]))[:3]:
+    strongest_first = sorted(responses, key=lambda name: -abs(responses[name]))
+    for name in strongest_first[:3]:
         value = next(thresholds(baseline, name), None)
         if value is not None:
             return baseline.set(**{name: value})

@@ -29,11 +29,14 @@ from hivmodels.syntax.notation import describe_values, plain, plain_name
 #: Each sample multiplies every parameter by up to this power of ten. None means new values between 0.1 and 10.
 _SPREADS = (0.2, 0.2, 0.2, 1, None, 1, None, 3, 1, None, 3, 0.2, 1, None, 3, 1, None, 3, 6, 6)
 #: With more states and parameters than this, there are fewer samples.
-_LARGE = 80
+MAX_SMALL_MODEL_SIZE = 80
 
 
 class Settings:
-    """`centre` is near the file's values, with no coincidence left among them. Formulas are derived there."""
+    """The parameter values at which a claim is tested.
+
+    `centre` is near the file's values, with no coincidence left among them. Formulas are derived there.
+    """
 
     def __init__(self, file: Baseline, mentioned: Collection[Symbol] = ()) -> None:
         self.file = file
@@ -44,7 +47,7 @@ class Settings:
         if file.is_closed:
             self._keep_closed(mentioned)
             self._tie_sizes()
-        self.centre = self._nudged(Baseline.of(self.model) if self.assumptions else file)
+        self.centre = self._perturb(Baseline.of(self.model) if self.assumptions else file)
         drawn = (self.moved(self.centre, values) for values in self._candidates())
         self._samples: Iterator[Baseline] = filter(None, drawn)
 
@@ -53,8 +56,11 @@ class Settings:
         """A sentence for the evidence, which says what was tied."""
         model = self.file.given
         used = sympy.Tuple(*model.equations.values(), *model.definitions.values()).free_symbols
-        derived = {name: x for name, x in model.parameters.items() if x.free_symbols and Symbol(name) in used}
-        taken = [*(f"{plain_name(name)} = {plain(value)}" for name, value in derived.items()), *self.assumptions]
+        taken = []
+        for name, formula in model.parameters.items():
+            if formula.free_symbols and Symbol(name) in used:
+                taken.append(f"{plain_name(name)} = {plain(formula)}")
+        taken += self.assumptions
         return f" This takes {' and '.join(taken)}, as in the file." if taken else ""
 
     @property
@@ -123,7 +129,10 @@ class Settings:
         return None
 
     def _is_size(self, name: str, group: Collection[str]) -> bool:
-        """A rate that happens to equal the size is not one. A true size can double with it, and leave F and V alone."""
+        """Whether a parameter is the population's size, and not a rate that happens to equal it.
+
+        F and V stay the same if a true size doubles with the population, but F changes if it doubles alone.
+        """
         file = self.file
         if name not in self.model.names_used:
             return True
@@ -136,53 +145,61 @@ class Settings:
             return is_unchanged and not np.allclose(alone.F, file.next_generation.F, atol=0)
         return False
 
-    def _nudged(self, baseline: Baseline) -> Baseline:
+    def _perturb(self, baseline: Baseline) -> Baseline:
         """The baseline with every parameter moved a little, so that none is zero or equal to another by chance."""
         model = baseline.model
         rng = np.random.default_rng(1)
         has_zeros = any(model.values[name] == 0 for name in model.inputs)
-        for reach, instead_of_zero in ((0.1, 0.1), (0.01, 1e-3), (1e-3, 1e-6)):
-            drawn = {x: (model.values[x] or instead_of_zero) * (1 - reach * rng.uniform(0.2, 1)) for x in model.inputs}
+        for max_change, instead_of_zero in ((0.1, 0.1), (0.01, 1e-3), (1e-3, 1e-6)):
+            drawn = {}
+            for name in model.inputs:
+                value = model.values[name] or instead_of_zero
+                drawn[name] = value * (1 - max_change * rng.uniform(0.2, 1))
             with suppress(ModelError):
-                nudged = baseline.set(**{name: _allowed(model, name, value, digits=6) for name, value in drawn.items()})
-                if (nudged.r0 > 0) == (baseline.r0 > 0) or has_zeros:
-                    return nudged
+                values = {name: _round_within_bounds(model, name, value, digits=6) for name, value in drawn.items()}
+                perturbed = baseline.set(**values)
+                if (perturbed.r0 > 0) == (baseline.r0 > 0) or has_zeros:
+                    return perturbed
         return baseline
 
     def _candidates(self) -> Iterator[dict[str, float]]:
         """The file's values; then all the parameters moved at once; then each moved far by itself."""
         model = self.centre.model
         rng = np.random.default_rng(0)
-        own = {name: self.model.values[name] for name in model.inputs}
-        is_large = len(model.inputs) + len(model.states) > _LARGE
-        yield own
+        file_values = {name: self.model.values[name] for name in model.inputs}
+        is_large = len(model.inputs) + len(model.states) > MAX_SMALL_MODEL_SIZE
+        yield file_values
 
         spreads = _SPREADS[:7] if is_large else _SPREADS
-        centre = np.array([model.values[name] for name in own])
+        centre = np.array([model.values[name] for name in file_values])
         for spread in spreads:
-            powers = rng.uniform(-1, 1, len(own))
+            powers = rng.uniform(-1, 1, len(file_values))
             drawn = 10**powers if spread is None else 10 ** (spread * powers) * centre
-            yield {name: _allowed(model, name, x, share=rng.uniform()) for name, x in zip(own, drawn, strict=True)}
+            sample = {}
+            for name, value in zip(file_values, drawn, strict=True):
+                sample[name] = _round_within_bounds(model, name, value, fraction=rng.uniform())
+            yield sample
 
         if is_large:
             return
         for name in model.inputs:
             for factor in (30, 0.03):
-                yield own | {name: _allowed(model, name, model.values[name] * factor)}
+                yield file_values | {name: _round_within_bounds(model, name, model.values[name] * factor)}
 
     def moved(self, baseline: Baseline, values: Mapping[str, float]) -> Baseline | None:
         """The baseline at these values, if it is a model of the same kind there, with no flow that runs backwards."""
         with suppress(ModelError):
             sample = baseline.set(**values)
-            if _kind(sample) != _kind(self.centre):
+            if _model_kind(sample) != _model_kind(self.centre):
                 return None
-            newly_backwards = _runs_backwards(sample) & ~_runs_backwards(self.centre)
-            if not newly_backwards.any():
+            newly_negative = _negative_flows(sample) & ~_negative_flows(self.centre)
+            if not newly_negative.any():
                 return sample
         return None
 
 
-def _kind(baseline: Baseline) -> tuple[object, ...]:
+def _model_kind(baseline: Baseline) -> tuple[object, ...]:
+    """What a sample must have in common with the centre."""
     return baseline.scale, baseline.is_closed, baseline.r0 > 0, baseline.given.flows
 
 
@@ -197,17 +214,19 @@ def _cancels(balance: Expr, values: Mapping[str, float]) -> bool:
     return abs(evaluate(balance, values)) <= 1e-12 * largest
 
 
-def _allowed(model: Model, name: str, value: float, share: float = 0.9, digits: int = 3) -> float:
-    """A short decimal near the value; or, if that is out of bounds, this share of the way across what is allowed."""
-    low, high = model.note(name).min, model.note(name).max
+def _round_within_bounds(model: Model, name: str, value: float, fraction: float = 0.9, digits: int = 3) -> float:
+    """A short decimal near the value; or, if that is out of bounds, this fraction of the way across what is allowed."""
+    low = model.note(name).min
+    high = model.note(name).max
     if name in model.shares:
         high = min(high, 1.0)
     if not low <= value <= high and math.isfinite(high - low):
-        value = low + share * (high - low)
-    return min(max(float(f"{value:.{digits}g}"), low), high)
+        value = low + fraction * (high - low)
+    rounded = float(f"{value:.{digits}g}")
+    return min(max(rounded, low), high)
 
 
-def _runs_backwards(baseline: Baseline) -> np.ndarray:
+def _negative_flows(baseline: Baseline) -> np.ndarray:
     """Which flows between states, or out of one, are negative in a small outbreak."""
     model = baseline.given
     rates = call(compiled_flows(model), baseline.rest + 1e-6 * baseline.sizes, input_vector(model))

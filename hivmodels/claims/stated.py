@@ -1,4 +1,4 @@
-"""Turn a model file's [claims] table, which holds what a paper printed, into checks.
+"""Turn a model file's [claims] table, which lists what a paper printed, into checks.
 
 Each kind of claim is read here, and judged in its own module in the same order: try to prove it, try to refute it, and
 otherwise call it undetermined. "False" always comes with values at which the claim was put in and failed.
@@ -44,19 +44,21 @@ def stated_claims(model: Model) -> list[Claim]:
         with locating_errors(f"[claims] {key}"):
             stated = _READERS[key](model, entry)
         subject = baseline if stated.needs_baseline else lambda: model
-        check = partial(_or_undetermined, stated.check, subject)
+        check = partial(_run_check, stated.check, subject)
         claims.append(Claim(key, stated.statement, check=check, printed=stated.printed))
     return claims
 
 
 def _entries(model: Model) -> Iterator[tuple[str, object]]:
+    """Each entry of the table with its key. A key may have a list of entries."""
     for key, value in model.claims.items():
         entries = value if isinstance(value, list) else [value]
         for entry in entries:
             yield key.lower(), entry
 
 
-def _or_undetermined(check: Check, subject: Callable[[], Baseline | Model], printed: Any) -> Finding:
+def _run_check(check: Check, subject: Callable[[], Baseline | Model], printed: Any) -> Finding:
+    """Run a check. If the model cannot be analysed, the verdict is undetermined."""
     try:
         return check(subject(), printed)
     except ModelError as error:
@@ -96,14 +98,14 @@ def _read_bifurcation(model: Model, entry: object) -> _Stated:
     return _Stated(f"The bifurcation at R₀ = 1 is {direction}.", check, direction)
 
 
-def _read_global(model: Model, entry: object) -> _Stated:
+def _read_global_stability(model: Model, entry: object) -> _Stated:
     kind = str(entry).lower().replace("-", "_").replace(" ", "_")
     if kind not in KINDS:
         raise ModelError(unknown("equilibrium", str(entry), KINDS))
     return _Stated(f"The {KINDS[kind]} state is globally stable.", check_global_stability, kind, needs_baseline=False)
 
 
-def _read_count(model: Model, entry: object) -> _Stated:
+def _read_endemic_count(model: Model, entry: object) -> _Stated:
     if isinstance(entry, bool) or not isinstance(entry, int) or entry < 0:
         raise ModelError("give a whole number, as in endemic_count = 1")
     return _Stated(f"The number of endemic equilibria is {entry}.", check_endemic_count, entry, needs_baseline=False)
@@ -114,6 +116,6 @@ _READERS: dict[str, Callable[[Model, object], _Stated]] = {
     "disease_free": partial(_read_equilibrium, endemic=False),
     "endemic": partial(_read_equilibrium, endemic=True),
     "bifurcation": _read_bifurcation,
-    "globally_stable": _read_global,
-    "endemic_count": _read_count,
+    "globally_stable": _read_global_stability,
+    "endemic_count": _read_endemic_count,
 }

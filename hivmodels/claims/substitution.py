@@ -35,7 +35,7 @@ from hivmodels.proofs.verifier.solving import Ideal
 from hivmodels.syntax.arithmetic import evaluate, substitute
 from hivmodels.syntax.notation import describe_values, plain_name
 
-_MOST_UNKNOWNS = 30
+MAX_UNKNOWNS = 30  # states to solve for symbolically
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,10 @@ class StateClaim:
     endemic: bool
 
     def substituted(self, formulas: Mapping[Symbol, Expr]) -> "StateClaim":
-        states = {name: replace(x, expression=substitute(x.expression, formulas)) for name, x in self.states.items()}
+        """The claim with these formulas put into each of its values."""
+        states = {}
+        for name, quantity in self.states.items():
+            states[name] = replace(quantity, expression=substitute(quantity.expression, formulas))
         return StateClaim(states, self.endemic)
 
     def explicit(self, model: Model) -> dict[Symbol, Expr]:
@@ -82,7 +85,7 @@ class StateClaim:
 
     # In floating point
 
-    def worth_trying(self, settings: Settings, count: int) -> Iterator[Baseline]:
+    def comparable_samples(self, settings: Settings, count: int) -> Iterator[Baseline]:
         """Settings at which there is something to compare with: for an endemic state, those above the threshold."""
         for number, at in enumerate(islice(settings.samples(), count)):
             if not self.endemic or at.r0 > 1.2 or (number == 0 and _equilibria(at, self.endemic)):
@@ -95,42 +98,48 @@ class StateClaim:
                 if raised is not None:
                     yield raised
 
-    def _misses(self, at: Baseline, state: Array) -> list[str]:
+    def _mismatches(self, at: Baseline, state: Array) -> list[str]:
         """The states whose claimed values do not agree with this one."""
         values = _values_at(at.model, state)
         floors = dict(zip(at.model.states, 1e-12 * at.sizes, strict=True))
-        return [name for name, x in self.states.items() if not x.agrees(values[name], values, floors[name])]
+        return [
+            name for name, quantity in self.states.items() if not quantity.agrees(values[name], values, floors[name])
+        ]
 
-    def witness(self, at: Baseline) -> Array | None:
+    def matching_equilibrium(self, at: Baseline) -> Array | None:
         """An equilibrium that agrees with the claim: the claimed state itself, one near it, or one that was found."""
         model = at.model
         if self.is_whole(model):
             explicit = self.explicit(model)
-            claimed = np.array([evaluate(explicit[x], model.values) for x in symbols(model.states)])
+            claimed = np.array([evaluate(explicit[symbol], model.values) for symbol in symbols(model.states)])
             nearby = polished(at.steady_states(claimed != 0), claimed) if self._is_rounded else None
-            for state in (claimed, nearby):
-                if state is not None and _is_equilibrium(at, state, self.endemic) and not self._misses(at, state):
-                    return state
+            for guess in (claimed, nearby):
+                if guess is not None and _is_equilibrium(at, guess, self.endemic) and not self._mismatches(at, guess):
+                    return guess
             if not self._is_rounded:
                 return None
-        return next((state for state in _equilibria(at, self.endemic) if not self._misses(at, state)), None)
+        for state in _equilibria(at, self.endemic):
+            if not self._mismatches(at, state):
+                return state
+        return None
 
-    def nearest(self, at: Baseline) -> str:
+    def describe_nearest(self, at: Baseline) -> str:
         """How the closest equilibrium found differs, in words."""
         if not _equilibria(at, self.endemic):
             return "The search found no equilibrium of this kind."
-        state = min(_equilibria(at, self.endemic), key=lambda state: len(self._misses(at, state)))
+        state = min(_equilibria(at, self.endemic), key=lambda state: len(self._mismatches(at, state)))
         values = _values_at(at.model, state)
         parts = []
-        for name in self._misses(at, state)[:3]:
-            theirs, ours = side_by_side(evaluate(self.states[name].expression, values), values[name])
-            parts.append(f"{plain_name(name)} = {ours}, where the claim gives {theirs}")
+        for name in self._mismatches(at, state)[:3]:
+            claimed = evaluate(self.states[name].expression, values)
+            claimed_text, actual_text = side_by_side(claimed, values[name])
+            parts.append(f"{plain_name(name)} = {actual_text}, where the claim gives {claimed_text}")
         return f"The nearest equilibrium has {'; and '.join(parts)}." if parts else ""
 
     # Exactly, at given values. Each gives the reason why the claim fails there, or None.
 
     @precise(BITS)
-    def residual(self, at: Baseline) -> str | None:
+    def refute_by_residual(self, at: Baseline) -> str | None:
         """Put a whole state into the equations. A rounded number stands for all that round to it."""
         model = at.model
         if not self.is_whole(model):
@@ -159,10 +168,12 @@ class StateClaim:
     def _differs(self, state: Balls, parameters: Balls) -> bool:
         """Whether the claim certainly disagrees with this state."""
         point = {**parameters, **state}
-        claimed = {name: x.allowed(enclose(x.expression, point)) for name, x in self.states.items()}
+        claimed = {
+            name: quantity.allowed(enclose(quantity.expression, point)) for name, quantity in self.states.items()
+        }
         return any(ball.is_finite() and not ball.overlaps(state[name]) for name, ball in claimed.items())
 
-    def missing_from_the_list(self, at: Baseline) -> str | None:
+    def refute_by_exact_count(self, at: Baseline) -> str | None:
         """Compare with every equilibrium that has no negative state."""
         with suppress(AnalysisError):
             case = case_of(at.given)
@@ -177,10 +188,10 @@ class StateClaim:
             parameters = parameter_balls(at.model)
             states = [dict(zip(system.states, point.state, strict=True)) for point in points]
             if all(self._differs(state, parameters) for state in states):
-                return f"no {kind} equilibrium agrees, by an exact count. {self.nearest(at)}"
+                return f"no {kind} equilibrium agrees, by an exact count. {self.describe_nearest(at)}"
         return None
 
-    def has_no_solution(self, at: Baseline) -> str | None:
+    def refute_by_solving(self, at: Baseline) -> str | None:
         """Compare with every solution, negative ones too, since a formula may be meant for other values than these."""
         if self.is_whole(at.model) or not _equilibria(at, self.endemic):
             return None
@@ -196,31 +207,34 @@ class StateClaim:
             equations += [read(formula).top for formula in formulas]
             equations += [read.variables[i].top - 1 for i in read.spare[len(read.constants) :]]
             if _is_impossible(Ideal(equations, nonzero), read):
-                return f"no solution of the equations agrees with the claim. {self.nearest(at)}"
+                return f"no solution of the equations agrees with the claim. {self.describe_nearest(at)}"
         return None
 
     # For all values
 
-    def is_identity(self, settings: Settings, at: Baseline, witness: Array) -> bool | None:
+    def is_identity(self, settings: Settings, at: Baseline, equilibrium: Array) -> bool | None:
         """Whether every equation vanishes identically; None if the other states could not be solved for."""
         model = settings.centre.model
         claimed = [Symbol(name) - quantity.expression for name, quantity in self.states.items()]
-        point = _values_at(at.model, witness)
+        point = _values_at(at.model, equilibrium)
         state = self.explicit(model)
-        state |= {x: sympy.S.Zero for x in symbols(model.states) if x not in state and point[x.name] == 0}
-        unknowns = [x for x in symbols(model.states) if x not in state]
+        for symbol in symbols(model.states):
+            if symbol not in state and point[symbol.name] == 0:
+                state[symbol] = sympy.S.Zero
+        unknowns = [symbol for symbol in symbols(model.states) if symbol not in state]
         for solve in (solve_near, solve_in_parts):
             with suppress(*NO_FORMULA, ModelError):
                 equations = at_point(model, [*self._equations(model).values(), *claimed], state)
-                solved = solve(equations, unknowns, point) if 0 < len(unknowns) <= _MOST_UNKNOWNS else {}
-                outcomes = [is_identity(substitute(x, solved), sympy.S.Zero, settings.domain) for x in equations]
+                solved = solve(equations, unknowns, point) if 0 < len(unknowns) <= MAX_UNKNOWNS else {}
+                residuals = (substitute(equation, solved) for equation in equations)
+                outcomes = [is_identity(residual, sympy.S.Zero, settings.domain) for residual in residuals]
                 if all(outcomes):
                     return True
                 if len(solved) == len(unknowns) and False in outcomes:
                     return False
         return None
 
-    def always_negative(self, settings: Settings) -> str | None:
+    def always_negative_state(self, settings: Settings) -> str | None:
         """A state whose claimed value is negative for all positive values of the parameters, or None."""
         if settings.domain is None:
             return None
@@ -253,12 +267,13 @@ def _values_at(model: Model, state: Array) -> dict[str, float]:
 def _equilibria(at: Baseline, endemic: bool) -> list[Array]:
     """The equilibria of this kind that a search finds."""
     others = [point.vector for point in other_equilibria(at, infected=endemic)]
-    basic = np.array(list(Readings(at).state(Reading("basic"), at).values()))
+    basic_state = Readings(at).state(Reading("basic"), at)
+    basic = np.array(list(basic_state.values()))
     return [state for state in (at.rest, basic, *others) if _is_equilibrium(at, state, endemic)]
 
 
 def _is_equilibrium(at: Baseline, state: Array, endemic: bool) -> bool:
-    """Whether this is one, of this kind and of the population's size."""
+    """Whether the state is an equilibrium of this kind and of the population's size."""
     model = at.model
     if not (state >= 0).all() or state[infected_mask(model)].any() != endemic:
         return False
@@ -275,4 +290,5 @@ def _is_steady(model: Model, state: Array) -> bool:
     flows = np.abs(call(compiled_flows(model), state, inputs))
     rates = np.abs(call(compiled_rhs(model), state, inputs))
     entering, leaving = flow_ends(model)
-    return bool((rates <= 1e-7 * (entering + leaving) @ flows + 1e-14 * flows.max()).all())  # a rate may be NaN
+    tolerances = 1e-7 * (entering + leaving) @ flows + 1e-14 * flows.max()
+    return bool((rates <= tolerances).all())  # false if a rate is NaN

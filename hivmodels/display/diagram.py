@@ -31,10 +31,11 @@ from hivmodels.syntax.notation import latex, latex_name, plain
 from hivmodels.syntax.switches import Switch
 
 _FONT_SIZE = 12
-_LONGEST_LABEL = 45
+MAX_LABEL_LENGTH = 45
 _BOX_HEIGHT = 32
 _OUTSIDE = ""
-_DARK, _LIGHT = "#222222", "#666666"
+_DARK = "#222222"
+_LIGHT = "#666666"
 #: The distance, in points, at which one thing is clear of another.
 _CLEAR = 9.0
 #: A stage and a chain, as in I_u or I2.
@@ -44,44 +45,52 @@ _STAGE_AND_CHAIN = re.compile(r"(.+?)_?((?<=_).+|\d+)")
 def _label(model: Model, rate: Expr, source: str) -> str:
     """The rate per person where the flow is proportional to its source, and otherwise the whole rate."""
     shown = sympy.factor_terms(rate)
-    if any(factor.as_base_exp()[0] == sympy.Symbol(source) for factor in sympy.Mul.make_args(sympy.numer(shown))):
+    factors = sympy.Mul.make_args(sympy.numer(shown))
+    if any(factor.as_base_exp()[0] == sympy.Symbol(source) for factor in factors):
         shown /= sympy.Symbol(source)
-    if len(plain(shown)) > _LONGEST_LABEL or shown.has(Switch):
+    if len(plain(shown)) > MAX_LABEL_LENGTH or shown.has(Switch):
         return "see equations"
     return f"${latex(shown, last=(*model.definitions, *model.states))}$".replace(r"\frac", r"\dfrac")
 
 
 @lru_cache(maxsize=1024)
-def _extent(text: str) -> tuple[float, float]:
+def _text_size(text: str) -> tuple[float, float]:
     parsed = MathTextParser("path").parse(text, prop=FontProperties(size=_FONT_SIZE))
     return parsed.width, parsed.height
 
 
-def _twins(states: Sequence[str]) -> dict[str, tuple[str, str]]:
+def _parallel_states(states: Sequence[str]) -> dict[str, tuple[str, str]]:
     """The states of parallel chains, such as I_u and I_c, each with its stage and its chain."""
-    parts = {name: match.groups() for name in states if (match := _STAGE_AND_CHAIN.fullmatch(name))}
+    parts = {}
+    for name in states:
+        match = _STAGE_AND_CHAIN.fullmatch(name)
+        if match:
+            parts[name] = match.groups()
     stages = Counter(stage for stage, _ in parts.values())
     chains = Counter(chain for _, chain in parts.values())
     return {name: (stage, chain) for name, (stage, chain) in parts.items() if stages[stage] > 1 and chains[chain] > 1}
 
 
 def _layout(model: Model, labels: Mapping[tuple[str, str], str]) -> pygraphviz.AGraph:
-    """Twins stand in one column, and each chain in one row. Births and deaths are added later."""
-    twins = _twins(model.states)
+    """Place the states, with each stage in one column and each chain in one row. Births and deaths come later."""
+    in_chains = _parallel_states(model.states)
     # Graphviz sees only numbers and sizes, never a user's text.
-    graph = pygraphviz.AGraph(directed=True, strict=False, rankdir="LR", nodesep=0.62 if twins else 0.4, ranksep=0.36)
+    spacing = 0.62 if in_chains else 0.4
+    graph = pygraphviz.AGraph(directed=True, strict=False, rankdir="LR", nodesep=spacing, ranksep=0.36)
     graph.node_attr.update(shape="box", label="", fixedsize=True, height=_BOX_HEIGHT / 72)
     node = {name: f"n{number}" for number, name in enumerate(model.states)}
     for name in model.states:
-        graph.add_node(node[name], width=max(44, _extent(f"${latex_name(name)}$")[0] + 20) / 72)
-    for stage in dict.fromkeys(stage for stage, _ in twins.values()):
-        graph.add_subgraph([node[name] for name, twin in twins.items() if twin[0] == stage], rank="same")
+        text_width, _ = _text_size(f"${latex_name(name)}$")
+        graph.add_node(node[name], width=max(44, text_width + 20) / 72)  # Graphviz takes inches, of 72 points
+    for stage in dict.fromkeys(stage for stage, _ in in_chains.values()):
+        column = [node[name] for name, (its_stage, _) in in_chains.items() if its_stage == stage]
+        graph.add_subgraph(column, rank="same")
     for number, ((source, target), label) in enumerate(labels.items()):
         if not (source and target):
             continue
-        is_across = source in twins and target in twins and twins[source][0] == twins[target][0]
+        is_across = source in in_chains and target in in_chains and in_chains[source][0] == in_chains[target][0]
         # The label will lie on the arrow, so it needs room along it, and little beside it.
-        width = _extent(label)[0] + 8
+        width = _text_size(label)[0] + 8
         room = f'<<TABLE FIXEDSIZE="TRUE" BORDER="0" WIDTH="{width:.0f}" HEIGHT="14"><TR><TD></TD></TR></TABLE>>'
         # An arrow that skips a stage bends round it, so that the stages themselves can stay in line.
         skips = any((source, middle) in labels and (middle, target) in labels for middle in model.states)
@@ -92,7 +101,7 @@ def _layout(model: Model, labels: Mapping[tuple[str, str], str]) -> pygraphviz.A
     return graph
 
 
-def _points(text: str) -> Array:
+def _parse_points(text: str) -> Array:
     """Graphviz's "x,y x,y …" as rows."""
     return np.array([pair.split(",") for pair in text.split()], dtype=float)
 
@@ -105,7 +114,8 @@ def _along_curve(curve: Array) -> Array:
 
 def _filled_box(centre: Array, size: Array | Sequence[float]) -> Array:
     """Points that fill a rectangle, to keep other things away from it."""
-    grid = np.stack(np.meshgrid(np.linspace(-0.5, 0.5, 7), np.linspace(-0.5, 0.5, 3)), axis=-1).reshape(-1, 2)
+    across, up = np.meshgrid(np.linspace(-0.5, 0.5, 7), np.linspace(-0.5, 0.5, 3))
+    grid = np.stack([across, up], axis=-1).reshape(-1, 2)
     return np.asarray(centre + grid * size)
 
 
@@ -117,7 +127,9 @@ class _Box(NamedTuple):
 
 
 def _box_of(node: pygraphviz.Node) -> _Box:
-    return _Box(centre=_points(node.attr["pos"])[0], size=np.array([72 * float(node.attr["width"]), _BOX_HEIGHT]))
+    centre = _parse_points(node.attr["pos"])[0]
+    width = 72 * float(node.attr["width"])
+    return _Box(centre, size=np.array([width, _BOX_HEIGHT]))
 
 
 class _Arrow(NamedTuple):
@@ -128,23 +140,26 @@ class _Arrow(NamedTuple):
     colour: str
 
 
-def _between_states(edge: pygraphviz.Edge, label: str) -> _Arrow:
-    """Graphviz gives the tip, marked "e", and then a Bézier curve that stops at the head's base."""
-    points = _points(edge.attr["pos"].removeprefix("e,"))
+def _arrow_between_states(edge: pygraphviz.Edge, label: str) -> _Arrow:
+    """The arrow along an edge that Graphviz routed, with its label moved onto the curve."""
+    # Graphviz gives the tip, marked "e", and then a Bézier curve that stops at the head's base.
+    points = _parse_points(edge.attr["pos"].removeprefix("e,"))
     path = _along_curve(points[1:])
-    wanted = _points(edge.attr["lp"])[0] if edge.attr["lp"] else (path[0] + path[-1]) / 2
-    nearest = path[np.hypot(*(path - wanted).T).argmin()]
+    wanted = _parse_points(edge.attr["lp"])[0] if edge.attr["lp"] else (path[0] + path[-1]) / 2
+    distances = np.hypot(*(path - wanted).T)
+    nearest = path[distances.argmin()]
     return _Arrow(curve=points[1:], tip=points[0], label=label, label_centre=nearest, colour=_DARK)
 
 
-def _to_outside(box: _Box, label: str, taken: Array, enters: bool) -> _Arrow:
+def _arrow_to_outside(box: _Box, label: str, taken: Array, enters: bool) -> _Arrow:
     """A short arrow with its label at the far end, in the first direction that is clear, or else in the clearest."""
     directions = [(0, -1), (0, 1), (0.6, -0.8), (0.6, 0.8), (-0.6, -0.8), (-0.6, 0.8), (1, 0)]
     if enters:
         directions = [(-1, 0), (0, 1), *directions]
     colour = _DARK if enters else _LIGHT
-    label_size = np.array(_extent(label)) + 4
-    arrows, clearances = [], []
+    label_size = np.array(_text_size(label)) + 4
+    arrows = []
+    clearances = []
     for direction in np.array(directions):
         near = box.centre + _to_edge(box.size, direction)
         far = near + 22 * direction
@@ -162,15 +177,16 @@ def _to_edge(size: Array, direction: Array) -> Array:
     return np.asarray(direction / np.abs(2 * direction / size).max())
 
 
-def _covered(arrow: _Arrow) -> Array:
-    return np.vstack([_along_curve(arrow.curve), arrow.tip, _filled_box(arrow.label_centre, _extent(arrow.label))])
+def _covered_points(arrow: _Arrow) -> Array:
+    label_points = _filled_box(arrow.label_centre, _text_size(arrow.label))
+    return np.vstack([_along_curve(arrow.curve), arrow.tip, label_points])
 
 
 def _arrows(graph: pygraphviz.AGraph, labels: Mapping[tuple[str, str], str], boxes: Mapping[str, _Box]) -> list[_Arrow]:
     """The arrows that Graphviz routed, then the births and then the deaths, each clear of those before it."""
     texts = list(labels.values())
-    arrows = [_between_states(edge, texts[int(edge.attr["id"])]) for edge in graph.edges()]
-    covered = [np.empty((0, 2)), *map(_covered, arrows)]
+    arrows = [_arrow_between_states(edge, texts[int(edge.attr["id"])]) for edge in graph.edges()]
+    covered = [np.empty((0, 2)), *map(_covered_points, arrows)]
     filled = {name: _filled_box(box.centre, box.size) for name, box in boxes.items()}
     births = [ends for ends in labels if ends[0] == _OUTSIDE]
     deaths = [ends for ends in labels if ends[1] == _OUTSIDE]
@@ -178,22 +194,27 @@ def _arrows(graph: pygraphviz.AGraph, labels: Mapping[tuple[str, str], str], box
         state = source or target
         other_boxes = [points for name, points in filled.items() if name != state]
         taken = np.vstack(covered + other_boxes)
-        arrows.append(_to_outside(boxes[state], labels[source, target], taken, enters=source == _OUTSIDE))
-        covered.append(_covered(arrows[-1]))
+        arrows.append(_arrow_to_outside(boxes[state], labels[source, target], taken, enters=source == _OUTSIDE))
+        covered.append(_covered_points(arrows[-1]))
     return arrows
 
 
 def visible_flows(model: Model) -> list[Flow]:
-    """Without what is left of a loss when its shares sum to 1, by their formulas or by their values."""
+    """The flows to show. If a loss is split in fractions that sum to 1, by formula or by value, no remainder shows."""
 
-    def is_spent(share: Expr) -> bool:
+    def is_zero_remainder(fraction: Expr) -> bool:
         return bool(
-            share.as_coeff_Add()[0] == 1
-            and share.free_symbols <= set(symbols(model.parameters))
-            and model.exact_value(share) == 0
+            fraction.as_coeff_Add()[0] == 1
+            and fraction.free_symbols <= set(symbols(model.parameters))
+            and model.exact_value(fraction) == 0
         )
 
-    flows = [x if x.target else replace(x, rate=x.rate.replace(is_spent, lambda _: 0)) for x in model.flows]
+    flows = []
+    for flow in model.flows:
+        if flow.target:
+            flows.append(flow)
+        else:
+            flows.append(replace(flow, rate=flow.rate.replace(is_zero_remainder, lambda _: 0)))
     return [flow for flow in flows if not flow.source or expanded(model.inline(flow.rate))]
 
 
@@ -203,6 +224,7 @@ def flow_diagram(model: Model, ax: Axes | None = None) -> Figure:
     Parameters
     ----------
     model : Model
+        The model to draw.
     ax : Axes, optional
         Axes of your own to draw in, one for each panel.
 
@@ -224,8 +246,10 @@ def flow_diagram(model: Model, ax: Axes | None = None) -> Figure:
         boxes = {name: _box_of(graph.get_node(f"n{number}")) for number, name in enumerate(model.states)}
         arrows = _arrows(graph, labels, boxes)
 
-        everything = np.vstack([*map(_covered, arrows), *(_filled_box(box.centre, box.size) for box in boxes.values())])
-        low, high = everything.min(axis=0) - 8, everything.max(axis=0) + 8
+        box_points = [_filled_box(box.centre, box.size) for box in boxes.values()]
+        everything = np.vstack([*map(_covered_points, arrows), *box_points])
+        low = everything.min(axis=0) - 8
+        high = everything.max(axis=0) + 8
         axes = ax or plt.figure(figsize=tuple((high - low) / 72)).add_axes((0, 0, 1, 1))
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
         axes.set_axis_off()
@@ -239,7 +263,8 @@ def flow_diagram(model: Model, ax: Axes | None = None) -> Figure:
 def _draw_state(axes: Axes, box: _Box, name: str, infected: bool) -> None:
     x, y = box.centre
     width, height = box.size
-    edge, face = (VERMILION, "#fbe3d3") if infected else (BLUE, "white")
+    edge = VERMILION if infected else BLUE
+    face = "#fbe3d3" if infected else "white"
     corner = (x - width / 2, y - height / 2)
     axes.add_patch(
         FancyBboxPatch(corner, width, height, boxstyle="round,pad=0,rounding_size=5", ec=edge, fc=face, lw=1.6)
@@ -253,5 +278,5 @@ def _draw_arrow(axes: Axes, arrow: _Arrow) -> None:
     axes.add_patch(PathPatch(Path(curve, codes), fill=False, color=colour, linewidth=1.1))
     across = 0.4 * (tip - curve[-1])[::-1] * [1, -1]  # half the head's base, at right angles to the shaft
     axes.add_patch(Polygon([tip, curve[-1] + across, curve[-1] - across], color=colour, linewidth=0.5))
-    gap = {"facecolor": "white", "edgecolor": "none", "pad": 1.5} if colour == _DARK else None
-    axes.text(x, y, label, size=_FONT_SIZE, ha="center", va="center", color=colour, bbox=gap)
+    background = {"facecolor": "white", "edgecolor": "none", "pad": 1.5} if colour == _DARK else None
+    axes.text(x, y, label, size=_FONT_SIZE, ha="center", va="center", color=colour, bbox=background)

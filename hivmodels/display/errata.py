@@ -9,7 +9,11 @@ from hivmodels.display.markup import Html, badge, findings, table
 from hivmodels.exact.verdicts import STRENGTHS, VERDICTS
 
 Results = Mapping[str, Sequence[tuple[Claim, Finding]]]
-_BADGES = (badge("holds"), badge("holds", "a hypothesis"), *(badge(x) for x in VERDICTS if x != "holds"))
+_BADGES = (
+    badge("holds"),
+    badge("holds", "a hypothesis"),
+    *(badge(verdict) for verdict in VERDICTS if verdict != "holds"),
+)
 #: The groups of one paper's errata, the gravest first, by the name that `bearing` gives each.
 GROUPS = {
     "changes": "Errors that change a conclusion",
@@ -32,8 +36,11 @@ def summary(results: Results) -> Html:
     """The number of claims by paper and verdict."""
     rows: list[list[object]] = []
     for paper, checked in results.items():
-        tally = Counter(badge(x.verdict, x.provided if x.verdict == "holds" else None) for _, x in checked)
-        rows.append([paper.title(), *(tally[x] for x in _BADGES), len(checked)])
+        counts: Counter[Html] = Counter()
+        for _, finding in checked:
+            provided = finding.provided if finding.verdict == "holds" else None
+            counts[badge(finding.verdict, provided)] += 1
+        rows.append([paper.title(), *(counts[heading] for heading in _BADGES), len(checked)])
     return table(["Paper", *_BADGES, "Claims"], rows)
 
 
@@ -41,8 +48,8 @@ def strengths(results: Results) -> Html:
     """The number of claims by paper and strength of evidence."""
     rows = []
     for paper, checked in results.items():
-        tally = Counter(finding.strength for _, finding in checked)
-        rows.append([paper.title(), *(tally[strength] for strength in STRENGTHS)])
+        counts = Counter(finding.strength for _, finding in checked)
+        rows.append([paper.title(), *(counts[strength] for strength in STRENGTHS)])
     return table(["Paper", *STRENGTHS], rows)
 
 

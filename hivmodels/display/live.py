@@ -40,7 +40,11 @@ class Printed:
 
 @dataclass(frozen=True)
 class Live:
-    """`sliders` gives each movable parameter's largest value. A preset may set `until`, the horizon, too."""
+    """A model with sliders, which a notebook shows.
+
+    `sliders` gives each movable parameter's largest value, and `longest` that of the horizon, `until`.
+    A preset may set the horizon too.
+    """
 
     model: Model
     sliders: Mapping[str, float]
@@ -88,25 +92,26 @@ class Live:
     def _system(self, label: str, model: Model | None, r0: Expr | None = None) -> dict[str, Any]:
         """Equations, a formula for R₀, or both. Without a formula, that of the equations is used."""
         if model is None:
-            return {"label": label, "r0": self._code(r0)}
+            return {"label": label, "r0": self._javascript(r0)}
         meaning = model.meaning
-        threshold = _r0(model) if r0 is None else [r0]
+        threshold = _r0_formulas(model) if r0 is None else [r0]
         return {
             "label": label,
-            "rates": self._code(*model.rhs.values(), states=model.states),
-            "initial": self._code(*map(model.inline, model.initial.values())),
-            "sizes": self._code(meaning.number_infected, model.inline(meaning.population), states=model.states),
+            "rates": self._javascript(*model.rhs.values(), states=model.states),
+            "initial": self._javascript(*map(model.inline, model.initial.values())),
+            "sizes": self._javascript(meaning.number_infected, model.inline(meaning.population), states=model.states),
             "groups": [list(map(model.states.index, group)) for group in model.groups],
             "shares": bool(model.groups),
             "inPeople": _is_in_people(model),
-            "r0": self._code(*threshold),
+            "r0": self._javascript(*threshold),
         }
 
-    def _code(self, *expressions: Expr, states: tuple[str, ...] = ()) -> str:
+    def _javascript(self, *expressions: Expr, states: tuple[str, ...] = ()) -> str:
         """A JavaScript array in terms of the arrays y and p, with none of the model's own names in it."""
         entries = {Symbol(name): Symbol(f"y[{i}]") for i, name in enumerate(states)}
         entries |= {Symbol(name): Symbol(f"p[{i}]") for i, name in enumerate(self.model.inputs)}
-        return "[" + ", ".join(sympy.jscode(substitute(expression, entries)) for expression in expressions) + "]"
+        items = [sympy.jscode(substitute(expression, entries)) for expression in expressions]
+        return "[" + ", ".join(items) + "]"
 
     def figure(self) -> Figure:
         """What the sliders show at first."""
@@ -143,11 +148,12 @@ class Live:
 
 def _is_in_people(model: Model) -> bool:
     """Whether the states are numbers of people, so that the number infected has a meaning."""
-    population = evaluate(model.inline(model.meaning.population), {"t": 0.0} | model.values | model.initial_values)
+    at_start = {"t": 0.0} | model.values | model.initial_values
+    population = evaluate(model.inline(model.meaning.population), at_start)
     return not model.groups and population >= MIN_POPULATION
 
 
-def _r0(model: Model) -> list[Expr]:
+def _r0_formulas(model: Model) -> list[Expr]:
     """R₀ and its conditions, in the model's parameters, which a change to proportions does not rename."""
     formulas = r0_with_conditions(model)
     if not formulas:
@@ -164,6 +170,7 @@ def sliders(model: Model, largest: Mapping[str, float], until: float = 100) -> L
     Parameters
     ----------
     model : Model
+        A model with no timed changes, and with a formula for R₀.
     largest : mapping
         From each parameter to the top of its slider.
     until : float

@@ -17,8 +17,8 @@ from hivmodels.display.sentences import meaning_sentences, stability_facts
 from hivmodels.syntax.arithmetic import evaluate
 from hivmodels.syntax.notation import html_literal, html_text, latex, latex_name, plain, signed_terms, with_formulas
 
-_LINE_LENGTH = 58
-_SHORT_CELL = 12  # kept on one line
+MAX_LINE_LENGTH = 58  # of an equation, in characters
+MAX_UNBROKEN_LENGTH = 12  # a cell this short is kept on one line
 _FULL_SIZE = r"\displaystyle "  # or a fraction within a fraction would be too small to read
 
 
@@ -79,7 +79,7 @@ def _cell(value: object) -> str:
 
 
 def _unbroken(text: str) -> str:
-    return text.replace(" ", "\xa0") if len(text) <= _SHORT_CELL else text
+    return text.replace(" ", "\xa0") if len(text) <= MAX_UNBROKEN_LENGTH else text
 
 
 def _literal(text: str) -> Html:
@@ -128,21 +128,22 @@ def parameter_table(model: Model) -> Html:
 def time_tables(model: Model) -> Html:
     """Each quantity that follows a table of times."""
     parts = []
-    for name, found in model.tables.items():
+    for name, time_table in model.tables.items():
         meaning = f" ({model.note(name).meaning})" if model.note(name).meaning else ""
-        joins = "straight lines" if found.between == "linear" else "steps"
+        joins = "straight lines" if time_table.between == "linear" else "steps"
         words = f"{html_literal(meaning)} follows this table in {joins}, and is constant outside it."
-        rows = [(float(t), evaluate(x, model.values)) for t, x in zip(found.times, found.values, strict=True)]
+        points = zip(time_table.times, time_table.values, strict=True)
+        rows = [(float(time), evaluate(value, model.values)) for time, value in points]
         parts += [f"<p>{inline(latex_name(name))}{words}</p>", table(symbols(["t", name]), rows)]
     return Html("".join(parts))
 
 
-def equilibrium_table(found: Analysis) -> Html:
-    columns = [
-        (point in found.endemic, point.state, {"prevalence": point.prevalence} | stability_facts(point))
-        for point in (found.disease_free, *found.other_disease_free, *found.endemic)
-    ]
-    return equilibria_side_by_side(found.scale, columns)
+def equilibrium_table(analysis: Analysis) -> Html:
+    columns = []
+    for point in (analysis.disease_free, *analysis.other_disease_free, *analysis.endemic):
+        facts = {"prevalence": point.prevalence} | stability_facts(point)
+        columns.append((point in analysis.endemic, point.state, facts))
+    return equilibria_side_by_side(analysis.scale, columns)
 
 
 def equilibria_side_by_side(
@@ -150,18 +151,24 @@ def equilibria_side_by_side(
 ) -> Html:
     """A column for each point, which is given as whether it is endemic, its state, and other facts by label."""
     kinds = ["Endemic" if is_endemic else "Disease-free" for is_endemic, _, _ in points]
-    columns = [{sympy.Symbol(name): x for name, x in state.items()} | dict(facts) for _, state, facts in points]
+    columns = []
+    for _, state, facts in points:
+        values = {sympy.Symbol(name): value for name, value in state.items()}
+        columns.append(values | dict(facts))
     labels = dict.fromkeys(label for column in columns for label in column)
-    return table((f"In {scale}", *kinds), [[label, *(column.get(label, "") for column in columns)] for label in labels])
+    rows = []
+    for label in labels:
+        rows.append([label, *(column.get(label, "") for column in columns)])
+    return table((f"In {scale}", *kinds), rows)
 
 
 def aligned(sides: Mapping[str, Expr | sympy.Matrix], last: Sequence[str] = ()) -> Maths:
     """One equation for each left side, given in LaTeX. Long sums continue on further lines."""
-    lines = [f"{left} &= {_wrapped(sympy.S(right), last)}" for left, right in sides.items()]
+    lines = [f"{left} &= {_wrap_sum(sympy.S(right), last)}" for left, right in sides.items()]
     return Maths(r"\begin{aligned}" + r" \\[4pt] ".join(lines) + r"\end{aligned}")
 
 
-def _wrapped(expression: Expr, last: Sequence[str]) -> str:
+def _wrap_sum(expression: Expr, last: Sequence[str]) -> str:
     """A long sum, broken between its terms."""
     is_sum = getattr(expression, "is_Add", False)  # it may be a matrix
     if not is_sum or (len(expression.args) <= 12 and all(term.is_Symbol for term in expression.args)):
@@ -170,7 +177,7 @@ def _wrapped(expression: Expr, last: Sequence[str]) -> str:
     line_length = 0
     for term in signed_terms(expression):
         width = len(plain(term).replace("_", "").replace("·", "")) + 3
-        if line_length and line_length + width > _LINE_LENGTH:
+        if line_length and line_length + width > MAX_LINE_LENGTH:
             text += r" \\ &\quad "
             line_length = 0
         if term.could_extract_minus_sign():
@@ -185,10 +192,10 @@ def _wrapped(expression: Expr, last: Sequence[str]) -> str:
 
 def equations(model: Model, rates: Mapping[str, Expr] | None = None) -> Maths:
     """The model's differential equations and its definitions; or `rates`, such as a reduced system."""
-    sides = {_derivative(name): _gathered(rate, name) for name, rate in (rates or model.equations).items()}
+    sides = {_derivative(name): _collect_terms(rate, name) for name, rate in (rates or model.equations).items()}
     if not rates:
         formulas = (*sides.values(), *model.definitions.values())
-        used = {symbol.name for formula in formulas for symbol in formula.free_symbols} - model.tables.keys()
+        used = {symbol.name for symbol in sympy.Tuple(*formulas).free_symbols} - model.tables.keys()
         sides |= {latex_name(name): value for name, value in model.definitions.items() if name in used}
     return aligned(sides, last=(*model.definitions, *model.states))
 
@@ -198,10 +205,11 @@ def _derivative(name: str) -> str:
     return f"({text})'" if text.endswith(("'", "*}")) else f"{text}'"
 
 
-def _gathered(rate: Expr, name: str) -> Expr:
-    """The terms proportional to the state, as papers print them: one bracket of losses, and one of gains."""
+def _collect_terms(rate: Expr, name: str) -> Expr:
+    """Collect the terms proportional to the state, as papers print them: one bracket of outflows, one of inflows."""
     state = sympy.Symbol(name)
-    per_person, others = [], []
+    per_person = []
+    others = []
     for term in sympy.Add.make_args(rate):
         factors = sympy.Mul.make_args(term)
         if state in factors and sympy.denom(term) == 1:
@@ -210,9 +218,11 @@ def _gathered(rate: Expr, name: str) -> Expr:
         else:
             others.append(term)
     pieces = sympy.Add.make_args(sympy.Add(*per_person))
-    loss = -sympy.Add(*(piece for piece in pieces if piece.could_extract_minus_sign()))
-    gain = sympy.factor_terms(sympy.Add(*(piece for piece in pieces if not piece.could_extract_minus_sign())))
-    return sympy.Add(*others, sympy.Mul(gain, state), sympy.Mul(-1, loss, state))
+    negative = [piece for piece in pieces if piece.could_extract_minus_sign()]
+    positive = [piece for piece in pieces if not piece.could_extract_minus_sign()]
+    outflow = -sympy.Add(*negative)
+    inflow = sympy.factor_terms(sympy.Add(*positive))
+    return sympy.Add(*others, sympy.Mul(inflow, state), sympy.Mul(-1, outflow, state))
 
 
 def badge(verdict: str, provided: str | None = None) -> Html:

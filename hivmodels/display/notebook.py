@@ -55,10 +55,12 @@ def verdicts(paper: str, *locations: str) -> Html:
     >>> "holds" in hivmodels.notebook.verdicts("udoo", "(1.9), (1.10)")
     True
     """
-    everything = claims(paper)
-    known = [claim.location for claim in everything]
+    all_claims = claims(paper)
+    known = [claim.location for claim in all_claims]
     check_keys(locations, known, kind="location")
     if not locations:
-        return findings([(claim, claim.run()) for claim in everything], paper=paper)
-    chosen = [claim for location in locations for claim in everything if claim.location == location]
+        return findings([(claim, claim.run()) for claim in all_claims], paper=paper)
+    chosen = []
+    for location in locations:
+        chosen += [claim for claim in all_claims if claim.location == location]
     return findings([(claim, claim.run()) for claim in chosen], unfolded=True)

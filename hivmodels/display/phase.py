@@ -28,17 +28,18 @@ def phase_plane(
     *,
     ax: Axes | None = None,
 ) -> Figure:
-    """Solutions in the plane of two states, with the equilibria. A start gives the states that it changes.
+    """Solutions in the plane of two states, with the equilibria.
 
     Where those two states have equations of their own, the direction of the flow is drawn too.
 
     Parameters
     ----------
     model : Model
+        The model to solve.
     x, y : str
         The states across and up.
     starts : list of mappings
-        By default, the model's own start alone.
+        Initial conditions, each given by the states that it changes. By default, the model's own alone.
     until : float
         How long each solution is followed.
     ax : Axes, optional
@@ -71,9 +72,9 @@ def phase_plane(
 
 def _mark_equilibria(axes: Axes, model: Model, x: str, y: str) -> None:
     with suppress(AnalysisError):
-        found = analyse(model)
-        points = (found.disease_free, *found.other_disease_free, *found.endemic)
-        if found.model.groups != model.groups or not {x, y} <= {*found.model.states}:
+        analysis = analyse(model)
+        points = (analysis.disease_free, *analysis.other_disease_free, *analysis.endemic)
+        if analysis.model.groups != model.groups or not {x, y} <= {*analysis.model.states}:
             return  # the equilibria are on another scale, or leave out a running total
         for stable, face, label in ((True, BLACK, "stable"), (False, "white", "not stable")):
             places = [(point.state[x], point.state[y]) for point in points if point.stable == stable]
@@ -94,16 +95,18 @@ def _fixed_by_totals(model: Model, x: str, y: str) -> dict[sympy.Symbol, sympy.E
 
 
 def _draw_flow(axes: Axes, model: Model, x: str, y: str) -> None:
-    """Nothing is drawn unless the two rates depend on these two states alone, given the conserved totals."""
+    """Draw streamlines, if the two rates depend on these two states alone, given the conserved totals."""
     fixed = _fixed_by_totals(model, x, y)
     rates = [model.rhs[name].xreplace(fixed) for name in (x, y)]
-    if model.depends_on_time or sympy.Tuple(*rates).has(*symbols({*model.states} - {x, y})):
+    other_states = symbols({*model.states} - {x, y})
+    if model.depends_on_time or sympy.Tuple(*rates).has(*other_states):
         return
     left, right = axes.get_xlim()
     bottom, top = axes.get_ylim()
     across, up = np.meshgrid(np.linspace(max(left, 0), right, 60), np.linspace(max(bottom, 0), top, 60))
     function = compile_written_out((x, y), model.inputs, (*rates, *fixed.values()))
     values = call(function, np.array([across, up]), input_vector(model))
-    values[:, (values[2:] < 0).any(axis=0)] = np.nan  # outside the region
+    is_outside = (values[2:] < 0).any(axis=0)  # where a state that a total fixes would be negative
+    values[:, is_outside] = np.nan
     u, v = np.ma.masked_invalid(values[:2])
     axes.streamplot(across, up, u, v, color="#c4c4c4", linewidth=0.7, density=0.9, arrowsize=0.8, zorder=1)

@@ -60,6 +60,7 @@ def panels(
     Parameters
     ----------
     columns, rows : int
+        The number of panels across and down.
     height : float
         Of each row, in inches.
     ax : Axes, optional
@@ -81,11 +82,15 @@ def panels(
         if ax is None:
             width = WIDTH if columns > 1 else 0.82 * WIDTH
             yield plt.subplots(rows, columns, figsize=(width, height * rows), layout="constrained", **options)
-        elif (given := np.ravel(np.array(ax, dtype=object))).size == rows * columns:
-            grid = given.reshape(rows, columns)
-            yield given[0].get_figure(root=True), grid.squeeze()[()] if options.get("squeeze", True) else grid
-        else:
+            return
+        given = np.ravel(np.array(ax, dtype=object))
+        if given.size != rows * columns:
             raise ModelError(f"ax needs one axes for each panel of this figure: {rows * columns}, and not {given.size}")
+        figure = given[0].get_figure(root=True)
+        grid = given.reshape(rows, columns)
+        if options.get("squeeze", True):
+            grid = grid.squeeze()[()]  # [()] takes a single Axes out of its array
+        yield figure, grid
 
 
 def png_url(figure: Figure) -> str:
@@ -126,7 +131,7 @@ def _state_label(model: Model, name: str) -> str:
 
 
 def as_percent(axes: Axes, label: str = "prevalence") -> None:
-    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    axes.yaxis.set_major_formatter(lambda proportion, _: f"{100 * proportion:g}%")
     axes.yaxis.set_minor_formatter("")
     axes.set_ylabel(f"{label} (%)")
 
@@ -137,8 +142,9 @@ def plot_states(run: Trajectory, states: Sequence[str] | None = None, ax: OwnAxe
     Parameters
     ----------
     run : Trajectory
+        A result of `simulate`.
     states : list of str, optional
-        By default, all.
+        The states to draw. By default, all.
     ax : Axes, optional
         Axes of your own to draw in, one for each panel.
 
@@ -154,7 +160,9 @@ def plot_states(run: Trajectory, states: Sequence[str] | None = None, ax: OwnAxe
     shown = list(states or run.model.states)
     uninfected = [name for name in shown if name not in run.model.infected]
     infected = [name for name in shown if name in run.model.infected]
-    sides = [shown] if isinstance(ax, Axes) else [names for names in (uninfected, infected) if names]
+    sides = [names for names in (uninfected, infected) if names]
+    if isinstance(ax, Axes):
+        sides = [shown]
     with panels(len(sides), squeeze=False, height=3.4, ax=ax) as (figure, grid):
         for axes, names in zip(grid[0], sides, strict=True):
             if len(names) > len(COLOURS) and names in (uninfected, infected):
@@ -170,72 +178,80 @@ def plot_states(run: Trajectory, states: Sequence[str] | None = None, ax: OwnAxe
 
 def plot_infected(runs: Mapping[str, Trajectory], scale: str = "linear", ax: OwnAxes = None) -> Figure:
     """The number infected beside the prevalence, one labelled curve a run."""
-    with panels(2, ax=ax) as (figure, (counts, shares)):
+    with panels(2, ax=ax) as (figure, (number_axes, prevalence_axes)):
         for label, run in runs.items():
-            counts.plot(run.times, run.infected, label=label)
-            shares.plot(run.times, run.prevalence)
-        for axes in (counts, shares):
+            number_axes.plot(run.times, run.infected, label=label)
+            prevalence_axes.plot(run.times, run.prevalence)
+        for axes in (number_axes, prevalence_axes):
             axes.set_xlabel(time_label(run.model))
             axes.set(yscale=scale, ylim=(0 if scale == "linear" else None, None))
-        counts.set_ylabel("number infected")
-        as_percent(shares)
-        legend_above(figure, counts, ax=ax)
+        number_axes.set_ylabel("number infected")
+        as_percent(prevalence_axes)
+        legend_above(figure, number_axes, ax=ax)
     return figure
 
 
-def draw_elasticities(axes: Axes, found: Mapping[str, float]) -> None:
-    labels = [f"${latex_name(name)}$" for name in found]
-    values = list(found.values())
-    bars = axes.barh(range(len(found)), values, tick_label=labels, color=[VERMILION if x > 0 else BLUE for x in values])
-    axes.bar_label(bars, [f"{x:.2g}".replace("-", "−") for x in values], padding=3, fontsize=9)
+def draw_elasticities(axes: Axes, elasticities: Mapping[str, float]) -> None:
+    labels = [f"${latex_name(name)}$" for name in elasticities]
+    values = list(elasticities.values())
+    colours = [VERMILION if value > 0 else BLUE for value in values]
+    bars = axes.barh(range(len(elasticities)), values, tick_label=labels, color=colours)
+    axes.bar_label(bars, [f"{value:.2g}".replace("-", "−") for value in values], padding=3, fontsize=9)
     axes.axvline(0, color=BLACK, linewidth=0.8)
-    reach = 1.65 * max(map(abs, values))
-    axes.set(xlabel="elasticity of $R_0$", xlim=(-reach, reach), ylim=(len(found) - 0.4, -0.6))
+    limit = 1.65 * max(map(abs, values))
+    axes.set(xlabel="elasticity of $R_0$", xlim=(-limit, limit), ylim=(len(elasticities) - 0.4, -0.6))
     axes.grid(False, axis="y")
 
 
-def draw_bifurcation(axes: Axes, found: Bifurcation, r0_name: str = "R_0") -> None:
+def draw_bifurcation(axes: Axes, bifurcation: Bifurcation, r0_name: str = "R_0") -> None:
     """Equilibrium prevalence against the parameter: solid where stable, dashed where not."""
-    _draw_branches(axes, found)
-    if found.crossings:
-        axes.plot(found.crossings, [0] * len(found.crossings), "o", color=BLACK, markersize=5, label=f"${r0_name} = 1$")
-    for points, marker, label in ((found.folds, "s", "fold"), (found.hopf, "D", "Hopf point")):
+    _draw_branches(axes, bifurcation)
+    if bifurcation.crossings:
+        zeros = [0] * len(bifurcation.crossings)
+        axes.plot(bifurcation.crossings, zeros, "o", color=BLACK, markersize=5, label=f"${r0_name} = 1$")
+    for points, marker, label in ((bifurcation.folds, "s", "fold"), (bifurcation.hopf, "D", "Hopf point")):
         if points:
             places = np.transpose([(point.value, point.prevalence) for point in points])
             axes.plot(*places, marker, color=BLACK, markerfacecolor="white", markersize=6, label=label)
-    axes.axvline(found.model.values[found.parameter], color=GREY, linewidth=1.2, linestyle=":", label="value in use")
+    present = bifurcation.model.values[bifurcation.parameter]
+    axes.axvline(present, color=GREY, linewidth=1.2, linestyle=":", label="value in use")
 
-    low, high = _range_to_show(found)
-    shown = [point for branch in found.branches for point in branch if low <= point.value <= high]
+    low, high = _range_to_show(bifurcation)
+    shown = []
+    for branch in bifurcation.branches:
+        shown += [point for point in branch if low <= point.value <= high]
     top = max((point.equilibrium.prevalence for point in shown), default=0.0) or 1.0
-    axes.set(xlim=(low, high), ylim=(-0.04 * top, 1.12 * top), xlabel=parameter_label(found.model, found.parameter))
+    xlabel = parameter_label(bifurcation.model, bifurcation.parameter)
+    axes.set(xlim=(low, high), ylim=(-0.04 * top, 1.12 * top), xlabel=xlabel)
     as_percent(axes)
 
 
-def _range_to_show(found: Bifurcation) -> tuple[float, float]:
+def _range_to_show(bifurcation: Bifurcation) -> tuple[float, float]:
     """The threshold in the middle, with room for the value in use and every marked point."""
-    present = found.model.values[found.parameter]
-    note = found.model.note(found.parameter)
-    marks = [*found.crossings, *(fold.value for fold in found.folds), *(hopf.value for hopf in found.hopf)]
-    centre = present if found.threshold is None else found.threshold
+    present = bifurcation.model.values[bifurcation.parameter]
+    note = bifurcation.model.note(bifurcation.parameter)
+    marks = list(bifurcation.crossings)
+    marks += [fold.value for fold in bifurcation.folds]
+    marks += [hopf.value for hopf in bifurcation.hopf]
+    centre = present if bifurcation.threshold is None else bifurcation.threshold
     low = max(note.min, min(0.0, 2 * centre, 1.15 * present))
     high = min(note.max, max(2 * centre, 1.15 * present, 1.15 * max(marks, default=0.0)))
     return low, high or 1.0
 
 
-def _draw_branches(axes: Axes, found: Bifurcation) -> None:
+def _draw_branches(axes: Axes, bifurcation: Bifurcation) -> None:
     styles: dict[bool, dict[str, Any]] = {
         True: {"color": BLUE, "linestyle": "-"},
         False: {"color": VERMILION, "linestyle": "--"},
     }
     for stable, style in styles.items():  # for the legend
         axes.plot([], [], label="stable" if stable else "unstable", **style)
-    for start, end, stable in found.disease_free:
+    for start, end, stable in bifurcation.disease_free:
         axes.plot([start, end], [0, 0], **styles[stable])
-    for branch in found.branches:
+    for branch in bifurcation.branches:
         curve = []
-        if branch is found.branch and found.threshold is not None:  # its first point is just short of the threshold
-            curve.append((found.threshold, 0.0))
+        if branch is bifurcation.branch and bifurcation.threshold is not None:
+            curve.append((bifurcation.threshold, 0.0))  # the branch's first point is just short of the threshold
         for stable, steps in groupby(pairwise(branch), key=_is_stable_between):
             for step in steps:
                 curve += [(point.value, point.equilibrium.prevalence) for point in step]
@@ -244,15 +260,16 @@ def _draw_branches(axes: Axes, found: Bifurcation) -> None:
 
 
 def _is_stable_between(step: tuple[BranchPoint, BranchPoint]) -> bool:
-    """One end may be the very point where stability changes, so the other decides."""
-    return max((point.equilibrium for point in step), key=lambda end: abs(end.abscissa)).stable
+    """Whether a step along a branch is stable. Stability may change at one end, so the clearer end decides."""
+    ends = [point.equilibrium for point in step]
+    return max(ends, key=lambda end: abs(end.abscissa)).stable
 
 
 def plot_bifurcation(*bifurcations: Bifurcation, r0_name: str = "R_0", ax: OwnAxes = None) -> Figure:
-    """One panel a bifurcation."""
+    """Draw each bifurcation diagram in a panel of its own."""
     with panels(len(bifurcations), squeeze=False, ax=ax) as (figure, grid):
-        for axes, found in zip(grid[0], bifurcations, strict=True):
-            draw_bifurcation(axes, found, r0_name)
+        for axes, bifurcation in zip(grid[0], bifurcations, strict=True):
+            draw_bifurcation(axes, bifurcation, r0_name)
         most_labelled = max(grid[0], key=lambda axes: len(axes.get_legend_handles_labels()[1]))
         legend_above(figure, most_labelled, columns=6, ax=ax)
     return figure

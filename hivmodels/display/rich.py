@@ -12,7 +12,7 @@ from hivmodels.display.markup import paragraph, table
 from hivmodels.display.sentences import bifurcation_sentences
 from hivmodels.solvers.simulation import Trajectory
 
-_MOST_ROWS = 6
+MAX_ROWS = 6  # shown of a trajectory
 
 
 @singledispatch
@@ -27,17 +27,17 @@ def _model_html(model: Model) -> str:
 
 
 @as_html.register
-def _analysis_html(found: Analysis) -> str:
-    sentences = [f"R₀ = {found.r0:.6g}."]
-    if found.bifurcation:
-        sentences += bifurcation_sentences(found.bifurcation)
-    notes = [markup.meaning(found.population, found.new_infections), *map(paragraph, found.notes)]
-    return paragraph(" ".join(sentences)) + markup.equilibrium_table(found) + "".join(notes)
+def _analysis_html(analysis: Analysis) -> str:
+    sentences = [f"R₀ = {analysis.r0:.6g}."]
+    if analysis.bifurcation:
+        sentences += bifurcation_sentences(analysis.bifurcation)
+    notes = [markup.meaning(analysis.population, analysis.new_infections), *map(paragraph, analysis.notes)]
+    return paragraph(" ".join(sentences)) + markup.equilibrium_table(analysis) + "".join(notes)
 
 
 @as_html.register
 def _trajectory_html(run: Trajectory) -> str:
-    chosen = np.unique(np.linspace(0, len(run.times) - 1, _MOST_ROWS).astype(int))
+    chosen = np.unique(np.linspace(0, len(run.times) - 1, MAX_ROWS).astype(int))
     rows = np.column_stack([run.times, run.values])[chosen].tolist()
     shown = table(symbols(["t", *run.model.states]), rows)
     if len(rows) == len(run.times):

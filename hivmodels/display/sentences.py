@@ -20,17 +20,19 @@ def stability_facts(point: Equilibrium) -> dict[str, float]:
     return {"largest real part of an eigenvalue": point.abscissa, "locally stable": point.stable, **invasion}
 
 
-def bifurcation_sentences(found: Bifurcation) -> list[str]:
-    name = found.parameter
-    if found.threshold is None:
+def bifurcation_sentences(bifurcation: Bifurcation) -> list[str]:
+    name = bifurcation.parameter
+    if bifurcation.threshold is None:
         sentences = [f"R₀ does not cross 1 at any value of {name} that was tried."]
-        sentences += [_branch_sentence(branch, name) for branch in found.branches]
+        sentences += [_branch_sentence(branch, name) for branch in bifurcation.branches]
     else:
-        sentences = [f"R₀ = 1 at {name} = {found.threshold:.8g}.", _direction(found)]
-        sentences += [f"R₀ = 1 also at {name} = {x:.8g}." for x in found.crossings if x != found.threshold]
-    for fold in found.folds:
+        sentences = [f"R₀ = 1 at {name} = {bifurcation.threshold:.8g}.", _direction_sentence(bifurcation)]
+        for value in bifurcation.crossings:
+            if value != bifurcation.threshold:
+                sentences.append(f"R₀ = 1 also at {name} = {value:.8g}.")
+    for fold in bifurcation.folds:
         sentences.append(f"An endemic branch folds at {name} = {fold.value:.8g}, where R₀ = {fold.r0:.6g}.")
-    for hopf in found.hopf:
+    for hopf in bifurcation.hopf:
         sentences.append(
             f"There is a Hopf point at {name} = {hopf.value:.8g}, with oscillations of period {hopf.period:.6g}."
         )
@@ -46,20 +48,22 @@ def _branch_sentence(branch: Sequence[BranchPoint], parameter: str) -> str:
     else:
         stability = "unstable"
     values = [point.value for point in branch]
-    low, high = round(min(values), 9), max(values)
+    low = round(min(values), 9)
+    high = max(values)
     return f"An endemic branch, {stability}, was followed from {parameter} = {low:.6g} to {high:.6g}."
 
 
-def _direction(found: Bifurcation) -> str:
-    if found.direction == "degenerate":
+def _direction_sentence(bifurcation: Bifurcation) -> str:
+    if bifurcation.direction == "degenerate":
         outcome = "a is zero or undefined, as in an epidemic without births"
-    elif math.isinf(found.a):
+    elif math.isinf(bifurcation.a):
         outcome = "a power between 1 and 2 decides it, so a has no finite value"
     else:
-        outcome = f"a = {found.a:.6g}, b = {found.b:.6g}"
+        outcome = f"a = {bifurcation.a:.6g}, b = {bifurcation.b:.6g}"
     return (
-        f"The bifurcation is {found.direction}: {outcome}. Here a and b are the coefficients of Castillo-Chavez and "
-        f"Song: near the threshold, a small infection u obeys u′ = (a/2)u² + b({found.parameter} − threshold)u. "
+        f"The bifurcation is {bifurcation.direction}: {outcome}. "
+        "Here a and b are the coefficients of Castillo-Chavez and Song: "
+        f"near the threshold, a small infection u obeys u′ = (a/2)u² + b({bifurcation.parameter} − threshold)u. "
         "If a < 0, the endemic branch leaves the threshold towards R₀ > 1 (forward), and if a > 0, towards R₀ < 1 "
         "(backward)."
     )

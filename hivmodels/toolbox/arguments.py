@@ -10,14 +10,14 @@ from typing import Any
 from hivmodels.toolbox import commands
 
 
-def _positive(text: str) -> float:
+def _positive_number(text: str) -> float:
     with suppress(ValueError):
         if 0 < float(text) < math.inf:
             return float(text)
     raise argparse.ArgumentTypeError(f"{text!r} is not a positive number")
 
 
-def _names(text: str) -> list[str]:
+def _split_names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
@@ -30,7 +30,7 @@ _SHARED: dict[str, dict[str, Any]] = {
         "help": "change a parameter; may be repeated",
     },
     "--infected": {
-        "type": _names,
+        "type": _split_names,
         "action": "extend",
         "metavar": "A,B",
         "help": "the infected states, which SBML does not name",
@@ -46,49 +46,52 @@ _SHARED: dict[str, dict[str, Any]] = {
 def command_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="hivmodels", description="Analyse and check epidemic models.")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
-    model = ["--set", "--infected", "model"]
+    model_flags = ["--set", "--infected", "model"]
 
-    def command(
+    def add_command(
         name: str, run: Callable[..., int | None], shared: list[str], **details: Any
     ) -> argparse.ArgumentParser:
+        """Add a command, with those arguments of `_SHARED` that `shared` names."""
         subparser = subparsers.add_parser(name, **details)
         subparser.set_defaults(run=run)
         for flags in shared:
             subparser.add_argument(*flags.split(), **_SHARED[flags])
         return subparser
 
-    errata = command("errata", commands.run_errata, ["--json"], help="check the claims of the bundled papers")
+    errata = add_command("errata", commands.run_errata, ["--json"], help="check the claims of the bundled papers")
     errata.add_argument("paper", metavar="PAPER", nargs="?", help="one paper, such as abdulrahman (default: all)")
 
-    command(
+    add_command(
         "analyse",
         commands.run_analyse,
-        [*model, "--vary", "--at", "--json"],
+        [*model_flags, "--vary", "--at", "--json"],
         aliases=["analyze"],
         help="R0, equilibria and stability",
     )
 
-    prove = command(
-        "prove", commands.run_prove, [*model, "--at", "--json"], help="prove or refute the standard theorems"
+    prove = add_command(
+        "prove", commands.run_prove, [*model_flags, "--at", "--json"], help="prove or refute the standard theorems"
     )
     prove.add_argument("--certificate", dest="output", type=Path, metavar="FILE", help="save the proofs, as JSON")
 
-    verify = command(
+    verify = add_command(
         "verify", commands.run_verify, ["--set", "--infected", "--at", "--json"], help="recheck a saved certificate"
     )
     verify.add_argument("certificate", type=Path, metavar="FILE", help="a file from prove --certificate")
     verify.add_argument("--model", metavar="MODEL", help="fail unless the certificate is about this model")
 
-    simulate = command("simulate", commands.run_simulate, model, help="solve the model and print CSV")
-    simulate.add_argument("--until", type=_positive, required=True, metavar="T", help="the last time")
-    simulate.add_argument("--step", type=_positive, metavar="DT", help="time between rows (default: T/100)")
-    names: dict[str, Any] = {"type": _names, "action": "extend", "default": [], "metavar": "NAME,NAME"}
-    simulate.add_argument("--show", **names, help="add columns for definitions, incidence or prevalence")
-    simulate.add_argument("--cumulative", **names, help="add columns for their integrals from time 0")
+    simulate = add_command("simulate", commands.run_simulate, model_flags, help="solve the model and print CSV")
+    simulate.add_argument("--until", type=_positive_number, required=True, metavar="T", help="the last time")
+    simulate.add_argument("--step", type=_positive_number, metavar="DT", help="time between rows (default: T/100)")
+    name_list: dict[str, Any] = {"type": _split_names, "action": "extend", "default": [], "metavar": "NAME,NAME"}
+    simulate.add_argument("--show", **name_list, help="add columns for definitions, incidence or prevalence")
+    simulate.add_argument("--cumulative", **name_list, help="add columns for their integrals from time 0")
 
-    fit = command("fit", commands.run_fit, [*model, "--json"], help="estimate parameters from data, with intervals")
+    fit = add_command(
+        "fit", commands.run_fit, [*model_flags, "--json"], help="estimate parameters from data, with intervals"
+    )
     fit.add_argument("data", type=Path, metavar="DATA.csv", help="time, then columns named after states or definitions")
-    fit.add_argument("--free", **names, required=True, help="the parameters to estimate")
+    fit.add_argument("--free", **name_list, required=True, help="the parameters to estimate")
     kinds = "normal (default), lognormal, poisson, negative-binomial or binomial; a bare kind is for the other columns"
     fit.add_argument("--noise", action="append", metavar="[OUTPUT=]KIND", help=kinds)
     fit.add_argument("--time", metavar="HEADING", help="the column that holds the time (default: the first)")
@@ -104,18 +107,20 @@ def command_parser() -> argparse.ArgumentParser:
     fit.add_argument("--seed", type=int, default=0, metavar="N", help="chooses their starts (default: 0)")
     fit.add_argument("-o", "--output", type=Path, metavar="FILE.html", help="also write a page with the figures")
 
-    report = command(
+    report = add_command(
         "report",
         commands.run_report,
-        [*model, "--vary", "--at", "-o --output"],
+        [*model_flags, "--vary", "--at", "-o --output"],
         help="write the analysis as one HTML page",
     )
-    report.add_argument("--until", type=_positive, metavar="T", help="the end of the simulation (default: chosen)")
+    report.add_argument(
+        "--until", type=_positive_number, metavar="T", help="the end of the simulation (default: chosen)"
+    )
     report.add_argument("--search", action="store_true", help="search for a Lyapunov function even if that is slow")
 
-    command("export", commands.run_export, [*model, "-o --output"], help="write the model as SBML")
+    add_command("export", commands.run_export, [*model_flags, "-o --output"], help="write the model as SBML")
 
-    importer = command(
+    importer = add_command(
         "import",
         commands.run_import,
         ["--set", "--infected", "-o --output", "--json"],

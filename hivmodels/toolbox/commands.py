@@ -8,18 +8,19 @@ import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hivmodels.errors import ModelError
 
 if TYPE_CHECKING:
     from hivmodels.core.model import Model
 
+#: Limits on the table that `simulate` prints.
 MAX_ROWS = 2_000_000
 MAX_NUMBERS = 50_000_000
 
 
-def _settings(arguments: argparse.Namespace) -> dict[str, str]:
+def _parse_set_options(arguments: argparse.Namespace) -> dict[str, str]:
     values = {}
     for setting in arguments.set:
         name, equals, value = setting.partition("=")
@@ -31,27 +32,35 @@ def _settings(arguments: argparse.Namespace) -> dict[str, str]:
     return values
 
 
-def _models(arguments: argparse.Namespace, is_analysed: bool = False) -> tuple["Model", "Model"]:
+def _load_models(arguments: argparse.Namespace, is_analysed: bool = False) -> tuple["Model", "Model"]:
     """The model as its file gives it, and with the --set values."""
     from hivmodels.catalogue import is_sbml, load
     from hivmodels.errors import locating_errors
-    from hivmodels.syntax.notation import plain_name
 
-    values = _settings(arguments)
+    values = _parse_set_options(arguments)
     model = load(arguments.model, arguments.infected)
     _protect_input(arguments)
     # Part of a report can do without infected states, so a model file that names none gets that part.
     if is_analysed and not model.infected and (arguments.run is not run_report or is_sbml(arguments.model)):
-        raise ModelError(_question(model))
-    printed: dict[str, str] = {}
-    for name in (*model.states, *model.parameters) if is_analysed else ():
-        if (twin := printed.setdefault(plain_name(name), name)) != name:
-            warnings.warn(f"{twin} and {name} are different, but formulas print them alike; rename one", stacklevel=2)
+        raise ModelError(_ask_for_infected(model))
+    if is_analysed:
+        _warn_of_alike_names(model)
     with locating_errors("--set"):
         return model, model.set(**values)
 
 
+def _warn_of_alike_names(model: "Model") -> None:
+    from hivmodels.syntax.notation import plain_name
+
+    first_printed_as: dict[str, str] = {}
+    for name in (*model.states, *model.parameters):
+        first = first_printed_as.setdefault(plain_name(name), name)
+        if first != name:
+            warnings.warn(f"{first} and {name} are different, but formulas print them alike; rename one", stacklevel=3)
+
+
 def _protect_input(arguments: argparse.Namespace) -> None:
+    """Refuse to write the output over the model file or the data file."""
     output = getattr(arguments, "output", None)
     for kind in ("model", "data"):
         source = getattr(arguments, kind, None)
@@ -59,7 +68,7 @@ def _protect_input(arguments: argparse.Namespace) -> None:
             raise ModelError(f"{output} is the {kind} file itself; choose another name")
 
 
-def _question(model: "Model") -> str:
+def _ask_for_infected(model: "Model") -> str:
     from hivmodels.toolbox.text import printable
 
     meanings = {name: printable(model.note(name).meaning[:60]) for name in model.states}
@@ -70,7 +79,7 @@ def _question(model: "Model") -> str:
     )
 
 
-def _frozen(model: "Model", arguments: argparse.Namespace) -> "Model":
+def _freeze_rates(model: "Model", arguments: argparse.Namespace) -> "Model":
     return model if arguments.at is None else model.at(arguments.at)
 
 
@@ -78,11 +87,14 @@ def run_errata(arguments: argparse.Namespace) -> None:
     from hivmodels.catalogue import claims, paper_names
     from hivmodels.toolbox.report.terminal import errata_text
 
-    rows = [
-        {"paper": paper, **claim.as_row(), **({} if arguments.json else {"is_remark": claim.is_remark})}
-        for paper in (paper_names() if arguments.paper is None else [arguments.paper])
-        for claim in claims(paper)
-    ]
+    papers = paper_names() if arguments.paper is None else [arguments.paper]
+    rows = []
+    for paper in papers:
+        for claim in claims(paper):
+            row: dict[str, Any] = {"paper": paper, **claim.as_row()}
+            if not arguments.json:
+                row["is_remark"] = claim.is_remark
+            rows.append(row)
     print(json.dumps(rows, indent=2) if arguments.json else errata_text(rows))
 
 
@@ -93,13 +105,17 @@ def run_analyse(arguments: argparse.Namespace) -> None:
     from hivmodels.toolbox.report.terminal import analysis_text
     from hivmodels.toolbox.text import claim_text
 
-    published, model = _models(arguments, is_analysed=True)
-    claims, model = stated_claims(published), _frozen(model, arguments)
+    published, model = _load_models(arguments, is_analysed=True)
+    claims = stated_claims(published)
+    model = _freeze_rates(model, arguments)
     baseline = Baseline.of(model)
     analysis = analyse_baseline(model, baseline, arguments.vary)
     rows = [claim.as_row() for claim in claims]
     if arguments.json:
-        print(json.dumps(analysis.as_dict() | ({"claims": rows} if rows else {}), indent=2))
+        summary = analysis.as_dict()
+        if rows:
+            summary["claims"] = rows
+        print(json.dumps(summary, indent=2))
     else:
         print(analysis_text(analysis, baseline))
         if rows:
@@ -111,7 +127,8 @@ def run_prove(arguments: argparse.Namespace) -> None:
     from hivmodels.toolbox.output import write_whole
     from hivmodels.toolbox.report.proof_text import proof_text
 
-    proof = prove(_frozen(_models(arguments, is_analysed=True)[1], arguments))
+    _, model = _load_models(arguments, is_analysed=True)
+    proof = prove(_freeze_rates(model, arguments))
     print(json.dumps(proof.as_dict(), indent=2) if arguments.json else proof_text(proof))
     if arguments.output:
         write_whole(arguments.output, proof.certificate_text())
@@ -124,26 +141,26 @@ def run_verify(arguments: argparse.Namespace) -> int:
 
     certificate = read_certificate(arguments.certificate)
     if arguments.model is not None:
-        found = verify(certificate, _frozen(_models(arguments)[1], arguments))
+        _, model = _load_models(arguments)
+        verification = verify(certificate, _freeze_rates(model, arguments))
     elif arguments.at is not None or arguments.infected is not None:
         raise ModelError("--at and --infected describe a model to compare with; name it with --model")
     else:
-        found = verify(with_parameters(certificate, _settings(arguments)))
+        verification = verify(with_parameters(certificate, _parse_set_options(arguments)))
     if arguments.json:
-        outcome = (
-            found.proof.as_dict() | {"model": found.proof.certificate["model"]}
-            if found.proof
-            else {"reason": found.reason}
-        )
-        print(json.dumps({"valid": found.valid} | outcome, indent=2))
-    elif found.proof:
+        if verification.proof:
+            outcome = verification.proof.as_dict() | {"model": verification.proof.certificate["model"]}
+        else:
+            outcome = {"reason": verification.reason}
+        print(json.dumps({"valid": verification.valid} | outcome, indent=2))
+    elif verification.proof:
         heading = "The certificate is valid."
         if arguments.model is not None:
             heading += f" It is about {printable(arguments.model)}, at the values below."
-        print(heading, proof_text(found.proof, with_model=True), sep="\n\n")
+        print(heading, proof_text(verification.proof, with_model=True), sep="\n\n")
     else:
-        print(f"The certificate is not valid: {printable(found.reason)}.")
-    return 0 if found else 1
+        print(f"The certificate is not valid: {printable(verification.reason)}.")
+    return 0 if verification else 1
 
 
 def run_simulate(arguments: argparse.Namespace) -> None:
@@ -154,16 +171,19 @@ def run_simulate(arguments: argparse.Namespace) -> None:
     from hivmodels.solvers.simulation import simulate
     from hivmodels.syntax.expressions import plain_characters
 
-    until, step = arguments.until, arguments.step or arguments.until / 100
+    until = arguments.until
+    step = arguments.step or until / 100
     if until > step * MAX_ROWS:
         raise ModelError(f"--until {until:g} with --step {step:g} is over {MAX_ROWS:,} rows; take a longer step")
-    model, count = _models(arguments)[1], max(1, math.ceil(until / step - 1e-9))
+    _, model = _load_models(arguments)
+    count = max(1, math.ceil(until / step - 1e-9))
     shown = [name for name in dict.fromkeys(map(plain_characters, arguments.show)) if name not in model.states]
     summed = list(dict.fromkeys(map(plain_characters, arguments.cumulative)))
     if not {*shown, *summed} <= {*output_names(model)} and is_sbml(arguments.model):
         from hivmodels.toolbox.sbml.reading import read_sbml
 
-        model = replace(model, definitions={**model.definitions, **read_sbml(Path(arguments.model)).aliases})
+        aliases = read_sbml(Path(arguments.model)).aliases
+        model = replace(model, definitions={**model.definitions, **aliases})
     for name in (*shown, *summed):
         output_formula(model, name)  # a misspelt name should not wait for the solver
     header = [*model.states, *shown, *(f"cumulative {name}" for name in summed)]
@@ -171,7 +191,8 @@ def run_simulate(arguments: argparse.Namespace) -> None:
         raise ModelError(
             f"{count:,} rows of {len(header)} columns are over the limit of {MAX_NUMBERS:,} numbers; take a longer step"
         )
-    run = simulate(model, [*(float(f"{row * step:.15g}") for row in range(count)), until])
+    times = [float(f"{row * step:.15g}") for row in range(count)]  # so that 3 × 0.1 is 0.3
+    run = simulate(model, [*times, until])
     columns = [run.times, run.values, *(run[name] for name in shown), *map(run.cumulative, summed)]
     # Names hold only letters, digits and _, so no cell needs quoting.
     np.savetxt(
@@ -189,16 +210,16 @@ def run_report(arguments: argparse.Namespace) -> None:
     from hivmodels.toolbox.report.terminal import tally_text
     from hivmodels.toolbox.text import printable
 
-    published, model = _models(arguments, is_analysed=True)
+    published, model = _load_models(arguments, is_analysed=True)
     sections = ReportContents(model, published, arguments.vary, arguments.until, arguments.search, arguments.at)
     write_whole(arguments.output, report_html(sections))
     if not model.infected:
         lacking = "the report has no R₀, and a claim that needs it is undetermined."
-        warnings.warn(f"{lacking} {_question(model)}", stacklevel=2)
+        warnings.warn(f"{lacking} {_ask_for_infected(model)}", stacklevel=2)
     verdicts = [claim.run().verdict for claim in sections.stated]
-    tally = f" The file's claims: {tally_text(verdicts)}." if verdicts else ""
+    summary = f" The file's claims: {tally_text(verdicts)}." if verdicts else ""
     # Not on standard output, where the page itself may have gone.
-    print(f"Wrote {printable(str(arguments.output))}. Open it in a browser.{tally}", file=sys.stderr)
+    print(f"Wrote {printable(str(arguments.output))}. Open it in a browser.{summary}", file=sys.stderr)
 
 
 def run_fit(arguments: argparse.Namespace) -> None:
@@ -208,8 +229,9 @@ def run_fit(arguments: argparse.Namespace) -> None:
     from hivmodels.toolbox.fitting.figures import fit_text
     from hivmodels.toolbox.fitting.fitting import fit
 
-    found = fit(
-        _models(arguments)[1],
+    _, model = _load_models(arguments)
+    result = fit(
+        model,
         arguments.data,
         arguments.free,
         arguments.noise,
@@ -221,15 +243,16 @@ def run_fit(arguments: argparse.Namespace) -> None:
         starts=arguments.starts,
         seed=arguments.seed,
     )
-    print(json.dumps(found.as_dict(), indent=2) if arguments.json else fit_text(found))
+    print(json.dumps(result.as_dict(), indent=2) if arguments.json else fit_text(result))
     if arguments.output:
-        found.save(arguments.output)
+        result.save(arguments.output)
 
 
 def run_export(arguments: argparse.Namespace) -> None:
     from hivmodels.toolbox.saving import export
 
-    export(_models(arguments)[1], arguments.output)
+    _, model = _load_models(arguments)
+    export(model, arguments.output)
 
 
 def run_import(arguments: argparse.Namespace) -> None:
@@ -239,7 +262,7 @@ def run_import(arguments: argparse.Namespace) -> None:
 
     _protect_input(arguments)
     imported = read_sbml(Path(arguments.model), arguments.infected)
-    write_whole(arguments.output, imported.text(_settings(arguments)))
+    write_whole(arguments.output, imported.text(_parse_set_options(arguments)))
     model = imported.model
     if arguments.json:
         summary = {
@@ -252,5 +275,9 @@ def run_import(arguments: argparse.Namespace) -> None:
         }
         print(json.dumps(summary, indent=2))
     else:
-        print(printable(f"Wrote {arguments.output}: {model.name}" + (f" ({model.source})." if model.source else ".")))
-        print(f"The infected states are {', '.join(model.infected)}." if model.infected else f"{_question(model)}.")
+        source = f" ({model.source})" if model.source else ""
+        print(printable(f"Wrote {arguments.output}: {model.name}{source}."))
+        if model.infected:
+            print(f"The infected states are {', '.join(model.infected)}.")
+        else:
+            print(f"{_ask_for_infected(model)}.")

@@ -42,18 +42,19 @@ from hivmodels.toolbox.report.proof_markup import theorems
 from hivmodels.toolbox.report.proof_text import ALSO_PROVED
 from hivmodels.toolbox.report.terminal import NO_CLOSED_FORM, NO_ENDEMIC, r0_notes, star_note
 
-_LARGEST_MATRIX = 8
-_LARGEST_DIAGRAM = 300
-_MOST_BARS = 20
+MAX_SYMBOLIC_MATRIX_ROWS = 8
+MAX_DIAGRAM_FLOWS = 300
+MAX_BARS = 20  # in the chart of elasticities
 
 
 class Picture(Html):
-    """A figure and its caption, as markup that holds the image itself."""
+    """A figure and its caption, as markup that contains the image itself."""
 
     def __new__(cls, figure: Figure, caption: str) -> Self:
         inches = figure.get_figwidth()
         # A very wide diagram scrolls, since it would be unreadable if shrunk to fit.
-        size = f"width: {96 * inches:.0f}px; " + ("max-width: none" if inches > 12 else "max-width: 100%")
+        max_width = "none" if inches > 12 else "100%"
+        size = f"width: {96 * inches:.0f}px; max-width: {max_width}"
         return super().__new__(
             cls,
             f'<figure><div class="table-scroll"><img alt="{escape(caption)}" style="{size}" src="{png_url(figure)}">'
@@ -66,7 +67,7 @@ Block = Html | Maths
 
 @dataclass(frozen=True)
 class ReportContents:
-    """`published` is the model at the file's own values, where its claims are checked."""
+    """The sections of one model's report. `published` is the model at the file's values, where claims are checked."""
 
     model: Model
     published: Model
@@ -137,14 +138,14 @@ class ReportContents:
         if self.model.source:
             yield Html(f"<p>Source: {html_literal(self.model.source)}</p>")
         yield markup.equations(self.model)
-        if len(self.model.flows) <= _LARGEST_DIAGRAM:
+        if len(self.model.flows) <= MAX_DIAGRAM_FLOWS:
             caption = (
                 "The flows. Infected states are shaded. An arrow carries a rate per person where the flow is "
                 "proportional to its source, and otherwise the whole rate."
             )
             yield Picture(flow_diagram(self.model), caption)
         else:
-            yield paragraph(f"There is no diagram, because the model has more than {_LARGEST_DIAGRAM} flows.")
+            yield paragraph(f"There is no diagram, because the model has more than {MAX_DIAGRAM_FLOWS} flows.")
         if self.model.infected:
             meaning = self.model.meaning
             yield markup.meaning(meaning.population, meaning.new_infections)
@@ -190,11 +191,11 @@ class ReportContents:
         run = None
         with suppress(ModelError):
             run = self.run[0]
-        found = [(claim, claim.run()) for claim in positivity(self.model, run)]
-        if theorem and all(finding.verdict != "false" for _, finding in found):
+        results = [(claim, claim.run()) for claim in positivity(self.model, run)]
+        if theorem and all(finding.verdict != "false" for _, finding in results):
             yield theorems([theorem])
         else:
-            yield markup.findings(found, unfolded=True)
+            yield markup.findings(results, unfolded=True)
 
     def threshold(self) -> Iterator[Block]:
         yield from self._r0()
@@ -222,10 +223,12 @@ class ReportContents:
             f"disease-free state. Rows and columns are in the order {', '.join(matrices.infected)}."
         )
         with suppress(*formulas.NO_FORMULA):
-            if len(matrices.infected) <= _LARGEST_MATRIX:
-                F, V = (matrix.applyfunc(bounded) for matrix in formulas.next_generation_formula(self.baseline))
-                yield Maths(f"F = {latex(F.applyfunc(_tidy))}")
-                yield Maths(f"V = {latex(V.applyfunc(_tidy))}")
+            if len(matrices.infected) <= MAX_SYMBOLIC_MATRIX_ROWS:
+                F, V = formulas.next_generation_formula(self.baseline)
+                F = F.applyfunc(bounded)
+                V = V.applyfunc(bounded)
+                yield Maths(f"F = {latex(F.applyfunc(_shortest_form))}")
+                yield Maths(f"V = {latex(V.applyfunc(_shortest_form))}")
                 yield from map(paragraph, star_note(self.baseline, F, V))
         names = symbols(matrices.infected)
         rows = [
@@ -235,18 +238,18 @@ class ReportContents:
         yield table(("Row", "Column", "Entry of F", "Entry of V"), rows)
 
     def equilibria(self) -> Iterator[Block]:
-        found = self.analysis
-        searched = sorted(point.stable for point in found.endemic)
+        analysis = self.analysis
+        searched = sorted(point.stable for point in analysis.endemic)
         with suppress(ModelError):
             exact = self.proof.equilibria
             counted = sorted(bool(point.stable) for point in exact if point.endemic)
             if self.proof["local"].verdict == "holds" and searched != counted:
                 yield paragraph("A floating-point search did not find just these equilibria. This list is exact.")
                 columns = [(point.endemic, point.state, {"locally stable": point.stable}) for point in exact]
-                yield markup.equilibria_side_by_side(found.scale, columns)
+                yield markup.equilibria_side_by_side(analysis.scale, columns)
                 return
-        yield markup.equilibrium_table(found)
-        if not found.endemic:
+        yield markup.equilibrium_table(analysis)
+        if not analysis.endemic:
             yield paragraph(NO_ENDEMIC)
         yield paragraph("Equilibria come from a floating-point search, which can miss one.")
 
@@ -263,22 +266,22 @@ class ReportContents:
             yield theorems(proof.also_proved)
 
     def bifurcation(self) -> Iterator[Block]:
-        found = bifurcate(self.baseline, self.vary or transmission_parameter(self.baseline))
-        yield paragraph(" ".join(bifurcation_sentences(found)))
-        yield Picture(plot_bifurcation(found), f"Prevalence at equilibrium as {found.parameter} varies.")
+        bifurcation = bifurcate(self.baseline, self.vary or transmission_parameter(self.baseline))
+        yield paragraph(" ".join(bifurcation_sentences(bifurcation)))
+        yield Picture(plot_bifurcation(bifurcation), f"Prevalence at equilibrium as {bifurcation.parameter} varies.")
 
     def elasticities(self) -> Iterator[Block]:
-        found = {name: value for name, value in elasticities(self.baseline).items() if value}
-        if not found:
+        shown = {name: value for name, value in elasticities(self.baseline).items() if value}
+        if not shown:
             raise AnalysisError("R₀ does not respond to a small relative change in any parameter")
         caption = (
             "The percentage change in R₀ for a rise of 1% in one parameter. Parameters with no effect are left out."
         )
-        if len(found) > _MOST_BARS:
-            found = dict(list(found.items())[:_MOST_BARS])
-            caption += f" The {_MOST_BARS} largest."
-        with panels(height=0.9 + 0.27 * len(found)) as (figure, axes):
-            draw_elasticities(axes, found)
+        if len(shown) > MAX_BARS:
+            shown = dict(list(shown.items())[:MAX_BARS])
+            caption += f" The {MAX_BARS} largest."
+        with panels(height=0.9 + 0.27 * len(shown)) as (figure, axes):
+            draw_elasticities(axes, shown)
         yield Picture(figure, caption)
 
     def simulation(self) -> Iterator[Block]:
@@ -289,7 +292,7 @@ class ReportContents:
         yield Picture(plot_states(run), "The solution from the initial state.")
 
     def _horizon(self) -> float:
-        """Long enough for an outbreak to grow or fade, and to see the last change."""
+        """A time long enough for an outbreak to grow or fade, and to see the last change."""
         span = 100.0
         with suppress(ModelError):
             matrices = self.baseline.next_generation
@@ -312,7 +315,7 @@ def _change_sentences(step: Step) -> Iterator[str]:
         yield f"At t = {step.time:g}: {'; '.join(moves)}."
 
 
-def _tidy(entry: sympy.Expr) -> sympy.Expr:
+def _shortest_form(entry: sympy.Expr) -> sympy.Expr:
     with suppress(TooLargeError):
         return min(entry, factored(entry, limit=500), key=lambda form: len(plain(form)))
     return entry

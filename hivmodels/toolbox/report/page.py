@@ -27,8 +27,9 @@ def report_html(contents: ReportContents) -> str:
 
 
 def page_html(heading: str, sections: Mapping[str, Sequence[Block]], footer: str) -> str:
-    """The heading is text. The titles and the footer are markup."""
-    parts, links = [], []
+    """A whole page, with a link to each section. The heading is text. The titles and the footer are markup."""
+    parts = []
+    links = []
     for number, (title, blocks) in enumerate(sections.items()):
         content = "\n".join(map(_html, blocks))
         parts.append(f'<section id="part-{number}"><h2>{title}</h2>\n{content}</section>\n')
@@ -51,7 +52,7 @@ def _html(block: Block) -> str:
 
 
 def _mathml(tex: str) -> str:
-    """Browsers draw MathML by themselves, but do not align its tables, so aligned equations get an HTML one."""
+    """Convert LaTeX to MathML. Browsers do not align its tables, so aligned equations get an HTML one."""
     aligned = _ALIGNED.fullmatch(tex)
     if not aligned:
         return str(convert(tex, display="block"))

@@ -44,6 +44,7 @@ def report(
     Parameters
     ----------
     model : Model
+        The model to report on.
     vary : str, optional
         The parameter of the bifurcation diagram. By default, the one that drives transmission.
     until : float, optional
@@ -60,8 +61,8 @@ def report(
 
     Examples
     --------
-    >>> found = hivmodels.report(hivmodels.load("udoo"))
-    >>> found.titles[:2]
+    >>> report = hivmodels.report(hivmodels.load("udoo"))
+    >>> report.titles[:2]
     ('Claims', 'The model')
     """
     return Report(ReportContents(model, published=model, vary=vary, until=until, search=search, at=at))

@@ -18,15 +18,15 @@ from hivmodels.proofs.parts import Parts, parts_note, r0_conditions, r0_in_parts
 from hivmodels.syntax.notation import above_zero, describe_values, plain, plain_text
 from hivmodels.toolbox.text import claim_text, printable, state_text, wrap
 
-_LARGEST_GRID = 10
+MAX_GRID_ROWS = 10  # a larger matrix is printed as a list of entries
 NO_ENDEMIC = "No endemic equilibrium was found."
 NO_CLOSED_FORM = "R₀ has no closed form of a useful size here; the number is the spectral radius of FV⁻¹."
 
 
 def tally_text(verdicts: Sequence[str]) -> str:
     """How many claims have each verdict, as in "3 holds, 1 false"."""
-    tally = Counter(verdicts)
-    return ", ".join(f"{tally[verdict]} {verdict}" for verdict in (*VERDICTS, "remark") if tally[verdict])
+    counts = Counter(verdicts)
+    return ", ".join(f"{counts[verdict]} {verdict}" for verdict in (*VERDICTS, "remark") if counts[verdict])
 
 
 def errata_text(rows: Sequence[Mapping[str, str]]) -> str:
@@ -40,20 +40,20 @@ def errata_text(rows: Sequence[Mapping[str, str]]) -> str:
 
 def analysis_text(analysis: Analysis, baseline: Baseline) -> str:
     matrices = analysis.next_generation
+    meanings = meaning_sentences(analysis.population, analysis.new_infections)
     parts = [
         f"{printable(analysis.model.name)}, in {analysis.scale}",
         f"R₀ = {analysis.r0:.6g}\n" + wrap(_r0_text(baseline), 3),
-        "\n".join(wrap(plain_text(x)) for x in meaning_sentences(analysis.population, analysis.new_infections)),
+        "\n".join(wrap(plain_text(sentence)) for sentence in meanings),
         *map(wrap, analysis.notes),
-        "F, the new infections\n" + _matrix(matrices.F, matrices.infected),
-        "V, the other transitions\n" + _matrix(matrices.V, matrices.infected),
-        _equilibrium("Disease-free state", analysis.disease_free),
-        *(_equilibrium("Another disease-free state", point) for point in analysis.other_disease_free),
-        *(
-            _equilibrium(f"Endemic equilibrium at prevalence {point.prevalence:.6g}", point)
-            for point in analysis.endemic
-        ),
+        "F, the new infections\n" + _matrix_text(matrices.F, matrices.infected),
+        "V, the other transitions\n" + _matrix_text(matrices.V, matrices.infected),
+        _equilibrium_text("Disease-free state", analysis.disease_free),
     ]
+    for point in analysis.other_disease_free:
+        parts.append(_equilibrium_text("Another disease-free state", point))
+    for point in analysis.endemic:
+        parts.append(_equilibrium_text(f"Endemic equilibrium at prevalence {point.prevalence:.6g}", point))
     if not analysis.endemic:
         parts.append(NO_ENDEMIC)
     if analysis.bifurcation:
@@ -71,10 +71,10 @@ def r0_notes(baseline: Baseline, formula: Expr, parts: Parts) -> list[str]:
 
 
 def _r0_text(baseline: Baseline) -> str:
-    found = r0_in_parts(baseline)
-    if found is None:
+    in_parts = r0_in_parts(baseline)
+    if in_parts is None:
         return NO_CLOSED_FORM
-    formula, parts = found
+    formula, parts = in_parts
     lines = [f"= {plain(formula)}{', where' if parts else ''}"]
     lines += [f"{plain(name)} = {plain(part)}" for name, part in parts.items()]
     return "\n".join([*lines, *r0_notes(baseline, formula, parts)])
@@ -86,9 +86,9 @@ def star_note(baseline: Baseline, *formulas: Expr) -> list[str]:
     return ["A starred state stands for its disease-free value."] if has_stars else []
 
 
-def _matrix(matrix: Array, names: Sequence[str]) -> str:
+def _matrix_text(matrix: Array, names: Sequence[str]) -> str:
     """A grid or, for a large matrix, a list of the entries that are not zero."""
-    if len(names) > _LARGEST_GRID:
+    if len(names) > MAX_GRID_ROWS:
         entries = [f"[{names[i]},{names[j]}]={matrix[i, j]:.5g}" for i, j in np.argwhere(matrix)]
         return wrap("; ".join(entries) + "; the rest 0", 2)
     grid = [["", *names]]
@@ -98,8 +98,9 @@ def _matrix(matrix: Array, names: Sequence[str]) -> str:
     return "\n".join("".join(map(str.rjust, line, widths)) for line in grid)
 
 
-def _equilibrium(title: str, point: Equilibrium) -> str:
+def _equilibrium_text(title: str, point: Equilibrium) -> str:
     facts = stability_facts(point)
-    heading = f"{title}: {'stable' if facts.pop('locally stable') else 'not stable'}"
+    is_stable = facts.pop("locally stable")
+    heading = f"{title}: {'stable' if is_stable else 'not stable'}"
     numbers = [wrap(f"{label}: {number:.6g}", 2) for label, number in facts.items()]
     return "\n".join([heading, state_text(point.state, indent=2), *numbers])
