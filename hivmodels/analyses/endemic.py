@@ -67,7 +67,7 @@ def other_equilibria(baseline: Baseline, starts: int = RANDOM_STARTS, infected: 
         for guess in [*_guesses_from_branch(baseline, face), *_random_starts(baseline, equations, starts)]:
             if not is_new(guess):
                 continue
-            state = polished(equations, guess)
+            state = refine_root(equations, guess)
             if state is not None and is_new(state):
                 known.append(state)
 
@@ -85,7 +85,7 @@ def is_same(first: Array, second: Array, sizes: Array) -> bool:
 
 
 @np.errstate(all="ignore")
-def polished(equations: SteadyStates, guess: Array) -> Array | None:
+def refine_root(equations: SteadyStates, guess: Array) -> Array | None:
     """Refine a guess by Newton's method. Return the isolated equilibrium that it reaches inside the face, or None."""
     step_at = partial(_regular_step, equations)
     scaled, converged = newton(step_at, equations.scaled(guess), max_steps=12, tolerance=1e-11)

@@ -31,7 +31,7 @@ from hivmodels.core.numeric import (
     infected_mask,
     input_vector,
     sample_states,
-    with_implicit_share,
+    with_implicit_proportion,
 )
 from hivmodels.core.scaling import populations
 from hivmodels.errors import AnalysisError, ModelError
@@ -106,7 +106,7 @@ class Readings:
                 terms += [(flow, term) for term in _separate_terms(flow.rate)]
         function = compile_expressions(model, [term for _, term in terms])
         sample = sample_states(model, 1)[:, 0]
-        only_infected = with_implicit_share(model, sample * infected_mask(model), 0.0)
+        only_infected = with_implicit_proportion(model, sample * infected_mask(model), 0.0)
         usual = call(function, sample, input_vector(model))
         without_susceptibles = call(function, only_infected, input_vector(model))
         gains = []

@@ -15,7 +15,7 @@ from sympy import Expr, Symbol
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.critical import thresholds
 from hivmodels.analyses.elasticities import transmission_parameter
-from hivmodels.analyses.endemic import other_equilibria, polished
+from hivmodels.analyses.endemic import other_equilibria, refine_root
 from hivmodels.analyses.faces import flow_ends
 from hivmodels.analyses.formulas import NO_FORMULA, at_point, conserved_groups
 from hivmodels.analyses.readings import Reading, Readings
@@ -112,7 +112,7 @@ class StateClaim:
         if self.is_whole(model):
             explicit = self.explicit(model)
             claimed = np.array([evaluate(explicit[symbol], model.values) for symbol in symbols(model.states)])
-            nearby = polished(at.steady_states(claimed != 0), claimed) if self._is_rounded else None
+            nearby = refine_root(at.steady_states(claimed != 0), claimed) if self._is_rounded else None
             for guess in (claimed, nearby):
                 if guess is not None and _is_equilibrium(at, guess, self.endemic) and not self._mismatches(at, guess):
                     return guess

@@ -316,7 +316,7 @@ def symbols(names: Iterable[str]) -> list[Symbol]:
     return [Symbol(name) for name in names]
 
 
-def first_shares(groups: Iterable[Sequence[str]]) -> dict[Symbol, Expr]:
+def eliminate_first_proportions(groups: Iterable[Sequence[str]]) -> dict[Symbol, Expr]:
     """The first name of each group that sums to 1, as 1 minus the others."""
     return {Symbol(first): 1 - sympy.Add(*symbols(rest)) for first, *rest in groups}
 

@@ -135,14 +135,14 @@ def sample_states(model: Description, count: int, seed: int = 0) -> Array:
     if not model.groups:
         states *= 2 * initial_vector(model).mean() or 1.0
         proportions = np.random.default_rng(seed + 1).uniform(0.1, 0.6, count)
-        return with_implicit_share(model, states, proportions)
+        return with_implicit_proportion(model, states, proportions)
     for group in model.groups:
         rows = np.isin(model.states, group)
         states[rows] /= states[rows].sum(axis=0)
     return states
 
 
-def with_implicit_share(model: Description, states: Array, proportion: Array | float) -> Array:
+def with_implicit_proportion(model: Description, states: Array, proportion: Array | float) -> Array:
     """The states, rescaled so that each implicit class makes up this proportion of its population."""
     states = states.copy()
     for implicit in model.meaning.implicit:

@@ -8,7 +8,7 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from hivmodels.core.description import first_shares, symbols
+from hivmodels.core.description import eliminate_first_proportions, symbols
 from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.flows import Flow
 from hivmodels.core.model import Model
@@ -136,13 +136,13 @@ def _growth_rate(model: Model, group: Sequence[str], total_names: set[str]) -> E
     outflows = [-flow.rate for flow in model.flows if flow.source in group and flow.target not in group]
     net = sympy.Add(*inflows, *outflows)
     net = substitute(net, {Symbol(name): sympy.S.One for name in total_names})
-    net = substitute(net, first_shares([group]))
+    net = substitute(net, eliminate_first_proportions([group]))
     return sympy.Add(*(sympy.expand_mul(term, deep=False) for term in sympy.Add.make_args(net)))
 
 
 def reduced(model: Model) -> dict[str, Expr]:
     """The equations in proportions without each group's first state, which is 1 minus the others."""
-    first_states = first_shares(model.groups)
+    first_states = eliminate_first_proportions(model.groups)
     return {
         name: substitute(rate, first_states) for name, rate in model.rhs.items() if Symbol(name) not in first_states
     }

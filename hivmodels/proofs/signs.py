@@ -19,7 +19,7 @@ import sympy
 from flint import fmpq, fmpq_mpoly
 from sympy import Expr, Symbol
 
-from hivmodels.core.description import first_shares, symbols
+from hivmodels.core.description import eliminate_first_proportions, symbols
 from hivmodels.core.model import Model
 from hivmodels.exact.algebra import as_ratio, is_rational, vanishes
 from hivmodels.exact.ratios import Ratio
@@ -107,7 +107,7 @@ def is_positive(expression: Expr, domain: Domain = ORTHANT) -> bool:
 
 def is_zero(expression: Expr, domain: Domain = ORTHANT) -> bool:
     """Proved 0 throughout the domain."""
-    return vanishes(sympy.S(expression).xreplace(first_shares(domain.simplices)))
+    return vanishes(sympy.S(expression).xreplace(eliminate_first_proportions(domain.simplices)))
 
 
 def is_bounded_below(expression: Expr, domain: Domain = ORTHANT) -> bool:

@@ -123,7 +123,7 @@ def simulate(model: Model, times: ArrayLike) -> Trajectory:
     >>> bool(run["I"][0] == model.initial_values["I"])
     True
     """
-    grid = checked_times(times)
+    grid = check_times(times)
     values, doubt = solve(model, grid)
     if doubt:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
@@ -209,7 +209,7 @@ def _with_chatter_check(rates: Rates, stretch: Stretch) -> Rates:
     return watched
 
 
-def checked_times(times: ArrayLike) -> Array:
+def check_times(times: ArrayLike) -> Array:
     """Return a user's output times as an array, or raise `ModelError` if they are not valid."""
     grid = np.asarray(times, dtype=float)
     if grid.ndim != 1 or not grid.size:

@@ -25,7 +25,7 @@ from hivmodels.papers.oguntolu.derived import write_out
 from hivmodels.papers.oguntolu.system import ABBREVIATIONS, RATES
 from hivmodels.papers.shared import at_state
 from hivmodels.solvers.lsoda import integrate
-from hivmodels.solvers.simulation import checked_times, simulate
+from hivmodels.solvers.simulation import check_times, simulate
 from hivmodels.syntax.arithmetic import evaluate
 from hivmodels.syntax.expressions import TIME, parse
 
@@ -129,7 +129,7 @@ def partial_sums(model: Model, times: ArrayLike, order: int) -> Array:
         return np.concatenate([births - infection - v["mu"] * x, infection - v["m"] * y, v["sigma"] * y - v["n"] * z])
 
     start = np.outer(initial_vector(model), at_order_zero).ravel()
-    terms = integrate(rates, start, np.append(0, checked_times(times)))[1:]
+    terms = integrate(rates, start, np.append(0, check_times(times)))[1:]
     by_time_state_order = terms.reshape(-1, 3, order + 1)
     return np.asarray(by_time_state_order.cumsum(axis=2).transpose(2, 0, 1))
 

@@ -10,7 +10,7 @@ from hivmodels.core.numeric import (
     initial_vector,
     input_vector,
     sample_states,
-    with_implicit_share,
+    with_implicit_proportion,
 )
 from hivmodels.core.scaling import population_sizes
 from hivmodels.exact.balls import enclose, parameter_balls
@@ -45,7 +45,7 @@ def _states_to_try(model: Model, rng: np.random.Generator, empty: str) -> Array:
     corners[~is_kept] = 0
     states[model.position(empty)] = 0
     if model.meaning.implicit:
-        return with_implicit_share(model, states, rng.random(SAMPLES) ** 2)
+        return with_implicit_proportion(model, states, rng.random(SAMPLES) ** 2)
     if model.meaning.has_nobody_to_infect:  # the states are taken to be proportions
         return np.asarray(states / np.maximum(states.sum(axis=0), 1e-300) * rng.random(SAMPLES))
     sizes = population_sizes(model, initial_vector(model))

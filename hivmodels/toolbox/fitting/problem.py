@@ -13,7 +13,7 @@ from hivmodels.solvers.outputs import values_along
 from hivmodels.solvers.scenarios import Scenarios
 from hivmodels.toolbox.fitting.observations import Observations, Observed
 from hivmodels.toolbox.fitting.stacked import solve_stacked
-from hivmodels.toolbox.sweeps.compiled import is_compiled, solve_compiled
+from hivmodels.toolbox.sweeps.compiled import solve_compiled, try_compile
 from hivmodels.toolbox.sweeps.sweeps import solve_all
 
 #: A parameter with no bound of its own is followed to this many times its first value.
@@ -77,7 +77,7 @@ class Problem:
         #: Why the latest point that could not be solved failed.
         self.failure = ""
         #: Whether to pass over the points that the compiled solver gives up on, which take 100 times as long.
-        self.is_quick = is_compiled(self.model)
+        self.is_quick = try_compile(self.model)
 
     def settings(self, points: Array) -> dict[str, Array]:
         return dict(zip(self.space.names, self.space.values(points).T, strict=True))

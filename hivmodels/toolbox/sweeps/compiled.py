@@ -32,7 +32,7 @@ _MAX_STEPS = 1e7
 _IRREGULAR_STEPS = 1000
 
 
-def is_compiled(model: Model) -> bool:
+def try_compile(model: Model) -> bool:
     """Whether the kernel can solve the model. This compiles it."""
     program = program_of(model)
     return program is not None and can_compile(program.source, program.watched)
@@ -41,7 +41,7 @@ def is_compiled(model: Model) -> bool:
 def solve_compiled(scenarios: Scenarios, grid: Array, values: Array) -> Array:
     """Fill in `values`, and return a mask of the scenarios that were given up as stiff, failing or invalid."""
     given_up = np.ones(scenarios.count, dtype=bool)
-    if not is_compiled(scenarios.model) or not grid[-1]:
+    if not try_compile(scenarios.model) or not grid[-1]:
         return given_up
     changes = scenarios.model.changes
     grid = np.array(grid)  # the kernel takes neither a view nor a read-only array
@@ -92,7 +92,7 @@ class _Run:
             return
         model = self.scenarios.model
         program = program_of(model)
-        if program is None or not is_compiled(model):
+        if program is None or not try_compile(model):
             self.given_up |= is_moving
             return
         if not program.watched:  # or else the kernel looks at every step

@@ -22,8 +22,8 @@ from hivmodels.core.shown import Shown
 from hivmodels.errors import AccuracyWarning, FailedScenarioWarning, ModelError, NegativeStateWarning
 from hivmodels.solvers.outputs import check_output, outputs, prevalences
 from hivmodels.solvers.scenarios import Scenarios
-from hivmodels.solvers.simulation import checked_times, new_array, solve
-from hivmodels.toolbox.sweeps.compiled import is_compiled, solve_compiled
+from hivmodels.solvers.simulation import check_times, new_array, solve
+from hivmodels.toolbox.sweeps.compiled import solve_compiled, try_compile
 from hivmodels.toolbox.sweeps.layout import LANES
 
 _MAX_TASK_SCENARIOS = 500
@@ -118,7 +118,7 @@ def sweep(
     >>> runs.values.shape
     (3, 2, 8)
     """
-    grid = checked_times(times)
+    grid = check_times(times)
     scenarios = Scenarios.of(model, parameters, initial or {})
     values = new_array(scenarios.count, len(grid), len(model.states))
     failures: dict[int, str] = {}
@@ -126,7 +126,7 @@ def sweep(
     size = int(np.clip(_MAX_TASK_NUMBERS // (len(grid) * len(model.states)), 1, _MAX_TASK_SCENARIOS))
     size = min(LANES * math.ceil(size / LANES), _MAX_TASK_SCENARIOS)  # so that no lane of the kernel stands idle
     if executor is None:
-        is_compiled(scenarios.model)  # once now, and not in each thread
+        try_compile(scenarios.model)  # once now, and not in each thread
     non_negative = [i for i, name in enumerate(model.states) if model.note(name).min >= 0]
     lowest = np.zeros(scenarios.count)  # each scenario's most negative value, among the states that should have none
     cores = os.cpu_count() or 1
