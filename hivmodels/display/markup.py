@@ -50,11 +50,14 @@ def displayed(tex: str) -> Html:
     return Html(rf'<div class="math">\[{escape(tex)}\]</div>')
 
 
-def typeset(text: str, style: str = "") -> Html:
-    """Text in which each formula, marked by backticks, is typeset. `style` is LaTeX to put before each formula."""
+def typeset(text: str, style: str = "", last: Sequence[str] = ()) -> Html:
+    """Text in which each formula, marked by backticks, is typeset.
+
+    `style` is LaTeX to put before each formula. The symbols in `last` go at the end of a product.
+    """
     parts = []
     for part in with_formulas(text):
-        parts.append(inline(style + latex(part)) if isinstance(part, Expr) else html_text(part))
+        parts.append(inline(style + latex(part, last)) if isinstance(part, Expr) else html_text(part))
     return Html("".join(parts))
 
 
@@ -62,9 +65,10 @@ def paragraph(text: str) -> Html:
     return Html(f"<p>{html_text(text)}</p>")
 
 
-def meaning(population: Expr, new_infections: Mapping[str, Expr]) -> Html:
+def meaning(population: Expr, new_infections: Mapping[str, Expr], states: Sequence[str]) -> Html:
     """What was taken as the population and as the new infections."""
-    return Html(f"<p>{typeset(' '.join(meaning_sentences(population, new_infections)))}</p>")
+    text = " ".join(meaning_sentences(population, new_infections))
+    return Html(f"<p>{typeset(text, last=states)}</p>")
 
 
 def _cell(value: object) -> str:

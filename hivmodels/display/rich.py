@@ -31,7 +31,8 @@ def _analysis_html(analysis: Analysis) -> str:
     sentences = [f"R₀ = {analysis.r0:.6g}."]
     if analysis.bifurcation:
         sentences += bifurcation_sentences(analysis.bifurcation)
-    notes = [markup.meaning(analysis.population, analysis.new_infections), *map(paragraph, analysis.notes)]
+    meaning = markup.meaning(analysis.population, analysis.new_infections, analysis.model.states)
+    notes = [meaning, *map(paragraph, analysis.notes)]
     return paragraph(" ".join(sentences)) + markup.equilibrium_table(analysis) + "".join(notes)
 
 

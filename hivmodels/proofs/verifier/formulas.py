@@ -58,6 +58,14 @@ def rounded_bound(system: System, slack: Ratio) -> str:
     return f"{_weighted_sum(system, weights, '{:.6g}'.format)} {relation} {abs(constant):.6g}"
 
 
+def exact_bound(system: System, slack: Ratio) -> str:
+    """slack ≥ 0, with the states on the left. A region that no solution leaves may lose that property if rounded."""
+    constant = system.constant_term(slack).value
+    sign, relation = (-1, "≤") if constant > 0 else (1, "≥")
+    weights = [sign * slope for slope in system.slopes(slack)]
+    return f"{_weighted_sum(system, weights)} {relation} {abs(constant)}"
+
+
 def _weighted_sum(system: System, weights: Sequence[float | fmpq], written: Callable[..., str] = str) -> str:
     pairs = zip(map(plain_name, system.states), weights, strict=True)
     terms = [name if weight == 1 else f"{written(weight)}·{name}" for name, weight in pairs if weight != 0]
@@ -98,8 +106,13 @@ def new_infections(system: System, F: Sequence[Sequence[Ratio]]) -> str:
 
 def _without_minus(term: Expr) -> Expr:
     """−a(b − c) as a(c − b)."""
-    mixed = [x for x in term.args if x.is_Add and any(term.could_extract_minus_sign() for term in x.args)]
-    return -term / mixed[0] * -mixed[0] if mixed and term.as_coeff_Mul()[0] < 0 else term
+    if term.as_coeff_Mul()[0] >= 0:
+        return term
+    for factor in term.args:
+        base, exponent = factor.as_base_exp()
+        if base.is_Add and exponent.is_odd and any(part.could_extract_minus_sign() for part in base.args):
+            return -term / factor * (-base) ** exponent
+    return term
 
 
 def _equations(sides: Mapping[str, Expr], template: str) -> Line:
@@ -134,7 +147,8 @@ def with_linear_function(theorem: Theorem, system: System, compared: Compared, r
 
 
 def _factor(printer: Callable[[Expr], str], expression: Expr) -> str:
-    return f"({printer(expression)})" if expression.is_Add else printer(expression)
+    needs_brackets = expression.is_Add or printer(expression).startswith(("-", "−"))
+    return f"({printer(expression)})" if needs_brackets else printer(expression)
 
 
 def with_volterra_function(

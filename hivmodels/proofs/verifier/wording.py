@@ -71,10 +71,10 @@ def boundedness(
     if limits:
         sentences.append(f"No solution leaves the region {', '.join(limits)}, and every solution tends to it.")
     entered = [formulas.rounded_bound(system, slack) for slack in bounds if slack in attracting]
-    never_left = [formulas.rounded_bound(system, slack) for slack in bounds if slack not in attracting]
+    never_left = [formulas.exact_bound(system, slack) for slack in bounds if slack not in attracting]
     scope = ", at these values" if general else ""
     if entered:
-        sentences.append(f"Every solution enters, and stays in, the region {', '.join(entered)}{scope}.")
+        sentences.append(f"From some time on, every solution lies in the region {', '.join(entered)}{scope}.")
     if never_left:
         sentences.append(f"No solution leaves the region {', '.join(never_left)}{scope}.")
     theorem = _holds("boundedness", general, " ".join(sentences))
@@ -225,7 +225,7 @@ def notes(model: ModelData, witness: Witness) -> Iterator[str]:
         yield "No state is named as infected, so “disease-free” has no meaning here."
     if witness["groups"]:
         whole = "the population" if len(witness["groups"]) == 1 else "its own group"
-        yield f"The population grows or shrinks in proportion to itself, so each state is a share of {whole}."
+        yield f"The equations are the same at every size of population, so each state is taken as a share of {whole}."
     if witness["tallies"]:
         yield f"Running totals need not settle, so only positivity covers them: {', '.join(witness['tallies'])}."
     if model["changes"]:

@@ -180,7 +180,7 @@ def fit_table(fit: Fit) -> Html:
     rows = [(sympy.Symbol(name), *cells) for name, cells in _rows(fit, ",")]
     summary, *notes = map(paragraph, _sentences(fit))
     if fit.model.infected:
-        notes.append(markup.meaning(fit.model.meaning.population, fit.model.meaning.new_infections))
+        notes.append(markup.meaning(fit.model.meaning.population, fit.model.meaning.new_infections, fit.model.states))
     return Html(summary + table(["Quantity", *_headings(fit)], rows) + f'<div class="fit-notes">{"".join(notes)}</div>')
 
 

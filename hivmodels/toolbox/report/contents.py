@@ -148,7 +148,7 @@ class ReportContents:
             yield paragraph(f"There is no diagram, because the model has more than {MAX_DIAGRAM_FLOWS} flows.")
         if self.model.infected:
             meaning = self.model.meaning
-            yield markup.meaning(meaning.population, meaning.new_infections)
+            yield markup.meaning(meaning.population, meaning.new_infections, self.model.states)
             for doubt in (*meaning.doubts_about_population(), *meaning.doubts_about_infections()):
                 yield paragraph(f"Warning: {doubt}.")
         yield markup.state_table(self.model)

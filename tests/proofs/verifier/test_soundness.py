@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -217,3 +218,22 @@ def test_a_search_that_breaks_down_decides_nothing():
     equations = {"S": "1 - S", "I": "b*I - g*I"}
     model = define(infected=["I"], parameters={"b": 1, "g": 1}, initial={"S": 9, "I": 1}, equations=equations)
     assert prove(model, progress=False)["global"].verdict == "undetermined"
+
+
+@pytest.mark.parametrize("incidence", ["b*S*I/(1 - e)", "b*(1 - e)^3*S*I"])
+def test_the_bound_on_the_derivative_is_printed_as_a_product_with_no_stray_minus(incidence):
+    parameters = {"L": 1, "b": 0.01, "m": 0.1, "g": 0.1, "e": 0.3}
+    equations = {"S": f"L - {incidence} - m*S", "I": f"{incidence} - (m + g)*I"}
+    model = define(infected=["I"], parameters=parameters, initial={"S": 9, "I": 1}, equations=equations)
+    bound = prove(model, progress=False)["global"].latex[-1]
+    assert bound.startswith(r"\mathcal{L}' \le (R_{0} - 1)\,\frac")
+    assert "1 - e" in bound
+
+
+def test_no_solution_leaves_the_region_as_it_is_printed():
+    equations = {"S": "-0.001*S*I", "E": "0.0007*S*I - E", "I": "3*E - 0.1*I"}
+    model = define(infected=["E", "I"], initial={"S": 1000, "E": 0, "I": 1}, equations=equations)
+    evidence = prove(model, progress=False)["boundedness"].evidence
+    total = parse(re.search("leaves the region (.*) ≤", evidence)[1])
+    derivative = sum(total.diff(parse(name)) * rate for name, rate in model.rhs.items()).expand()
+    assert all(number < 0 for number in derivative.as_coefficients_dict().values())
