@@ -118,7 +118,10 @@ class Meaning:
         letter = "S" if is_susceptible else "R"
         tags = {name[1:] for name in implicit.members}  # the members I_f and R_f have the class S_f
         name = letter + (tags.pop() if len(tags) == 1 and len(min(tags)) <= 2 else "")
-        return unused(name, {*taken, *table.equations, *table.values, *table.definitions})
+        in_use = {*taken, *table.equations, *table.values, *table.definitions}
+        if name in in_use:
+            name = f"{letter}_{implicit.members[0]}"
+        return unused(name, in_use)
 
     def _is_infected_from(self, implicit: ImplicitClass) -> bool:
         """Whether some infected member gains from outside the states."""

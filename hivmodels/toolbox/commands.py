@@ -50,11 +50,11 @@ def _load_models(arguments: argparse.Namespace, is_analysed: bool = False) -> tu
 
 
 def _warn_of_alike_names(model: "Model") -> None:
-    from hivmodels.syntax.notation import plain_name
+    from hivmodels.syntax.notation import latex_name
 
     first_printed_as: dict[str, str] = {}
     for name in (*model.states, *model.parameters):
-        first = first_printed_as.setdefault(plain_name(name), name)
+        first = first_printed_as.setdefault(latex_name(name), name)
         if first != name:
             warnings.warn(f"{first} and {name} are different, but formulas print them alike; rename one", stacklevel=3)
 

@@ -12,6 +12,7 @@ from hivmodels.proofs.verifier.results import Proof, Verification
 from hivmodels.proofs.verifier.subject import first_difference, model_data, restoring_note, size_conditions
 from hivmodels.proofs.verifier.system import InvalidError, require
 from hivmodels.proofs.verifier.theorems import Case
+from hivmodels.proofs.verifier.witnesses import ModelData, Witness, check_type
 
 if TYPE_CHECKING:
     from hivmodels.core.model import Model
@@ -60,6 +61,8 @@ def verify(certificate: Source, model: "Model | None" = None) -> Verification:
     """
     data = read_certificate(certificate)
     try:
+        check_type(data["model"], ModelData, "model")
+        check_type(data["witness"], Witness, "witness")
         sizes = []
         notes = []
         if model is not None:

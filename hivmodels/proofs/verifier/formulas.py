@@ -123,7 +123,13 @@ def _equations(sides: Mapping[str, Expr], template: str) -> Line:
 
 def _state(system: System, values: Sequence[Ratio]) -> dict[str, Expr]:
     formulas = (_without_minus(factored(in_names(system, value))) for value in values)
-    return {f"{name}_star": formula for name, formula in zip(system.states, formulas, strict=False)}
+    mark = "" if _is_star_taken(system) else "_star"
+    return {name + mark: formula for name, formula in zip(system.states, formulas, strict=False)}
+
+
+def _is_star_taken(system: System) -> bool:
+    """Whether the model has its own use for a name such as T*, which would then mean two things."""
+    return any(f"{name}_star" in system.equations.declared for name in system.states)
 
 
 def with_linear_function(theorem: Theorem, system: System, compared: Compared, remark: str) -> Theorem:
@@ -160,8 +166,8 @@ def with_volterra_function(
     remark: str,
 ) -> Theorem:
     """The weights and ℒ′ are checked in terms of the flows at the equilibrium, and those are written out here."""
-    if not system.equations.declared.isdisjoint(f"{name}_star" for name in system.states):
-        return theorem  # S* would mean two things
+    if _is_star_taken(system):
+        return theorem
     states = system.indices(witness)
     all_flows = flows(system, states)
     sizes = [flow.rate for flow in all_flows]

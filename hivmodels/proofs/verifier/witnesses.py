@@ -1,9 +1,11 @@
 """The shape of a certificate's `model` and `witness`. Every `str` that is not a name is a formula, as in a model file.
 
-These types say what the prover writes. The verifier trusts none of it: a part of another shape makes a check fail.
+The verifier first checks that a certificate has these types. Python would otherwise read the string "CD" as the list
+of names C and D in one place, and as containing the name CD in another.
 """
 
-from typing import NotRequired, TypedDict
+from collections.abc import Mapping
+from typing import Any, NotRequired, TypedDict, get_args, get_origin, get_type_hints, is_typeddict
 
 Formulas = dict[str, str]
 
@@ -132,3 +134,24 @@ class Witness(TypedDict):
     #: At the model's own values; and which form stands there for an exponential of the states. See factors.py.
     comparison: NotRequired[ComparisonWitness]
     by_tangent: NotRequired[bool]
+
+
+def check_type(value: Any, expected: Any, where: str) -> None:
+    """Raise `TypeError` unless the value, and every part of it, has the expected type."""
+    container = get_origin(expected)
+    part_types = get_args(expected)
+    if is_typeddict(expected) and isinstance(value, Mapping):
+        for key, part_type in get_type_hints(expected).items():
+            if key in value:  # a check that needs a missing part fails by itself
+                check_type(value[key], part_type, key)
+    elif container is dict and isinstance(value, Mapping):
+        for part in value.values():
+            check_type(part, part_types[1], where)
+    elif container is list and isinstance(value, list | tuple):
+        for part in value:
+            check_type(part, part_types[0], where)
+    elif container is tuple and isinstance(value, list | tuple):
+        for part, part_type in zip(value, part_types, strict=True):
+            check_type(part, part_type, where)
+    elif type(value) is not expected and not (expected is float and isinstance(value, int | float)):
+        raise TypeError(f"{where!r} has a {type(value).__name__} where another type belongs")

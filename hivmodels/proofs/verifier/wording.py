@@ -224,7 +224,8 @@ def notes(model: ModelData, witness: Witness) -> Iterator[str]:
     if not model["infected"]:
         yield "No state is named as infected, so “disease-free” has no meaning here."
     if witness["groups"]:
-        whole = "the population" if len(witness["groups"]) == 1 else "its own group"
+        sums = [" + ".join(map(plain_name, group)) for group in witness["groups"]]
+        whole = "the population" if len(sums) == 1 else f"its own group: {', or '.join(sums)}"
         yield f"The equations are the same at every size of population, so each state is taken as a share of {whole}."
     if witness["tallies"]:
         yield f"Running totals need not settle, so only positivity covers them: {', '.join(witness['tallies'])}."

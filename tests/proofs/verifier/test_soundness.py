@@ -237,3 +237,19 @@ def test_no_solution_leaves_the_region_as_it_is_printed():
     total = parse(re.search("leaves the region (.*) ≤", evidence)[1])
     derivative = sum(total.diff(parse(name)) * rate for name, rate in model.rhs.items()).expand()
     assert all(number < 0 for number in derivative.as_coefficients_dict().values())
+
+
+def test_a_string_is_not_taken_for_a_list_of_names():
+    equations = {"S": "1 - S*I - S", "I": "S*I - 2*I", "C": "S*I", "D": "I", "CD": "-0.1"}
+    model = define(infected=["I"], initial=dict.fromkeys(equations, 1), equations=equations)
+    data = json.loads(json.dumps(prove(model, progress=False).certificate))
+    assert verify(data)
+    data["witness"]["tallies"] = "CD"
+    assert "'tallies' has a str" in verify(data).reason
+
+
+def test_a_state_named_with_a_star_is_not_confused_with_an_equilibrium():
+    parameters = {"s": 10, "d": 0.1, "k": 0.001, "delta": 0.5}
+    equations = {"T": "s - d*T - k*T*T_star", "T_star": "k*T*T_star - delta*T_star"}
+    model = define(infected=["T_star"], parameters=parameters, initial={"T": 99, "T_star": 1}, equations=equations)
+    assert "the disease-free state is T = s/d, T* = 0" in prove(model, progress=False)["global"].lyapunov
