@@ -60,7 +60,7 @@ class Model(Description, Shown):
 
         Parameters
         ----------
-        **values : float, str or mapping
+        values : float, str or mapping
             By parameter, a number, a formula such as `"0.3*(1 + 0.2*cos(2*pi*t))"`, or a table such as
             `{"times": [0, 10], "values": [0.3, 0.1]}`.
         """
@@ -137,7 +137,7 @@ class Model(Description, Shown):
 
         Parameters
         ----------
-        **initial : float or str
+        initial : float or str
             By state, its initial value: a number, or a formula in the parameters.
         """
         given = self._read_values("state", initial, self.initial)
