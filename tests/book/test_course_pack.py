@@ -79,6 +79,8 @@ def test_exercises_and_solutions_are_apart_and_no_markup_is_left(course, page):
 def test_every_link_between_the_notebooks_has_its_target(course):
     texts = {}
     for path in course.rglob("*.ipynb"):
+        if ".venv" in path.parts:  # left by the test of a fresh environment
+            continue
         cells = nbformat.read(path, 4).cells
         tables = [output.get("data", {}).get("text/html", "") for cell in cells for output in cell.get("outputs", [])]
         texts[path.resolve()] = "\n".join([shown_text(cells), *tables])
