@@ -14,6 +14,8 @@ from hivmodels import AmbiguityWarning
 pytestmark = pytest.mark.extended
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "files/released").glob("*/*.txt"))
+#: These predate the key `population`, and have a model whose equations leave the population in doubt.
+AMBIGUOUS = ("primer-thresholds", "primer-global", "your-paper")
 HOMES = sorted(path.stem for path in (Path(__file__).parents[2] / "hivmodels/released").glob("[!_]*.py"))
 
 
@@ -29,8 +31,8 @@ def test_a_released_notebook_still_runs(path, monkeypatch, tmp_path):
     monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
     shell = InteractiveShell()
     with warnings.catch_warnings(action="error", category=UserWarning):
-        # These notebooks predate the key `population`, and some of their models leave it in doubt.
-        warnings.simplefilter("ignore", AmbiguityWarning)
+        if path.stem in AMBIGUOUS:
+            warnings.simplefilter("ignore", AmbiguityWarning)
         for cell in path.read_text("utf-8").split("\n\n# %%\n"):
             outcome = shell.run_cell(cell)
             outcome.raise_error()
