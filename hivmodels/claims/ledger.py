@@ -67,6 +67,7 @@ class Claim:
             "strength": finding.strength,
             "evidence": plain_text("\n".join(lines)),
             "provided": finding.provided and plain_text(finding.provided),
+            "counterexample": None if finding.counterexample is None else dict(finding.counterexample),
         }
 
 

@@ -24,6 +24,7 @@ def define(
     not_people: Sequence[str] = (),
     source: str = "",
     population: str | float | None = None,
+    theorems: Sequence[Mapping[str, Any]] = (),
 ) -> Model:
     """A model from Python data. The arguments are the keys and tables of a model file.
 
@@ -50,6 +51,8 @@ def define(
         Each with a time "at", and what to "set" then.
     claims : mapping
         What a paper printed about the model, to be checked.
+    theorems : list of mappings
+        What a paper states for all parameter values. Each has one conclusion, and may have a "name" and an "if".
     name : str
         The model's name, as results show it.
     source : str
@@ -88,6 +91,7 @@ def define(
         not_people=not_people,
         source=source,
         population=population,
+        theorems=theorems,
     )
     return Model.of(description)
 

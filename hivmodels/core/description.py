@@ -90,6 +90,8 @@ class Description:
     time_unit: str = ""
     #: Where the model was published.
     source: str = ""
+    #: The [[theorems]] tables as written: what a paper states for all parameter values.
+    theorems: tuple[Mapping[str, Any], ...] = field(default=(), kw_only=True)
     #: Empty for a model in counts. In proportions, the sets of states that each sum to 1.
     groups: tuple[tuple[str, ...], ...] = ()
 

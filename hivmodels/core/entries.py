@@ -40,6 +40,7 @@ def read_entries(
     not_people: Sequence[str] = (),
     source: str = "",
     population: str | float | None = None,
+    theorems: Sequence[Mapping[str, Any]] = (),
 ) -> Description:
     """Check the entries and return the model that they describe. The arguments are those of `define`."""
     parameters = _table("parameters", parameters)
@@ -60,6 +61,7 @@ def read_entries(
         flows=_flows(flows, states, names),
         new_infections=_expressions("new_infections", _table("new_infections", new_infections), names),
         claims=_table("claims", claims),
+        theorems=tuple(_list("theorems", theorems, Mapping)),
         notes=notes,
         tables=tables,
         not_people=_states("not_people", _list("not_people", not_people, str), states),

@@ -39,6 +39,7 @@ def model_data(model: Description) -> dict[str, Any]:
         "new_infections": {name: formula(value, model.states) for name, value in model.new_infections.items()},
         "changes": [change_data(change) for change in model.changes],
         "claims": dict(model.claims),
+        "theorems": list(map(dict, model.theorems)),
     }
     if model.population is not None:
         data["population"] = formula(model.population, model.states)

@@ -1,6 +1,7 @@
 """The one vocabulary of verdicts, for a paper's claims and for the theorems of `prove` alike."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 Verdict = Literal["holds", "typo", "gap", "false", "undetermined"]
@@ -35,3 +36,5 @@ class Finding:
     printed: str = ""
     #: What the paper should say, in a form that an author could quote.
     correction: str = ""
+    #: Parameter values at which a false claim fails, in a form that `--set` accepts. Any others are the file's.
+    counterexample: Mapping[str, float | str] | None = field(default=None, kw_only=True, hash=False)

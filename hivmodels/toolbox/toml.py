@@ -17,7 +17,17 @@ from hivmodels.core.writing import written
 Remarks = Mapping[tuple[str, str | int], str]
 
 TOP_KEYS = ("name", "source", "time_unit", "infected", "not_people", "population")
-TABLES = ("parameters", "definitions", "initial", "equations", "flows", "new_infections", "changes", "claims")
+TABLES = (
+    "parameters",
+    "definitions",
+    "initial",
+    "equations",
+    "flows",
+    "new_infections",
+    "changes",
+    "claims",
+    "theorems",
+)
 MAX_REMARK_LENGTH = 200
 
 
