@@ -57,12 +57,12 @@ class Compared(NamedTuple):
 def check_comparison(system: System, witness: ComparisonWitness) -> Compared:
     rest = check_settling(system, witness["state"])
     sets = [system.indices(bound) for bound in witness["bounds"]]
-    slacks, lasting = _final_slacks(system, sets, rest)
-    J = _jacobian(system, rest)
-    if _grows_at_most_linearly(system, J, _region(system, sets, rest, slacks)):
+    slacks, lasting = final_slacks(system, sets, rest)
+    J = infected_jacobian(system, rest)
+    if _grows_at_most_linearly(system, J, region_states(system, sets, rest, slacks)):
         lasting = set(slacks)  # the reader is told of this wider region
     else:
-        region = _region(system, sets, rest, lasting)
+        region = region_states(system, sets, rest, lasting)
         require(_grows_at_most_linearly(system, J, region), "the infected grow no faster than at the start")
 
     parts = {name: parse(text) for name, text in witness.get("parts", {}).items()}
@@ -86,7 +86,7 @@ def check_settling(system: System, state: Mapping[str, str]) -> Values:
     rest = checked_equilibrium(system, state)
     require(all(rest[i].is_zero for i in system.infected), "the state is disease-free")
     _require_linear_without_infection(system)
-    require(_settles(system, system.uninfected, rest), "the uninfected settle to one state")
+    require(settles(system, system.uninfected, rest), "the uninfected settle to one state")
     return rest
 
 
@@ -116,7 +116,7 @@ def _require_linear_without_infection(system: System) -> None:
         )
 
 
-def _settles(system: System, states: Sequence[int], rest: Values) -> bool:
+def settles(system: System, states: Sequence[int], rest: Values) -> bool:
     """Hypothesis 3: the linear system only moves and removes people, and each of its traps has a total to itself.
 
     A trap is a set of states that nobody leaves. Everyone ends in the traps, in fixed proportions within each, so the
@@ -149,7 +149,7 @@ def _measures(system: System, total: Ratio, trap: Collection[int], other_traps: 
     return has_one_sign and not total.depends_on(*other_traps)
 
 
-def _final_slacks(system: System, sets: Sequence[Sequence[int]], rest: Values) -> tuple[dict[int, Ratio], set[int]]:
+def final_slacks(system: System, sets: Sequence[Sequence[int]], rest: Values) -> tuple[dict[int, Ratio], set[int]]:
     """Hypothesis 4. Returns the slacks that are not conserved, and those of them that need not end at zero.
 
     A bound is a set of states whose sum ends at or below its disease-free value, and its slack is the difference. Each
@@ -161,7 +161,7 @@ def _final_slacks(system: System, sets: Sequence[Sequence[int]], rest: Values) -
     moving = {first: slack for first, slack in slacks.items() if not system.on_level(slack).is_zero}
     lasting = _slacks_that_may_stay_positive(system, moving, rest)
     if moving:  # solutions may only tend to the region, so the rates must be continuous on it
-        region = _region(system, sets, rest, lasting)
+        region = region_states(system, sets, rest, lasting)
         for divisor in system.divisors:
             there = composed(divisor, region)
             has_one_sign = sign_of(there.top) != 0 and sign_of(there.bottom) != 0
@@ -170,7 +170,7 @@ def _final_slacks(system: System, sets: Sequence[Sequence[int]], rest: Values) -
     return moving, lasting
 
 
-def _region(system: System, sets: Sequence[Sequence[int]], rest: Values, with_slack: Collection[int]) -> Values:
+def region_states(system: System, sets: Sequence[Sequence[int]], rest: Values, with_slack: Collection[int]) -> Values:
     """The states of a region, in terms of variables that are not negative.
 
     The variable of a bound's first state is given over to its slack, if it is `with_slack`. Otherwise the slack is 0.
@@ -205,7 +205,7 @@ def _slacks_that_may_stay_positive(system: System, slacks: Mapping[int, Ratio], 
     return lasting
 
 
-def _jacobian(system: System, rest: Values) -> Matrix:
+def infected_jacobian(system: System, rest: Values) -> Matrix:
     """J, with the second half of hypothesis 5."""
     for i, j in product(system.infected, system.uninfected):
         require(_slope(system.rates[i], j, rest).is_zero, "J is a block of the Jacobian")

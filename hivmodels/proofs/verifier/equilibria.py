@@ -56,7 +56,7 @@ def every_equilibrium(system: System) -> EquilibriumList:
     points: list[ExactEquilibrium] = []
     doubts: list[str] = []
     is_endemic_unsolved = False
-    for number, empty in enumerate(_possible_faces(system, empty=[], positive=[])):
+    for number, empty in enumerate(possible_faces(system, empty=[], positive=[])):
         if number == MAX_FACES or len(doubts) > MAX_FAILURES:
             doubts.append(f"there are over {MAX_FACES} combinations of empty states to try")
             break
@@ -94,21 +94,21 @@ def _equations(system: System, empty: Sequence[int]) -> list[Polynomial]:
     return [_on_face(ratio.top, empty) for ratio in (*system.rates, *system.totals)]
 
 
-def _possible_faces(system: System, empty: list[int], positive: list[int]) -> Iterator[list[int]]:
+def possible_faces(system: System, empty: list[int], positive: list[int]) -> Iterator[list[int]]:
     """Decide the states in turn, and give up on a choice as soon as some equation cannot be zero."""
     if any(_on_face(divisor, empty).is_zero() for divisor in system.divisors):
         return
     for equation in _equations(system, empty):
         # Terms of one sign sum to zero only if each is zero, and a term in positive states alone is not.
-        has_nonzero_term = any(variables_in(powers) <= set(positive) for powers in equation.monoms())
+        has_nonzero_term = any(variables_in(powers[: system.size]) <= set(positive) for powers in equation.monoms())
         if sign_of(equation) != 0 and has_nonzero_term:
             return
     following = len(empty) + len(positive)
     if following == system.size:
         yield empty
     else:
-        yield from _possible_faces(system, [*empty, following], positive)
-        yield from _possible_faces(system, empty, [*positive, following])
+        yield from possible_faces(system, [*empty, following], positive)
+        yield from possible_faces(system, empty, [*positive, following])
 
 
 def _equilibria_on_face(system: System, empty: Sequence[int]) -> Iterator[ExactEquilibrium]:

@@ -5,11 +5,12 @@ s′ + λs ≥ δ > 0, then s rises at a rate of at least δ while it is not pos
 """
 
 from collections.abc import Mapping, Sequence
+from operator import sub
 
 from flint import fmpq
 
 from hivmodels.exact.balls import enclose, named_values
-from hivmodels.exact.ratios import Ratio, composed, divided_by_variable, rational, substituted, variables_in
+from hivmodels.exact.ratios import Powers, Ratio, composed, divided_by_variable, divides, rational, substituted, variables_in
 from hivmodels.exact.signs import (
     boundedness_test,
     has_no_negative_term,
@@ -137,26 +138,46 @@ def _known_to_be_nonnegative(system: System, bound: BoundWitness, slacks: Sequen
 
 
 def totals_decay(system: System, populations: Sequence[Sequence[str]]) -> bool:
-    """For all values: each population's total is fixed, or obeys N′ ≤ a − λN once the earlier ones are bounded."""
+    """For all values: each population's total is fixed, or obeys N′ ≤ a − λN once the earlier ones are bounded.
+
+    A gain may also be paid for by a loss of an earlier population, as immune cells multiply while they kill infected
+    ones. The inequality then holds for the earlier totals plus a small enough multiple of this one.
+    """
     bounded: set[int] = set()
+    losses: list[Powers] = []
     for population in populations:
         members = set(system.indices(population))
         change = system.total(system.rates[i] for i in members)
-        is_conserved = system.on_level(change).is_zero
-        if not (is_conserved or _decays(system, change, members, bounded)):
-            return False
+        if not system.on_level(change).is_zero:
+            if not (system.is_polynomial(change) and sign_of(change.bottom) > 0) or system.has_unknown(change):
+                return False
+            gains = [powers[: system.size] for powers, coefficient in change.top.terms() if coefficient > 0]
+            own_losses = [powers[: system.size] for powers, coefficient in change.top.terms() if coefficient < 0]
+            if not _decays(gains, own_losses, members, bounded, earlier_losses=losses):
+                return False
+            losses += own_losses
         bounded |= members
     return len(bounded) == system.size
 
 
-def _decays(system: System, change: Ratio, members: set[int], bounded: set[int]) -> bool:
-    """Whether N′ ≤ a − λN: its positive terms hold only bounded states, and each member x has a term −λx."""
-    if not (system.is_polynomial(change) and sign_of(change.bottom) > 0) or system.has_unknown(change):
-        return False
-    terms = [(powers[: system.size], coefficient) for powers, coefficient in change.top.terms()]
-    in_gains = {i for powers, coefficient in terms if coefficient > 0 for i in variables_in(powers)}
-    with_linear_loss = {powers.index(1) for powers, coefficient in terms if coefficient < 0 and sum(powers) == 1}
-    return in_gains <= bounded and members <= with_linear_loss
+def _decays(
+    gains: Sequence[Powers], losses: Sequence[Powers], members: set[int], bounded: set[int], earlier_losses: list[Powers]
+) -> bool:
+    """Whether each member x has a loss −λxⁿ, and each gain is bounded states times something that is outweighed.
+
+    That is 1, or a lower power of x, as in logistic growth, or an earlier loss.
+    """
+    outweighed = list(earlier_losses)
+    for i in members:
+        pure_powers = [powers for powers in losses if variables_in(powers) == {i}]
+        if not pure_powers:
+            return False
+        outweighed += [divided_by_variable(powers, i) for powers in pure_powers]
+    for gain in gains:
+        quotients = [tuple(map(sub, gain, powers)) for powers in outweighed if divides(powers, gain)]
+        if not any(variables_in(powers) <= bounded for powers in [gain, *quotients]):
+            return False
+    return True
 
 
 def limit_of_total(system: System, population: Sequence[str]) -> tuple[Ratio, list[Ratio]] | None:

@@ -188,12 +188,12 @@ class Case:
         if not stays_positive(self.system):
             raise UndecidedError("it needs positivity")
         attracting = self.slacks
-        if attracting is None:
+        if attracting is None and not self.is_always_bounded:
             raise UndecidedError("no bounded region was found")
-        bounds = [self.system.convert(bound["slack"]) for bound in self.witness["bounds"]]
+        bounds = [self.system.convert(bound["slack"]) for bound in self.witness.get("bounds", [])]
         general = self.general if self.is_always_bounded else None
         populations = self.witness["general"]["populations"] if general else []
-        return wording.boundedness(self.system, bounds, attracting, general, populations)
+        return wording.boundedness(self.system, bounds, attracting or [], general, populations)
 
     def equilibria(self) -> Theorem:
         points, doubt, lacks_only_endemic = self.listed

@@ -81,24 +81,31 @@ def check_volterra(
     sizes = [in_cycles.combined(shares, in_cycles.variables) for shares in zip(*rays, strict=True)]
     in_flows = RatioReader(flow_names(all_flows), {})
     weights = [substituted(in_flows(text), sizes) for text in witness.values()]
-    require(all(map(has_positive_terms, [*weights, *sizes])), "the weights are positive")
-
-    table = derivative_table(all_flows, sizes, in_cycles)
-    derivative = {powers: sum(map(mul, weights, row), in_cycles.number(0)) for powers, row in table.items()}
-    monomials = [powers for powers, a in derivative.items() if not a.is_zero]
-    require(all(has_positive_terms(-derivative[powers]) for powers in monomials), "V never rises")
-
-    rates = _rates_in_z(all_flows, sizes, in_cycles)
-    require(
-        _only_the_equilibrium_stays(monomials, rates, count=len(all_flows[0].powers)),
-        "V′ = 0 holds no whole solution but the equilibrium",
-    )
+    derivative = check_weights(all_flows, sizes, weights, in_cycles)
     if coefficients is None:
         return {}
-    plain = dict(zip(sorted(monomials), map(in_flows, coefficients), strict=True))
+    plain = dict(zip(sorted(derivative), map(in_flows, coefficients), strict=True))
     for powers, ratio in plain.items():
         require(has_positive_terms(ratio) and substituted(ratio, sizes) == -derivative[powers], "V′ is as printed")
     return plain
+
+
+def check_weights(
+    all_flows: Sequence[MonomialFlow], sizes: Sequence[Ratio], weights: Sequence[Ratio], convert: RatioReader
+) -> Terms:
+    """Hypotheses 3 to 5, for sizes of the flows that balance. Returns the coefficients a that are not zero."""
+    require(all(map(has_positive_terms, [*weights, *sizes])), "the weights are positive")
+    table = derivative_table(all_flows, sizes, convert)
+    coefficients = {powers: sum(map(mul, weights, row), convert.number(0)) for powers, row in table.items()}
+    derivative = {powers: a for powers, a in coefficients.items() if not a.is_zero}
+    require(all(has_positive_terms(-a) for a in derivative.values()), "V never rises")
+
+    rates = _rates_in_z(all_flows, sizes, convert)
+    require(
+        _only_the_equilibrium_stays(list(derivative), rates, count=len(all_flows[0].powers)),
+        "V′ = 0 holds no whole solution but the equilibrium",
+    )
+    return derivative
 
 
 def flow_names(all_flows: Sequence[MonomialFlow]) -> list[str]:

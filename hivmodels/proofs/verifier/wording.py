@@ -77,6 +77,12 @@ def boundedness(
         sentences.append(f"From some time on, every solution lies in the region {', '.join(entered)}{scope}.")
     if never_left:
         sentences.append(f"No solution leaves the region {', '.join(never_left)}{scope}.")
+    if general and not bounds and len(limits) + len(system.totals) < len(populations):
+        totals = "; ".join(" + ".join(map(plain_name, names)) for names in populations)
+        sentences.append(
+            f"Take these totals in turn: {totals}. Each gain of one is bounded, or is outweighed by a loss of its own "
+            "or of an earlier total. So a sum W of them, with weights that fall fast enough, obeys W′ ≤ a − λW."
+        )
     theorem = _holds("boundedness", general, " ".join(sentences))
     if system.groups:
         words = "the shares stay bounded and the counts grow at most exponentially, so solutions exist for all time"
