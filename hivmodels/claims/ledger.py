@@ -49,7 +49,7 @@ class Claim:
     @cached_property
     def _finding(self) -> Finding:
         finding = self.check(self.printed)
-        return replace(finding, provided=self.provided if finding.verdict in ("holds", "gap") else None)
+        return replace(finding, provided=(self.provided or finding.provided) if finding.verdict in ("holds", "gap") else None)
 
     def as_row(self) -> dict[str, Any]:
         """Run the check, and give the claim and its finding as text."""

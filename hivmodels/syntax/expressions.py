@@ -19,6 +19,7 @@ MAX_LENGTH = 20_000
 FUNCTIONS = {
     "exp": sympy.exp,
     "log": sympy.log,
+    "ln": sympy.log,
     "sqrt": sympy.Pow,
     "sin": sympy.sin,
     "cos": sympy.cos,

@@ -12,27 +12,31 @@ from typing import TypeVar
 import numpy as np
 from flint import arb
 from scipy.optimize import linprog
+from sympy import Matrix
 
 from hivmodels.analyses.baseline import Baseline
+from hivmodels.analyses.form import without_running_totals
 from hivmodels.analyses.formulas import NO_FORMULA, matrices_at, rest_formula
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
+from hivmodels.core.scaling import populations
 from hivmodels.errors import ModelError
 from hivmodels.exact.ratios import Ratio, evaluated
 from hivmodels.exact.reading import RatioReader
+from hivmodels.proofs.conditional.family import Hints
 from hivmodels.proofs.search.approximate import rounded
 from hivmodels.proofs.search.bounds import least_weights
 from hivmodels.proofs.search.charts import leaders
 from hivmodels.proofs.search.functions import linear_function
 from hivmodels.proofs.search.printing import endemic_formulas, plain_coefficients, shortest_weights
-from hivmodels.proofs.search.text import formula, short_fraction
+from hivmodels.proofs.search.text import case_of, formula, short_fraction
 from hivmodels.proofs.verifier.comparison import check_comparison
 from hivmodels.proofs.verifier.falling import falling_terms
 from hivmodels.proofs.verifier.region import totals_decay
 from hivmodels.proofs.verifier.system import InvalidError, System
 from hivmodels.proofs.verifier.theorems import Case
 from hivmodels.proofs.verifier.volterra import check_volterra, cycles, derivative_table, flow_names, flows
-from hivmodels.proofs.verifier.witnesses import ComparisonWitness, General, Witness
+from hivmodels.proofs.verifier.witnesses import ComparisonWitness, Formulas, General, Witness
 from hivmodels.syntax.arithmetic import nodes
 from hivmodels.syntax.expressions import parse
 from hivmodels.syntax.notation import source
@@ -43,9 +47,9 @@ MAX_FREE_PARAMETERS = 60
 FAILURES = (InvalidError, ModelError)
 
 
-def free_parameters(model: Model, case: Case) -> tuple[General, System] | None:
+def free_parameters(model: Model, case: Case, free: Sequence[str] | None = None) -> tuple[General, System] | None:
     """The parameters to leave free, and the system in them; or None if not even positivity was shown."""
-    free = _positive_inputs(model)
+    free = _positive_inputs(model) if free is None else list(free)
     witness: General = {"free": free, "shares": [name for name in model.shares if name in free]}
     with suppress(*FAILURES):
         if 0 < len(free) <= MAX_FREE_PARAMETERS:
@@ -55,9 +59,14 @@ def free_parameters(model: Model, case: Case) -> tuple[General, System] | None:
     return None
 
 
-def general_witness(model: Model, case: Case, populations: Sequence[Sequence[str]]) -> General | None:
-    """Collect the witnesses for all parameter values; or None if not even positivity was shown."""
-    freed = free_parameters(model, case)
+def general_witness(
+    model: Model, case: Case, populations: Sequence[Sequence[str]], free: Sequence[str] | None = None
+) -> General | None:
+    """Collect the witnesses for all parameter values; or None if not even positivity was shown.
+
+    By default, every positive parameter is free that can be.
+    """
+    freed = free_parameters(model, case, free)
     if freed is None:
         return None
     witness, system = freed
@@ -81,6 +90,34 @@ def general_witness(model: Model, case: Case, populations: Sequence[Sequence[str
             if state:
                 witness["endemic"] = state
     return witness
+
+
+def with_hints(model: Model, free: Sequence[str]) -> tuple[Case, Hints]:
+    """What the proof of a conditional theorem starts from. The free parameters must be positive in this model."""
+    case = case_of(model)
+    groups = case.witness["groups"] or populations(without_running_totals(model))
+    case.system  # noqa: B018  (if the rates cannot be read exactly, this says why)
+    general = general_witness(model, case, groups, free)
+    if general:
+        case.witness["general"] = general
+    hints = Hints()
+    with suppress(*NO_FORMULA, ModelError):
+        baseline = Baseline.of(model)
+        comparisons = list(_comparisons(baseline, groups))
+        if comparisons:
+            state = comparisons[0]["state"]
+            regions = {str(comparison["bounds"]): comparison["bounds"] for comparison in comparisons}
+            hints = Hints(state, regions=list(regions.values()))
+            hints = hints._replace(F=_as_text(_matrices(baseline, state)[0]))
+    return case, hints
+
+
+def _matrices(baseline: Baseline, state: Formulas) -> tuple[Matrix, Matrix]:
+    return matrices_at(baseline.model, {name: parse(text) for name, text in state.items()})
+
+
+def _as_text(matrix: Matrix) -> list[list[str]]:
+    return [list(map(source, row)) for row in matrix.tolist()]
 
 
 def dying_out(model: Model, case: Case, populations: Sequence[Sequence[str]]) -> Iterator[Witness]:
@@ -131,8 +168,8 @@ def _with_function(bare: ComparisonWitness, baseline: Baseline, system: System) 
     """The witness with F and a linear function, as far as they have short formulas that the verifier accepts."""
     fuller: list[ComparisonWitness] = []
     with suppress(*NO_FORMULA, ModelError):
-        F, V = matrices_at(baseline.model, {name: parse(text) for name, text in bare["state"].items()})
-        fuller.append(bare | {"F": [list(map(source, row)) for row in F.tolist()]})
+        F, V = _matrices(baseline, bare["state"])
+        fuller.append(bare | {"F": _as_text(F)})
         pieces, parts = linear_function(baseline, F, V)
         fuller.append(fuller[0] | {"pieces": pieces, "parts": parts})
     return _first_valid(reversed(fuller), system, check_comparison) or bare

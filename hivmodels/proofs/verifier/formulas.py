@@ -100,11 +100,11 @@ def condition(system: System, pivot: Ratio) -> str:
 def new_infections(system: System, F: Sequence[Sequence[Ratio]]) -> str:
     x = [system.x[i] for i in system.infected]
     rows = (in_names(system, system.total(map(mul, row, x))) for row in F)
-    entering = zip(system.equations.infected, (_without_minus(factored(row)) for row in rows), strict=True)
+    entering = zip(system.equations.infected, (without_minus(factored(row)) for row in rows), strict=True)
     return ", and ".join(f"{plain(rate)} into {plain_name(name)}" for name, rate in entering if rate != 0) or "zero"
 
 
-def _without_minus(term: Expr) -> Expr:
+def without_minus(term: Expr) -> Expr:
     """−a(b − c) as a(c − b)."""
     if term.as_coeff_Mul()[0] >= 0:
         return term
@@ -122,7 +122,7 @@ def _equations(sides: Mapping[str, Expr], template: str) -> Line:
 
 
 def _state(system: System, values: Sequence[Ratio]) -> dict[str, Expr]:
-    formulas = (_without_minus(factored(in_names(system, value))) for value in values)
+    formulas = (without_minus(factored(in_names(system, value))) for value in values)
     mark = "" if _is_star_taken(system) else "_star"
     return {name + mark: formula for name, formula in zip(system.states, formulas, strict=False)}
 
@@ -142,7 +142,7 @@ def with_linear_function(theorem: Theorem, system: System, compared: Compared, r
     numbers = {name: factored(piece.number) for name, piece in zip(names, pieces, strict=True)}
     meaning = "Here the reproduction number is {}." if is_r0 else "Here {}, and the hypothesis keeps each below 1."
     lines.append(_equations(numbers, meaning))
-    forces = [_without_minus(factored(in_names(system, piece.force))) for piece in pieces]
+    forces = [without_minus(factored(in_names(system, piece.force))) for piece in pieces]
     terms = [(Symbol(name), force) for name, force in zip(names, forces, strict=True)]
     text = " + ".join(f"({plain(number)} − 1)·{_factor(plain, force)}" for number, force in terms)
     formula = " + ".join(rf"({latex(number)} - 1)\,{_factor(latex, force)}" for number, force in terms)
