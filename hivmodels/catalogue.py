@@ -1,17 +1,19 @@
-"""Find the bundled papers and models. A paper is a subpackage of `papers`; its models are its TOML files."""
+"""Find the bundled papers and models. A paper is a folder in `papers`, and its models are its TOML files."""
 
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-from hivmodels.claims.ledger import Claim
+from hivmodels.claims.ledger import Claim, as_claim
+from hivmodels.claims.placing import find_unplaced_rows, read_rows
 from hivmodels.core.definition import with_infected
 from hivmodels.core.model import Model
 from hivmodels.core.modelfile import read_model
-from hivmodels.errors import ModelError, check_keys, unknown
+from hivmodels.errors import ModelError, check_keys, locating_errors, unknown
 
 _PAPERS = Path(__file__).parent / "papers"
 #: An invented manuscript, which the book uses to show a model file.
@@ -19,7 +21,7 @@ EXAMPLE = Path(__file__).parent / "example.toml"
 
 
 def paper_names() -> list[str]:
-    return sorted(path.parent.name for path in _PAPERS.glob("*/claims.py"))
+    return sorted({path.parent.name for path in model_files().values()})
 
 
 def model_files() -> dict[str, Path]:
@@ -28,6 +30,8 @@ def model_files() -> dict[str, Path]:
 
 def load(source: str | os.PathLike[str], infected: str | Sequence[str] | None = None) -> Model:
     """The bundled model of this name, or the model in this model file or SBML file.
+
+    A bundled model comes without the claims in its file. They belong to its paper's ledger.
 
     Parameters
     ----------
@@ -51,7 +55,7 @@ def load(source: str | os.PathLike[str], infected: str | Sequence[str] | None = 
     path = Path(source)
     if isinstance(source, str) and source in model_files():
         model = _bundled(source).set()  # a copy, so that no caller can spoil the next one's
-    elif not os.path.lexists(path) and not path.suffix and len(path.parts) < 2:
+    elif _is_bare_name(path):
         raise ModelError(f"there is no such file, and {unknown('model', str(source), model_files())}")
     elif is_sbml(source):
         from hivmodels.toolbox.sbml.reading import read_sbml  # libSBML is slow to load
@@ -75,12 +79,51 @@ def is_sbml(source: str | os.PathLike[str]) -> bool:
     return False
 
 
+def _is_bare_name(path: Path) -> bool:
+    """Whether this looks like the name of something bundled, and not like a file."""
+    return not os.path.lexists(path) and not path.suffix and len(path.parts) < 2
+
+
 @cache
-def _bundled(name: str) -> Model:
+def read_bundled(name: str) -> Model:
+    """Read a bundled model's file, with its claims and theorems."""
+    check_keys([name], model_files(), kind="model")
     return read_model(model_files()[name])
 
 
+@cache
+def _bundled(name: str) -> Model:
+    return replace(read_bundled(name), claims={}, theorems=())
+
+
+@cache  # so that each check runs once, however often a page shows its row
 def claims(paper: str) -> tuple[Claim, ...]:
-    """A bundled paper's ledger, not yet checked."""
+    """A bundled paper's ledger, not yet checked: the rows of its claims.py, then any others in its model files."""
     check_keys([paper], paper_names(), kind="paper")
-    return tuple(import_module(f"hivmodels.papers.{paper}.claims").CLAIMS)
+    ledger: list[Claim] = []
+    if (_PAPERS / paper / "claims.py").exists():
+        ledger += map(as_claim, import_module(f"hivmodels.papers.{paper}.claims").CLAIMS)
+    for name, path in model_files().items():
+        if path.parent.name != paper:
+            continue
+        with locating_errors(path.name):
+            rows = find_unplaced_rows(name, read_bundled(name), ledger)
+        if name != paper:  # a paper's second model may have the same keys as its first
+            rows = [replace(row, location=f"{row.location}, {name}") for row in rows]
+        ledger += rows
+    return tuple(ledger)
+
+
+def load_ledger(source: str | os.PathLike[str]) -> Sequence[Claim]:
+    """Load the ledger of a bundled paper, a bundled model, a model file or an SBML file. It is not yet checked."""
+    if isinstance(source, str) and source in paper_names():
+        return claims(source)
+    if isinstance(source, str) and source in model_files():
+        model = read_bundled(source)
+    elif _is_bare_name(Path(source)):
+        names = sorted({*paper_names(), *model_files()})
+        raise ModelError(f"there is no such file, and {unknown('paper', str(source), names)}")
+    else:
+        model = load(source)
+    with locating_errors(str(source)):
+        return list(read_rows(model).values())

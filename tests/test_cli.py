@@ -39,7 +39,7 @@ def test_simulate_prints_csv_up_to_the_last_time(command):
 def test_errata_prints_the_documented_json(command):
     rows = json.loads(command("errata", "abdulrahman", "--json")[1])
     assert {tuple(row) for row in rows} == {
-        ("paper", "location", "statement", "verdict", "strength", "evidence", "provided")
+        ("paper", "location", "statement", "verdict", "strength", "evidence", "provided", "counterexample")
     }
     assert {row["location"]: row["verdict"] for row in rows}["Theorem 2"] == "false"
 

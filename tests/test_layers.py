@@ -9,6 +9,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 import pytest
+from full_papers import FULL_PAPERS
 
 from hivmodels.released import MOVED
 
@@ -39,18 +40,18 @@ def test_a_model_is_loaded_solved_analysed_drawn_and_shown_with_no_tool():
     script = """
 import hivmodels
 from hivmodels import notebook, plot, proofs
-from hivmodels.catalogue import claims, paper_names
+from hivmodels.catalogue import claims
 
 model = hivmodels.load("oguntolu")
 run, found = hivmodels.simulate(model, range(20)), hivmodels.analyse(model, vary="beta")
 figures = plot.diagram(model), plot.trajectory(run), plot.infected(run), plot.bifurcation(found)
 assert all(figure.axes for figure in figures) and proofs.invariance(model, proofs.Domain.of(model))
 assert all("<table" in result._repr_html_() for result in (model, run, found))
-assert all(map(claims, paper_names()))
+assert all(map(claims, PAPERS))
 tools = ("hivmodels.toolbox", "hivmodels.released.", "hivmodels.proofs.search", "hivmodels.proofs.verifier")
 print([name for name in sys.modules if name.startswith(tools)])
 """
-    assert run(WITHOUT_COMPILERS + script).stdout == "[]\n"
+    assert run(f"{WITHOUT_COMPILERS}PAPERS = {FULL_PAPERS}{script}").stdout == "[]\n"
 
 
 @pytest.mark.slow

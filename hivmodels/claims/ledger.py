@@ -1,5 +1,6 @@
 """A paper's claims, each with a check that computes its verdict."""
 
+import shlex
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -8,7 +9,7 @@ from typing import Any, TypeVar
 
 from sympy import Expr
 
-from hivmodels.errors import TooLargeError
+from hivmodels.errors import ModelError, TooLargeError
 from hivmodels.exact.algebra import factored
 from hivmodels.exact.verdicts import Finding, Strength, Verdict
 from hivmodels.proofs.equality import counterexample, is_identity
@@ -22,6 +23,10 @@ Forms = Mapping[str, str | Expr]
 MAX_SHOWN = 3
 #: In characters. A longer difference between a printed and a corrected formula would explain nothing.
 MAX_DIFFERENCE_LENGTH = 130
+NO_CLAIMS = (
+    "There are no claims to check. Put what the paper printed in the model file, under [claims] or [[theorems]]. "
+    'For example, a line under [claims] can read r0 = "beta/gamma".'
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +54,8 @@ class Claim:
     @cached_property
     def _finding(self) -> Finding:
         finding = self.check(self.printed)
-        return replace(finding, provided=self.provided if finding.verdict in ("holds", "gap") else None)
+        provided = self.provided or finding.provided
+        return replace(finding, provided=provided if finding.verdict in ("holds", "gap") else None)
 
     def as_row(self) -> dict[str, Any]:
         """Run the check, and give the claim and its finding as text."""
@@ -59,7 +65,7 @@ class Claim:
             lines.append(f"Printed: {finding.printed}")
         if finding.correction:
             lines.append(f"Correction: {finding.correction}")
-        lines.append(finding.evidence)
+        lines.append(describe_evidence(finding))
         return {
             "location": self.location,
             "statement": plain_text(self.statement),
@@ -69,6 +75,29 @@ class Claim:
             "provided": finding.provided and plain_text(finding.provided),
             "counterexample": None if finding.counterexample is None else dict(finding.counterexample),
         }
+
+
+def as_claim(row: Claim | Finding) -> Claim:
+    """Return a row as a claim. A theorem of `prove` is a finding that has its own name and statement."""
+    if isinstance(row, Claim):
+        return row
+    if not (hasattr(row, "name") and hasattr(row, "statement")):
+        kind = type(row).__name__
+        raise ModelError(f"a row of a ledger is a Claim or a theorem of prove, but this one has the type {kind}")
+    return Claim(row.name, row.statement, check=lambda _: row)
+
+
+def describe_evidence(finding: Finding) -> str:
+    """Return the evidence, followed by the Lyapunov function if the finding is a theorem of `prove` that has one."""
+    return f"{finding.evidence}\n{getattr(finding, 'lyapunov', '')}".rstrip()
+
+
+def format_set_options(values: Mapping[str, float | str]) -> str:
+    """Format parameter values as options for the command, quoted for a POSIX shell: --set a=1 --set 'b=2*a'."""
+    words = []
+    for name, value in values.items():
+        words += ["--set", f"{name}={value}"]
+    return shlex.join(words)
 
 
 def remark(location: str, statement: str, note: str, section: str = "") -> Claim:

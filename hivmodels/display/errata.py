@@ -1,11 +1,12 @@
 """The ledgers of all the papers, gathered for the book's errata page."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from html import escape
 
 from hivmodels.catalogue import claims, paper_names
 from hivmodels.claims.ledger import Claim, Finding
-from hivmodels.display.markup import Html, badge, findings, table
+from hivmodels.display.markup import Html, badge, findings, paragraph, table
 from hivmodels.exact.verdicts import STRENGTHS, VERDICTS
 
 Results = Mapping[str, Sequence[tuple[Claim, Finding]]]
@@ -71,4 +72,15 @@ def of_paper(results: Results, paper: str) -> Html:
         rows = [(claim, finding) for claim, finding in results[paper] if bearing(claim, finding) == group]
         if rows:
             parts += [f'<p class="ledger-title">{title}</p>', findings(rows, paper=paper)]
+    if not parts:
+        return paragraph("None of the claims that we checked needs a correction.")
     return Html("".join(parts))
+
+
+def of_other_papers(results: Results, shown: Collection[str]) -> Html | None:
+    """The errata of each paper that has no section of its own on the page, under a heading. None if all have one."""
+    parts = []
+    for paper in results:
+        if paper not in shown:
+            parts += [f"<h2>{escape(paper.title())}</h2>", of_paper(results, paper)]
+    return Html("".join(parts)) if parts else None

@@ -1,16 +1,16 @@
 """Tables, equations and ledgers as HTML and LaTeX. All text is escaped here, unless it is already `Html`."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from html import escape
 from itertools import compress
-from typing import Any
 
 import numpy as np
 import sympy
 from sympy import Expr
 
 from hivmodels.analyses.analysis import Analysis
-from hivmodels.claims.ledger import Claim, Finding
+from hivmodels.claims.ledger import Claim, Finding, as_claim, describe_evidence, format_set_options
 from hivmodels.core.description import symbols
 from hivmodels.core.model import Model
 from hivmodels.display.sentences import meaning_sentences, stability_facts
@@ -241,31 +241,30 @@ def step_address(paper: str, label: str) -> str:
     return f"{page}.ipynb#{label}"
 
 
-def findings(results: Iterable[tuple[Claim, Finding]], unfolded: bool = False, paper: str | None = None) -> Html:
-    """The rows of a ledger. With `paper`, each location links to the step of its chapter that treats the claim."""
+def findings(
+    results: Iterable[tuple[Claim | Finding, Finding]], unfolded: bool = False, paper: str | None = None
+) -> Html:
+    """The rows of a ledger. With `paper`, a row that has a `section` links to that step of the paper's chapter."""
     rows = []
-    for claim, finding in results:
+    for row, finding in results:
+        claim = as_claim(row)
         location = html_text(claim.location)
-        if paper is not None:
+        if paper is not None and claim.section:
             location = f'<a href="{escape(step_address(paper, claim.section))}">{location}</a>'
         label = "remark" if claim.is_remark else finding.verdict
-        rows.append(ledger_row(label, location, claim.statement, finding, unfolded))
+        shown = replace(finding, evidence=describe_evidence(finding))
+        rows.append(ledger_row(label, location, claim.statement, shown, unfolded))
     return Html(f'<div class="ledger">{"".join(rows)}</div>')
 
 
-def ledger_row(label: str, location: str, statement: str, finding: Any, unfolded: bool, more: str = "") -> str:
-    """One claim, with any correction in view and the evidence behind a click.
-
-    `finding` has `evidence` and a `strength`, as a `Finding` and a proof's theorem do.
-    """
+def ledger_row(label: str, location: str, statement: str, finding: Finding, unfolded: bool, more: str = "") -> str:
+    """One claim, with any correction and counterexample in view, and the evidence behind a click."""
     strength = f" <em>Strength: {finding.strength}.</em>" if finding.strength else ""
-    provided = getattr(finding, "provided", None)
-    condition = f" <em>Provided that {typeset(provided)}.</em>" if provided else ""
-    correction = _correction(finding) if isinstance(finding, Finding) else ""
+    condition = f" <em>Provided that {typeset(finding.provided)}.</em>" if finding.provided else ""
     return (
-        f'<div class="claim"><p class="claim-heading">{badge(label, provided)} '
+        f'<div class="claim"><p class="claim-heading">{badge(label, finding.provided)} '
         f'<i class="claim-location">{location}</i> '
-        f'<span class="claim-statement">{typeset(statement)}{condition}</span></p>{correction}'
+        f'<span class="claim-statement">{typeset(statement)}{condition}</span></p>{_correction(finding)}'
         f"<details{' open' if unfolded else ''}><summary>Evidence</summary>"
         f'<p class="claim-evidence">{typeset(finding.evidence)}{strength}</p>{more}</details></div>'
     )
@@ -277,4 +276,7 @@ def _correction(finding: Finding) -> str:
     for title, text in parts.items():
         if text:
             items += f"<dt>{title}</dt><dd>{typeset(text, _FULL_SIZE)}</dd>"
+    if finding.counterexample:
+        options = html_literal(format_set_options(finding.counterexample))
+        items += f"<dt>Counterexample</dt><dd><code>{options}</code></dd>"
     return f'<dl class="claim-correction">{items}</dl>' if items else ""

@@ -1,4 +1,4 @@
-"""What every paper's folder needs: its abbreviations written out or evaluated, and its equilibria certified."""
+"""What a paper's Python shares: its abbreviations, the rows of its model file, and its certified equilibria."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,9 @@ import sympy
 from flint import arb
 from sympy import Expr, Matrix, MatrixBase, Symbol
 
-from hivmodels.claims.ledger import Forms, read
+from hivmodels.catalogue import read_bundled
+from hivmodels.claims.ledger import Claim, Forms, read
+from hivmodels.claims.placing import FileCheck
 from hivmodels.core.description import symbols
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import Array
@@ -19,6 +21,29 @@ from hivmodels.syntax.inlining import Inliner
 
 #: The fill of a region that a figure draws attention to.
 SHADE = "#fbe3b8"
+
+
+def from_file(
+    model_name: str,
+    row: str,
+    location: str,
+    statement: str,
+    *,
+    number: int = 1,
+    section: str = "",
+    decisive: bool = False,
+    provided: str | None = None,
+    correction: str = "",
+) -> Claim:
+    """Place a row of a bundled model's file in a paper's ledger, under the paper's own location and statement.
+
+    `row` is the location that the file gives it: a key of [claims], or a theorem's name. If several rows have that
+    location, `number` says which is meant. The verdict and the evidence come from the file's check, and `correction`
+    is shown only if that check finds an error. The other arguments are those of `Claim`.
+    """
+    check = FileCheck(model_name, (row, number), correction)
+    model = read_bundled(model_name)
+    return Claim(location, statement, check, printed=model, section=section, decisive=decisive, provided=provided)
 
 
 class Notation:

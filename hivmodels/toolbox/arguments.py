@@ -58,8 +58,9 @@ def command_parser() -> argparse.ArgumentParser:
             subparser.add_argument(*flags.split(), **_SHARED[flags])
         return subparser
 
-    errata = add_command("errata", commands.run_errata, ["--json"], help="check the claims of the bundled papers")
-    errata.add_argument("paper", metavar="PAPER", nargs="?", help="one paper, such as abdulrahman (default: all)")
+    errata = add_command("errata", commands.run_errata, ["--json"], help="check the claims of a paper or a model file")
+    sources = "a model file, an SBML file, or a bundled name such as udoo (default: all the bundled papers)"
+    errata.add_argument("paper", metavar="PAPER", nargs="?", help=sources)
 
     add_command(
         "analyse",

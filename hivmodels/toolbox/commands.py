@@ -84,18 +84,27 @@ def _freeze_rates(model: "Model", arguments: argparse.Namespace) -> "Model":
 
 
 def run_errata(arguments: argparse.Namespace) -> None:
-    from hivmodels.catalogue import claims, paper_names
+    from hivmodels.catalogue import load_ledger, paper_names
+    from hivmodels.claims.ledger import NO_CLAIMS
     from hivmodels.toolbox.report.terminal import errata_text
+    from hivmodels.toolbox.text import printable
 
-    papers = paper_names() if arguments.paper is None else [arguments.paper]
+    sources = paper_names() if arguments.paper is None else [arguments.paper]
     rows = []
-    for paper in papers:
-        for claim in claims(paper):
-            row: dict[str, Any] = {"paper": paper, **claim.as_row()}
+    for source in sources:
+        ledger = load_ledger(source)
+        if not ledger:
+            # Standard output must stay valid JSON.
+            print(f"{printable(source)}: {NO_CLAIMS}", file=sys.stderr if arguments.json else sys.stdout)
+        for claim in ledger:
+            row: dict[str, Any] = {"paper": printable(Path(source).stem), **claim.as_row()}
             if not arguments.json:
                 row["is_remark"] = claim.is_remark
             rows.append(row)
-    print(json.dumps(rows, indent=2) if arguments.json else errata_text(rows))
+    if arguments.json:
+        print(json.dumps(rows, indent=2))
+    elif rows:
+        print(errata_text(rows))
 
 
 def run_analyse(arguments: argparse.Namespace) -> None:

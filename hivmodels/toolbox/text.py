@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
+from typing import Any
 
 _WIDTH = 100
 
@@ -20,12 +21,18 @@ def state_text(state: Mapping[str, float], indent: int) -> str:
     return wrap("  ".join(f"{name}={value:.6g}" for name, value in state.items()), indent)
 
 
-def claim_text(row: Mapping[str, str]) -> str:
+def claim_text(row: Mapping[str, Any]) -> str:
     """Format a claim's verdict and location, with its statement and the evidence indented below."""
-    heading = f"{row['verdict']:<13}{row['location']}"
+    heading = f"{row['verdict']:<13}{printable(row['location'])}"
     if row["strength"]:
         heading += f"  [{row['strength']}]"
     statement = row["statement"]
     if row.get("provided"):
         statement += f"\nProvided that {row['provided']}."
-    return "\n".join([heading, wrap(statement, 13), wrap(row["evidence"], 15), ""])
+    lines = [heading, wrap(statement, 13), wrap(row["evidence"], 15)]
+    if row.get("counterexample"):
+        from hivmodels.claims.ledger import format_set_options  # here, so that `verify` does not load the ledger
+
+        options = printable(format_set_options(row["counterexample"]))
+        lines += [wrap("Counterexample:", 15), " " * 15 + options]  # never wrapped, so that it can be pasted
+    return "\n".join([*lines, ""])

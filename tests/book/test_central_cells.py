@@ -5,11 +5,11 @@ from collections import defaultdict
 
 import matplotlib.pyplot as plt
 import pytest
+from full_papers import FULL_PAPERS
 
 from book.tools.errors import BookError
 from book.tools.execute import execute
 from book.tools.pages import ROOT, Page, find, listed
-from hivmodels.catalogue import paper_names
 
 
 def slips(page):
@@ -58,7 +58,7 @@ def test_each_slip_in_a_checking_cell_is_an_error(page, monkeypatch):
                 exec(source, dict(before))
 
 
-@pytest.mark.parametrize("paper", paper_names())
+@pytest.mark.parametrize("paper", FULL_PAPERS)
 def test_every_lesson_has_slips_to_catch(paper):
     assert slips(find(ROOT, paper))
 

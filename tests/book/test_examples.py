@@ -3,11 +3,11 @@
 import re
 
 import pytest
+from full_papers import FULL_PAPERS
 from textbook import SIR
 
 import hivmodels
 from book.tools.pages import ROOT, find, listed
-from hivmodels.catalogue import paper_names
 
 
 def run_examples(page, count=1):
@@ -33,6 +33,15 @@ def test_the_example_ledger_gives_the_verdicts_that_the_page_says(monkeypatch):
     assert [claim.run().verdict for claim in run_examples("book/add-a-paper.md")["CLAIMS"]] == ["typo", "gap"]
 
 
+def test_the_example_model_file_gives_the_rows_that_the_page_shows(command, tmp_path):
+    page = (ROOT / "book/add-a-paper.md").read_text("utf-8")
+    model_file, shown = re.findall(r"```(?:toml|text)\n(.*?)```", page, re.DOTALL)
+    (tmp_path / "smith.toml").write_text(model_file, "utf-8")
+    status, out, err = command("errata", tmp_path / "smith.toml")
+    assert (status, err) == (0, "")
+    assert shown in out
+
+
 def test_the_instructors_example_plants_an_error(capsys):
     formula = run_examples("book/instructors.md")["formula"]
     assert capsys.readouterr().out.strip() not in ("None", str(formula))
@@ -45,7 +54,7 @@ def test_a_page_that_shows_a_command_says_how_to_install_it(page):
     assert not shows_a_command or "<install>`" in text or text.startswith("(install)=")
 
 
-@pytest.mark.parametrize("paper", paper_names())
+@pytest.mark.parametrize("paper", FULL_PAPERS)
 def test_a_lesson_shows_the_computation_and_the_errata_have_its_section(paper):
     lesson = find(ROOT, paper)
     hidden = {"hide-input", "hide-cell", "remove-input", "remove-cell"}

@@ -5,8 +5,9 @@ from urllib.parse import urldefrag
 
 import pytest
 from errata_steps import names_the_claim
+from full_papers import FULL_PAPERS
 
-from hivmodels.catalogue import paper_names
+from hivmodels.display import errata
 
 LINKS = "links => links.map(link => [link.textContent, link.href])"
 #: Goes to an address on the open page. Returns how far down the screen its target is, and the text from there on.
@@ -26,11 +27,13 @@ def test_each_link_lands_where_its_claim_is_named(page, site):
     page.emulate_media(reduced_motion="reduce")  # or the page would glide to each target
     page.goto(f"{site}/book/errata.html")
     links = page.eval_on_selector_all(".claim-location a", LINKS)
-    assert len(links) == page.locator(".claim").count() > 0
+    listed = [row for rows in errata.check_all().values() for row in rows if errata.bearing(*row) != "none"]
+    assert page.locator(".claim").count() == len(listed)
+    assert len(links) == sum(bool(claim.section) for claim, _ in listed) > 0
     by_page = defaultdict(list)
     for location, address in links:
         by_page[urldefrag(address).url].append((location, address))
-    assert all(any(paper in url for url in by_page) for paper in paper_names())
+    assert all(any(paper in url for url in by_page) for paper in FULL_PAPERS)
 
     astray = []
     for url, its_links in by_page.items():

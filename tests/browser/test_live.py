@@ -6,11 +6,11 @@ from importlib import import_module
 
 import numpy as np
 import pytest
+from full_papers import FULL_PAPERS
 from scipy.integrate import solve_ivp
 from textbook import SIR
 
 from hivmodels import AnalysisError, define, reproduction_number, sliders
-from hivmodels.catalogue import paper_names
 from hivmodels.papers.udoo.sliders import LIVE as UDOO
 from hivmodels.solvers.simulation import vector_field
 from hivmodels.syntax.arithmetic import evaluate
@@ -93,7 +93,7 @@ def assert_agrees_with_scipy(live, shown):
             assert result["r0"] is None
 
 
-@pytest.mark.parametrize("paper", paper_names())
+@pytest.mark.parametrize("paper", FULL_PAPERS)
 def test_every_preset_and_slider_agrees_with_scipy(page, site, paper):
     live = open_live(page, site, paper)
     for label, values in live.presets.items():

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from errata_steps import names_the_claim
+from full_papers import FULL_PAPERS
 
 from hivmodels.catalogue import claims, paper_names
 from hivmodels.claims.ledger import Claim, Finding
@@ -23,21 +24,28 @@ def text_after(paper, label):
     return re.sub(r"^\(\S+\)=$", "", after, flags=re.MULTILINE) if found else None
 
 
-@pytest.mark.parametrize("paper", paper_names())
-def test_every_claim_has_its_own_location_and_a_label_in_the_book(paper):
+@pytest.mark.parametrize("paper", FULL_PAPERS)
+def test_every_claim_has_its_own_location_and_a_section(paper):
     locations = [claim.location for claim in claims(paper)]
     assert len(set(locations)) == len(locations)
-    assert [claim.section for claim in claims(paper) if text_after(paper, claim.section) is None] == []
+    assert all(claim.section for claim in claims(paper))
+
+
+@pytest.mark.parametrize("paper", paper_names())
+def test_every_section_is_a_label_in_the_book(paper):
+    sections = [claim.section for claim in claims(paper) if claim.section]
+    assert [section for section in sections if text_after(paper, section) is None] == []
 
 
 @pytest.mark.parametrize("paper", paper_names())
 def test_each_erratum_is_named_where_its_link_lands(paper):
-    listed = [claim for claim in claims(paper) if errata.bearing(claim, claim.run()) != "none"]
+    listed = [claim for claim in claims(paper) if claim.section and errata.bearing(claim, claim.run()) != "none"]
     astray = [x.location for x in listed if not names_the_claim(text_after(paper, x.section) or "", x.location)]
-    assert listed and astray == []
+    assert astray == []
+    assert listed or paper not in FULL_PAPERS
 
 
-@pytest.mark.parametrize("paper", paper_names())
+@pytest.mark.parametrize("paper", FULL_PAPERS)
 def test_each_error_has_a_correction_that_is_short_enough_to_quote(paper):
     errors = [claim for claim in claims(paper) if claim.run().verdict in ("typo", "gap", "false")]
     assert [claim.location for claim in errors if not claim.run().correction] == []

@@ -10,7 +10,7 @@ from hivmodels.core.proportions import reduced
 from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.abdulrahman import derived, printed
 from hivmodels.papers.abdulrahman.system import COUNTS, SHARES, at, expand
-from hivmodels.papers.shared import at_state
+from hivmodels.papers.shared import at_state, from_file
 from hivmodels.proofs.signs import Domain, is_nonnegative
 
 _BRACKET = f"(1 + eta*({printed.ADULT_ROUTE} + {printed.CHILD_ROUTE})/({printed.DENOMINATOR}))"
@@ -114,11 +114,11 @@ MODEL = (
 )
 
 THRESHOLD = (
-    Claim(
+    from_file(
+        "abdulrahman",
+        "disease_free",
         "(3.7)",
         "Without infection the proportions settle at `b/K_1` and `sigma_S/K_1`.",
-        check=Comparison(lambda: {s.name: value for s, value in derived.rest().items()}, expand=expand),
-        printed=printed.DISEASE_FREE,
         section="abdulrahman-rc",
     ),
     Claim(

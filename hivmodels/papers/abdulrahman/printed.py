@@ -55,7 +55,6 @@ REDUCED = {
     " - b*s_F + delta*(a_U + a_F)*s_F",
     **INFECTED_SHARES,
 }
-DISEASE_FREE = {"s_U": "b/K_1", "s_F": "sigma_S/K_1", **dict.fromkeys(INFECTED_SHARES, "0")}
 
 
 def _rows(matrix: str) -> list[list[str]]:

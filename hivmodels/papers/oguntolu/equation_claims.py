@@ -10,7 +10,7 @@ from hivmodels.claims.ledger import Claim, Comparison, Finding, Forms, entries, 
 from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.oguntolu import derived, printed, series
 from hivmodels.papers.oguntolu.system import COUNTS, RATES, READ_AS_REDUCED, REDUCED, SHARES, abbreviate, at, expand
-from hivmodels.papers.shared import at_state
+from hivmodels.papers.shared import at_state, from_file
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
 from hivmodels.syntax.arithmetic import evaluate
 from hivmodels.syntax.expressions import TIME, parse
@@ -287,11 +287,11 @@ TOTAL = (
 STEADY_STATES = (
     _steady_state_claim("(13)", "The point with S = `b/mu` and nobody infected", printed.P_1),
     _steady_state_claim("(14)", f"The point with S = `{printed.P_2['x']}` and some infected", printed.P_2),
-    Claim(
+    from_file(
+        "oguntolu-reduced",
+        "disease_free",
         "§3, P_1",
         "P_1 = (`b/mu`, 0, 0) is the disease-free equilibrium.",
-        check=Comparison(lambda: derived.equilibria()[0]),
-        printed=printed.P_1,
         section="oguntolu-record-equilibria",
         provided=READ_AS_REDUCED,
     ),
