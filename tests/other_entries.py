@@ -5,23 +5,28 @@ from dataclasses import replace
 from hivmodels import analyse
 from hivmodels.analyses.elasticities import elasticities
 
-OPPOSITES = {"forward": "backward", "backward": "forward", "disease_free": "endemic", "endemic": "disease_free"}
+PAIRS = (("forward", "backward"), ("disease_free", "endemic"), ("positive", "negative"))
+OPPOSITES = dict(PAIRS) | {second: first for first, second in PAIRS}
 REVERSED = str.maketrans("<>≤≥", "><≥≤")
 
 
-def alter(value):
-    """Change every number, formula and word in an entry."""
+def alter(key, value):
+    """Change the sign of every number and formula in an entry, and exchange every word for its opposite."""
     if isinstance(value, dict):
-        return {key: entry if key == "parameter" else alter(entry) for key, entry in value.items()}
-    if isinstance(value, str):
-        word = value.lower().replace("-", "_").replace(" ", "_")
-        return OPPOSITES.get(word, f"-1 - ({value})")
-    return value + 1
+        return {name: alter(name, part) for name, part in value.items()}
+    if key == "parameter":
+        return value
+    if key == "endemic_count":
+        return value + 1
+    if value in (0, "0"):
+        return 1
+    word = str(value).lower().replace("-", "_").replace(" ", "_")
+    return OPPOSITES.get(word, f"-({value})")
 
 
 def other_entries(model, key, entry):
     """Yield a changed entry, which should move a row that holds, and then ones that should move a false row."""
-    yield alter(entry)
+    yield alter(key, entry)
     analysis = analyse(model)
     if key == "r0":
         yield analysis.r0
@@ -45,7 +50,7 @@ def other_theorems(theorem):
             inequalities = value[0] if isinstance(value, list) else value
             yield theorem | {key: inequalities.translate(REVERSED)}
         elif key != "name":
-            yield theorem | {key: alter(value)}
+            yield theorem | {key: alter(key, value)}
 
 
 def other_files(model, location):

@@ -7,7 +7,6 @@ import sys
 from importlib import invalidate_caches
 
 import pytest
-from textbook import SIR
 
 import hivmodels.papers
 from hivmodels import ModelError, catalogue, export, load, notebook, prove
@@ -168,7 +167,7 @@ def test_an_empty_counterexample_shows_no_line(values):
 
 
 def test_a_theorem_of_prove_is_a_row_and_keeps_its_function():
-    proof = prove(SIR, progress=False)
+    proof = prove(load("oguntolu-reduced"), progress=False)
     theorem = proof["global"]
     last_line = theorem.lyapunov.splitlines()[-1]
     for claim in (as_claim(theorem), Claim("Theorem 2", "It is stable.", check=lambda _: theorem)):
