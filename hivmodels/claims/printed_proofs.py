@@ -58,7 +58,7 @@ def refute_invariance(model: Model, region: Sequence[Expr]) -> str:
     return ""
 
 
-def refute_printed_proof(model: Model, statement: Statement, claimed_region: Sequence[Expr]) -> str:
+def refute_printed_proof(model: Model, statement: Statement) -> str:
     baseline = Baseline.of(model)
     form = baseline.model  # in proportions, if the population grows
     rest = rest_formula(baseline)
@@ -75,7 +75,7 @@ def refute_printed_proof(model: Model, statement: Statement, claimed_region: Seq
         state = dict(zip(case.system.states, endemic[0].state, strict=True))
         known |= state_balls("endemic", state)
         centre = np.array([float(state[name]) for name in form.states])
-    region = usual_region(baseline, rest, [] if form.groups else slacks_of(claimed_region), known)
+    region = usual_region(baseline, rest, [] if form.groups else slacks_of(statement.papers_region), known)
 
     if function is not None:
         failure = find_failure(form, rate_of_change(form, function), region, centre, known)

@@ -16,6 +16,7 @@ from hivmodels.claims.quantities import Quantity
 from hivmodels.claims.r0_claims import check_r0
 from hivmodels.claims.substitution import StateClaim
 from hivmodels.claims.theorem_claims import KINDS, check_endemic_count, check_global_stability
+from hivmodels.claims.theorem_entries import theorem_rows
 from hivmodels.core.model import Model
 from hivmodels.errors import ModelError, check_keys, locating_errors, unknown
 from hivmodels.syntax.expressions import plain_characters
@@ -46,7 +47,7 @@ def stated_claims(model: Model) -> list[Claim]:
         subject = baseline if stated.needs_baseline else lambda: model
         check = partial(_run_check, stated.check, subject)
         claims.append(Claim(key, stated.statement, check=check, printed=stated.printed))
-    return claims
+    return claims + theorem_rows(model)
 
 
 def _entries(model: Model) -> Iterator[tuple[str, object]]:

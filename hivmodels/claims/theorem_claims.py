@@ -59,13 +59,15 @@ def refute_global_stability(model: Model, kind: str) -> str:
         if point.endemic != is_endemic and (point.stable or point.is_interior):
             adjective = "a stable" if point.stable else "an"
             rival = "endemic" if point.endemic else "disease-free"
-            return f"There is {adjective} {rival} equilibrium, where positive solutions can end: {_describe(case, point)}."
+            return (
+                f"There is {adjective} {rival} equilibrium, where positive solutions can end: {_describe(case, point)}."
+            )
     # If a rate is 0/0 without infection, solutions can end at a point that is on no list.
     may_end_unlisted = all(point.endemic for point in points) and case.system.divisors
     is_listed = not doubt or (lacks_only_endemic and not is_endemic)
-    if is_listed and not may_end_unlisted:
-        if all(point.stable is False for point in points if point.endemic == is_endemic):
-            return _none_is_stable(case, kind)
+    none_is_stable = all(point.stable is False for point in points if point.endemic == is_endemic)
+    if is_listed and none_is_stable and not may_end_unlisted:
+        return _none_is_stable(case, kind)
     return case.refutation()
 
 

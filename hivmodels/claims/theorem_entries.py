@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, get_args
 
@@ -39,13 +40,14 @@ def theorem_rows(model: Model) -> list[Claim]:
     for number, table in enumerate(model.theorems, 1):
         with locating_errors(f"[[theorems]] number {number}"):
             entries.append(_read_entry(model, table, number))
-    regions: tuple[Expr, ...] = ()
+    region: tuple[Expr, ...] = ()
     for entry in entries:
-        regions += entry.statement.conclusion if entry.statement.kind == "invariant" else ()
-    return [
-        Claim(entry.name, entry.words, partial(check_theorem, model, name=entry.name, regions=regions), entry.statement)
-        for entry in entries
-    ]
+        region += entry.statement.conclusion if entry.statement.kind == "invariant" else ()
+    rows = []
+    for name, statement, words in entries:
+        check = partial(check_theorem, model, name=name)
+        rows.append(Claim(name, words, check, printed=replace(statement, papers_region=region), decisive=True))
+    return rows
 
 
 class _Entry(NamedTuple):
@@ -77,7 +79,9 @@ def _read_entry(model: Model, table: Mapping[str, Any], number: int) -> _Entry:
     if not isinstance(castillo_chavez, bool):
         raise ModelError("castillo_chavez must be true or false, without quotes")
     if function is not None and kind != "globally_stable":
-        raise ModelError("a Lyapunov function is checked as a proof of globally_stable, which is not the conclusion here")
+        raise ModelError(
+            "a Lyapunov function is checked as a proof of globally_stable, which is not the conclusion here"
+        )
     if castillo_chavez and (kind, conclusion) != ("globally_stable", "disease_free"):
         raise ModelError('the conditions of Castillo-Chavez prove only globally_stable = "disease_free"')
 

@@ -1,19 +1,19 @@
 """From a theorem's statement to the argument that proves it. Each function returns its evidence, or raises an error.
 
-| Conclusion                     | Argument                                                          | In                    |
-|--------------------------------|-------------------------------------------------------------------|-----------------------|
-| Disease-free, globally stable  | Comparison; or, to include R₀ = 1, a linear Lyapunov function     | functions.py          |
-| Disease-free, locally stable   | The threshold theorem                                             | family.py             |
-| Endemic, globally stable       | It exists, and Volterra's function falls                          | endemic.py            |
-| Endemic, locally stable        | The same; or it exists, and passes the Routh–Hurwitz test         | endemic.py            |
-| The number of endemic states   | Either global theorem; or existence, and Descartes' rule of signs | endemic.py            |
-| The direction at R₀ = 1        | The sign of a                                                     | direction.py          |
-| An invariant region            | Nagumo's theorem                                                  | invariance.py         |
+| Conclusion                    | Argument                                                 | In            |
+|-------------------------------|----------------------------------------------------------|---------------|
+| Disease-free, globally stable | Comparison; or a linear Lyapunov function                | functions.py  |
+| Disease-free, locally stable  | The threshold theorem                                    | family.py     |
+| Endemic, globally stable      | It exists, and Volterra's function falls                 | endemic.py    |
+| Endemic, locally stable       | The same; or it exists, and passes Routh–Hurwitz's test  | endemic.py    |
+| The number of endemic states  | Either global theorem; or existence, and Descartes' rule | endemic.py    |
+| The direction at R₀ = 1       | The sign of a                                            | direction.py  |
+| An invariant region           | Nagumo's theorem                                         | invariance.py |
 
 Comparison and Volterra's function are those of `prove`, in verifier/comparison.py and verifier/volterra.py.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 
 from sympy import Symbol
@@ -40,23 +40,17 @@ from hivmodels.syntax.switches import And, Equal
 Argument = Callable[[Family, Statement], str]
 
 
-def prove_statement(case: Case, hints: Hints, statement: Statement) -> str:
-    """Prove it by our own arguments. Raises one of `UNPROVED` if they do not go through."""
-    if statement.kind == "invariant":
-        return _invariant(case, statement)
-    return in_every_case(_ARGUMENTS[statement.kind], case, hints, statement)
-
-
-def in_every_case(argument: Argument, case: Case, hints: Hints, statement: Statement) -> str:
+def prove_statement(case: Case, hints: Hints, statement: Statement, argument: Argument) -> str:
+    """Apply the argument to every case of the condition. Raises one of `UNPROVED` if it does not go through."""
     condition = statement.condition
     if statement.kind == "bifurcation":
         condition = And(condition, Equal(R0, 1))
-    return _join(argument(Family(case, relations, hints), statement) for relations in condition_cases(condition))
-
-
-def _join(proofs: Iterable[str]) -> str:
-    """The evidence of the cases, without repeats."""
+    proofs = [argument(Family(case, relations, hints), statement) for relations in condition_cases(condition)]
     return "\n".join(dict.fromkeys(proofs))
+
+
+def by_own_argument(family: Family, statement: Statement) -> str:
+    return _ARGUMENTS[statement.kind](family, statement)
 
 
 def by_printed_function(family: Family, statement: Statement) -> str:
@@ -82,12 +76,13 @@ def _dies_out(family: Family) -> str:
     comparison = family.case.classical.get("disease_free")
     if comparison and family.growth <= NEGATIVE:
         return evidence.classical(comparison)
-    if family.loop is None:
-        raise UndecidedError("neither comparison nor a linear Lyapunov function shows that the infection dies out")
-    system = family.system
-    weights = dict(zip(system.infected, family.loop.left, strict=True))
-    gradient = [weights.get(i, system.convert.number(0)) for i in range(system.size)]
-    return evidence.linear_function(family, gradient, check_disease_free(family, gradient))
+    with suppress(*UNPROVED):
+        if family.loop:
+            system = family.system
+            weights = dict(zip(system.infected, family.loop.left, strict=True))
+            gradient = [weights.get(i, system.convert.number(0)) for i in range(system.size)]
+            return evidence.linear_function(family, gradient, check_disease_free(family, gradient))
+    raise UndecidedError("neither comparison nor a linear Lyapunov function shows that the infection dies out")
 
 
 def _persists(family: Family) -> str:
@@ -140,14 +135,12 @@ def _bifurcation(family: Family, statement: Statement) -> str:
     return evidence.direction(is_forward)
 
 
-def _invariant(case: Case, statement: Statement) -> str:
-    if case.general is None:
-        raise UndecidedError("solutions were not shown to stay positive for all values")
-    system = System(case.equations, free=case.general.free, shares=case.general.shares)
-    for relations in condition_cases(statement.condition):
-        for more, region in without_extremes(statement.conclusion, list(map(Symbol, system.states))):
-            check_invariance(system, [*relations, *more], region)
-    return evidence.invariant(system)
+def _invariant(family: Family, statement: Statement) -> str:
+    general = family.system
+    in_counts = System(general.equations, free=general.free, shares=general.shares)
+    for relations, region in without_extremes(statement.conclusion, list(map(Symbol, general.states))):
+        check_invariance(in_counts, [*family.relations, *relations], region)
+    return evidence.invariant(in_counts)
 
 
 _ARGUMENTS: dict[str, Argument] = {
@@ -155,4 +148,5 @@ _ARGUMENTS: dict[str, Argument] = {
     "locally_stable": _locally_stable,
     "endemic_count": _endemic_count,
     "bifurcation": _bifurcation,
+    "invariant": _invariant,
 }

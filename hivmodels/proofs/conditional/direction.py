@@ -27,11 +27,11 @@ def signs_of_a(family: Family) -> Signs:
         return [substituted(function.derivative(j), family.rest) for j in states]
 
     # Along w, the uninfected states stay at rest and the conserved totals do not change.
-    at_rest = [*(system.rates[i] for i in system.uninfected), *system.totals]
+    at_rest = [*system.totals, *(system.rates[i] for i in system.uninfected)]
     matrix = [slopes(function, system.uninfected) for function in at_rest]
     driven = [-dot(slopes(function, system.infected), loop.right) for function in at_rest]
     order = [*system.infected, *system.uninfected]
-    w = [*loop.right, *solve(matrix, driven)]
+    w = [*loop.right, *solve(matrix, driven, family.assumptions)]
 
     curvatures = []
     for i in system.infected:

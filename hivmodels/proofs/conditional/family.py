@@ -89,6 +89,7 @@ class Family:
         if case.general is None:
             raise UndecidedError("solutions were not shown to stay positive for all values")
         self.case = case
+        self.relations = relations
         self.hints = hints
         general = case.general
         endemic = [value_at("endemic", name) for name in general.states]
@@ -117,12 +118,14 @@ class Family:
     @cached_property
     def loop(self) -> Loop | None:
         for u, v in self._rank_one_parts():
-            A = [[x - a * b for x, b in zip(row, v, strict=True)] for row, a in zip(self.jacobian, u, strict=True)]
-            are_fixed = all(map(self.system.is_fixed, [*u, *v]))
-            if are_fixed and all(map(has_no_negative_term, [*u, *v])) and is_cooperative(A):
-                if is_stable(A, self._given):
-                    right = solve(negate(A), u)
-                    return Loop(dot(v, right), left=solve(transpose(negate(A)), v), right=right)
+            A = []
+            for row, factor in zip(self.jacobian, u, strict=True):
+                A.append([entry - factor * other for entry, other in zip(row, v, strict=True)])
+            are_rates = all(self.system.is_fixed(x) and has_no_negative_term(x) for x in [*u, *v])
+            if are_rates and is_cooperative(A) and is_stable(A, self._given):
+                left = solve(transpose(negate(A)), v, self._given)
+                right = solve(negate(A), u, self._given)
+                return Loop(dot(v, right), left, right)
         return None
 
     def _rank_one_parts(self) -> Iterator[tuple[list[Ratio], list[Ratio]]]:

@@ -13,15 +13,18 @@ functions, and their sums. Solutions are positive and bounded, and tend to the r
 This needs no check that ℒ is least at the equilibrium, which follows.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 import sympy
+from flint import fmpq
 from sympy import Expr, Symbol
 
 from hivmodels.exact.assumptions import NEGATIVE, POSITIVE, Assumptions
-from hivmodels.exact.ratios import Ratio, composed, substituted
+from hivmodels.exact.ratios import Powers, Ratio, composed, substituted
+from hivmodels.exact.signs import has_positive_terms
 from hivmodels.proofs.conditional.endemic import AtEndemic, at_endemic
 from hivmodels.proofs.conditional.family import UNPROVED, Family
 from hivmodels.proofs.conditional.lasalle import LaSalle
@@ -126,6 +129,22 @@ def _logarithms(system: System, gradient: Sequence[Ratio], assumptions: Assumpti
     return states
 
 
+def _equal_forms(system: System, polynomial: Ratio) -> Iterator[Ratio]:
+    """Forms that are equal on the level of the conserved totals, though their coefficients differ.
+
+    Where S + I = 1, the term 1 − 2I may be written S − I, or 2S − 1. The last form has every term of one degree.
+    """
+    yield polynomial
+    yield system.on_level(polynomial)
+    if len(system.totals) == 1 and has_positive_terms(-system.constant_term(system.totals[0])):
+        one = system.convert.number(1) - system.totals[0] / system.constant_term(system.totals[0])
+        by_degree: dict[int, dict[Powers, fmpq]] = defaultdict(dict)
+        for powers, coefficient in polynomial.top.terms():
+            by_degree[int(sum(powers[: system.size]))][powers] = coefficient
+        parts = {degree: Ratio.of(system.convert.ring.from_dict(terms)) for degree, terms in by_degree.items()}
+        yield system.total(part * one ** (max(parts) - degree) for degree, part in parts.items())
+
+
 def _check(family: Family, gradient: Sequence[Ratio], anchor: AtEndemic, regions: Sequence[Region]) -> Checked:
     system = family.system
     require(not system.equations.factors, "the rates hold no exponential of the states")
@@ -141,7 +160,7 @@ def _check(family: Family, gradient: Sequence[Ratio], anchor: AtEndemic, regions
     below = anchor.assumptions.signs(derivative.bottom)
     require(below in (POSITIVE, NEGATIVE), "the denominator of ℒ′ has one sign")
     fall = Ratio.of(-derivative.top if below == POSITIVE else derivative.top)
-    forms = dict.fromkeys([fall, substituted(system.on_level(fall), anchor.values)])
+    forms = dict.fromkeys(substituted(form, anchor.values) for form in _equal_forms(system, fall))
 
     step = "ℒ′ is never positive"
     for region in regions:

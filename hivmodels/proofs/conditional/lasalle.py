@@ -66,7 +66,8 @@ class LaSalle:
     def _solve(self, factor: Polynomial) -> list[Solution] | None:
         may_be_empty = [variables_in(powers) - set(self.positive) for powers in self.test.vanishing_monomials(factor)]
         if may_be_empty:
-            return [(state, Ratio.of(0 * factor)) for state in sorted(min(may_be_empty, key=len))]
+            fewest = min(may_be_empty, key=len)
+            return [(state, Ratio.of(0 * factor)) for state in sorted(fewest)]
         for state in self.test.states_in(factor):
             constant, slope, *higher = coefficients_in(factor, state)
             if not higher and self.test.is_never_zero(slope, self.positive):

@@ -13,11 +13,11 @@ from dataclasses import replace
 from itertools import combinations, product
 from typing import Any
 
+from hivmodels.errors import UndecidedError
 from hivmodels.exact.assumptions import POSITIVE, Assumptions
 from hivmodels.exact.ratios import Limits, Ratio
 from hivmodels.exact.roots import hurwitz_minors
 from hivmodels.proofs.verifier.linear import Matrix, is_cooperative
-from hivmodels.proofs.verifier.system import require
 
 MAX_HURWITZ_SIZE = 4
 #: Determinants have a high degree, even where they have few terms.
@@ -57,17 +57,17 @@ def pivots(matrix: Matrix) -> Iterator[Ratio]:
         rows = [_reduce_row(row, pivot_row, column) for row in rows]
 
 
-def solve(matrix: Matrix, right: Sequence[Ratio]) -> list[Ratio]:
-    """The solution of a linear system that has exactly one. It may have more equations than unknowns."""
+def solve(matrix: Matrix, right: Sequence[Ratio], assumptions: Assumptions) -> list[Ratio]:
+    """Solve a linear system that is known to have a solution. It may have more equations than unknowns."""
     rows = [[*row, value] for row, value in zip(matrix, right, strict=True)]
     count = len(matrix[0])
     for column in range(count):
-        usable = [i for i in range(column, len(rows)) if not rows[i][column].is_zero]
-        require(usable, "a linear system has one solution")
-        pivot_row = rows.pop(usable[0])
+        usable = next((i for i in range(column, len(rows)) if 0 not in assumptions.signs(rows[i][column])), None)
+        if usable is None:
+            raise UndecidedError("a linear system was not shown to have only one solution")
+        pivot_row = rows.pop(usable)
         rows = [_reduce_row(row, pivot_row, column) for row in rows]
         rows.insert(column, pivot_row)
-    require(all(row[-1].is_zero for row in rows[count:]), "a linear system has a solution")
     return [widen(rows[i][-1]) / rows[i][i] for i in range(count)]
 
 

@@ -1,7 +1,7 @@
 """A theorem as a paper states it, and its condition as a list of cases."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain, product
 from typing import Any, Literal
 
@@ -32,6 +32,18 @@ class Statement:
     #: The printed Lyapunov function, which may use the symbols of `value_at`.
     lyapunov: Expr | None = None
     castillo_chavez: bool = False
+    #: The inequalities of the paper's invariant regions. Its printed proof is not blamed for a failure outside them.
+    papers_region: tuple[Expr, ...] = ()
+
+    def rewritten(self, rewrite: Callable[[Expr], Expr]) -> "Statement":
+        """A copy with every formula rewritten."""
+        return replace(
+            self,
+            conclusion=tuple(map(rewrite, self.conclusion)) if self.kind == "invariant" else self.conclusion,
+            condition=rewrite(self.condition),
+            lyapunov=None if self.lyapunov is None else rewrite(self.lyapunov),
+            papers_region=tuple(map(rewrite, self.papers_region)),
+        )
 
 
 def value_at(equilibrium: str, state: str) -> Symbol:

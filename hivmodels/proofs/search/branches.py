@@ -1,9 +1,11 @@
 """The endemic branch that leaves R₀ = 1, for many sets of parameter values at once. This only guides a search.
 
-For each set, one transmission parameter β is left free. The branch is followed in the force of infection, which is
-about β times the number infected. That keeps rising where β turns back, so a backward bifurcation or a fold needs no
-special care: each level of the force gives the states and β, by Newton's method. All the sets take their steps
-together, as the columns of one array, which is hundreds of times quicker than analyses/continuation.py on each.
+For each set, one transmission parameter β is left free. The branch is followed in levels of β² times the number
+infected. That keeps rising where β turns back, so a backward bifurcation or a fold needs no special care, and it rises
+too where a large β makes the number infected fall. Each level gives the states and β, by Newton's method.
+
+All the sets take their steps together, as the columns of one array. A search needs thousands of branches, and
+analyses/continuation.py, which follows one with care, would be far too slow.
 """
 
 from typing import NamedTuple
@@ -17,8 +19,8 @@ from hivmodels.analyses.rest import acting_without_infection
 from hivmodels.core.numeric import Array, Compiled, call, compile_expressions, compiled_rhs, infected_mask
 from hivmodels.proofs.search.space import Draws, Space
 
-#: The force of infection, in units of the force that would use up some susceptible class.
-LEVELS = 1e-4 * 2.5 ** np.arange(17)
+#: At the level 1, with β at its threshold, the infection would use up some class.
+LEVELS = 1e-4 * 2.5 ** np.arange(21)
 NEWTON_STEPS = 4
 SECANT_STEPS = 7
 _STEP = 1e-30  # for a complex step
@@ -48,7 +50,7 @@ class Branch(NamedTuple):
 def _solve_each(matrices: Array, right: Array) -> Array:
     """Solve a stack of linear systems. One that is singular gives NaN."""
     identity = np.eye(matrices.shape[-1])
-    is_finite = np.isfinite(matrices).all(axis=(1, 2))
+    is_finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     matrices = np.where(is_finite[:, None, None], matrices, identity)
     is_regular = is_finite & (np.linalg.slogdet(matrices).sign != 0)
     solutions = np.linalg.solve(np.where(is_regular[:, None, None], matrices, identity), right)
@@ -56,7 +58,7 @@ def _solve_each(matrices: Array, right: Array) -> Array:
 
 
 def _eigenvalues(matrices: Array) -> Array:
-    is_finite = np.isfinite(matrices).all(axis=(1, 2))
+    is_finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     values = np.linalg.eigvals(np.where(is_finite[:, None, None], matrices, 0.0))
     return np.where(is_finite[:, None], values, np.nan)
 
@@ -95,7 +97,8 @@ class Branches:
         columns = call(function, state.T[:, None, :] + steps[:size], inputs)
         return columns[:, 0].real.T, columns.imag.transpose(2, 0, 1) / _STEP
 
-    def _r0(self, draws: Draws, beta: Array) -> Array:
+    @np.errstate(all="ignore")
+    def r0(self, draws: Draws, beta: Array) -> Array:
         rest = self._rest(draws, beta)
         _, slopes = self._linearise(self._infected_function, rest, draws, beta)
         F, jacobian = np.split(slopes[:, :, :-1][:, :, self.infected], 2, axis=1)
@@ -107,13 +110,13 @@ class Branches:
     def threshold(self, draws: Draws, count: int) -> Threshold:
         """By the secant method on logarithms, which ends in one step if R₀ is a power of β."""
         log_beta = np.full(count, np.log(self.space.inside(self.parameter)))
-        log_r0 = np.log(self._r0(draws, np.exp(log_beta)))
+        log_r0 = np.log(self.r0(draws, np.exp(log_beta)))
         elasticity = np.ones(count)
         for _ in range(SECANT_STEPS):
             step = np.clip(-log_r0 / elasticity, -5, 5)
             if not (np.abs(step) > 1e-9).any():
                 break
-            new = np.log(self._r0(draws, np.exp(log_beta + step)))
+            new = np.log(self.r0(draws, np.exp(log_beta + step)))
             elasticity = np.where(np.abs(step) > 1e-9, (new - log_r0) / step, elasticity)
             log_beta, log_r0 = log_beta + step, new
         is_found = (np.abs(log_r0) < 1e-7) & (elasticity > 0)
@@ -138,9 +141,10 @@ class Branches:
                 rates -= (pull @ (state - rest)[:, :, None])[:, :, 0]
                 slopes[:, :, :-1] -= pull
                 infected = (weights * state).sum(axis=1)
-                force = np.column_stack([weights * beta[:, None], infected])
-                residual = np.column_stack([rates, beta * infected - level * threshold])
-                step = _solve_each(np.concatenate([slopes, force[:, None]], axis=1), residual[:, :, None])[:, :, 0]
+                wanted = level * (threshold / beta) ** 2
+                last_row = np.column_stack([weights, 2 * wanted / beta])[:, None]
+                residual = np.column_stack([rates, infected - wanted])[:, :, None]
+                step = _solve_each(np.concatenate([slopes, last_row], axis=1), residual)[:, :, 0]
                 state, beta = state - step[:, :-1], beta - step[:, -1]
             is_valid = (np.abs(step[:, -1]) < 1e-3 * beta) & (state >= -1e-9 * np.abs(direction)).all(axis=1)
             beta = np.where(is_valid, beta, np.nan)

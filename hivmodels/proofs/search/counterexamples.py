@@ -7,7 +7,7 @@ are those that come nearest to a usual cause: a branch that turns back, as in a 
 Hopf point. From then on, the best are those that break it with the fewest and smallest changes.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -30,7 +30,7 @@ GENERATIONS_TO_SIMPLIFY = 16
 MAX_CANDIDATES = 5  # from one evolution
 MAX_STATES = 30
 #: Multiples of the threshold, at which β is tried as well as along the branch.
-FACTORS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.97, 1.03, 1.1, 1.5, 2, 4])
+FACTORS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.97, 1.03, 1.1, 1.5, 2, 4, 10])
 #: The condition must hold by this much, so that rounding does not decide it.
 MIN_MARGIN = 2e-4
 
@@ -66,25 +66,27 @@ class Search:
         return []
 
     def examples(self, count: int) -> list[Values]:
-        """Values that seem to meet the condition: the nearest to the file's first, and then some far from them."""
+        """Values that seem to meet the condition, some near the file's and some far. The nearest come first."""
         space = self.space
         rng = np.random.default_rng(SEED)
-        family = self.families[0] if self.families else None
-        names = family.names if family else list(space.free)
-        start = np.array([space.model.values[name] for name in names])[:, None]
-        columns = np.hstack([start, *(self._children(names, start, rng, spread) for spread in (0.5, 2.0))])
+        names = list(space.free)
+        start = np.array([space.model.values[name] for name in names]).reshape(-1, 1)
+        columns = np.hstack([self._children(names, start, rng, spread) for spread in (0.3, 0.7, 1.5, 3.0) * 2])
         draws = dict(zip(names, columns, strict=True))
-        if family:
-            threshold = family.threshold(draws, columns.shape[1])
-            betas = self._betas(family, threshold, threshold.value * FACTORS[:, None])
-            draws[family.parameter] = betas
-            margin = np.where(space.is_allowed(family.parameter, betas), space.margin(draws, threshold.r0(betas)), -1)
-        else:
-            margin = space.margin(draws)
-        flat = {name: np.broadcast_to(values, margin.shape)[margin > MIN_MARGIN] for name, values in draws.items()}
-        cost = sum((space.cost(name, values) for name, values in flat.items()), np.zeros((margin > MIN_MARGIN).sum()))
-        chosen = [*np.argsort(cost, kind="stable")[: count // 4], *rng.permutation(len(cost))[: count - count // 4]]
-        return _without_repeats([self._changes({name: x[i] for name, x in flat.items()}) for i in chosen])
+        r0 = np.full(columns.shape[1], np.nan)
+        if self.families:
+            family = self.families[0]
+            # Half of the sets are put near their threshold, where a careless proof is most likely to fail.
+            wanted = family.threshold(draws, len(r0)).value * rng.choice(FACTORS, len(r0))
+            wanted = round_to_digits(wanted, rng.integers(2, 4, len(r0)))
+            is_moved = (np.arange(len(r0)) < len(r0) // 2) & space.is_allowed(family.parameter, wanted)
+            draws[family.parameter] = np.where(is_moved, wanted, draws[family.parameter])
+            r0 = family.r0(draws, draws[family.parameter])
+        meeting = np.flatnonzero(space.margin(draws, r0) > MIN_MARGIN)
+        cost = sum((space.cost(name, values[meeting]) for name, values in draws.items()), np.zeros(len(meeting)))
+        chosen = np.union1d(np.argsort(cost)[: count // 4], rng.permutation(len(cost))[: count - count // 4])
+        in_order = meeting[chosen[np.argsort(cost[chosen], kind="stable")]]
+        return _without_repeats([self._changes({name: x[i] for name, x in draws.items()}) for i in in_order])
 
     def candidates(self) -> Iterator[tuple[Values, str]]:
         """Values that seem to break the theorem, each with the name of the transmission parameter."""
@@ -97,7 +99,7 @@ class Search:
                     for values in self._evolve(family, aim, spread, rng):
                         yield values, family.parameter
 
-    def _changes(self, values: Draws) -> Values:
+    def _changes(self, values: Mapping[str, float]) -> Values:
         file = self.space.model.values
         return {name: short_decimal(values[name]) for name in file if name in values and values[name] != file[name]}
 

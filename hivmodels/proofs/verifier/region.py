@@ -10,7 +10,16 @@ from operator import sub
 from flint import fmpq
 
 from hivmodels.exact.balls import enclose, named_values
-from hivmodels.exact.ratios import Powers, Ratio, composed, divided_by_variable, divides, rational, substituted, variables_in
+from hivmodels.exact.ratios import (
+    Powers,
+    Ratio,
+    composed,
+    divided_by_variable,
+    divides,
+    rational,
+    substituted,
+    variables_in,
+)
 from hivmodels.exact.signs import (
     boundedness_test,
     has_no_negative_term,
@@ -161,7 +170,11 @@ def totals_decay(system: System, populations: Sequence[Sequence[str]]) -> bool:
 
 
 def _decays(
-    gains: Sequence[Powers], losses: Sequence[Powers], members: set[int], bounded: set[int], earlier_losses: list[Powers]
+    gains: Sequence[Powers],
+    losses: Sequence[Powers],
+    members: set[int],
+    bounded: set[int],
+    earlier_losses: list[Powers],
 ) -> bool:
     """Whether each member x has a loss −λxⁿ, and each gain is bounded states times something that is outweighed.
 
