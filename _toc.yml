@@ -34,6 +34,7 @@ parts:
   - caption: Reference
     chapters:
       - file: book/model-file
+      - file: book/theorems
       - file: book/sbml
       - file: book/fit
       - file: book/api

@@ -14,6 +14,7 @@ PARTS = {
     "fit": fits.eight_states,
     "commands": commands.command_line,
     "proofs": commands.proofs,
+    "theorems": commands.theorems,
     "book": commands.book,
 }
 

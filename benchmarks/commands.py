@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 from benchmarks.timing import show, timed
-from hivmodels.catalogue import model_files
+from hivmodels.catalogue import load, model_files
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -61,6 +62,39 @@ def proofs() -> None:
             verifying = timed(partial(_run, "hivmodels", "verify", path))[0]
             verdict = json.loads(printed)["theorems"][-1]["verdict"]
             show(label, f"prove {proving:.1f} s, verify {verifying:.1f} s, global stability {verdict}")
+
+
+#: The five theorems that papers state most often.
+_USUAL_THEOREMS = """
+[[theorems]]
+if = "R0 < 1"
+locally_stable = "disease_free"
+[[theorems]]
+if = "R0 < 1"
+globally_stable = "disease_free"
+castillo_chavez = true
+[[theorems]]
+if = "R0 > 1"
+endemic_count = 1
+[[theorems]]
+if = "R0 > 1"
+globally_stable = "endemic"
+[[theorems]]
+bifurcation = "forward"
+"""
+
+
+def theorems() -> None:
+    """`errata` on a model file with the five usual theorems in place of its own, one run each."""
+    files = {path.stem: path for path in sorted((ROOT / "tests/files/theorems").glob("*.toml"))} | model_files()
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "model.toml")
+        for label, file in files.items():
+            model = re.split(r"^\[claims\]|^\[\[theorems", file.read_text("utf-8"), flags=re.MULTILINE)[0]
+            path.write_text(model + _USUAL_THEOREMS, "utf-8")
+            seconds, printed = timed(partial(_run, "hivmodels", "errata", path, "--json"))
+            verdicts = ", ".join(row["verdict"] for row in json.loads(printed))
+            show(f"{label}, {len(load(path).states)} states", f"{seconds:.1f} s: {verdicts}")
 
 
 def book() -> None:

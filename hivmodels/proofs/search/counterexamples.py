@@ -25,7 +25,7 @@ from hivmodels.proofs.search.space import Draws, Space, round_to_digits, short_d
 SEED = 0
 CHILDREN = 96  # in each generation
 PARENTS = 8
-GENERATIONS_TO_FIND = 10
+GENERATIONS_TO_FIND = 14
 GENERATIONS_TO_SIMPLIFY = 16
 MAX_CANDIDATES = 5  # from one evolution
 MAX_STATES = 30
@@ -84,7 +84,7 @@ class Search:
             r0 = family.r0(draws, draws[family.parameter])
         meeting = np.flatnonzero(space.margin(draws, r0) > MIN_MARGIN)
         cost = sum((space.cost(name, values[meeting]) for name, values in draws.items()), np.zeros(len(meeting)))
-        chosen = np.union1d(np.argsort(cost)[: count // 4], rng.permutation(len(cost))[: count - count // 4])
+        chosen = np.union1d(np.argsort(cost, kind="stable")[: count // 4], rng.permutation(len(cost))[: count - count // 4])
         in_order = meeting[chosen[np.argsort(cost[chosen], kind="stable")]]
         return _without_repeats([self._changes({name: x[i] for name, x in draws.items()}) for i in in_order])
 
@@ -115,7 +115,8 @@ class Search:
             self.size += columns.shape[1]
             draws = dict(zip(names, columns, strict=True))
             scored = self._score(family, draws, columns.shape[1], aim)
-            order = np.lexsort((-scored.promise, scored.cost))
+            # Rounded, so that the last bits of a float, which differ between machines, do not break a tie.
+            order = np.lexsort((-round_to_digits(scored.promise, 4), scored.cost.round(6)))
             parents = columns[:, order[:PARENTS]]
             generations_left -= 1
             if np.isfinite(scored.cost[order[0]]):

@@ -75,7 +75,7 @@ def verify(certificate: Source, model: "Model | None" = None) -> Verification:
                 return Verification(False, f"it is about another model: {difference}")
             data = {**data, "model": model_data(model, like=data["model"])}
         proof = Case(data["model"], data["witness"], needs_infected=data["format"] > 1, sizes=sizes).proof()
-        said = _as_format_2(data, proof) if data["format"] == 1 else data
+        said = _with_later_verdicts(data, proof)
         for key, computed in conclusions(proof).items():
             require(_is_same(said[key], computed), f"the certificate's {key} are those that follow from its model")
     except InvalidError as error:
@@ -87,17 +87,21 @@ def verify(certificate: Source, model: "Model | None" = None) -> Verification:
     return Verification(True, proof=replace(proof, certificate=data, notes=(*notes, *proof.notes)))
 
 
-def _as_format_2(data: Mapping[str, Any], proof: Proof) -> Mapping[str, Any]:
-    """Format 1 calls an undetermined theorem "sampled". That claims nothing, so it may stand for any verdict.
+def _with_later_verdicts(data: Mapping[str, Any], proof: Proof) -> Mapping[str, Any]:
+    """An undetermined theorem claims nothing, so it may stand for a verdict that its own release could not reach.
 
-    Nor does its empty list of equilibria for a model with an exponential of the states, which it could not read.
+    Format 1 calls such a theorem "sampled". Nor does its empty list of equilibria claim anything, for a model with an
+    exponential of the states, which it could not read.
     """
+    is_first = data["format"] == 1
+    undetermined = {"verdict": "undetermined", "strength": "sampled" if is_first else None}
     theorems = [
-        computed if said == {"name": computed["name"], "verdict": "undetermined", "strength": "sampled"} else said
+        computed if said == {"name": computed["name"], **undetermined} else said
         for said, computed in zip(data["theorems"], conclusions(proof)["theorems"], strict=True)
     ]
     claims_nothing = all(said["verdict"] == "undetermined" for said in data["theorems"]) and not data["equilibria"]
-    return {**data, "theorems": theorems, "equilibria": (conclusions(proof) if claims_nothing else data)["equilibria"]}
+    equilibria = (conclusions(proof) if is_first and claims_nothing else data)["equilibria"]
+    return {**data, "theorems": theorems, "equilibria": equilibria}
 
 
 def with_parameters(certificate: Mapping[str, Any], values: Mapping[str, str]) -> Mapping[str, Any]:

@@ -98,9 +98,10 @@ def possible_faces(system: System, empty: list[int], positive: list[int]) -> Ite
     """Decide the states in turn, and give up on a choice as soon as some equation cannot be zero."""
     if any(_on_face(divisor, empty).is_zero() for divisor in system.divisors):
         return
+    parameters = range(system.size, system.size + len(system.free))
     for equation in _equations(system, empty):
         # Terms of one sign sum to zero only if each is zero, and a term in positive states alone is not.
-        has_nonzero_term = any(variables_in(powers[: system.size]) <= set(positive) for powers in equation.monoms())
+        has_nonzero_term = any(variables_in(powers) <= {*positive, *parameters} for powers in equation.monoms())
         if sign_of(equation) != 0 and has_nonzero_term:
             return
     following = len(empty) + len(positive)
