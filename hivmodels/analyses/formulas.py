@@ -8,6 +8,7 @@ they are returned.
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 import sympy
@@ -193,7 +194,7 @@ def next_generation_formula(model: Model | Baseline) -> tuple[Matrix, Matrix]:
     baseline = Baseline.of(model)
     F, V = matrices_at(baseline.model, disease_free_formula(baseline))
     with suppress(*NO_FORMULA):
-        F = with_positive_factors(F.applyfunc(_shortest), present_values(baseline))
+        F = with_positive_factors(F, present_values(baseline))
     return F, V
 
 
@@ -202,8 +203,16 @@ def matrices_at(model: Model, state: Mapping[str, Expr]) -> tuple[Matrix, Matrix
     incidence = [model.inline(rate) for rate in model.meaning.new_infections.values()]
     others = [new - model.rhs_by_flow[name] for name, new in zip(model.infected, incidence, strict=True)]
     V = linearised(model, others, state).applyfunc(_multiply_out_if_shorter)
-    F = linearised(model, incidence, state)
+    F = linearised(model, incidence, state).applyfunc(_as_one_fraction)
     return F, V
+
+
+@lru_cache(maxsize=1024)
+def _as_one_fraction(entry: Expr) -> Expr:
+    """Cancel what the disease-free state brings into an entry of F, so that βS/(S + R) reads βμ/(μ + φ)."""
+    with suppress(*NO_FORMULA):
+        return _shortest(sympy.together(bounded(entry)))
+    return entry
 
 
 def _multiply_out_if_shorter(entry: Expr) -> Expr:
@@ -350,7 +359,9 @@ def _radius_of_part(K: Matrix, graph: np.ndarray) -> Expr:
             product = (product * block).applyfunc(bounded)
         return _spectral_radius(product) ** sympy.Rational(1, period)
     if has_rank_one(K):
-        return _shortest(K.trace())  # every other eigenvalue is zero
+        # Every other eigenvalue is zero. Papers often keep one term for each state that new cases enter.
+        by_state = sympy.Add(*map(_shortest, K.diagonal()))
+        return min(_shortest(K.trace()), sympy.factor_terms(by_state), key=size)
     if K.rows == 2:
         a, b, c, d = map(_shortest, K)
         return (a + d + sympy.sqrt((a - d) ** 2 + 4 * b * c)) / 2

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import permutations
 
 import numpy as np
 import sympy
@@ -14,6 +15,7 @@ from hivmodels.analyses.formulas import (
     MAX_INFECTED,
     NO_FORMULA,
     disease_free_formula,
+    has_rank_one,
     matrices_at,
     next_generation_formula,
     present_values,
@@ -48,13 +50,18 @@ def r0_in_parts(baseline: Baseline) -> tuple[Expr, Parts] | None:
         with suppress(*NO_FORMULA):
             for F, V, parts in _matrices_in_parts(baseline):
                 options += _radius_in_parts(F, V, parts, baseline)
-    return min(options, key=_longest_line, default=None)
+    return min(options, key=_reading_effort, default=None)
 
 
-def _longest_line(option: tuple[Expr, Parts]) -> int:
-    """The size of the longest formula. All short ones count as equal, so that the first short option is chosen."""
+def _reading_effort(option: tuple[Expr, Parts]) -> tuple[int, int]:
+    """The number of roots, and then the size of the longest line.
+
+    Names can hide that a matrix has rank one, and so bring in a root that R₀ does not need. All short lines count as
+    equal, so that the first short option is chosen.
+    """
     formula, parts = option
-    return max(MAX_INLINE_NODES, size(formula), *map(size, parts.values()))
+    roots = [power for power in formula.atoms(sympy.Pow) if power.base.free_symbols and not power.exp.is_Integer]
+    return len(roots), max(MAX_INLINE_NODES, size(formula), *map(size, parts.values()))
 
 
 def parts_note(parts: Parts, baseline: Baseline) -> list[str]:
@@ -78,13 +85,17 @@ def parts_note(parts: Parts, baseline: Baseline) -> list[str]:
 def _matrices_in_parts(baseline: Baseline) -> Iterator[tuple[Matrix, Matrix, Parts]]:
     """Yield F, V and the parts that they name, with more parts each time.
 
-    Names go first to the rates of leaving, then to the disease-free state, the times, and the entries of FV⁻¹.
+    Names go first to the rates of leaving, then to the times, and then to the entries of FV⁻¹. The disease-free state
+    is put in, unless that makes an entry of F too long to read.
     """
     model = baseline.model
     state = disease_free_formula(baseline)
-    long = {name: value for name, value in state.items() if size(value) > MAX_INLINE_NODES / 4}
-    choices = [{}, long] if long else [{}]
-    for named in choices:
+    F, V = matrices_at(model, state)
+    parts = name_exits(V, model)
+    yield F, V, parts
+
+    if max(map(size, F)) > MAX_INLINE_NODES:
+        named = {name: value for name, value in state.items() if not value.is_Atom}
         F, V = matrices_at(model, state | {name: starred(name) for name in named})
         parts = {starred(name): value for name, value in named.items()}
         parts |= name_exits(V, model)
@@ -93,14 +104,25 @@ def _matrices_in_parts(baseline: Baseline) -> Iterator[tuple[Matrix, Matrix, Par
     times, named_times = _name_times(F, V, model)
     yield F * times, sympy.eye(F.rows), named_times | parts
 
+    cases, named_cases = _name_cases(F * times, model)
+    yield cases, sympy.eye(F.rows), named_cases | named_times | parts
+
+
+def _name_cases(K: Matrix, model: Model) -> tuple[Matrix, Parts]:
+    """A matrix of names with the same spectral radius as K = FV⁻¹, and the entries of K that they stand for."""
     stem = _unused_stem("cases", model)
-    rows = []
-    for new in model.infected:
-        rows.append([Symbol(f"{stem}_{new}_{old}") for old in model.infected])
-    cases = Matrix(rows)
-    entries = dict(zip(cases, map(sympy.factor_terms, F * times), strict=True))
-    nonzero_cases = cases.applyfunc(lambda symbol: 0 if entries[symbol] == 0 else symbol)
-    yield nonzero_cases, sympy.eye(F.rows), entries | named_times | parts
+    is_nonzero = np.array(K.tolist()) != 0
+    cases = sympy.zeros(K.rows)
+    parts = {}
+    for i, j in np.argwhere(is_nonzero).tolist():
+        cases[i, j] = Symbol(f"{stem}_{model.infected[i]}_{model.infected[j]}")
+        parts[cases[i, j]] = sympy.factor_terms(K[i, j])
+    # The radius of a block of rank one is its trace. Repeating the diagonal along each row keeps both rank and trace.
+    for members in components(is_nonzero):
+        if has_rank_one(K.extract(members, members)):
+            for i, j in permutations(members, 2):
+                cases[i, j] = cases[i, i]
+    return cases, parts
 
 
 def _name_times(F: Matrix, V: Matrix, model: Model) -> tuple[Matrix, Parts]:
