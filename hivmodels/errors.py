@@ -1,9 +1,19 @@
 """The errors that a user can cause. Each message names the cause and, where there is one, the mend."""
 
+import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from difflib import get_close_matches
+
+#: The kinds of model that the package does not handle, each with the words by which a key would ask for it.
+_UNSUPPORTED = {
+    "models of fractional order": {"order", "fractional", "caputo", "memory"},
+    "models with a delay": {"delay", "delays", "delayed", "lag", "lags", "history"},
+    "stochastic models": {"stochastic", "noise", "sde", "wiener", "brownian", "volatility"},
+    "problems of optimal control": {"control", "controls", "optimal", "objective", "cost", "adjoint"},
+}
+#: A name of this many letters may have two slips of the pen. A shorter one may have one.
+_LONG_NAME = 8
 
 
 class ModelError(ValueError):
@@ -66,14 +76,48 @@ def check_keys(entry: Collection[str], keys: Collection[str], *required: str, ki
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """A message for a name that does not exist, with the nearest one that does."""
+    """A message for a name that does not exist, with the one that was probably meant, or else with the choices."""
     names = list(known)
-    by_folded = {_folded(other): other for other in names}
-    nearest = get_close_matches(_folded(name[:100]), by_folded, n=1, cutoff=0.5)
-    if nearest:
-        return f"unknown {kind} {name!r}; did you mean {by_folded[nearest[0]]!r}?"
+    opening = f"unknown {kind} {name!r}"
+    if kind.endswith(("key", "function")):  # a parameter or a column may have any name
+        for models, words in _UNSUPPORTED.items():
+            if words.intersection(re.findall(r"[a-z]+", name.casefold())):
+                return f"{opening}; {models} are not supported, only ordinary differential equations with given rates"
+    meant = probably_meant(name, names)
+    if meant is not None:
+        return f"{opening}; did you mean {meant!r}?"
     shown = ", ".join(names[:30]) + (", …" if len(names) > 30 else "")
-    return f"unknown {kind} {name!r}; " + (f"choose from {shown}" if names else "there are none")
+    return f"{opening}; " + (f"choose from {shown}" if names else "there are none")
+
+
+def probably_meant(typed: str, names: Iterable[str]) -> str | None:
+    """The nearest of the names that a slip of the pen could have turned into this one, or None."""
+    folded = _folded(typed[:100])
+    slips = {}
+    for name in names:
+        other = _folded(name)
+        length = max(len(folded), len(other))
+        allowed = 2 if length >= _LONG_NAME else min(1, length - 1)  # one letter is no slip for another
+        if abs(len(folded) - len(other)) <= allowed:
+            count = _count_slips(folded, other, allowed)
+            if count <= allowed:
+                slips[name] = count
+    return min(slips, key=lambda name: slips[name], default=None)
+
+
+def _count_slips(typed: str, meant: str, limit: int) -> int:
+    """The fewest letters added, dropped, changed or swapped with a neighbour. Counting stops just past `limit`."""
+    if typed == meant:
+        return 0
+    if limit <= 0:
+        return 1
+    while typed[:1] == meant[:1]:
+        typed = typed[1:]
+        meant = meant[1:]
+    remainders = [(typed[1:], meant), (typed, meant[1:]), (typed[1:], meant[1:])]
+    if typed[:2] == meant[:2][::-1]:
+        remainders.append((typed[2:], meant[2:]))
+    return 1 + min(_count_slips(left, right, limit - 1) for left, right in remainders)
 
 
 def _folded(name: str) -> str:
