@@ -1,7 +1,9 @@
 """The standard analysis of a model in one call: R₀, equilibria, stability and, if asked, the bifurcation."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -9,8 +11,11 @@ from sympy import Expr
 
 from hivmodels.analyses import notes
 from hivmodels.analyses.baseline import Baseline
-from hivmodels.analyses.bifurcation import Bifurcation, bifurcate
+from hivmodels.analyses.bifurcation import Bifurcation, bifurcate, classify_threshold
+from hivmodels.analyses.diseases import Disease, split_diseases
+from hivmodels.analyses.elasticities import elasticities
 from hivmodels.analyses.endemic import is_endemic, other_equilibria
+from hivmodels.analyses.formulas import r0_formula
 from hivmodels.analyses.invasion import with_invasion_numbers
 from hivmodels.analyses.readings import Readings
 from hivmodels.analyses.steady import Equilibrium
@@ -18,8 +23,32 @@ from hivmodels.analyses.threshold import NextGeneration
 from hivmodels.core.model import Model
 from hivmodels.core.shown import Shown
 from hivmodels.core.writing import meaning_data
-from hivmodels.errors import AnalysisError
+from hivmodels.errors import AnalysisError, ModelError
 from hivmodels.syntax.expressions import TIME
+from hivmodels.syntax.notation import source
+
+#: With more parameters than this, elasticities would take longer than the rest of an analysis, and are left out.
+MAX_ELASTICITIES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class DiseaseAnalysis:
+    """One disease of several, with the others absent."""
+
+    disease: Disease
+    elasticities: dict[str, float] | None
+    #: The threshold and its direction, without branches. None if the disease has no such threshold of its own.
+    bifurcation: Bifurcation | None
+
+    def as_dict(self) -> dict[str, Any]:
+        formula = r0_formula(self.disease.baseline)
+        return {
+            "infected": list(self.disease.infected),
+            "r0": self.disease.baseline.r0,
+            "formula": None if formula is None else source(formula),
+            "elasticities": self.elasticities,
+            "bifurcation": self.bifurcation and _threshold_data(self.bifurcation),
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +71,24 @@ class Analysis(Shown):
     #: The divisor of prevalence, and the terms in F, as formulas in the names of the model that was given.
     population: Expr = sympy.S.One
     new_infections: dict[str, Expr] = field(default_factory=dict)
+    #: What the analysis started from. The elasticities and the diseases are worked out from it when first asked for.
+    baseline: Baseline = field(kw_only=True, repr=False)
 
     @property
     def r0(self) -> float:
         """The spectral radius of FV⁻¹, which decides whether `disease_free` is stable."""
         return self.next_generation.r0
+
+    @cached_property
+    def elasticities(self) -> dict[str, float] | None:
+        """The elasticity of R₀ in each parameter, largest first. None if R₀ is 0, or there are over 200 parameters."""
+        return _affordable_elasticities(self.baseline)
+
+    @cached_property
+    def diseases(self) -> tuple[DiseaseAnalysis, ...]:
+        """For a model of several diseases or strains, each one with the others absent. Otherwise it is empty."""
+        vary = self.bifurcation.parameter if self.bifurcation else None
+        return tuple(_analyse_disease(disease, vary) for disease in split_diseases(self.baseline))
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data, as `hivmodels analyse --json` prints it."""
@@ -63,12 +105,29 @@ class Analysis(Shown):
             "other_disease_free": [_equilibrium_data(point) for point in self.other_disease_free],
             "endemic": [_equilibrium_data(point) | {"prevalence": point.prevalence} for point in self.endemic],
             "notes": list(self.notes),
+            "elasticities": self.elasticities,
         }
+        if self.diseases:
+            result["diseases"] = [disease.as_dict() for disease in self.diseases]
         if self.model.frozen_at is not None:
             result["at"] = self.model.frozen_at
         if self.bifurcation:
             result["bifurcation"] = _bifurcation_data(self.bifurcation)
         return result
+
+
+def _affordable_elasticities(baseline: Baseline) -> dict[str, float] | None:
+    if baseline.r0 == 0 or len(baseline.model.inputs) > MAX_ELASTICITIES:
+        return None
+    return elasticities(baseline)
+
+
+def _analyse_disease(disease: Disease, vary: str | None) -> DiseaseAnalysis:
+    bifurcation = None
+    if disease.can_be_alone:
+        with suppress(ModelError):
+            bifurcation = classify_threshold(disease.baseline, disease.parameter_to_vary(vary))
+    return DiseaseAnalysis(disease, _affordable_elasticities(disease.baseline), bifurcation)
 
 
 def _equilibrium_data(point: Equilibrium) -> dict[str, Any]:
@@ -78,13 +137,19 @@ def _equilibrium_data(point: Equilibrium) -> dict[str, Any]:
     return data
 
 
-def _bifurcation_data(bifurcation: Bifurcation) -> dict[str, Any]:
+def _threshold_data(bifurcation: Bifurcation) -> dict[str, Any]:
     return {
         "parameter": bifurcation.parameter,
         "threshold": bifurcation.threshold,
         "direction": bifurcation.direction,
         "a": _finite_or_none(bifurcation.a),
         "b": _finite_or_none(bifurcation.b),
+    }
+
+
+def _bifurcation_data(bifurcation: Bifurcation) -> dict[str, Any]:
+    return {
+        **_threshold_data(bifurcation),
         "folds": [{"value": fold.value, "r0": _finite_or_none(fold.r0)} for fold in bifurcation.folds],
         "hopf": [{"value": point.value, "period": point.period} for point in bifurcation.hopf],
     }
@@ -148,6 +213,7 @@ def analyse_baseline(model: Model, baseline: Baseline, vary: str | None = None) 
             *notes.on_stability(baseline, [rest, *others]),
         ),
         thresholds=thresholds,
+        baseline=baseline,
         population=model.meaning.population,
         new_infections=dict(model.meaning.new_infections),
         other_disease_free=tuple(point for point in others if not is_endemic(baseline, point)),

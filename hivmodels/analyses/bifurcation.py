@@ -19,7 +19,7 @@ References
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
 import numpy as np
@@ -150,7 +150,7 @@ def curvature(critical: Baseline) -> tuple[float, str]:
     return a, "degenerate"
 
 
-def _growth_rate_slope(critical: Baseline, parameter: str) -> float:
+def growth_rate_slope(critical: Baseline, parameter: str) -> float:
     """Return b: the slope of the leading eigenvalue, which allows for any move of the disease-free state itself."""
     value = critical.model.values[parameter]
 
@@ -169,10 +169,13 @@ def _growth_rate_slope(critical: Baseline, parameter: str) -> float:
     return float(change / (second_step - first_step))
 
 
-def bifurcate(model: Model | Baseline, parameter: str) -> Bifurcation:
-    """Find the threshold in `parameter` and classify it, if there is one; and follow the endemic branches."""
+def classify_threshold(model: Model | Baseline, parameter: str) -> Bifurcation:
+    """Find the threshold in `parameter` and classify it, if there is one. No branch is followed."""
     parameter = plain_characters(parameter)
-    baseline = with_free_parameter(model, parameter)
+    return _classify(with_free_parameter(model, parameter), parameter)
+
+
+def _classify(baseline: Baseline, parameter: str) -> Bifurcation:
     crossings = list(thresholds(baseline, parameter))
     threshold = direction = None
     a = b = math.nan
@@ -180,8 +183,19 @@ def bifurcate(model: Model | Baseline, parameter: str) -> Bifurcation:
         threshold = crossings[0]
         critical = baseline.set(**{parameter: threshold})
         a, direction = curvature(critical)
-        b = _growth_rate_slope(critical, parameter)
-    diagram = _Diagram(baseline, parameter, crossings)
+        b = growth_rate_slope(critical, parameter)
+    return Bifurcation(
+        baseline.model, parameter, threshold, a, b, direction, branch=(), folds=(), crossings=tuple(sorted(crossings))
+    )
+
+
+def bifurcate(model: Model | Baseline, parameter: str) -> Bifurcation:
+    """Find the threshold in `parameter` and classify it, if there is one; and follow the endemic branches."""
+    parameter = plain_characters(parameter)
+    baseline = with_free_parameter(model, parameter)
+    local = _classify(baseline, parameter)
+    threshold_first = sorted(local.crossings, key=lambda value: value != local.threshold)
+    diagram = _Diagram(baseline, parameter, threshold_first)
     folds = []
     hopf = []
     for points in diagram.branches.values():
@@ -190,18 +204,12 @@ def bifurcate(model: Model | Baseline, parameter: str) -> Bifurcation:
                 folds.append(Fold(point.value, diagram.r0_at(point.value), point.equilibrium.prevalence))
             if point.period:
                 hopf.append(Hopf(point.value, point.period, point.equilibrium.prevalence))
-    return Bifurcation(
-        model=baseline.model,
-        parameter=parameter,
-        threshold=threshold,
-        a=a,
-        b=b,
-        direction=direction,
+    return replace(
+        local,
         branch=diagram.branch_from_threshold(),
         folds=tuple(folds),
         hopf=tuple(sorted(hopf, key=lambda point: point.value)),
         branches=tuple(diagram.branches.values()),
-        crossings=tuple(sorted(crossings)),
         disease_free=tuple(diagram.disease_free()),
     )
 
