@@ -161,7 +161,7 @@ def _check_for_all_values(settings: Settings, claim: StateClaim) -> Finding:
             if _has_switches(model) and claim.matching_equilibrium(samples[0]) is not None:
                 evidence += " At the file's values it is right, so the paper may mean one side of the min or max only."
                 return Finding("undetermined", "certificate", evidence)
-            return Finding("false", "certificate", evidence)
+            return Finding("false", "certificate", evidence, counterexample=settings.counterexample(at))
         unexplained += 1
 
     # Samples count as evidence only where no exact comparison could be made. A strain need not persist at every one.

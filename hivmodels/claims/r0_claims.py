@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 
@@ -36,11 +36,17 @@ def _may_mean(readings: Readings, reading: Reading) -> str:
     return f"The claim agrees with {_r0_label(readings, reading)}, which the paper may mean."
 
 
-def _stability_remark(reading: Reading, file: Baseline) -> str:
-    """Which number decides stability, if the claim is right about another."""
+def _stability_remark(readings: Readings, reading: Reading, file: Baseline) -> str:
+    """Which number decides stability, if the claim is right about one that has another threshold.
+
+    A power of R₀, or another split of F and V, is 1 exactly where R₀ is, and needs no remark.
+    """
     if reading.only:
-        return f" The disease-free state's stability turns on the largest such number, {file.r0:.6g}."
-    return "" if reading == OWN else f" The disease-free state's stability turns on another number, {file.r0:.6g}."
+        return f" The disease-free state's stability turns on the largest such number, and R₀ is {file.r0:.6g}."
+    same_threshold = replace(reading, new=None, steps=1)
+    if math.isclose(readings.value(same_threshold, readings.baseline), readings.baseline.r0, rel_tol=1e-9):
+        return ""
+    return f" The disease-free state's stability turns on another number, {file.r0:.6g}."
 
 
 def reading_of_number(readings: Readings, claim: Quantity, candidates: Sequence[Reading]) -> Reading | None:
@@ -66,7 +72,7 @@ def _check_number(file: Baseline, claim: Quantity) -> Finding:
         evidence = (
             f"{_r0_label(readings, reading)} is {readings.value(reading, file):.8g}, which agrees to the digits given."
         )
-        return Finding("holds", strength, evidence + _stability_remark(reading, file))
+        return Finding("holds", strength, evidence + _stability_remark(readings, reading, file))
 
     reading = reading_of_number(readings, claim, [*all_readings, *readings.near_misses()])
     if reading is not None:
@@ -95,13 +101,15 @@ def _check_formula(file: Baseline, claim: Quantity) -> Finding:
             outcomes[reading] = formula.is_identity(reading)
             if outcomes[reading]:
                 evidence = f"The claim equals {_r0_label(readings, reading)}, for all values."
-                return Finding("holds", "identity", evidence + settings.proviso + _stability_remark(reading, file))
+                remark = _stability_remark(readings, reading, file)
+                return Finding("holds", "identity", evidence + settings.proviso + remark)
 
     # Try to refute it, with values at which it differs from every reading.
     for at in settings.samples():
         strength = formula.refutation(all_readings, at)
         if strength is not None:
-            return formula.other_interpretation(at) or Finding("false", strength, formula.counterexample(at))
+            refuted = Finding("false", strength, formula.counterexample(at), counterexample=settings.counterexample(at))
+            return formula.other_interpretation(at) or refuted
 
     # Samples count as evidence only where there was no formula to compare it with.
     for reading, outcome in outcomes.items():

@@ -43,6 +43,8 @@ class Settings:
         #: What each tied parameter is tied to.
         self.ties: dict[Symbol, Expr] = {}
         self.assumptions: list[str] = []
+        #: The parameters that stand for a size, with which the initial values move though the file does not say so.
+        self._sizes: list[str] = []
         self.model = file.given
         if file.is_closed:
             self._keep_closed(mentioned)
@@ -73,13 +75,29 @@ class Settings:
 
     def where(self, at: Baseline) -> str:
         """A sample's values, as the start of a sentence."""
-        values = {name: at.model.values[name] for name in at.model.inputs}
-        changed = {name: value for name, value in values.items() if value != self.model.values[name]}
+        changed = self._changed_values(at)
         if not changed:
             return "At the file's values"
-        if changed == values:
+        if len(changed) == len(at.model.inputs):
             return f"At {describe_values(changed)}"
         return f"At {describe_values(changed)}, and the file's other values"
+
+    def counterexample(self, at: Baseline) -> dict[str, float] | None:
+        """The values to give to `--set` for this sample, with the tied parameters too.
+
+        None if the sample has the file's values, or has another initial population, which `--set` cannot give.
+        """
+        changed = self._changed_values(at)
+        if not changed or any(name in changed for name in self._sizes):
+            return None
+        for name, formula in self.ties.items():
+            # Rounding removes the error of floating point, so that a sum of short decimals stays exact.
+            changed[name.name] = float(f"{evaluate(formula, at.model.values):.15g}")
+        return changed
+
+    def _changed_values(self, at: Baseline) -> dict[str, float]:
+        values = at.model.values
+        return {name: float(values[name]) for name in at.model.inputs if values[name] != self.model.values[name]}
 
     def samples(self) -> Iterator[Baseline]:
         """The file's values, then values further and further away. They are drawn only as they are needed."""
@@ -118,6 +136,7 @@ class Settings:
             elif total:
                 self.model = model.start(**{state: model.initial[state] * Symbol(name) / total for state in group})
                 self.assumptions.append(f"{plain_name(name)} for the population's size")
+                self._sizes.append(name)
 
     def _size_parameter(self, group: Collection[str], total: Expr) -> str | None:
         """A parameter that stands for this population's size, though the start is not written in terms of it."""
@@ -172,12 +191,14 @@ class Settings:
 
         spreads = _SPREADS[:7] if is_large else _SPREADS
         centre = np.array([model.values[name] for name in file_values])
-        for spread in spreads:
+        for number, spread in enumerate(spreads):
             powers = rng.uniform(-1, 1, len(file_values))
             drawn = 10**powers if spread is None else 10 ** (spread * powers) * centre
             sample = {}
             for name, value in zip(file_values, drawn, strict=True):
                 sample[name] = _round_within_bounds(model, name, value, fraction=rng.uniform())
+            if number == 0:  # keep the population's size at first, so that `--set` can repeat a counterexample
+                sample |= {name: file_values[name] for name in self._sizes}
             yield sample
 
         if is_large:

@@ -8,30 +8,40 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial
 from typing import Any, NamedTuple
 
+import sympy
+
 from hivmodels.analyses.baseline import Baseline
-from hivmodels.claims.bifurcation_claims import check_bifurcation
+from hivmodels.claims.bifurcation_claims import DIRECTIONS, check_coefficients
+from hivmodels.claims.elasticity_claims import ElasticityTable
 from hivmodels.claims.equilibrium_claims import R0_NAMES, check_equilibrium
 from hivmodels.claims.ledger import Claim, Finding
 from hivmodels.claims.quantities import Quantity
 from hivmodels.claims.r0_claims import check_r0
 from hivmodels.claims.substitution import StateClaim
 from hivmodels.claims.theorem_claims import KINDS, check_endemic_count, check_global_stability
+from hivmodels.core.description import as_expression
 from hivmodels.core.model import Model
-from hivmodels.errors import ModelError, check_keys, locating_errors, unknown
+from hivmodels.errors import ModelError, check_keys, locating_errors, probably_meant, unknown
 from hivmodels.syntax.expressions import plain_characters
 from hivmodels.syntax.notation import plain_name
 
 #: A check is given the model's baseline or, if it needs no disease-free state, the model itself.
 Check = Callable[[Any, Any], Finding]
 
+_FILE_ONLY = "This is about the file's values only."
+_SEE_THEOREMS = f"{_FILE_ONLY} For a statement about all values, use [[theorems]]."
+_SIGNS = {"positive": sympy.S.One, "negative": sympy.S.NegativeOne}
+
 
 class _Stated(NamedTuple):
-    """One entry of the table, read and ready to be checked."""
+    """One row, read from an entry of the table and ready to be checked."""
 
     statement: str
     check: Check
     printed: Any
     needs_baseline: bool = True
+    #: By default, the location is the entry's key.
+    location: str = ""
 
 
 def stated_claims(model: Model) -> list[Claim]:
@@ -42,10 +52,11 @@ def stated_claims(model: Model) -> list[Claim]:
     claims = []
     for key, entry in _entries(model):
         with locating_errors(f"[claims] {key}"):
-            stated = _READERS[key](model, entry)
-        subject = baseline if stated.needs_baseline else lambda: model
-        check = partial(_run_check, stated.check, subject)
-        claims.append(Claim(key, stated.statement, check=check, printed=stated.printed))
+            rows = _READERS[key](model, entry)
+        for stated in rows:
+            subject = baseline if stated.needs_baseline else lambda: model
+            check = partial(_run_check, stated.check, subject)
+            claims.append(Claim(stated.location or key, stated.statement, check=check, printed=stated.printed))
     return claims
 
 
@@ -65,12 +76,38 @@ def _run_check(check: Check, subject: Callable[[], Baseline | Model], printed: A
         return Finding("undetermined", None, f"There is nothing to compare with: {error}.")
 
 
-def _read_r0(model: Model, entry: object) -> _Stated:
+def _read_r0(model: Model, entry: object) -> list[_Stated]:
     claimed = Quantity.read(model, entry)
-    return _Stated(f"R₀ = {claimed.text}.", check_r0, claimed)
+    return [_Stated(f"R₀ = {claimed.text}.{_scope(claimed)}", check_r0, claimed)]
 
 
-def _read_equilibrium(model: Model, entry: object, endemic: bool) -> _Stated:
+def _scope(claimed: Quantity) -> str:
+    """The end of a statement. A number is about one point, and a formula is about all values."""
+    return f" {_FILE_ONLY}" if claimed.is_number else ""
+
+
+def _read_elasticities(model: Model, entry: object) -> list[_Stated]:
+    if not isinstance(entry, Mapping) or not entry:
+        raise ModelError("give parameters and their elasticities, as in { beta = 1, mu = -0.21 }")
+    claimed = {}
+    for written, value in entry.items():
+        name = plain_characters(written)
+        check_keys([name], model.parameters, kind="parameter")
+        with locating_errors(name):
+            claimed[name] = Quantity.read(model, value)
+    table_for = cache(partial(ElasticityTable, claims=claimed))  # the rows share one meaning of R₀
+
+    def check(name: str, file: Baseline, printed: Quantity) -> Finding:
+        return table_for(file).check(name, printed)
+
+    rows = []
+    for name, quantity in claimed.items():
+        statement = f"The elasticity of R₀ in {plain_name(name)} is {quantity.text}.{_scope(quantity)}"
+        rows.append(_Stated(statement, partial(check, name), quantity, location=f"elasticity of {name}"))
+    return rows
+
+
+def _read_equilibrium(model: Model, entry: object, endemic: bool) -> list[_Stated]:
     if not isinstance(entry, Mapping) or not entry:
         raise ModelError('give states and their values, as in { S = "Lambda/mu", I = 0 }')
     states = {}
@@ -83,38 +120,69 @@ def _read_equilibrium(model: Model, entry: object, endemic: bool) -> _Stated:
         r0 = [Quantity.read(model, value) for key, value in _entries(model) if key == "r0"]
     listed = ", ".join(f"{plain_name(name)} = {quantity.text}" for name, quantity in states.items())
     kind = "An endemic equilibrium" if endemic else "The disease-free state"
-    return _Stated(f"{kind} has {listed}.", partial(check_equilibrium, papers_r0=r0), StateClaim(states, endemic))
+    statement = f"{kind} has {listed}."
+    if all(quantity.is_number for quantity in states.values()):
+        statement += f" {_FILE_ONLY}" if any(quantity.expression != 0 for quantity in states.values()) else ""
+    elif any(quantity.is_number and quantity.expression != 0 for quantity in states.values()):
+        statement += " The numbers are about the file's values only."
+    return [_Stated(statement, partial(check_equilibrium, papers_r0=r0), StateClaim(states, endemic))]
 
 
-def _read_bifurcation(model: Model, entry: object) -> _Stated:
+def _read_bifurcation(model: Model, entry: object) -> list[_Stated]:
     table = entry if isinstance(entry, Mapping) else {"direction": entry}
-    check_keys(table, ["direction", "parameter"], "direction")
-    direction = str(table["direction"]).lower()
+    check_keys(table, ["direction", "parameter", "a", "b"])
+    if table.keys() <= {"parameter"}:
+        raise ModelError("'direction' is missing; give it, or the sign of a or b")
     parameter = plain_characters(str(table.get("parameter", "")))
-    check_keys([direction], ["forward", "backward"], kind="direction")
     if parameter and parameter not in model.parameters:
         raise ModelError(unknown("parameter", parameter, model.parameters))
-    check = partial(check_bifurcation, parameter=parameter)
-    return _Stated(f"The bifurcation at R₀ = 1 is {direction}.", check, direction)
+    direction = str(table.get("direction", "")).lower()
+    predicates = []
+    if "direction" in table:
+        check_keys([direction], DIRECTIONS, kind="direction")
+        predicates.append(f"is {direction}")
+    coefficients = {}
+    for name in sorted(table.keys() & {"a", "b"}):
+        with locating_errors(name):
+            coefficients[name], words = _read_coefficient(model, table[name])
+        predicates.append(f"has {name} {words}")
+    check = partial(check_coefficients, parameter=parameter, coefficients=coefficients)
+    varied = f", as {plain_name(parameter)} varies," if parameter else ""
+    return [_Stated(f"The bifurcation at R₀ = 1{varied} {' and '.join(predicates)}. {_SEE_THEOREMS}", check, direction)]
 
 
-def _read_global_stability(model: Model, entry: object) -> _Stated:
+def _read_coefficient(model: Model, written: object) -> tuple[sympy.Expr, str]:
+    """Return an expression that has the claimed sign, and the claim in words, as "negative" or "= -0.3"."""
+    word = str(written).strip().lower()
+    if word in _SIGNS:
+        return _SIGNS[word], word
+    if probably_meant(word, _SIGNS) and written not in model.names:
+        raise ModelError(unknown("sign", word, _SIGNS))
+    text = Quantity.read(model, written).text
+    # A derived parameter stays a name, since it may be the one that is varied.
+    return as_expression(written, model.names), f"= {text}"
+
+
+def _read_global_stability(model: Model, entry: object) -> list[_Stated]:
     kind = str(entry).lower().replace("-", "_").replace(" ", "_")
     if kind not in KINDS:
         raise ModelError(unknown("equilibrium", str(entry), KINDS))
-    return _Stated(f"The {KINDS[kind]} state is globally stable.", check_global_stability, kind, needs_baseline=False)
+    statement = f"The {KINDS[kind]} state is globally stable. {_SEE_THEOREMS}"
+    return [_Stated(statement, check_global_stability, kind, needs_baseline=False)]
 
 
-def _read_endemic_count(model: Model, entry: object) -> _Stated:
+def _read_endemic_count(model: Model, entry: object) -> list[_Stated]:
     if isinstance(entry, bool) or not isinstance(entry, int) or entry < 0:
         raise ModelError("give a whole number, as in endemic_count = 1")
-    return _Stated(f"The number of endemic equilibria is {entry}.", check_endemic_count, entry, needs_baseline=False)
+    statement = f"The number of endemic equilibria is {entry}. {_SEE_THEOREMS}"
+    return [_Stated(statement, check_endemic_count, entry, needs_baseline=False)]
 
 
-_READERS: dict[str, Callable[[Model, object], _Stated]] = {
+_READERS: dict[str, Callable[[Model, object], list[_Stated]]] = {
     "r0": _read_r0,
     "disease_free": partial(_read_equilibrium, endemic=False),
     "endemic": partial(_read_equilibrium, endemic=True),
+    "elasticities": _read_elasticities,
     "bifurcation": _read_bifurcation,
     "globally_stable": _read_global_stability,
     "endemic_count": _read_endemic_count,
