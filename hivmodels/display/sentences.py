@@ -1,4 +1,4 @@
-"""What is said of an equilibrium and of a bifurcation, in a notebook, a page or a terminal."""
+"""What is said of an equilibrium, a bifurcation, a disease and a file's claims, in a notebook, a page or a terminal."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,11 +7,25 @@ from sympy import Expr
 
 from hivmodels.analyses.bifurcation import Bifurcation
 from hivmodels.analyses.continuation import BranchPoint
+from hivmodels.analyses.diseases import Disease
 from hivmodels.analyses.steady import Equilibrium
-from hivmodels.syntax.notation import marked, plain_name
+from hivmodels.core.model import Model
+from hivmodels.syntax.notation import marked, plain_name, source
 
 #: The most infected states whose new infections are spelt out in a sentence.
 MAX_LISTED = 12
+SEVERAL_DISEASES = (
+    "The model has several diseases or strains. Each has a reproduction number of its own, with the others absent, and "
+    "R₀ is the largest of those."
+)
+NEVER_ALONE = "This infection gives rise to another one, so it has no bifurcation with the others absent."
+CLAIMS_SCOPE = (
+    "A claim is about the file's own parameter values, unless it is a formula. A formula or a theorem is about all the "
+    "values that it allows."
+)
+
+#: By parameter, its value in the model file and the value that it was set to. Each is a number or a formula.
+Changes = Mapping[str, tuple[float | str, float | str]]
 
 
 def stability_facts(point: Equilibrium) -> dict[str, float]:
@@ -20,13 +34,20 @@ def stability_facts(point: Equilibrium) -> dict[str, float]:
     return {"largest real part of an eigenvalue": point.abscissa, "locally stable": point.stable, **invasion}
 
 
-def bifurcation_sentences(bifurcation: Bifurcation) -> list[str]:
+def disease_title(disease: Disease) -> str:
+    return f"The infection in {', '.join(map(plain_name, disease.infected))} alone"
+
+
+def bifurcation_sentences(bifurcation: Bifurcation, with_definitions: bool = True) -> list[str]:
+    """Describe the threshold and the branches. Without `with_definitions`, a and b are not explained again."""
     name = bifurcation.parameter
     if bifurcation.threshold is None:
         sentences = [f"R₀ does not cross 1 at any value of {name} that was tried."]
         sentences += [_branch_sentence(branch, name) for branch in bifurcation.branches]
     else:
         sentences = [f"R₀ = 1 at {name} = {bifurcation.threshold:.8g}.", _direction_sentence(bifurcation)]
+        if with_definitions:
+            sentences[-1] += f" {_define_coefficients(name)}"
         for value in bifurcation.crossings:
             if value != bifurcation.threshold:
                 sentences.append(f"R₀ = 1 also at {name} = {value:.8g}.")
@@ -60,10 +81,13 @@ def _direction_sentence(bifurcation: Bifurcation) -> str:
         outcome = "a power between 1 and 2 decides it, so a has no finite value"
     else:
         outcome = f"a = {bifurcation.a:.6g}, b = {bifurcation.b:.6g}"
+    return f"The bifurcation is {bifurcation.direction}: {outcome}."
+
+
+def _define_coefficients(parameter: str) -> str:
     return (
-        f"The bifurcation is {bifurcation.direction}: {outcome}. "
         "Here a and b are the coefficients of Castillo-Chavez and Song: "
-        f"near the threshold, a small infection u obeys u′ = (a/2)u² + b({bifurcation.parameter} − threshold)u. "
+        f"near the threshold, a small infection u obeys u′ = (a/2)u² + b({parameter} − threshold)u. "
         "If a < 0, the endemic branch leaves the threshold towards R₀ > 1 (forward), and if a > 0, towards R₀ < 1 "
         "(backward)."
     )
@@ -79,3 +103,32 @@ def meaning_sentences(population: Expr, new_infections: Mapping[str, Expr]) -> l
         f"The population, which is the divisor of prevalence, is {marked(population)}.",
         f"The new infections are {shown}.",
     ]
+
+
+def values_set(published: Model, model: Model) -> Changes:
+    """For each parameter that was set to something else, its value in the file and its new value."""
+    before = _written_values(published)
+    after = _written_values(model)
+    return {name: (value, after[name]) for name, value in before.items() if after.get(name, value) != value}
+
+
+def _written_values(model: Model) -> dict[str, float | str]:
+    """Each parameter or definition as a number, if it is one, and else as a formula."""
+    values: dict[str, float | str] = {}
+    for name, formula in {**model.parameters, **model.definitions}.items():
+        if name in model.tables:
+            values[name] = "a table of times"
+        else:
+            values[name] = model.values[name] if name in model.inputs else source(formula)
+    return values
+
+
+def ignored_values_sentence(changes: Changes, subject: str) -> str:
+    """Say that rows ignore the values that were set. `subject` has its verb, as in "This row ignores"."""
+
+    def equation(name: str, value: float | str) -> str:
+        return f"{name} = {value}" if isinstance(value, str) else f"{name} = {value:.12g}"
+
+    in_file = ", ".join(equation(name, old) for name, (old, _) in changes.items())
+    as_set = ", ".join(equation(name, new) for name, (_, new) in changes.items())
+    return f"{subject} what was given with --set ({as_set}). The file has {in_file}."

@@ -102,11 +102,12 @@ def run_analyse(arguments: argparse.Namespace) -> None:
     from hivmodels.analyses.analysis import analyse_baseline
     from hivmodels.analyses.baseline import Baseline
     from hivmodels.claims.stated import stated_claims
-    from hivmodels.toolbox.report.terminal import analysis_text
-    from hivmodels.toolbox.text import claim_text
+    from hivmodels.display.sentences import values_set
+    from hivmodels.toolbox.report.terminal import analysis_text, claims_text, mark_ignored_values
 
     published, model = _load_models(arguments, is_analysed=True)
     claims = stated_claims(published)
+    changes = values_set(published, model)
     model = _freeze_rates(model, arguments)
     baseline = Baseline.of(model)
     analysis = analyse_baseline(model, baseline, arguments.vary)
@@ -114,12 +115,12 @@ def run_analyse(arguments: argparse.Namespace) -> None:
     if arguments.json:
         summary = analysis.as_dict()
         if rows:
-            summary["claims"] = rows
+            summary["claims"] = [mark_ignored_values(row, changes) for row in rows]
         print(json.dumps(summary, indent=2))
     else:
         print(analysis_text(analysis, baseline))
         if rows:
-            print("\nClaims, at the file's own values\n", *map(claim_text, rows), sep="\n")
+            print(f"\n{claims_text(rows, changes)}")
 
 
 def run_prove(arguments: argparse.Namespace) -> None:

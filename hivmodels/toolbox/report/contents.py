@@ -17,6 +17,7 @@ from hivmodels.analyses import formulas
 from hivmodels.analyses.analysis import Analysis, analyse_baseline
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.bifurcation import bifurcate
+from hivmodels.analyses.diseases import Disease, split_diseases
 from hivmodels.analyses.elasticities import elasticities, transmission_parameter
 from hivmodels.analyses.form import check_starts
 from hivmodels.claims.ledger import Claim
@@ -29,7 +30,15 @@ from hivmodels.display import markup
 from hivmodels.display.diagram import flow_diagram, visible_flows
 from hivmodels.display.markup import Html, Maths, paragraph, table
 from hivmodels.display.plots import draw_elasticities, panels, plot_bifurcation, plot_states, png_url
-from hivmodels.display.sentences import bifurcation_sentences
+from hivmodels.display.sentences import (
+    CLAIMS_SCOPE,
+    NEVER_ALONE,
+    SEVERAL_DISEASES,
+    bifurcation_sentences,
+    disease_title,
+    ignored_values_sentence,
+    values_set,
+)
 from hivmodels.errors import AnalysisError, ModelError, TooLargeError, unknown
 from hivmodels.exact.algebra import factored
 from hivmodels.proofs.parts import r0_in_parts
@@ -37,7 +46,7 @@ from hivmodels.proofs.search.proving import prove, prove_positivity
 from hivmodels.proofs.verifier.results import Proof
 from hivmodels.solvers.simulation import Trajectory, simulate
 from hivmodels.syntax.expressions import plain_characters
-from hivmodels.syntax.notation import describe_values, html_literal, latex, plain, plain_name
+from hivmodels.syntax.notation import describe_values, html_literal, html_text, latex, plain, plain_name
 from hivmodels.toolbox.report.proof_markup import theorems
 from hivmodels.toolbox.report.proof_text import ALSO_PROVED
 from hivmodels.toolbox.report.terminal import NO_CLOSED_FORM, NO_ENDEMIC, r0_notes, star_note
@@ -87,7 +96,7 @@ class ReportContents:
 
     @cached_property
     def stated(self) -> Sequence[Claim]:
-        """The claims of the model file."""
+        """The claims and theorems of the model file."""
         return stated_claims(self.published)
 
     @cached_property
@@ -118,20 +127,22 @@ class ReportContents:
 
     def section(self, title: str) -> list[Block]:
         """A section's content. Where a quantity has no meaning for this model, it says why."""
-        blocks: list[Block] = []
-        try:
-            for block in SECTIONS[title](self):  # one at a time, to keep what came before an error
-                blocks.append(block)
-        except ModelError as error:
-            blocks.append(paragraph(f"Not available: {error}."))
-        return blocks
+        return list(_or_why_not(SECTIONS[title](self)))
+
+    def _each_disease(self, describe: Callable[[Disease], Iterator[Block]]) -> Iterator[Block]:
+        """A titled part for each disease, if the model has several."""
+        for disease in split_diseases(self.baseline):
+            yield _in_bold(disease_title(disease))
+            yield from _or_why_not(describe(disease))
 
     def claims(self) -> Iterator[Block]:
-        if not self.published.claims:
-            yield paragraph("The model file has no [claims] table, so there is nothing to check.")
+        if not self.stated:
+            yield paragraph("The model file has no [claims] table and no [[theorems]], so there is nothing to check.")
             return
-        if self.model.values != self.published.values:
-            yield paragraph("The claims are checked at the file's own parameter values.")
+        changes = values_set(self.published, self.model)
+        if changes:
+            yield _in_bold(ignored_values_sentence(changes, "The rows below ignore"))
+        yield paragraph(CLAIMS_SCOPE)
         yield markup.findings([(claim, claim.run()) for claim in self.stated], unfolded=True)
 
     def equations(self) -> Iterator[Block]:
@@ -198,23 +209,12 @@ class ReportContents:
             yield markup.findings(results, unfolded=True)
 
     def threshold(self) -> Iterator[Block]:
-        yield from self._r0()
+        yield from _r0_blocks(self.baseline)
         yield from map(paragraph, self.analysis.notes)
         yield from self._matrices()
-
-    def _r0(self) -> Iterator[Block]:
-        value = latex(sympy.Float(self.analysis.r0, 6))
-        shown = r0_in_parts(self.baseline)
-        if shown is None:
-            yield Maths(f"R_0 = {value}")
-            yield paragraph(NO_CLOSED_FORM)
-            return
-        formula, parts = shown
-        yield Maths(f"R_0 = {value} = {latex(formula)}")  # the number first, since the formula may scroll
-        if parts:
-            yield paragraph("Its parts are:")
-            yield markup.aligned({latex(name): part for name, part in parts.items()})
-        yield from map(paragraph, r0_notes(self.baseline, formula, parts))
+        if split_diseases(self.baseline):
+            yield paragraph(SEVERAL_DISEASES)
+            yield from self._each_disease(lambda disease: _r0_blocks(disease.baseline))
 
     def _matrices(self) -> Iterator[Block]:
         matrices = self.analysis.next_generation
@@ -266,23 +266,23 @@ class ReportContents:
             yield theorems(proof.also_proved)
 
     def bifurcation(self) -> Iterator[Block]:
-        bifurcation = bifurcate(self.baseline, self.vary or transmission_parameter(self.baseline))
-        yield paragraph(" ".join(bifurcation_sentences(bifurcation)))
-        yield Picture(plot_bifurcation(bifurcation), f"Prevalence at equilibrium as {bifurcation.parameter} varies.")
+        if split_diseases(self.baseline):
+            yield from self._each_disease(self._bifurcation_alone)
+            yield _in_bold("The whole model")
+        yield from _bifurcation_blocks(self.baseline, self.vary or transmission_parameter(self.baseline))
+
+    def _bifurcation_alone(self, disease: Disease) -> Iterator[Block]:
+        if disease.can_be_alone:
+            yield from _bifurcation_blocks(disease.baseline, disease.parameter_to_vary(self.vary))
+        else:
+            yield paragraph(NEVER_ALONE)
 
     def elasticities(self) -> Iterator[Block]:
-        shown = {name: value for name, value in elasticities(self.baseline).items() if value}
-        if not shown:
-            raise AnalysisError("R₀ does not respond to a small relative change in any parameter")
-        caption = (
-            "The percentage change in R₀ for a rise of 1% in one parameter. Parameters with no effect are left out."
-        )
-        if len(shown) > MAX_BARS:
-            shown = dict(list(shown.items())[:MAX_BARS])
-            caption += f" The {MAX_BARS} largest."
-        with panels(height=0.9 + 0.27 * len(shown)) as (figure, axes):
-            draw_elasticities(axes, shown)
-        yield Picture(figure, caption)
+        if split_diseases(self.baseline):
+            yield paragraph(f"{SEVERAL_DISEASES} So R₀ has the elasticities of the largest.")
+            yield from self._each_disease(lambda disease: _elasticity_blocks(disease.baseline))
+        else:
+            yield from _elasticity_blocks(self.baseline)
 
     def simulation(self) -> Iterator[Block]:
         run, raised = self.run
@@ -304,6 +304,55 @@ class ReportContents:
         span = max(span, 1.5 * max(changes, default=0.0))
         unit = 10.0 ** math.floor(math.log10(span))
         return math.ceil(span / unit) * unit  # rounded up to one significant figure
+
+
+def _or_why_not(blocks: Iterator[Block]) -> Iterator[Block]:
+    """The blocks as far as they go, and then the cause if a quantity has no meaning for this model."""
+    try:
+        yield from blocks
+    except ModelError as error:
+        yield paragraph(f"Not available: {error}.")
+
+
+def _in_bold(text: str) -> Html:
+    return Html(f"<p><strong>{html_text(text)}</strong></p>")
+
+
+def _r0_blocks(baseline: Baseline) -> Iterator[Block]:
+    value = latex(sympy.Float(baseline.r0, 6))
+    shown = r0_in_parts(baseline)
+    if shown is None:
+        yield Maths(f"R_0 = {value}")
+        yield paragraph(NO_CLOSED_FORM)
+        return
+    formula, parts = shown
+    yield Maths(f"R_0 = {value} = {latex(formula)}")  # the number first, since the formula may scroll
+    if parts:
+        yield paragraph("Its parts are:")
+        yield markup.aligned({latex(name): part for name, part in parts.items()})
+    yield from map(paragraph, r0_notes(baseline, formula, parts))
+
+
+def _bifurcation_blocks(baseline: Baseline, parameter: str) -> Iterator[Block]:
+    bifurcation = bifurcate(baseline, parameter)
+    yield paragraph(" ".join(bifurcation_sentences(bifurcation)))
+    yield Picture(plot_bifurcation(bifurcation), f"Prevalence at equilibrium as {bifurcation.parameter} varies.")
+
+
+def _elasticity_blocks(baseline: Baseline) -> Iterator[Block]:
+    """A chart of the largest elasticities, and a table of all that are not zero."""
+    nonzero = {name: value for name, value in elasticities(baseline).items() if value}
+    if not nonzero:
+        raise AnalysisError("R₀ does not respond to a small relative change in any parameter")
+    caption = "The percentage change in R₀ for a rise of 1% in one parameter. Parameters with no effect are left out."
+    if len(nonzero) > MAX_BARS:
+        caption += f" The {MAX_BARS} largest."
+    largest = dict(list(nonzero.items())[:MAX_BARS])
+    with panels(height=0.9 + 0.27 * len(largest)) as (figure, axes):
+        draw_elasticities(axes, largest)
+    yield Picture(figure, caption)
+    rows = [(sympy.Symbol(name), baseline.model.values[name], value) for name, value in nonzero.items()]
+    yield table(("Parameter", "Value", "Elasticity"), rows)
 
 
 def _change_sentences(step: Step) -> Iterator[str]:

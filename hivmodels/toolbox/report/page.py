@@ -18,7 +18,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def report_html(contents: ReportContents) -> str:
-    titles = [title for title in SECTIONS if title != "Claims" or contents.published.claims]
+    titles = [title for title in SECTIONS if title != "Claims" or contents.stated]
     footer = (
         "An <em>identity</em> holds for all parameter values. "
         "<em>Sampled</em> evidence is floating point, and is not proof."

@@ -3,16 +3,27 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from sympy import Expr
 
-from hivmodels.analyses.analysis import Analysis
+from hivmodels.analyses.analysis import MAX_ELASTICITIES, Analysis, DiseaseAnalysis
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.analyses.formulas import pinned_parameters, starred
 from hivmodels.analyses.steady import Equilibrium
 from hivmodels.core.numeric import Array
-from hivmodels.display.sentences import bifurcation_sentences, meaning_sentences, stability_facts
+from hivmodels.display.sentences import (
+    CLAIMS_SCOPE,
+    NEVER_ALONE,
+    SEVERAL_DISEASES,
+    Changes,
+    bifurcation_sentences,
+    disease_title,
+    ignored_values_sentence,
+    meaning_sentences,
+    stability_facts,
+)
 from hivmodels.exact.verdicts import VERDICTS
 from hivmodels.proofs.parts import Parts, parts_note, r0_conditions, r0_in_parts
 from hivmodels.syntax.notation import above_zero, describe_values, plain, plain_text
@@ -58,7 +69,58 @@ def analysis_text(analysis: Analysis, baseline: Baseline) -> str:
         parts.append(NO_ENDEMIC)
     if analysis.bifurcation:
         parts.append("\n".join(map(wrap, bifurcation_sentences(analysis.bifurcation))))
+    if analysis.diseases:
+        parts.append(wrap(SEVERAL_DISEASES))
+        for number, result in enumerate(analysis.diseases):
+            parts.append(_disease_text(result, with_definitions=number == 0 and not analysis.bifurcation))
+    else:
+        parts.append(_elasticities_text(analysis.elasticities, baseline))
     return "\n\n".join(parts)
+
+
+def _disease_text(result: DiseaseAnalysis, with_definitions: bool) -> str:
+    baseline = result.disease.baseline
+    lines = [wrap(disease_title(result.disease)), f"  R₀ = {baseline.r0:.6g}", wrap(_r0_text(baseline), 5)]
+    if result.bifurcation:
+        lines += [wrap(sentence, 2) for sentence in bifurcation_sentences(result.bifurcation, with_definitions)]
+    elif not result.disease.can_be_alone:
+        lines.append(wrap(NEVER_ALONE, 2))
+    lines.append(_elasticities_text(result.elasticities, baseline, indent=2))
+    return "\n".join(lines)
+
+
+def _elasticities_text(elasticities: Mapping[str, float] | None, baseline: Baseline, indent: int = 0) -> str:
+    """A line for each parameter that has an effect on R₀."""
+    if elasticities is None and baseline.r0 > 0:
+        return wrap(f"With over {MAX_ELASTICITIES} parameters, only the report gives the elasticities of R₀.", indent)
+    shown = {name: value for name, value in (elasticities or {}).items() if value}
+    if not shown:
+        return wrap("R₀ does not respond to a small relative change in any parameter.", indent)
+    width = max(map(len, shown))
+    lines = [wrap("Elasticities: the percentage change in R₀ for a rise of 1% in one parameter", indent)]
+    lines += [wrap(f"{name:<{width}}  {value:+.6g}", indent + 2) for name, value in shown.items()]
+    if len(shown) < len(elasticities or {}):
+        lines.append(wrap("Parameters with no effect are left out.", indent + 2))
+    return "\n".join(lines)
+
+
+def claims_text(rows: Sequence[Mapping[str, Any]], changes: Changes) -> str:
+    """The rows of a model file's claims and theorems, under a heading that says which values they are about."""
+    heading = ["Claims and theorems, as the file states them", CLAIMS_SCOPE]
+    if changes:
+        heading.append(ignored_values_sentence(changes, "The rows below ignore"))
+    return "\n".join([*map(wrap, heading), "", *map(claim_text, rows)])
+
+
+def mark_ignored_values(row: Mapping[str, Any], changes: Changes) -> dict[str, Any]:
+    """Return a row that says, even when it is read alone, that it is not about the values that were set."""
+    if not changes:
+        return dict(row)
+    return {
+        **row,
+        "statement": f"{row['statement']} {ignored_values_sentence(changes, 'This row ignores')}",
+        "ignores": {name: {"set": new, "file": old} for name, (old, new) in changes.items()},
+    }
 
 
 def r0_notes(baseline: Baseline, formula: Expr, parts: Parts) -> list[str]:

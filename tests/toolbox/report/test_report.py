@@ -51,6 +51,7 @@ def test_the_report_has_every_section_and_fetches_nothing(report):
     assert "script" not in page.tags and "\\" not in page.text
     assert "R₀ is 4.1666667" in page.text  # claims stay at the file's values
     assert "=5.0" in page.text
+    assert "ignore what was given with --set (beta = 0.6). The file has beta = 0.5." in page.text
     assert "warning" not in page.messages and "coefficients of Castillo-Chavez and Song" in page.text
 
 
