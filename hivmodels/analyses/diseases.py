@@ -33,15 +33,13 @@ MAX_DISEASES = 8
 class Disease:
     """One disease or strain, with the others absent."""
 
+    #: The infected states through which it spreads, which serve as its name.
+    infected: tuple[str, ...]
     #: The sub-model of this disease.
     baseline: Baseline
     #: False if it gives rise to another, as a strain does to a resistant one. The sub-model then has the right R₀, but
     #: its endemic equilibria are not the whole model's.
     can_be_alone: bool
-
-    @property
-    def infected(self) -> tuple[str, ...]:
-        return self.baseline.model.infected
 
     def parameter_to_vary(self, preferred: str | None = None) -> str:
         """Return the preferred parameter if this disease's R₀ depends on it, and else its transmission parameter."""
@@ -68,7 +66,7 @@ def split_diseases(baseline: Baseline) -> tuple[Disease, ...]:
         with suppress(ModelError):
             alone = Baseline.of(_without_states(baseline.given, absent))
             if math.isclose(alone.r0, strain.r0, rel_tol=1e-7):
-                diseases.append(Disease(alone, can_be_alone=reached.isdisjoint(others)))
+                diseases.append(Disease(strain.infected, alone, can_be_alone=reached.isdisjoint(others)))
     return tuple(diseases) if len(diseases) == len(strains) else ()
 
 

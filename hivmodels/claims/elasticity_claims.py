@@ -295,7 +295,7 @@ class ElasticityTable:
     def _list_corrections(self, corrections: Mapping[Reading, str]) -> str:
         if len(corrections) == 1:
             return next(iter(corrections.values()))
-        return "\n".join(f"{text}, {self.readings.describe(reading)}" for reading, text in corrections.items())
+        return "; ".join(f"{text}, {self.readings.describe(reading)}" for reading, text in corrections.items())
 
 
 def _scale_parameter(at: Baseline, name: str, factor: float) -> Baseline:

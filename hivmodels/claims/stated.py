@@ -152,10 +152,10 @@ def _read_bifurcation(model: Model, entry: object) -> list[_Stated]:
 
 
 def _read_coefficient(model: Model, written: object) -> tuple[sympy.Expr, str]:
-    """Return an expression that has the claimed sign, and the claim in words, as "negative" or "= -0.3"."""
+    """Return an expression that has the claimed sign, and the claim in words, as "< 0" or "= -0.3"."""
     word = str(written).strip().lower()
     if word in _SIGNS:
-        return _SIGNS[word], word
+        return _SIGNS[word], "> 0" if word == "positive" else "< 0"
     if probably_meant(word, _SIGNS) and written not in model.names:
         raise ModelError(unknown("sign", word, _SIGNS))
     text = Quantity.read(model, written).text

@@ -29,7 +29,7 @@ def two_strains(text, initial=None, **parameters):
 def test_each_disease_has_its_own_r0_elasticities_and_direction(command):
     model = load(PNEUMONIA)
     summary = json.loads(command("analyse", PNEUMONIA, "--json")[1])
-    assert [disease["infected"] for disease in summary["diseases"]] == [["C", "IP"], ["IH", "IA", "IT"]]
+    assert [disease["infected"] for disease in summary["diseases"]] == [["C", "IP"], ["IH", "IA"]]
     for disease, name, parameter in zip(summary["diseases"], ("R0P", "R0H"), ("rho", "eta"), strict=True):
         by_hand = model.inline(sympy.Symbol(name))
         r0 = evaluate(by_hand, model.values)
@@ -48,7 +48,7 @@ def test_each_disease_has_its_own_r0_elasticities_and_direction(command):
 def test_the_report_has_a_part_for_each_disease():
     report = hivmodels.report(load(PNEUMONIA))
     for title in ("The reproduction number", "Bifurcation", "Elasticities"):
-        assert "The infection in IH, IA, IT alone" in report[title] and "Not available" not in report[title]
+        assert "The infection in IH, IA alone" in report[title] and "Not available" not in report[title]
     assert report["Bifurcation"].count("The bifurcation is forward") == 2
     assert "−0.566572" in report["Elasticities"]  # −tau1/(tau1 + lambda1 + mu)
 

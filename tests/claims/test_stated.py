@@ -147,6 +147,7 @@ def test_a_statement_says_which_values_it_is_about(claims, is_about_one_point, p
     assert ("[[theorems]]" in claim.statement) == points_to_theorems
 
 
+@pytest.mark.slow
 def test_rows_say_that_they_ignore_values_that_were_set(command):
     sample = Path(__file__).parents[1] / "files/cases/two-strains.toml"
     text = " ".join(command("analyse", sample, "--set", "b1=0.01")[1].split())

@@ -211,10 +211,11 @@ class ReportContents:
     def threshold(self) -> Iterator[Block]:
         yield from _r0_blocks(self.baseline)
         yield from map(paragraph, self.analysis.notes)
-        yield from self._matrices()
         if split_diseases(self.baseline):
             yield paragraph(SEVERAL_DISEASES)
             yield from self._each_disease(lambda disease: _r0_blocks(disease.baseline))
+            yield _in_bold("The whole model")
+        yield from self._matrices()
 
     def _matrices(self) -> Iterator[Block]:
         matrices = self.analysis.next_generation
