@@ -18,7 +18,7 @@ from hivmodels.claims.ledger import Claim, Finding
 from hivmodels.claims.quantities import Quantity
 from hivmodels.claims.r0_claims import check_r0
 from hivmodels.claims.substitution import StateClaim
-from hivmodels.claims.theorem_claims import KINDS, check_endemic_count, check_global_stability
+from hivmodels.claims.theorem_claims import KINDS, check_endemic_count, check_global_stability, check_local_stability
 from hivmodels.core.description import as_expression
 from hivmodels.core.model import Model
 from hivmodels.errors import ModelError, check_keys, locating_errors, probably_meant, unknown
@@ -163,12 +163,12 @@ def _read_coefficient(model: Model, written: object) -> tuple[sympy.Expr, str]:
     return as_expression(written, model.names), f"= {text}"
 
 
-def _read_global_stability(model: Model, entry: object) -> list[_Stated]:
+def _read_stability(model: Model, entry: object, extent: str, check: Check) -> list[_Stated]:
     kind = str(entry).lower().replace("-", "_").replace(" ", "_")
     if kind not in KINDS:
         raise ModelError(unknown("equilibrium", str(entry), KINDS))
-    statement = f"The {KINDS[kind]} state is globally stable. {_SEE_THEOREMS}"
-    return [_Stated(statement, check_global_stability, kind, needs_baseline=False)]
+    statement = f"The {KINDS[kind]} state is {extent} stable. {_SEE_THEOREMS}"
+    return [_Stated(statement, check, kind, needs_baseline=False)]
 
 
 def _read_endemic_count(model: Model, entry: object) -> list[_Stated]:
@@ -184,6 +184,7 @@ _READERS: dict[str, Callable[[Model, object], list[_Stated]]] = {
     "endemic": partial(_read_equilibrium, endemic=True),
     "elasticities": _read_elasticities,
     "bifurcation": _read_bifurcation,
-    "globally_stable": _read_global_stability,
+    "globally_stable": partial(_read_stability, extent="globally", check=check_global_stability),
+    "locally_stable": partial(_read_stability, extent="locally", check=check_local_stability),
     "endemic_count": _read_endemic_count,
 }
