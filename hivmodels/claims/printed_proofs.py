@@ -34,6 +34,8 @@ from hivmodels.proofs.search.text import case_of
 from hivmodels.syntax.arithmetic import evaluate
 from hivmodels.syntax.notation import plain, plain_name
 
+_USUAL_REGION = "That state is in the usual invariant region; if the paper has a smaller one, add it as a theorem."
+
 
 def _describe(failure: Failure) -> str:
     values = (f"{plain_name(name)} = {evaluate(value, {}):.10g}" for name, value in failure.state.items())
@@ -75,12 +77,15 @@ def refute_printed_proof(model: Model, statement: Statement) -> str:
         state = dict(zip(case.system.states, endemic[0].state, strict=True))
         known |= state_balls("endemic", state)
         centre = np.array([float(state[name]) for name in form.states])
-    region = usual_region(baseline, rest, [] if form.groups else slacks_of(statement.papers_region), known)
+    tallies = symbols(model.meaning.tallies)
+    claimed = [] if form.groups else [x for x in slacks_of(statement.papers_region) if not x.has(*tallies)]
+    region = usual_region(baseline, rest, claimed, known)
+    where = "That state is in the paper's region." if claimed else _USUAL_REGION
 
-    if function is not None:
+    if function is not None and not function.has(*tallies):
         failure = find_failure(form, rate_of_change(form, function), region, centre, known)
         if failure:
-            return f"ℒ′ = {failure.value:.4g} > 0 at {_describe(failure)}, which is in the invariant region."
+            return f"ℒ′ = {failure.value:.4g} > 0 at {_describe(failure)}. {where}"
     if statement.castillo_chavez:
         rates = [form.rhs[name] for name in form.infected]
         linear = linearised(form, rates, rest) * Matrix(symbols(form.infected))
@@ -89,6 +94,6 @@ def refute_printed_proof(model: Model, statement: Statement) -> str:
             if failure:
                 return (
                     f"condition (H2) needs Ĝ ≥ 0, but its entry for {plain(Symbol(name))} is {-failure.value:.4g} at "
-                    f"{_describe(failure)}, which is in the invariant region."
+                    f"{_describe(failure)}. {where}"
                 )
     return ""

@@ -19,7 +19,7 @@ from hivmodels.claims.printed_proofs import refute_invariance, refute_printed_pr
 from hivmodels.claims.scope import Scope
 from hivmodels.core.model import Model
 from hivmodels.core.writing import written
-from hivmodels.errors import ModelError
+from hivmodels.errors import AnalysisError, ModelError
 from hivmodels.exact.balls import between
 from hivmodels.proofs.conditional.invariance import check_invariance
 from hivmodels.proofs.conditional.statement import R0, Statement
@@ -27,7 +27,7 @@ from hivmodels.proofs.search.classical import FAILURES
 from hivmodels.proofs.search.counterexamples import SEED, Search, Values
 from hivmodels.proofs.search.proving import prove
 from hivmodels.proofs.search.text import case_of
-from hivmodels.proofs.verifier.system import System
+from hivmodels.proofs.verifier.system import Equations, System
 from hivmodels.syntax.notation import describe_values, plain_name
 
 T = TypeVar("T")
@@ -56,13 +56,32 @@ class Refuter:
         counts = (count for most, count in EXAMPLES_BY_STATES.items() if len(self.space.model.states) <= most)
         return [{}, *filter(None, self.search.examples(next(counts, FEWEST_EXAMPLES)))]
 
-    def _model_at(self, values: Values) -> Model | None:
-        """The model at these values, if they certainly meet the condition."""
+    def _model_at(self, values: Values, parameter: str = "") -> Model | None:
+        """The model at these values, if they certainly meet the condition.
+
+        For a theorem about the bifurcation, the transmission `parameter` is first moved to its threshold.
+        """
         self.search.on_step()
         with suppress(ModelError):
             model = self.space.model.set(**values)
+            if self.statement.kind == "bifurcation":
+                return self._at_threshold(model, parameter or self._transmission_parameter)
             if self.space.is_met(model):
                 return model
+        return None
+
+    @property
+    def _transmission_parameter(self) -> str:
+        if not self.search.families:
+            raise AnalysisError("no free parameter in the new infections raises R₀")
+        return self.search.families[0].parameter
+
+    def _at_threshold(self, model: Model, parameter: str) -> Model | None:
+        """The condition must hold on an interval around the threshold, which the model then has to six digits."""
+        threshold = threshold_value(model, parameter)
+        interval = between(threshold * (1 - 1e-6), threshold * (1 + 1e-6))
+        if threshold < self.space.limits(parameter)[1] and self.space.is_met(model, {parameter: interval}):
+            return model.set(**{parameter: float(f"{threshold:.6g}")})
         return None
 
     def _example_models(self) -> Iterator[Model]:
@@ -100,32 +119,16 @@ class Refuter:
         return None
 
     def _refute(self, values: Values, parameter: str = "") -> Finding | None:
+        model = self._model_at(values, parameter)
+        if model is None:
+            return None
+        cause = ""
         with suppress(*FAILURES):
             if self.statement.kind == "bifurcation":
-                return self._refute_direction(values, parameter)
-            model = self._model_at(values)
-            if model:
+                cause = _refute_direction(model, self.statement.conclusion, parameter or self._transmission_parameter)
+            else:
                 cause = _REFUTERS[self.statement.kind](model, self.statement.conclusion)
-                return self._false(model, cause) if cause else None
-        return None
-
-    def _refute_direction(self, values: Values, parameter: str) -> Finding | None:
-        """The condition must hold at the threshold itself, which is enclosed."""
-        self.search.on_step()
-        if not self.search.families:
-            return None
-        parameter = parameter or self.search.families[0].parameter
-        model = self.space.model.set(**values)
-        baseline = Baseline.of(model)
-        threshold = threshold_value(baseline, parameter)
-        finding = check_bifurcation(baseline, self.statement.conclusion, parameter)
-        is_met = self.space.is_met(model, {parameter: between(threshold * (1 - 1e-9), threshold * (1 + 1e-9))})
-        is_allowed = threshold < self.space.limits(parameter)[1]
-        if not (is_met and is_allowed and finding.verdict == "false" and finding.strength == "certificate"):
-            return None
-        actual = "backward" if self.statement.conclusion == "forward" else "forward"
-        cause = f"That value of {plain_name(parameter)} is the threshold, to six digits. The bifurcation is {actual}."
-        return self._false(model.set(**{parameter: float(f"{threshold:.6g}")}), cause)
+        return self._false(model, cause) if cause else None
 
     def _refute_printed_proof(self, values: Values) -> str | None:
         model = self._model_at(values)
@@ -170,12 +173,20 @@ class Refuter:
         return f"{unmet}{self._where(model)}, the conclusion {outcome}."
 
 
+def _refute_direction(model: Model, claimed: str, parameter: str) -> str:
+    finding = check_bifurcation(Baseline.of(model), claimed, parameter)
+    if (finding.verdict, finding.strength) != ("false", "certificate"):
+        return ""
+    actual = "backward" if claimed == "forward" else "forward"
+    return f"R₀ = 1 at that value of {plain_name(parameter)}, to six digits, and the bifurcation is {actual}."
+
+
 def _is_proved_at(model: Model, statement: Statement) -> bool:
     with suppress(*FAILURES):
         if statement.kind == "globally_stable":
             return prove(model, thorough=False, progress=False).attractor == statement.conclusion
         if statement.kind == "invariant":
-            check_invariance(System(case_of(model).equations), [], statement.conclusion)
+            check_invariance(System(Equations.read(case_of(model).model, tallies=())), [], statement.conclusion)
             return True
         if statement.kind == "bifurcation":
             finding = check_bifurcation(Baseline.of(model), statement.conclusion, "")

@@ -91,8 +91,6 @@ def _ties_of_closed_population(model: Model) -> dict[str, Expr]:
         baseline = Baseline.of(model)
         if baseline.is_closed:
             settings = Settings(baseline)
-            sizes = sympy.Tuple(*settings.model.initial.values()).free_symbols
-            sizes -= sympy.Tuple(*map(model.inline, model.initial.values())).free_symbols
-            ties = {name: model.parameters[name] for name in model.inputs if Symbol(name) in sizes}
+            ties = {name: model.parameters[name] for name in settings.sizes}
             return ties | {name.name: value for name, value in settings.ties.items()}
     return {}

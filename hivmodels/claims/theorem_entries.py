@@ -21,7 +21,8 @@ from hivmodels.claims.theorems import check_theorem
 from hivmodels.core.description import as_expression, symbols
 from hivmodels.core.model import Model
 from hivmodels.errors import ModelError, check_keys, locating_errors
-from hivmodels.proofs.conditional.statement import R0, Kind, Statement, condition_cases, value_at
+from hivmodels.proofs.conditional.invariance import slacks_of
+from hivmodels.proofs.conditional.statement import R0, Kind, Statement, allowed_signs, condition_cases, value_at
 from hivmodels.proofs.search.text import with_every_class
 from hivmodels.syntax.arithmetic import nodes, substitute
 from hivmodels.syntax.expressions import NAME, TIME, plain_characters, unused
@@ -197,6 +198,9 @@ class _FormulaReader:
             texts.append(_words(typed))
         if not sympy.Tuple(*relations).has(*symbols(self.whole.states)):
             raise ModelError('give inequalities on the states, as in invariant = "S + I <= Lambda/mu"')
+        slacks = slacks_of(relations)
+        if any(-slack in slacks for slack in slacks_of([x for x in relations if 0 not in allowed_signs(x)])):
+            raise ModelError("two of the inequalities contradict each other, so the region is empty")
         return tuple(relations), ", ".join(texts)
 
     def function(self, written: object) -> Expr:

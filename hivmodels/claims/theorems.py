@@ -66,7 +66,8 @@ class _Judge:
             return self._with_failed_proof(refuted)
         if not refuter.has_example():
             evidence = f"No values were found that meet the condition (seed {SEED}), so the theorem may say nothing."
-            return refuter.search_for_counterexample() or Finding("undetermined", None, evidence)
+            refuted = refuter.search_for_counterexample()
+            return self._with_failed_proof(refuted) if refuted else Finding("undetermined", None, evidence)
 
         printed_proof, doubt = self._prove(self._printed_arguments)
         if printed_proof:
@@ -101,7 +102,7 @@ class _Judge:
         for name in space.free:
             if space.limits(name)[0] < 0:
                 raise UndecidedError(f"{name} may be negative, and our arguments need positive parameters")
-        return with_hints(space.interior, space.free)
+        return with_hints(space.interior, space.free, [name for name in space.model.shares if name in space.free])
 
     def _prove(self, arguments: Sequence[Argument]) -> tuple[str, str]:
         """The proof by all these arguments, or else what stood in its way. With no arguments, both are empty."""
@@ -118,9 +119,11 @@ class _Judge:
         return replace(refuted, evidence=self._in_lines(refuted.evidence, failure))
 
     def _in_lines(self, *lines: str) -> str:
-        """The lines that are not empty, and a note if the states are proportions."""
-        note = ""
+        """The lines that are not empty, and notes on which equations they are about."""
+        notes = []
         with suppress(*FAILURES):
             if self.scope.statement.kind != "invariant" and self._case_and_hints[0].witness["groups"]:
-                note = "The population grows or shrinks, so each state is read as a proportion of it."
-        return "\n".join(filter(None, [*lines, note]))
+                notes.append("The population grows or shrinks, so each state is read as a proportion of it.")
+        if self.scope.space.model.changes:
+            notes.append("This is about the equations alone, without the file's timed changes.")
+        return "\n".join(filter(None, [*lines, *notes]))

@@ -33,7 +33,7 @@ from hivmodels.proofs.conditional.functions import check_disease_free, check_end
 from hivmodels.proofs.conditional.invariance import check_invariance
 from hivmodels.proofs.conditional.statement import R0, Statement, condition_cases, without_extremes
 from hivmodels.proofs.verifier.comparison import settles
-from hivmodels.proofs.verifier.system import System, require
+from hivmodels.proofs.verifier.system import Equations, System, require
 from hivmodels.proofs.verifier.theorems import Case
 from hivmodels.syntax.switches import And, Equal
 
@@ -136,9 +136,9 @@ def _bifurcation(family: Family, statement: Statement) -> str:
 
 
 def _invariant(family: Family, statement: Statement) -> str:
-    general = family.system
-    in_counts = System(general.equations, free=general.free, shares=general.shares)
-    for relations, region in without_extremes(statement.conclusion, list(map(Symbol, general.states))):
+    equations = Equations.read(family.case.model, tallies=())  # a region may bound a running total too
+    in_counts = System(equations, free=family.system.free, shares=family.system.shares)
+    for relations, region in without_extremes(statement.conclusion, list(map(Symbol, in_counts.states))):
         check_invariance(in_counts, [*family.relations, *relations], region)
     return evidence.invariant(in_counts)
 

@@ -69,7 +69,9 @@ def _formula(system: System, ratio: Ratio) -> Expr:
 def _falls(system: System, checked: Checked, equilibrium: Sequence[Ratio] | None) -> str:
     limits = [limit(system, slack, "≤") for slack in checked.region.bounds.values()]
     limits += [limit(system, slack, "=") for slack in checked.region.equalities.values()]
-    where = f"in the region {', '.join(limits)}, which every solution tends to" if limits else "at any positive state"
+    limits += [limit(system, -total, "=") for total in system.totals]
+    limits = list(dict.fromkeys(limits))
+    where = f"in the region {', '.join(limits)}, where every solution ends" if limits else "at any positive state"
     formula = ""
     with suppress(UndecidedError):
         if equilibrium is not None and len(checked.derivative.top) <= MAX_TERMS_SHOWN:

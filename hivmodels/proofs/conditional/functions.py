@@ -59,6 +59,8 @@ def read_gradient(family: Family, function: Expr) -> list[Ratio]:
     """The slopes of a function, in which the states' disease-free values are put in."""
     system = family.system
     require(not function.has(Switch, sympy.Min, sympy.Max), "the function is smooth")
+    tallies = map(Symbol, family.case.witness["tallies"])
+    require(not function.has(*tallies), "the function is bounded, since it holds a running total")
     read = system.convert.with_names({})
     for i, name in enumerate(system.states):
         if function.has(value_at("disease_free", name)):

@@ -47,10 +47,10 @@ MAX_FREE_PARAMETERS = 60
 FAILURES = (InvalidError, ModelError)
 
 
-def free_parameters(model: Model, case: Case, free: Sequence[str] | None = None) -> tuple[General, System] | None:
+def free_parameters(model: Model, case: Case, chosen: General | None = None) -> tuple[General, System] | None:
     """The parameters to leave free, and the system in them; or None if not even positivity was shown."""
-    free = _positive_inputs(model) if free is None else list(free)
-    witness: General = {"free": free, "shares": [name for name in model.shares if name in free]}
+    free = chosen["free"] if chosen else _positive_inputs(model)
+    witness: General = chosen or {"free": free, "shares": [name for name in model.shares if name in free]}
     with suppress(*FAILURES):
         if 0 < len(free) <= MAX_FREE_PARAMETERS:
             system = Case(case.model, case.witness | {"general": witness}).general
@@ -60,13 +60,13 @@ def free_parameters(model: Model, case: Case, free: Sequence[str] | None = None)
 
 
 def general_witness(
-    model: Model, case: Case, populations: Sequence[Sequence[str]], free: Sequence[str] | None = None
+    model: Model, case: Case, populations: Sequence[Sequence[str]], chosen: General | None = None
 ) -> General | None:
     """Collect the witnesses for all parameter values; or None if not even positivity was shown.
 
-    By default, every positive parameter is free that can be.
+    Unless the free parameters are `chosen`, every positive one is free that can be.
     """
-    freed = free_parameters(model, case, free)
+    freed = free_parameters(model, case, chosen)
     if freed is None:
         return None
     witness, system = freed
@@ -92,12 +92,12 @@ def general_witness(
     return witness
 
 
-def with_hints(model: Model, free: Sequence[str]) -> tuple[Case, Hints]:
+def with_hints(model: Model, free: Sequence[str], shares: Sequence[str]) -> tuple[Case, Hints]:
     """What the proof of a conditional theorem starts from. The free parameters must be positive in this model."""
     case = case_of(model)
     groups = case.witness["groups"] or populations(without_running_totals(model))
     case.system  # noqa: B018  (if the rates cannot be read exactly, this says why)
-    general = general_witness(model, case, groups, free)
+    general = general_witness(model, case, groups, {"free": list(free), "shares": list(shares)})
     if general:
         case.witness["general"] = general
     hints = Hints()

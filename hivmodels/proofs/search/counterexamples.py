@@ -77,14 +77,19 @@ class Search:
         if self.families:
             family = self.families[0]
             # Half of the sets are put near their threshold, where a careless proof is most likely to fail.
-            wanted = family.threshold(draws, len(r0)).value * rng.choice(FACTORS, len(r0))
-            wanted = round_to_digits(wanted, rng.integers(2, 4, len(r0)))
-            is_moved = (np.arange(len(r0)) < len(r0) // 2) & space.is_allowed(family.parameter, wanted)
+            threshold = family.threshold(draws, len(r0)).value
+            wanted = round_to_digits(threshold * rng.choice(FACTORS, len(r0)), rng.integers(2, 4, len(r0)))
+            is_moved = np.arange(len(r0)) < len(r0) // 2
+            if self.statement.kind == "bifurcation":
+                wanted, is_moved = round_to_digits(threshold, 6), np.full(len(r0), True)
+            is_moved &= space.is_allowed(family.parameter, wanted)
             draws[family.parameter] = np.where(is_moved, wanted, draws[family.parameter])
             r0 = family.r0(draws, draws[family.parameter])
         meeting = np.flatnonzero(space.margin(draws, r0) > MIN_MARGIN)
         cost = sum((space.cost(name, values[meeting]) for name, values in draws.items()), np.zeros(len(meeting)))
-        chosen = np.union1d(np.argsort(cost, kind="stable")[: count // 4], rng.permutation(len(cost))[: count - count // 4])
+        chosen = np.union1d(
+            np.argsort(cost, kind="stable")[: count // 4], rng.permutation(len(cost))[: count - count // 4]
+        )
         in_order = meeting[chosen[np.argsort(cost[chosen], kind="stable")]]
         return _without_repeats([self._changes({name: x[i] for name, x in draws.items()}) for i in in_order])
 

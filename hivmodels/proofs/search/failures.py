@@ -20,7 +20,7 @@ from hivmodels.analyses.formulas import NO_FORMULA, conserved_groups
 from hivmodels.core.description import symbols
 from hivmodels.core.elimination import MAX_TERMS
 from hivmodels.core.model import Model
-from hivmodels.core.numeric import Array, call, compile_written_out
+from hivmodels.core.numeric import Array, call, compile_written_out, input_vector
 from hivmodels.core.scaling import populations
 from hivmodels.errors import ModelError
 from hivmodels.exact.algebra import vanishes
@@ -70,8 +70,10 @@ def find_failure(model: Model, quantity: Expr, region: Region, centre: Array, kn
     `centre` is a typical positive state, and `known` has the value of each name that is not the model's.
     """
     body = tuple(substitute(x, region.formulas) for x in (quantity, *symbols(model.states), *region.slacks))
+    if sympy.Tuple(*body).has(sympy.zoo, sympy.nan):  # something divides by a state that is empty on this face
+        return None
     function = compile_written_out(model.states, (*model.inputs, *known), body)
-    inputs = [*(model.values[name] for name in model.inputs), *map(float, known.values())]
+    inputs = np.array([*input_vector(model), *map(float, known.values())])
     samples = _sample_states(centre)
     for digits in DIGITS:
         rounded = round_to_digits(samples, digits)
@@ -132,30 +134,42 @@ def on_level(model: Model) -> Region:
 
 
 def usual_region(baseline: Baseline, rest: Mapping[str, Expr], claimed: Sequence[Expr], known: Balls) -> Region:
-    """The smallest region that a paper could fairly work in, so that a failure there is a failure in the paper's own.
+    """The region in which papers work, made as small as is fair, so that a failure there is one in the paper's own.
 
-    It has the `claimed` slacks. No population and no state is above its disease-free value, unless solutions are seen
-    to cross that bound. A population that tends to its disease-free size whatever the infection does has that size.
+    It has the `claimed` slacks. Each population and each state stays on one side of its disease-free value, unless
+    solutions are seen to cross that bound. A population that tends to that size whatever the infection does has that
+    size. One that is empty without infection, such as virus, is no larger than its hosts could sustain.
     """
     model = baseline.model
     level = on_level(model)
-    slacks = []
+    fixed = list(claimed)
+    upper = []
+    lower = []
     for group in populations(model):
         total = sympy.Add(*(rest[name] - Symbol(name) for name in group))
         face = next(level.faces(total, group), None)
-        if face and _is_zero(substitute(rate_of_change(model, total), face.formulas)):
+        inhabited = [name for name in group if rest[name] != 0]
+        if not inhabited:
+            size = baseline.sizes[model.position(group[0])]
+            fixed.append(total + exact(float(f"{0.99 * size:.3g}")))
+        elif face and _is_zero(substitute(rate_of_change(model, total), face.formulas)):
             level = face
-        elif face and any(rest[name] != 0 for name in group):
-            slacks.append(total)
-        slacks += [rest[name] - Symbol(name) for name in group if rest[name] != 0 and len(group) > 1]
+        elif face:
+            upper.append(total)
+            lower.append(-total)
+        upper += [rest[name] - Symbol(name) for name in inhabited if len(group) > 1]
 
-    centre = typical_state(baseline)
+    def is_crossed(slack: Expr, others: Sequence[Expr]) -> bool:
+        region = Region([*others, *fixed], level.formulas)
+        return find_exit(model, slack, region, typical_state(baseline), known) is not None
+
     while True:
-        region = Region([*slacks, *claimed], level.formulas)
-        crossed = next((slack for slack in slacks if find_exit(model, slack, region, centre, known)), None)
+        crossed = next((slack for slack in upper if is_crossed(slack, upper)), None)
         if crossed is None:
-            return region
-        slacks.remove(crossed)
+            break
+        upper.remove(crossed)
+    lower = [slack for slack in lower if -slack not in upper and not is_crossed(slack, [])]
+    return Region([*upper, *lower, *fixed], level.formulas)
 
 
 def _is_zero(expression: Expr) -> bool:

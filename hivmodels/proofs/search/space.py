@@ -71,7 +71,8 @@ class Space:
 
     def inputs(self, model: Model, draws: Draws) -> list[Array | float]:
         """The arguments for a compiled function of this form of the model."""
-        return [draws.get(name, self.model.values.get(name, model.values[name])) for name in model.inputs]
+        values = model.values | self.model.values
+        return [draws.get(name, np.float64(values[name])) for name in model.inputs]  # NumPy can divide by zero
 
     def margin(self, draws: Draws, r0: Array | float = math.nan) -> Array:
         """Positive where the values are allowed and meet the condition. Its size says by how much, from −1 to 1."""
