@@ -53,7 +53,7 @@ class _Stated(NamedTuple):
 
 
 def stated_claims(model: Model) -> list[Claim]:
-    """The claims and theorems in a model's file. Building them checks how they are written; running them gives verdicts."""
+    """A model file's claims and theorems. Building them checks how they are written; running them gives verdicts."""
     with locating_errors("[claims]"):
         check_keys({key.lower(): value for key, value in model.claims.items()}, list(_READERS))
     baseline = cache(partial(Baseline.of, model))  # made once, and only if a check that needs it is run

@@ -10,7 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
-from hivmodels.exact.ratios import Polynomial, Ratio, variables_in
+from hivmodels.errors import TooLargeError
+from hivmodels.exact.ratios import TOO_LONG, Polynomial, Ratio, variables_in
 from hivmodels.exact.signs import sign_of
 
 #: The signs that a quantity may have, out of −1, 0 and 1.
@@ -24,7 +25,11 @@ ANY_SIGN = POSITIVE | ZERO | NEGATIVE
 
 MAX_DEPTH = 3  # changes of variable, one after another
 MAX_CHANGES = 120  # tried for one polynomial
-MAX_TERMS = 200_000  # in a product, before like terms are joined
+#: Bounds on the work, in terms: of a product before like terms are joined, of a polynomial that is factored, and of
+#: all that one set of assumptions factors.
+MAX_PRODUCT = 200_000
+MAX_FACTORED = 1_500
+MAX_FACTORED_IN_ALL = 150_000
 
 
 class Assumption(NamedTuple):
@@ -45,10 +50,12 @@ class Assumptions:
         self.assumed = tuple(assumed)
         self._known: dict[str, Signs] = {}
         self._changes_left = 0
+        self._terms_left = MAX_FACTORED_IN_ALL
 
     def adding(self, ratio: Ratio, signs: Signs) -> "Assumptions":
         """These assumptions, and that the ratio is defined and has one of these signs."""
-        return Assumptions([*self.assumed, *_simplify(Assumption(ratio.top * ratio.bottom, signs))])
+        same_sign = ratio.top * (sign_of(ratio.bottom) or ratio.bottom)
+        return Assumptions([*self.assumed, *_simplify(Assumption(same_sign, signs))])
 
     def signs(self, quantity: Ratio | Polynomial) -> Signs:
         """The signs that could not be ruled out. A ratio whose denominator may be zero may have any."""
@@ -70,6 +77,9 @@ class Assumptions:
             return ZERO
         if sign_of(polynomial):
             return frozenset({sign_of(polynomial)})
+        self._terms_left -= len(polynomial)
+        if len(polynomial) > MAX_FACTORED or self._terms_left < 0:
+            return ANY_SIGN
         constant, factors = polynomial.factor()
         signs = POSITIVE if constant > 0 else NEGATIVE
         for factor, power in factors:
@@ -106,15 +116,11 @@ class _Change(NamedTuple):
     implied: list[Assumption]
 
     def is_too_long_for(self, polynomial: Polynomial) -> bool:
-        degree = int(polynomial.degrees()[self.variable])
-        return bool(len(polynomial) * max(len(self.top), len(self.bottom)) ** degree > MAX_TERMS)
+        return _size_after(polynomial, self.variable, self.top, self.bottom) > MAX_PRODUCT
 
     def apply(self, polynomial: Polynomial) -> Polynomial:
         """A positive multiple of the polynomial, in the new variable."""
-        coefficients = coefficients_in(polynomial, self.variable)
-        degree = len(coefficients) - 1
-        terms = [c * self.top**power * self.bottom ** (degree - power) for power, c in enumerate(coefficients)]
-        return sum(terms[1:], terms[0])
+        return put_in(polynomial, self.variable, self.top, self.bottom)
 
     def carry(self, assumed: Iterable[Assumption]) -> list[Assumption]:
         """The assumptions in the new variable. Leaving one out can only lose a sign."""
@@ -146,8 +152,8 @@ def _usable(assumed: Sequence[Assumption], factor: Polynomial) -> Iterator[tuple
 
 
 def _simplify(assumption: Assumption) -> list[Assumption]:
-    """The assumption without its factors of one sign; or nothing, if it has no others."""
-    if assumption.polynomial.is_zero():
+    """The assumption without its factors of one sign; or nothing, if it has no others or is too long to use."""
+    if not 0 < len(assumption.polynomial) <= MAX_FACTORED:
         return []
     constant, factors = assumption.polynomial.factor()
     sign = 1 if constant > 0 else -1
@@ -158,6 +164,20 @@ def _simplify(assumption: Assumption) -> list[Assumption]:
         else:
             kept *= factor**power
     return [] if kept.is_constant() else [Assumption(sign * kept, assumption.signs)]
+
+
+def _size_after(polynomial: Polynomial, variable: int, top: Polynomial, bottom: Polynomial) -> int:
+    return int(len(polynomial) * max(len(top), len(bottom)) ** max(int(polynomial.degrees()[variable]), 0))
+
+
+def put_in(polynomial: Polynomial, variable: int, top: Polynomial, bottom: Polynomial) -> Polynomial:
+    """The polynomial with top/bottom in place of a variable, times the power of the bottom that clears it."""
+    if _size_after(polynomial, variable, top, bottom) > MAX_PRODUCT:
+        raise TooLargeError(TOO_LONG)
+    coefficients = coefficients_in(polynomial, variable)
+    degree = len(coefficients) - 1
+    terms = [c * top**power * bottom ** (degree - power) for power, c in enumerate(coefficients)]
+    return sum(terms[1:], terms[0])
 
 
 def coefficients_in(polynomial: Polynomial, variable: int) -> list[Polynomial]:

@@ -122,7 +122,11 @@ def _endemic_count(family: Family, statement: Statement) -> str:
             require_no_empty_state(family.system)
             _dies_out(family)
         return evidence.NONE_PERSISTS
-    require(most_endemic(family) <= count, "the signs of the equations for the equilibria allow no more")
+    is_few = False
+    with suppress(*UNPROVED):
+        is_few = most_endemic(family, forgets_multiples=True) <= count
+    is_few = is_few or most_endemic(family, forgets_multiples=False) <= count
+    require(is_few, "the signs of the equations for the equilibria allow no more")
     if count == 0:
         return evidence.NO_ROOT
     require_existence(family)

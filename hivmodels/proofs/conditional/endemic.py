@@ -4,26 +4,22 @@
 bounded convex set, so by Brouwer's theorem there is an equilibrium, and the new term makes it positive. Let ε tend to
 zero. If those equilibria tended to the disease-free state, their infected parts y > 0 would obey Ay < 0, for
 cooperative matrices A that come as near to J as we like. Such an A is stable, so J could not be unstable. There is no
-other disease-free equilibrium, so they have a limit that is endemic. The argument is that of [1].
+other disease-free equilibrium, so they have a limit that is endemic.
 
 **There is at most one** if the states can be eliminated in turn, and Descartes' rule of signs allows the last one only
 one positive value.
-
-References
-----------
-[1] J. Hofbauer, "An index theorem for dissipative semiflows", Rocky Mountain Journal of Mathematics 20 (1990).
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from itertools import islice, pairwise, product
 from math import prod
 from typing import NamedTuple
 
 from hivmodels.errors import TooLargeError
-from hivmodels.exact.assumptions import POSITIVE, Assumptions, coefficients_in
-from hivmodels.exact.ratios import Polynomial, Ratio, composed, factors_of, substituted
-from hivmodels.exact.signs import sign_of
+from hivmodels.exact.assumptions import MAX_FACTORED, POSITIVE, Assumptions, coefficients_in, put_in
+from hivmodels.exact.ratios import TOO_LONG, Polynomial, Ratio, composed, substituted
+from hivmodels.exact.signs import sign_of, without_positive_factors
 from hivmodels.proofs.conditional.family import Family
 from hivmodels.proofs.conditional.matrices import is_stable
 from hivmodels.proofs.conditional.squares import SignTest
@@ -33,6 +29,7 @@ from hivmodels.proofs.verifier.region import has_positive_starts
 from hivmodels.proofs.verifier.system import System, require
 
 MAX_DEGREE = 6  # of the last state's equation
+MAX_CARRIED_TERMS = 60  # of an assumption that is rewritten in the endemic values
 
 
 def require_no_empty_state(system: System) -> None:
@@ -72,39 +69,62 @@ def _solve_one(equations: Sequence[Polynomial], unknowns: Collection[int]) -> tu
     return unknown, Ratio.of(-constant, slope)
 
 
-def _put_in(unknown: int, formula: Ratio, variables: Sequence[Ratio]) -> list[Ratio]:
-    return [formula if i == unknown else x for i, x in enumerate(variables)]
-
-
-def _without_nonzero_factors(equations: Sequence[Polynomial]) -> list[Polynomial]:
+def _without_nonzero_factors(equations: Iterable[Polynomial]) -> list[Polynomial]:
     """Equations with the same positive solutions. One that has none becomes 1."""
     kept = []
     for equation in equations:
+        if len(equation) > MAX_FACTORED:
+            raise TooLargeError(TOO_LONG)
         if not equation.is_zero():
-            kept.append(prod((x for x in factors_of(equation) if not sign_of(x)), start=equation**0))
+            kept.append(without_positive_factors(equation, range(equation.context().nvars())))
     return kept
 
 
-def most_endemic(family: Family) -> int:
-    """An upper bound on the number of endemic equilibria."""
+def _eliminate(equations: Sequence[Polynomial], unknown: int, formula: Ratio) -> list[Polynomial]:
+    return _without_nonzero_factors(put_in(equation, unknown, formula.top, formula.bottom) for equation in equations)
+
+
+def _solve_proportional(equations: Sequence[Polynomial], unknowns: Sequence[int]) -> tuple[int, Ratio] | None:
+    """A state that some equation makes a fixed multiple of a monomial in the others, as σE − γI makes I one of E.
+
+    The multiple must be positive. Its formula is forgotten, and the state's own variable stands for it from then on.
+    """
+    for equation in equations:
+        monomials = {tuple(powers[i] for i in unknowns) for powers in equation.monoms()}
+        for unknown in unknowns if len(monomials) == 2 else ():
+            if equation.degrees()[unknown] == 1 and sign_of(equation.derivative(unknown)):
+                without, including = sorted(monomials, key=lambda powers: powers[unknowns.index(unknown)])
+                x = [Ratio.of(variable) for variable in equation.context().gens()]
+                factors = [x[i] ** int(a - b) for i, a, b in zip(unknowns, without, including, strict=True)]
+                if not without[unknowns.index(unknown)]:
+                    return unknown, prod(factors, start=x[unknown] ** 2)  # one factor is 1/x
+    return None
+
+
+def most_endemic(family: Family, forgets_multiples: bool) -> int:
+    """An upper bound on the number of endemic equilibria.
+
+    To forget the multiples keeps the formulas short, but loses what the theorem's condition says about them.
+    """
     system = family.system
     require(not system.equations.factors, "the rates hold no exponential of the states")
     require_no_empty_state(system)
     signs = family.assumptions.signs
-    unknowns = set(range(system.size))
-    equations = _without_nonzero_factors([x.top for x in (*system.rates, *system.totals)])
+    unknowns = list(range(system.size))
+    equations = _without_nonzero_factors(x.top for x in (*system.rates, *system.totals))
     while len(unknowns) > 1:
         if any(0 not in signs(equation) for equation in equations):
             return 0
-        solution = _solve_one(equations, sorted(unknowns))
+        proportional = _solve_proportional(equations, unknowns) if forgets_multiples else None
+        solution = proportional or _solve_one(equations, unknowns)
         if solution is None:
             raise TooLargeError("the equations for the endemic equilibrium could not be reduced to one")
         unknown, formula = solution
         if 1 not in signs(formula):
             return 0
         unknowns.remove(unknown)
-        step = _put_in(unknown, formula, system.convert.variables)
-        equations = _without_nonzero_factors([composed(equation, step).top for equation in equations])
+        # The equation that gave a multiple is now one in the parameters alone, and is dropped.
+        equations = [x for x in _eliminate(equations, unknown, formula) if not proportional or _has_any(x, unknowns)]
 
     (last,) = unknowns
     bounds = []
@@ -114,6 +134,10 @@ def most_endemic(family: Family) -> int:
             bounds.append(max(map(_count_sign_changes, product(*possible))))
     require(bounds, "the last state's equation has few roots")
     return min(bounds)
+
+
+def _has_any(polynomial: Polynomial, variables: Iterable[int]) -> bool:
+    return any(polynomial.degrees()[i] > 0 for i in variables)
 
 
 def _count_sign_changes(signs: Sequence[int]) -> int:
@@ -146,16 +170,18 @@ def at_endemic(family: Family) -> AtEndemic:
         solution = _solve_one(equations, unknowns)
         if solution is None:
             break
-        step = _put_in(*solution, variables)
+        unknown, formula = solution
+        step = [formula if i == unknown else x for i, x in enumerate(variables)]
         values = [substituted(value, step) for value in values]
-        equations = _without_nonzero_factors([composed(equation, step).top for equation in equations])
+        equations = _eliminate(equations, unknown, formula)
 
     assumptions = Assumptions()
     for value in values:
         assumptions = assumptions.adding(value, POSITIVE)
     for polynomial, signs in family.assumptions.assumed:
         with suppress(TooLargeError):
-            assumptions = assumptions.adding(composed(polynomial, values), signs)
+            if len(polynomial) <= MAX_CARRIED_TERMS:
+                assumptions = assumptions.adding(composed(polynomial, values), signs)
     return AtEndemic(values, [substituted(x, values) for x in starred], assumptions)
 
 

@@ -5,8 +5,6 @@ stay positive. By Nagumo's theorem they stay in the region if, on each of its ot
 outward. On the face N = Λ/μ, for example, N′ = Λ − μN − δA = −δA.
 
 The states are counted as the model types them, and never as proportions.
-
-Reference: F. Blanchini, "Set invariance in control", Automatica 35 (1999), 1747–1767.
 """
 
 from collections.abc import Sequence

@@ -6,8 +6,6 @@ zero, so its rate of change is one more equation. For example, S = Sâ‚€ gives Sâ
 
 A case ends when an equation cannot hold, or when the states that are left obey stable linear equations, of which the
 only bounded solution is the equilibrium.
-
-Reference: J. P. LaSalle, The Stability of Dynamical Systems, SIAM, 1976.
 """
 
 from collections.abc import Collection, Sequence

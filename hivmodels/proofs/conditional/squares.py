@@ -19,7 +19,8 @@ from itertools import product
 from math import prod
 
 from hivmodels.exact.assumptions import (
-    MAX_TERMS,
+    MAX_FACTORED,
+    MAX_PRODUCT,
     NOT_NEGATIVE,
     NOT_POSITIVE,
     POSITIVE,
@@ -29,11 +30,14 @@ from hivmodels.exact.assumptions import (
 )
 from hivmodels.exact.ratios import Polynomial, Powers, Ratio, composed, variables_in
 
+#: A bound on the work of one test: the terms of all the polynomials that steps 2 to 5 are tried on.
+MAX_TERMS_IN_ALL = 12_000
+
 #: Polynomials that are all zero wherever a given one is; or None if that one was not shown to keep its sign.
 Zeros = list[Polynomial] | None
 
 
-@dataclass(frozen=True)
+@dataclass
 class SignTest:
     """The first `size` variables are the states."""
 
@@ -41,6 +45,7 @@ class SignTest:
     assumptions: Assumptions
     #: The equilibrium, followed by the other variables. It guides steps 3 and 4.
     point: Sequence[Ratio]
+    terms_left: int = MAX_TERMS_IN_ALL
 
     def states_in(self, polynomial: Polynomial) -> list[int]:
         return [i for i in range(self.size) if polynomial.degrees()[i] > 0]
@@ -66,9 +71,13 @@ class SignTest:
         return any(variables_in(powers) <= set(positive) for powers in self.vanishing_monomials(polynomial))
 
     def zeros(self, polynomial: Polynomial) -> Zeros:
-        if polynomial.is_zero():
-            return []
-        for step in (self._by_terms, self._by_factors, self._by_means, self._by_powers, self._by_square):
+        zeros = self._by_terms(polynomial)
+        if zeros is not None:
+            return zeros
+        self.terms_left -= len(polynomial)
+        if len(polynomial) > MAX_FACTORED or self.terms_left < 0:
+            return None
+        for step in (self._by_factors, self._by_means, self._by_powers, self._by_square):
             zeros = step(polynomial)
             if zeros is not None:
                 return zeros
@@ -130,7 +139,7 @@ class SignTest:
         quadratic = [i for i in self.states_in(polynomial) if polynomial.degrees()[i] == 2]
         for state in sorted(quadratic, key=lambda i: self.point[i].is_zero):
             c, b, a = coefficients_in(polynomial, state)
-            if self._by_terms(a) and max(len(b) ** 2, len(a) * len(c)) <= MAX_TERMS:
+            if self._by_terms(a) and max(len(b) ** 2, len(a) * len(c)) <= MAX_PRODUCT:
                 zeros = self.zeros(4 * a * c - b**2)
                 return None if zeros is None else [polynomial.derivative(state), *zeros]
         return None
