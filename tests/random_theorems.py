@@ -273,7 +273,7 @@ class Oracle:
 
     def proof_holds(self, evidence: str, rng) -> bool:
         """Test the printed argument along solutions that start in the region that the evidence names."""
-        region = re.search(r"the region (.*?)(, which|\. )", evidence)
+        region = re.search(r"the region (.*?)(, where|\. )", evidence)
         faces = translate(region[1]).split(", ") if region else []
         states = self.draw_states(rng, 2000)
         for face in faces:

@@ -107,13 +107,15 @@ def _regions(family: Family) -> Iterator[Region]:
     for bounds in filter(None, family.hints.regions):
         with suppress(*UNPROVED):
             sets = [system.indices(bound) for bound in bounds]
-            _, lasting = final_slacks(system, sets, family.rest)
+            moving, lasting = final_slacks(system, sets, family.rest)
             slacks = {states[0]: system.total(family.rest[i] - system.x[i] for i in states) for states in sets}
-            yield Region(
-                region_states(system, sets, family.rest, lasting),
-                bounds={first: slack for first, slack in slacks.items() if first in lasting},
-                equalities={first: slack for first, slack in slacks.items() if first not in lasting},
-            )
+            # Where N tends to Λ/μ exactly, the region N ≤ Λ/μ is tried before the plane N = Λ/μ.
+            for kept in dict.fromkeys([frozenset(moving), frozenset(lasting)]):
+                yield Region(
+                    region_states(system, sets, family.rest, kept),
+                    bounds={first: slack for first, slack in slacks.items() if first in kept},
+                    equalities={first: slack for first, slack in slacks.items() if first not in kept},
+                )
 
 
 def _logarithms(system: System, gradient: Sequence[Ratio], assumptions: Assumptions) -> set[int]:

@@ -30,7 +30,7 @@ GENERATIONS_TO_SIMPLIFY = 16
 MAX_CANDIDATES = 5  # from one evolution
 MAX_STATES = 30
 #: Multiples of the threshold, at which β is tried as well as along the branch.
-FACTORS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.97, 1.03, 1.1, 1.5, 2, 4, 10])
+FACTORS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.97, 0.997, 1.003, 1.03, 1.1, 1.5, 2, 4, 10])
 #: The condition must hold by this much, so that rounding does not decide it.
 MIN_MARGIN = 2e-4
 
@@ -78,7 +78,7 @@ class Search:
             family = self.families[0]
             # Half of the sets are put near their threshold, where a careless proof is most likely to fail.
             threshold = family.threshold(draws, len(r0)).value
-            wanted = round_to_digits(threshold * rng.choice(FACTORS, len(r0)), rng.integers(2, 4, len(r0)))
+            wanted = round_to_digits(threshold * rng.choice(FACTORS, len(r0)), rng.integers(2, 5, len(r0)))
             is_moved = np.arange(len(r0)) < len(r0) // 2
             if self.statement.kind == "bifurcation":
                 wanted, is_moved = round_to_digits(threshold, 6), np.full(len(r0), True)
