@@ -1,13 +1,15 @@
 """A claimed table of elasticities, (p/R₀)·∂R₀/∂p for each parameter p. Papers also call them sensitivity indices.
 
 An elasticity depends on what is meant by R₀: that of a square root is half that of the number under it. A paper uses
-one meaning for its whole table, or one for each disease. So the usual meaning that fits the most entries is chosen
-first, and every entry is then judged under it. A number is about the file's values, and a formula about all values.
+one meaning for its whole table, or one for each disease. That is the meaning of the file's `r0`, if it has one
+that is right, and otherwise the usual meaning that fits the most entries. Every entry is judged under it.
+A number is about the file's values, and a formula about all values.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from itertools import islice
 
@@ -43,7 +45,8 @@ MAX_CORRECTION_NODES = 60  # a longer formula would be of no use as a correction
 class ElasticityTable:
     """One claimed table, with the meaning of R₀ under which it is judged."""
 
-    def __init__(self, file: Baseline, claims: Mapping[str, Quantity]) -> None:
+    def __init__(self, file: Baseline, claims: Mapping[str, Quantity], papers_r0: Sequence[Quantity] = ()) -> None:
+        self.papers_r0 = papers_r0
         self.claims = claims
         mentioned = {Symbol(name) for name in claims}
         for claim in claims.values():
@@ -51,7 +54,7 @@ class ElasticityTable:
         self.settings = Settings(_with_derived_freed(file, mentioned), mentioned)
         #: The baseline at the file's values, in which whatever keeps a population closed stays tied.
         self.file = Baseline.of(self.settings.model) if self.settings.assumptions else self.settings.file
-        has_formulas = not all(claim.is_number for claim in claims.values())
+        has_formulas = not all(claim.is_number for claim in (*claims.values(), *papers_r0))
         self.readings = Readings(self.settings.centre if has_formulas else self.file)
         self._r0_formula = cache(self.readings.formula)
         self._scaled = cache(_scale_parameter)
@@ -78,6 +81,9 @@ class ElasticityTable:
         """Return the readings that fit the most entries. In a tie, each disease's own R₀ wins, and then the model's."""
         usual = [reading for reading in self.readings.every() if self.readings.is_usual(reading)]
         defined = [reading for reading in usual if math.isfinite(self.readings.value(reading, self.readings.baseline))]
+        # If the paper says what its R₀ is, and is right, then its table must be of that number.
+        stated = [reading for reading in defined if self._is_papers_r0(reading)]
+        defined = [x for x in defined if x in stated or all(x.only != reading.only for reading in stated)]
         meanings = [[reading] for reading in defined if not reading.only]
         per_disease = []
         for disease in self._diseases_in_table():
@@ -86,6 +92,14 @@ class ElasticityTable:
         if per_disease:
             meanings.insert(0, per_disease)
         return max(meanings, key=self._count_fitting)
+
+    def _is_papers_r0(self, reading: Reading) -> bool:
+        for claim in self.papers_r0:
+            at = self._point_for(claim)
+            values = at.model.values | self.readings.state(reading, at)
+            if replace(claim, expression=self._written_out(claim)).agrees(self.readings.value(reading, at), values):
+                return True
+        return False
 
     def _diseases_in_table(self) -> list[tuple[str, ...]]:
         """The diseases that have a parameter of their own in the table; or all, if it has only shared parameters."""
@@ -220,7 +234,9 @@ class ElasticityTable:
         pairs = [self._enclose_both(reading, name, claim, at) for reading in readings]
         strength = "certificate" if all(pair and not pair[0].overlaps(pair[1]) for pair in pairs) else "sampled"
         evidence = f"At the file's values, {self._describe_truth(name, readings, at)}.{proviso}"
-        if len(self.claims) > 1:
+        if any(map(self._is_papers_r0, readings)):
+            evidence += " That is the R₀ that the paper states."
+        elif len(self.claims) > 1:
             evidence += " No usual meaning of R₀ fits more of the table."
         correction = self._list_corrections({reading: self._value_text(reading, name, at) for reading in readings})
         return Finding("false", strength, evidence, printed=claim.text, correction=correction)

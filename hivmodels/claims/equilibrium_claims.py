@@ -1,6 +1,7 @@
 """A claimed equilibrium. It goes into the equations first, so no verdict rests on what a search happened to find."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
@@ -18,7 +19,8 @@ from hivmodels.core.description import symbols
 from hivmodels.core.model import Model
 from hivmodels.core.proportions import in_proportions
 from hivmodels.core.scaling import scaling_groups
-from hivmodels.errors import AnalysisError
+from hivmodels.errors import AnalysisError, ModelError
+from hivmodels.exact.balls import enclose, parameter_balls
 from hivmodels.syntax.arithmetic import substitute
 from hivmodels.syntax.notation import plain_name
 from hivmodels.syntax.switches import Switch
@@ -30,6 +32,32 @@ MAX_SMALL_MODEL_STATES = 60  # a larger model gets only MIN_MATCHES samples
 MIN_MATCHES = 3  # samples that must agree, for a verdict without a proof
 MIN_POPULATION = 10  # below this, the states are not taken to be numbers of people
 _WORST_TO_BEST = ("false", "undetermined", "holds")
+
+
+def _constant_inflows(model: Model) -> dict[str, float]:
+    """The infected states whose rate of change is certainly positive without infection, whatever the other states."""
+    absent = dict.fromkeys(symbols(model.infected), sympy.S.Zero)
+    inflows = {}
+    for name in model.infected:
+        with suppress(ModelError):
+            rate = enclose(substitute(model.rhs[name], absent), parameter_balls(model))
+            if rate > 0:
+                inflows[name] = float(rate)
+    return inflows
+
+
+def has_inflow_of_infection(model: Model) -> bool:
+    return bool(_constant_inflows(model))
+
+
+def refute_disease_free(model: Model, _: StateClaim) -> Finding:
+    """For a model with an inflow of infection, such as infected immigrants."""
+    name, rate = next(iter(_constant_inflows(model).items()))
+    evidence = (
+        "At the file's values there is no disease-free state. "
+        f"With nobody infected, the state {plain_name(name)} still grows at the rate {rate:.6g}."
+    )
+    return Finding("false", "certificate", evidence)
 
 
 def check_equilibrium(file: Baseline, claim: StateClaim, papers_r0: Sequence[Quantity]) -> Finding:

@@ -11,6 +11,7 @@ from sympy import Expr
 
 from hivmodels.core.description import as_expression, symbols
 from hivmodels.core.model import Model
+from hivmodels.errors import locating_errors
 from hivmodels.syntax.arithmetic import evaluate
 from hivmodels.syntax.expressions import plain_characters
 from hivmodels.syntax.notation import marked
@@ -51,6 +52,16 @@ class Quantity:
     def allowed(self, ball: arb) -> arb:
         """All the true values that would agree with a claimed value in this ball."""
         return ball + arb(0, self.rounding + TOLERANCE * abs(float(ball)))
+
+
+def papers_r0(model: Model) -> list[Quantity]:
+    """What the file's [claims] say that R₀ is."""
+    entries = []
+    for key, value in model.claims.items():
+        if key.lower() == "r0":
+            entries += value if isinstance(value, list) else [value]
+    with locating_errors("r0"):
+        return [Quantity.read(model, entry) for entry in entries]
 
 
 def side_by_side(claimed: float, actual: float) -> tuple[str, str]:

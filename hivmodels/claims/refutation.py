@@ -3,7 +3,7 @@
 A counterexample needs two certain facts: the condition holds at those values, and the conclusion fails there.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, TypeVar
@@ -38,6 +38,7 @@ FEWEST_EXAMPLES = 4
 _REFUTERS: dict[str, Callable[[Model, Any], str]] = {
     "globally_stable": theorem_claims.refute_global_stability,
     "locally_stable": theorem_claims.refute_local_stability,
+    "unstable": theorem_claims.refute_instability,
     "endemic_count": theorem_claims.refute_endemic_count,
     "invariant": refute_invariance,
 }
@@ -84,11 +85,20 @@ class Refuter:
             return model.set(**{parameter: float(f"{threshold:.6g}")})
         return None
 
-    def _example_models(self) -> Iterator[Model]:
-        return filter(None, map(self._model_at, self.examples))
-
     def has_example(self) -> bool:
-        return any(self._example_models())
+        """Whether the condition is met with every free parameter inside its limits, which is what a proof covers."""
+        inside = self.space.interior.values
+        moved = {name: inside[name] for name in self.space.free if inside[name] != self.space.model.values[name]}
+        return any(self._model_at(moved | values) for values in self.examples)
+
+    def describe_lack_of_examples(self) -> str:
+        try:
+            if self.statement.condition.has(R0) or self.statement.kind == "bifurcation":
+                Baseline.of(self.space.model)
+        except ModelError as error:
+            advice = "To judge the theorem with the paper's own R₀, type that under [definitions], with the name R0."
+            return f"The condition cannot be evaluated: {error}. {advice}"
+        return f"No values were found that meet the condition and are inside their limits (seed {SEED})."
 
     def at_file_values(self) -> Finding | None:
         return self._refute({})
@@ -148,7 +158,10 @@ class Refuter:
         where = f"At {describe_values(changed)} and the file's other values" if changed else "At the file's values"
         with suppress(ModelError):
             if self.statement.condition.has(R0):
-                return f"{where}, where R₀ = {Baseline.of(model).r0:.6g}"
+                matrices = Baseline.of(model).next_generation
+                over_cycle = matrices.r0**matrices.cycle_length
+                cycle = f" ({over_cycle:.6g} over a whole cycle of infection)" if matrices.cycle_length > 1 else ""
+                return f"{where}, where R₀ = {matrices.r0:.6g}{cycle}"
         return where
 
     def _false(self, model: Model, cause: str) -> Finding:
@@ -167,7 +180,9 @@ class Refuter:
 
     def describe_one_point(self) -> str:
         """What is proved at the file's values or, if those do not meet the condition, at the nearest that do."""
-        model = next(self._example_models())
+        model = next(filter(None, map(self._model_at, self.examples)), None)
+        if model is None:
+            return ""
         outcome = "is proved" if _is_proved_at(model, self.statement) else "is not decided either"
         unmet = "" if self._model_at({}) else "The file's own values do not meet the condition. "
         return f"{unmet}{self._where(model)}, the conclusion {outcome}."
@@ -177,8 +192,10 @@ def _refute_direction(model: Model, claimed: str, parameter: str) -> str:
     finding = check_bifurcation(Baseline.of(model), claimed, parameter)
     if (finding.verdict, finding.strength) != ("false", "certificate"):
         return ""
-    actual = "backward" if claimed == "forward" else "forward"
-    return f"R₀ = 1 at that value of {plain_name(parameter)}, to six digits, and the bifurcation is {actual}."
+    threshold = f"R₀ = 1 at that value of {plain_name(parameter)}, to six digits"
+    if claimed == "forward":
+        return f"{threshold}, and the bifurcation is backward."
+    return f"{threshold}, and the bifurcation is forward. That does not refute a paper that says it can be backward."
 
 
 def _is_proved_at(model: Model, statement: Statement) -> bool:
@@ -188,6 +205,8 @@ def _is_proved_at(model: Model, statement: Statement) -> bool:
         if statement.kind == "invariant":
             check_invariance(System(Equations.read(case_of(model).model, tallies=())), [], statement.conclusion)
             return True
+        if statement.kind == "unstable":
+            return bool(theorem_claims.refute_local_stability(model, statement.conclusion))
         if statement.kind == "bifurcation":
             finding = check_bifurcation(Baseline.of(model), statement.conclusion, "")
         elif statement.kind == "locally_stable":

@@ -8,6 +8,7 @@ import math
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import sympy
 from sympy import Expr, Symbol
@@ -70,7 +71,8 @@ class Scope:
 def _first_setting(condition: Expr, model: Model) -> dict[str, Expr]:
     """An input that the condition always sets equal to something, with that value; or nothing."""
     cases = condition_cases(condition)
-    for relation in cases[0] if len(cases) == 1 else ():
+    in_every_case = [relation for relation in chain(*cases) if all(relation in case for case in cases)]
+    for relation in in_every_case:
         if isinstance(relation, Equal) and not relation.has(R0):
             for name, value in (relation.args, relation.args[::-1]):
                 if name.is_Symbol and name.name in model.inputs and not value.has(name):

@@ -13,9 +13,14 @@ import sympy
 from hivmodels.analyses.baseline import Baseline
 from hivmodels.claims.bifurcation_claims import DIRECTIONS, check_coefficients
 from hivmodels.claims.elasticity_claims import ElasticityTable
-from hivmodels.claims.equilibrium_claims import R0_NAMES, check_equilibrium
+from hivmodels.claims.equilibrium_claims import (
+    R0_NAMES,
+    check_equilibrium,
+    has_inflow_of_infection,
+    refute_disease_free,
+)
 from hivmodels.claims.ledger import Claim, Finding
-from hivmodels.claims.quantities import Quantity
+from hivmodels.claims.quantities import Quantity, papers_r0
 from hivmodels.claims.r0_claims import check_r0
 from hivmodels.claims.substitution import StateClaim
 from hivmodels.claims.theorem_claims import (
@@ -103,7 +108,7 @@ def _read_elasticities(model: Model, entry: object) -> list[_Stated]:
         check_keys([name], model.parameters, kind="parameter")
         with locating_errors(name):
             claimed[name] = Quantity.read(model, value)
-    table_for = cache(partial(ElasticityTable, claims=claimed))  # the rows share one meaning of R₀
+    table_for = cache(partial(ElasticityTable, claims=claimed, papers_r0=papers_r0(model)))  # shared by the rows
 
     def check(name: str, file: Baseline, printed: Quantity) -> Finding:
         return table_for(file).check(name, printed)
@@ -124,8 +129,6 @@ def _read_equilibrium(model: Model, entry: object, endemic: bool) -> list[_State
         check_keys([name], model.states, kind="state")
         with locating_errors(name):
             states[name] = Quantity.read(model, value, R0_NAMES)
-    with locating_errors("r0"):
-        r0 = [Quantity.read(model, value) for key, value in _entries(model) if key == "r0"]
     listed = ", ".join(f"{plain_name(name)} = {quantity.text}" for name, quantity in states.items())
     kind = "An endemic equilibrium" if endemic else "The disease-free state"
     statement = f"{kind} has {listed}."
@@ -133,7 +136,10 @@ def _read_equilibrium(model: Model, entry: object, endemic: bool) -> list[_State
         statement += f" {_FILE_ONLY}" if any(quantity.expression != 0 for quantity in states.values()) else ""
     elif any(quantity.is_number and quantity.expression != 0 for quantity in states.values()):
         statement += " The numbers are about the file's values only."
-    return [_Stated(statement, partial(check_equilibrium, papers_r0=r0), StateClaim(states, endemic))]
+    claim = StateClaim(states, endemic)
+    if not endemic and has_inflow_of_infection(model):
+        return [_Stated(statement, refute_disease_free, claim, needs_baseline=False)]
+    return [_Stated(statement, partial(check_equilibrium, papers_r0=papers_r0(model)), claim)]
 
 
 def _read_bifurcation(model: Model, entry: object) -> list[_Stated]:

@@ -79,7 +79,10 @@ def _none_is_stable(case: Case, kind: str) -> str:
 
 
 def check_local_stability(model: Model, kind: str) -> Finding:
-    """The disease-free state is the one that R₀ is about. Of several endemic ones, all must agree."""
+    """The disease-free state is the one that R₀ is about. The endemic one has every state positive, if any has.
+
+    If there are several such, they must all agree.
+    """
     model = with_every_class(model)
     case = case_of(model)
     points, doubt, _ = case.listed
@@ -91,7 +94,7 @@ def check_local_stability(model: Model, kind: str) -> Finding:
         points = [point for point in points if not point.endemic]
         doubt = "" if points else doubt or "the disease-free state is not on the exact list"
     else:
-        points = [point for point in points if point.endemic]
+        points = [point for point in points if point.is_interior] or [point for point in points if point.endemic]
     if doubt:
         return Finding("undetermined", None, f"Not decided: {doubt}.")
 
@@ -113,6 +116,11 @@ def check_local_stability(model: Model, kind: str) -> Finding:
 def refute_local_stability(model: Model, kind: str) -> str:
     finding = check_local_stability(model, kind)
     return finding.evidence if finding.verdict == "false" else ""
+
+
+def refute_instability(model: Model, kind: str) -> str:
+    finding = check_local_stability(model, kind)
+    return finding.evidence if finding.verdict == "holds" else ""
 
 
 def check_endemic_count(model: Model, claimed: int) -> Finding:
@@ -140,7 +148,11 @@ def refute_endemic_count(model: Model, claimed: int) -> str:
         return ""
     states = [_describe(case, point) for point in case.listed.points if point.endemic]
     count = f"The exact number of endemic equilibria is {'at least ' if case.listed.doubt else ''}{len(states)}"
-    return f"{count}: {'; and '.join(states)}." if states else f"{count}."
+    evidence = f"{count}: {'; and '.join(states)}." if states else f"{count}."
+    interior = sum(point.is_interior for point in case.listed.points)
+    if interior == claimed != 0:
+        evidence += f" The paper may mean only those with every state positive, whose number here is {interior}."
+    return evidence
 
 
 def _count_without_elimination(model: Model, claimed: int) -> Finding:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, get_args
@@ -15,7 +14,7 @@ from hivmodels.analyses.formulas import r0_formula
 from hivmodels.analyses.readings import Readings
 from hivmodels.claims.equilibrium_claims import R0_NAMES
 from hivmodels.claims.ledger import Claim
-from hivmodels.claims.quantities import Quantity
+from hivmodels.claims.quantities import papers_r0
 from hivmodels.claims.theorem_claims import KINDS, read_count, read_equilibrium_kind
 from hivmodels.claims.theorems import check_theorem
 from hivmodels.core.description import as_expression, symbols
@@ -32,6 +31,7 @@ from hivmodels.syntax.switches import COMPARISONS, Condition, Relation, Unequal
 CONCLUSIONS: tuple[Kind, ...] = get_args(Kind)
 KEYS = ("name", "if", *CONCLUSIONS, "lyapunov", "castillo_chavez")
 _EQUILIBRIUM_CALL = re.compile(rf"\b(endemic|disease_free)\s*\(\s*({NAME.pattern})\s*\)")
+_DEFINE_R0 = "type the paper's formula under [definitions], with the name R0"
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 
 
@@ -107,6 +107,8 @@ def _read_conclusion(kind: Kind, entry: object, reader: "_FormulaReader") -> tup
         check_keys([direction], ["forward", "backward"], kind="direction")
         return direction, f"the bifurcation at R₀ = 1 is {direction}"
     equilibrium = read_equilibrium_kind(entry)
+    if kind == "unstable" and equilibrium == "endemic":
+        raise ModelError('only unstable = "disease_free" can be checked')
     return equilibrium, f"the {KINDS[equilibrium]} state is {kind.replace('_', ' ')}"
 
 
@@ -128,6 +130,8 @@ class _FormulaReader:
 
     def _read(self, written: object, extra_names: tuple[str, ...] = ()) -> tuple[Expr, Expr]:
         """The formula as it was typed, and written out."""
+        if isinstance(written, str):
+            written = re.sub(r"(?<![<>=!])=(?!=)", "==", written)  # papers write δ = 0
         typed = as_expression(written, [*self.names, *self.r0_names, *extra_names])
         formula = self.whole.inline(substitute(typed, dict.fromkeys(symbols(self.r0_names), R0)))
         if formula.has(TIME) and not self.model.declares_t:
@@ -158,33 +162,32 @@ class _FormulaReader:
         if right == R0:
             relation = COMPARISONS[_MIRRORED[relation.symbol]](right, left)
         left, right = relation.args
-        is_plain = left == R0 and right.is_Rational and (right == 1 or "r0" not in map(str.lower, self.model.claims))
+        is_plain = left == R0 and right.is_Rational and (right == 1 or not papers_r0(self.model))
+        if is_plain and papers_r0(self.model) and not self.r0_note:
+            self.r0_note = "Here R₀ is the model's true reproduction number, whether or not the printed one is right."
         return relation if is_plain else self._with_r0_formula(relation)
 
     def _with_r0_formula(self, formula: Expr) -> Expr:
         if not formula.has(R0):
             return formula
-        if self._r0_formula is None:
-            raise ModelError("R0 has no formula here; type the paper's under [definitions], with the name R0")
         self.r0_note = f"Except in a comparison with 1, R₀ stands for {marked(self._r0_formula)}."
         return substitute(formula, {R0: self._r0_formula})
 
     @cached_property
-    def _r0_formula(self) -> Expr | None:
+    def _r0_formula(self) -> Expr:
         """The paper's formula in [claims] if it agrees with some meaning of R₀, and otherwise the model's own."""
-        with suppress(ModelError):
-            baseline = Baseline.of(self.model)
-            readings = Readings(baseline)
-            values = [readings.value(reading, baseline) for reading in readings.every()]
-            for key, entries in self.model.claims.items():
-                for entry in (entries if isinstance(entries, list) else [entries]) if key.lower() == "r0" else ():
-                    claimed = Quantity.read(self.model, entry)
-                    if not claimed.is_number and any(claimed.agrees(value, self.model.values) for value in values):
-                        return claimed.expression
-            formula = r0_formula(baseline)
-            if formula is not None and formula.free_symbols <= set(symbols(self.model.inputs)):
-                return formula
-        return None
+        baseline = Baseline.of(self.model)
+        readings = Readings(baseline)
+        values = [readings.value(reading, baseline) for reading in readings.every()]
+        for claimed in papers_r0(self.model):
+            if not claimed.is_number and any(claimed.agrees(value, self.model.values) for value in values):
+                return claimed.expression
+        formula = r0_formula(baseline)
+        if baseline.next_generation.cycle_length > 1:
+            raise ModelError(f"R0 may mean the number over a whole cycle of infection, or a root of it; {_DEFINE_R0}")
+        if formula is None or not formula.free_symbols <= set(symbols(self.model.inputs)):
+            raise ModelError(f"R0 has no formula here; {_DEFINE_R0}")
+        return formula
 
     def region(self, written: object) -> tuple[tuple[Expr, ...], str]:
         relations: list[Expr] = []
@@ -219,7 +222,12 @@ class _FormulaReader:
             written = _EQUILIBRIUM_CALL.sub(name_value, plain_characters(written))
             if re.search(r"\b(endemic|disease_free)\s*\(", written):
                 raise ModelError("endemic(…) and disease_free(…) take one name, as in endemic(S) + endemic(I)")
-        _, formula = self._read(written, tuple(symbol.name for symbol in values))
+        try:
+            _, formula = self._read(written, tuple(symbol.name for symbol in values))
+        except ModelError as error:
+            cause = re.split("; did you mean|; choose from", str(error))[0]
+            advice = "Write endemic(S) for S*, disease_free(S) for S₀, and each weight as a formula or a definition"
+            raise ModelError(f"{cause}. {advice}") from None
         if isinstance(formula, Condition) or not formula.has(*symbols(self.whole.states)):
             raise ModelError('give a function of the states, as in lyapunov = "sigma*E + (sigma + mu)*I"')
         return self._with_r0_formula(substitute(formula, values))

@@ -27,7 +27,6 @@ from hivmodels.proofs.conditional.conclusions import (
 from hivmodels.proofs.conditional.family import Hints
 from hivmodels.proofs.conditional.statement import Statement
 from hivmodels.proofs.search.classical import FAILURES, with_hints
-from hivmodels.proofs.search.counterexamples import SEED
 from hivmodels.proofs.verifier.system import InvalidError
 from hivmodels.proofs.verifier.theorems import Case
 
@@ -65,9 +64,10 @@ class _Judge:
         if refuted:
             return self._with_failed_proof(refuted)
         if not refuter.has_example():
-            evidence = f"No values were found that meet the condition (seed {SEED}), so the theorem may say nothing."
             refuted = refuter.search_for_counterexample()
-            return self._with_failed_proof(refuted) if refuted else Finding("undetermined", None, evidence)
+            if refuted:
+                return self._with_failed_proof(refuted)
+            return Finding("undetermined", None, refuter.describe_lack_of_examples())
 
         printed_proof, doubt = self._prove(self._printed_arguments)
         if printed_proof:

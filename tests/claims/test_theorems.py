@@ -42,9 +42,10 @@ def test_the_classical_threshold_theorems_hold(name):
         {"if": "R0 < 1", "endemic_count": 0},
         {"if": "1 < R0", "endemic_count": 1},
         {"bifurcation": "forward"},
+        {"if": "R0 > 1", "unstable": "disease_free"},
     ]
     findings = [claim.run() for claim in stated_claims(define(**MODELS[name], theorems=theorems))]
-    assert [(finding.verdict, finding.strength) for finding in findings] == [("holds", "identity")] * 6
+    assert [(finding.verdict, finding.strength) for finding in findings] == [("holds", "identity")] * 7
 
 
 @slow
@@ -100,6 +101,7 @@ def test_a_true_theorem_with_a_right_proof_holds(name, condition, keys):
         ("seir", None, ENDEMIC),
         ("seir", "R0 < 1.01", {"locally_stable": "disease_free"}),
         ("seir", "R0 > 1", {"endemic_count": 2}),
+        ("seir", "R0 > 0.9", {"unstable": "disease_free"}),
         ("seir", None, {"bifurcation": "backward"}),
         ("seir", None, {"invariant": "I <= Lambda/mu"}),
         ("virus", None, {"invariant": "T + I <= s/d"}),
@@ -116,7 +118,7 @@ def test_a_false_theorem_is_refuted_at_values_where_the_same_claim_is_false(name
     row = judge(name, condition, keys)
     assert (row["verdict"], row["strength"]) == ("false", "certificate")
     there = define(**MODELS[name]).set(**row["counterexample"])
-    if "invariant" not in keys:
+    if keys.keys().isdisjoint({"invariant", "unstable"}):
         assert row_of(replace(there, claims=keys))["verdict"] == "false"
     if condition in ("R0 < 1", "R0 > 1"):
         assert (hivmodels.reproduction_number(there) < 1) == (condition == "R0 < 1")
@@ -246,7 +248,7 @@ def test_limits_and_equalities_decide_which_values_are_meant():
     region = {"invariant": "T + I <= s/d"}
     narrow = {"d": {"value": 0.1, "max": 0.2}, "a": {"value": 0.5, "min": 0.3}}
     assert row_of(changed("virus", [region], parameters=narrow))["verdict"] == "holds"
-    assert judge("virus", "a == 2*d", region)["verdict"] == "holds"
+    assert judge("virus", "a = 2*d", region)["verdict"] == "holds"
     row = judge("virus", "a == d/2", region)
     assert (row["verdict"], row["counterexample"]) == ("false", {"a": 0.05})
 
@@ -279,6 +281,7 @@ def test_a_region_that_divides_by_zero_somewhere_does_not_hold(region):
         (FREE | {"endemic_count": 0}, "its own"),
         (FREE | {"if": "R0"}, "give a comparison"),
         (FREE | {"if": "S < 1"}, "uses the state S"),
+        (FREE | {"lyapunov": "S - Sstar*ln(S)"}, r"Write endemic\(S\)"),
         (FREE | {"if": "beat < 1"}, "did you mean 'beta'"),
         (FREE | {"lyapunov": "beta"}, "function of the states"),
         (FREE | {"lyapunov": "I - endemic(S + I)"}, "take one name"),
@@ -304,3 +307,61 @@ def test_theorems_survive_an_export(tmp_path, suffix):
     model = hivmodels.load(FILES / "prep.toml")
     hivmodels.export(model, tmp_path / f"copy.{suffix}")
     assert hivmodels.load(tmp_path / f"copy.{suffix}").theorems == model.theorems
+
+
+@slow
+def test_the_volterra_function_of_an_immune_response_works_above_its_own_threshold():
+    function = weighted({"T": 1, "I": 1, "V": "(a + p*endemic(Z))/k", "Z": "p/g"})
+    theorem = ENDEMIC | {"if": "R0 > 1 + beta*k*b/(g*d*c)", "lyapunov": function}
+    tables = {
+        "parameters": {"p": 0.1, "g": 0.1, "b": 0.2},
+        "initial": {"Z": 1},
+        "equations": {"I": "beta*T*V - a*I - p*I*Z", "Z": "g*I*Z - b*Z"},
+    }
+    claims = {"r0": "beta*k*s/(a*c*d)"}
+    assert row_of(changed("virus", [theorem], claims=claims, **tables))["verdict"] == "holds"
+    assert row_of(changed("virus", [theorem | {"if": "R0 > 1"}], **tables))["verdict"] != "holds"
+    with pytest.raises(ModelError, match="whole cycle"):
+        stated_claims(changed("virus", [theorem], **tables))
+
+
+@slow
+def test_a_region_is_refuted_although_one_rate_must_move_far():
+    row = row_of(changed("virus", [{"invariant": "T + I <= s/d"}], parameters={"d": 0.01}))
+    values = MODELS["virus"]["parameters"] | {"d": 0.01} | row["counterexample"]
+    assert values["a"] < values["d"]
+
+
+def test_infected_immigrants_refute_a_disease_free_state():
+    tables = {"equations": {"E": "1 + beta*S*I - (sigma + mu)*E"}, "claims": {"disease_free": {"S": "Lambda/mu"}}}
+    state, theorem = stated_claims(changed("seir", [FREE | {"if": "R0 < 1"}], **tables))
+    assert state.run().verdict == "false"
+    assert theorem.run().verdict == "undetermined" and "no disease-free state" in theorem.run().evidence
+
+
+@slow
+@pytest.mark.parametrize(("r0", "verdict"), [("beta*k*s/(a*c*d)", "false"), ("sqrt(beta*k*s/(a*c*d))", "holds")])
+def test_elasticities_are_those_of_the_papers_own_r0(r0, verdict):
+    assert row_of(changed("virus", [], claims={"r0": r0, "elasticities": {"beta": 0.5}}))["verdict"] == verdict
+
+
+@slow
+@pytest.mark.parametrize("fixing", ["mu <= 0", "not mu > 0", "mu*gamma == 0", "(mu == 0 or mu == 0*gamma)"])
+def test_a_condition_that_is_met_only_on_a_limit_is_not_proved_inside_the_limits(fixing):
+    """With μ = 0, an endemic equilibrium needs both S = γ/β and S = Λ/ν, so there is none."""
+    model = define(
+        infected=["I"],
+        parameters={"Lambda": 10, "nu": 0.1, "beta": 0.001, "gamma": 0.3, "mu": 0},
+        initial={"S": 99, "I": 1},
+        equations={"S": "Lambda - beta*S*I - nu*S + gamma*I", "I": "beta*S*I - (gamma + mu)*I"},
+        theorems=[{"if": f"{fixing} and R0 > 1", "endemic_count": 1}],
+    )
+    assert row_of(model)["verdict"] in ("false", "undetermined")
+
+
+@slow
+def test_a_row_says_where_r0_is_defined():
+    tables = {"parameters": {"r": 0.1}, "new_infections": {"I": "beta*S*I"}}
+    equations = {"I": "beta*S*I + r*I - (gamma + mu + delta)*I"}
+    row = row_of(changed("sirs", [{"if": "R0 < 1", "locally_stable": "disease_free"}], equations=equations, **tables))
+    assert row["verdict"] == "holds" and "δ + γ + μ > r" in row["evidence"]

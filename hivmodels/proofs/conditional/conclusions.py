@@ -4,6 +4,7 @@
 |-------------------------------|----------------------------------------------------------|---------------|
 | Disease-free, globally stable | Comparison; or a linear Lyapunov function                | functions.py  |
 | Disease-free, locally stable  | The threshold theorem                                    | family.py     |
+| Disease-free, unstable        | The same                                                 | family.py     |
 | Endemic, globally stable      | It exists, and Volterra's function falls                 | endemic.py    |
 | Endemic, locally stable       | The same; or it exists, and passes Routh–Hurwitz's test  | endemic.py    |
 | The number of endemic states  | Either global theorem; or existence, and Descartes' rule | endemic.py    |
@@ -23,6 +24,7 @@ from hivmodels.exact.assumptions import NEGATIVE, NOT_POSITIVE, POSITIVE
 from hivmodels.proofs.conditional import evidence
 from hivmodels.proofs.conditional.direction import signs_of_a
 from hivmodels.proofs.conditional.endemic import (
+    has_positive_formula,
     is_endemic_stable,
     most_endemic,
     require_existence,
@@ -45,7 +47,10 @@ def prove_statement(case: Case, hints: Hints, statement: Statement, argument: Ar
     condition = statement.condition
     if statement.kind == "bifurcation":
         condition = And(condition, Equal(R0, 1))
-    proofs = [argument(Family(case, relations, hints), statement) for relations in condition_cases(condition)]
+    proofs = []
+    for relations in condition_cases(condition):
+        family = Family(case, relations, hints)
+        proofs += [argument(family, statement), *evidence.where_r0_is_defined(family)]
     return "\n".join(dict.fromkeys(proofs))
 
 
@@ -58,8 +63,16 @@ def by_printed_function(family: Family, statement: Statement) -> str:
     if statement.conclusion == "disease_free":
         return evidence.printed_function(family, check_disease_free(family, gradient), family.rest)
     checked = check_endemic(family, gradient)
+    return f"{evidence.printed_function(family, checked, None)} {_exists(family)}"
+
+
+def _exists(family: Family) -> str:
+    """Show that there is an equilibrium with every state positive."""
+    with suppress(*UNPROVED):
+        if has_positive_formula(family):
+            return evidence.HAS_FORMULA
     require_existence(family)
-    return f"{evidence.printed_function(family, checked, None)} {evidence.EXISTS}"
+    return evidence.EXISTS
 
 
 def by_castillo_chavez(family: Family, _: Statement) -> str:
@@ -89,8 +102,7 @@ def _persists(family: Family) -> str:
     volterra = family.case.classical.get("endemic")
     if volterra is None:
         raise UndecidedError("no Volterra function was found that works for all values")
-    require_existence(family)
-    return f"{evidence.EXISTS} {evidence.classical(volterra)}"
+    return f"{_exists(family)} {evidence.classical(volterra)}"
 
 
 def _globally_stable(family: Family, statement: Statement) -> str:
@@ -105,9 +117,17 @@ def _locally_stable(family: Family, statement: Statement) -> str:
         return evidence.THRESHOLD
     with suppress(*UNPROVED):
         return _persists(family)
-    require_existence(family)
+    existence = _exists(family)
     require(is_endemic_stable(family), "the endemic equilibrium passes the Routh–Hurwitz test")
-    return f"{evidence.EXISTS} {evidence.ROUTH_HURWITZ}"
+    return f"{existence} {evidence.ROUTH_HURWITZ}"
+
+
+def _unstable(family: Family, _: Statement) -> str:
+    # A conserved total could forbid the direction in which infection grows, unless the uninfected can make room.
+    system = family.system
+    require(not system.totals or settles(system, system.uninfected, family.rest), "the uninfected return to rest")
+    require(family.growth <= POSITIVE, "the condition gives R₀ > 1")
+    return evidence.UNSTABLE
 
 
 def _endemic_count(family: Family, statement: Statement) -> str:
@@ -116,7 +136,8 @@ def _endemic_count(family: Family, statement: Statement) -> str:
     with suppress(*UNPROVED):
         if count == 1:
             _persists(family)
-            return f"{evidence.EXISTS} {evidence.ONLY_ATTRACTOR}"
+            require_no_empty_state(family.system)
+            return f"{_exists(family)} {evidence.ONLY_ATTRACTOR}"
         # Comparison holds where states are empty too, but a Lyapunov function speaks only of positive solutions.
         if not (family.growth <= NEGATIVE and "disease_free" in family.case.classical):
             require_no_empty_state(family.system)
@@ -150,6 +171,7 @@ def _invariant(family: Family, statement: Statement) -> str:
 _ARGUMENTS: dict[str, Argument] = {
     "globally_stable": _globally_stable,
     "locally_stable": _locally_stable,
+    "unstable": _unstable,
     "endemic_count": _endemic_count,
     "bifurcation": _bifurcation,
     "invariant": _invariant,

@@ -1,6 +1,7 @@
 """The endemic equilibrium for all values: that there is one, that there are no more, and how to work with it.
 
-**It exists if R₀ > 1.** Add ε(c − x) to the equations, where c has every state positive. Solutions still end in a
+**It exists if R₀ > 1,** even where it has no short formula. Add ε(c − x) to the equations, where c has every state
+positive. Solutions still end in a
 bounded convex set, so by Brouwer's theorem there is an equilibrium, and the new term makes it positive. Let ε tend to
 zero. If those equilibria tended to the disease-free state, their infected parts y > 0 would obey Ay < 0, for
 cooperative matrices A that come as near to J as we like. Such an A is stable, so J could not be unstable. There is no
@@ -29,7 +30,7 @@ from hivmodels.proofs.verifier.region import has_positive_starts
 from hivmodels.proofs.verifier.system import System, require
 
 MAX_DEGREE = 6  # of the last state's equation
-MAX_CARRIED_TERMS = 60  # of an assumption that is rewritten in the endemic values
+MAX_CARRIED_TERMS = 60  # of a formula that is put into others
 
 
 def require_no_empty_state(system: System) -> None:
@@ -82,6 +83,30 @@ def _without_nonzero_factors(equations: Iterable[Polynomial]) -> list[Polynomial
 
 def _eliminate(equations: Sequence[Polynomial], unknown: int, formula: Ratio) -> list[Polynomial]:
     return _without_nonzero_factors(put_in(equation, unknown, formula.top, formula.bottom) for equation in equations)
+
+
+def has_positive_formula(family: Family) -> bool:
+    """Whether the states can be solved for in turn, and the formulas give an equilibrium with every state positive."""
+    system = family.system
+    require(not system.equations.factors, "the rates hold no exponential of the states")
+    variables = system.convert.variables
+    conditions = [*system.rates, *system.totals]
+    equations = _without_nonzero_factors(x.top for x in conditions)
+    unknowns = list(range(system.size))
+    state = list(variables)
+    while unknowns:
+        solution = _solve_one(equations, unknowns)
+        if solution is None or len(solution[1].top) > MAX_CARRIED_TERMS:
+            return False
+        unknown, formula = solution
+        unknowns.remove(unknown)
+        step = [formula if i == unknown else x for i, x in enumerate(variables)]
+        state = [substituted(value, step) for value in state]
+        equations = _eliminate(equations, unknown, formula)
+    signs = family.assumptions.signs
+    is_positive = all(signs(value) == POSITIVE for value in state[: system.size])
+    is_defined = is_positive and all(0 not in signs(composed(divisor, state)) for divisor in system.divisors)
+    return is_defined and all(composed(x.top, state).is_zero for x in conditions)
 
 
 def _solve_proportional(equations: Sequence[Polynomial], unknowns: Sequence[int]) -> tuple[int, Ratio] | None:

@@ -9,9 +9,11 @@ from sympy import Expr, Symbol
 from hivmodels.errors import UndecidedError
 from hivmodels.exact.algebra import factored
 from hivmodels.exact.ratios import Ratio, substituted
-from hivmodels.proofs.conditional.family import Family
+from hivmodels.proofs.conditional.family import UNPROVED, Family
 from hivmodels.proofs.conditional.functions import Checked
-from hivmodels.proofs.verifier.formulas import in_names, limit, without_minus
+from hivmodels.proofs.conditional.statement import R0
+from hivmodels.proofs.verifier.formulas import condition, in_names, limit, without_minus
+from hivmodels.proofs.verifier.linear import checked_split
 from hivmodels.proofs.verifier.results import Theorem
 from hivmodels.proofs.verifier.system import System
 from hivmodels.syntax.notation import marked, plain
@@ -28,6 +30,8 @@ EXISTS = (
     "The condition gives R₀ > 1, and solutions are bounded. So by a fixed-point argument there is an endemic "
     "equilibrium, and the equations allow it no empty state."
 )
+HAS_FORMULA = "The equations for the endemic equilibrium can be solved, and the condition makes every state positive."
+UNSTABLE = "The condition gives R₀ > 1, so the infected block F − V of the Jacobian has a positive eigenvalue."
 CASTILLO_CHAVEZ = "(H1) holds, since without infection the other states obey stable linear equations. (H2) holds too."
 ROUTH_HURWITZ = (
     "With the equations for the equilibrium put into the Jacobian, every Routh–Hurwitz determinant is positive."
@@ -40,6 +44,16 @@ ONE_ROOT = "Once the other states are eliminated, Descartes' rule of signs allow
 
 def classical(theorem: Theorem) -> str:
     return f"{theorem.evidence}\n{theorem.lyapunov}".strip()
+
+
+def where_r0_is_defined(family: Family) -> list[str]:
+    """A sentence, if the condition uses R₀ and the infected states need not empty when infection stops."""
+    with suppress(*UNPROVED):
+        if family.hints.F and any(relation.has(R0) for relation in family.relations):
+            _, pivots = checked_split(family.system, family.jacobian, family.hints.F)
+            needs = " and ".join(dict.fromkeys(condition(family.system, pivot) for pivot in pivots))
+            return [f"R₀ is defined only where {needs}, so the condition includes that."] if needs else []
+    return []
 
 
 def direction(is_forward: bool) -> str:

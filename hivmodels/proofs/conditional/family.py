@@ -54,9 +54,14 @@ def read_assumptions(system: System, relations: Sequence[Expr]) -> Assumptions:
     """The relations that can be read exactly. To leave one out only makes a proof harder."""
     assumptions = Assumptions()
     for relation in relations:
-        with suppress(UndecidedError):
+        try:
             ratio = system.convert.with_names({})(difference(_without_root(relation)))
-            assumptions = assumptions.adding(ratio, allowed_signs(relation))
+        except UndecidedError:
+            continue
+        # Such a case would be proved for no values at all.
+        if Assumptions().signs(ratio).isdisjoint(allowed_signs(relation)):
+            raise UndecidedError("the condition puts a parameter on its limit; type that in the form delta == 0")
+        assumptions = assumptions.adding(ratio, allowed_signs(relation))
     return assumptions
 
 
@@ -103,7 +108,7 @@ class Family:
     def rest(self) -> Values:
         """The disease-free state, followed by the other variables."""
         if self.hints.disease_free is None:
-            raise UndecidedError("the disease-free state has no formula that is a quotient of polynomials")
+            raise UndecidedError("no disease-free state was found whose formula is a quotient of polynomials")
         rest = checked_equilibrium(self.system, self.hints.disease_free)
         is_empty = all(rest[i].is_zero for i in self.system.infected)
         require(self.system.infected and is_empty and all(map(has_no_negative_term, rest)), "the state is disease-free")

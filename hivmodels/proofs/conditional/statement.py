@@ -16,7 +16,7 @@ from hivmodels.syntax.switches import And, AtLeast, AtMost, Equal, Greater, Less
 R0 = Symbol("R₀")
 MAX_CASES = 16
 
-Kind = Literal["globally_stable", "locally_stable", "endemic_count", "bifurcation", "invariant"]
+Kind = Literal["globally_stable", "locally_stable", "unstable", "endemic_count", "bifurcation", "invariant"]
 _OPPOSITE = {Less: AtLeast, AtLeast: Less, Greater: AtMost, AtMost: Greater, Equal: Unequal, Unequal: Equal}
 
 

@@ -71,7 +71,9 @@ class Search:
         rng = np.random.default_rng(SEED)
         names = list(space.free)
         start = np.array([space.model.values[name] for name in names]).reshape(-1, 1)
-        columns = np.hstack([self._children(names, start, rng, spread) for spread in (0.3, 0.7, 1.5, 3.0) * 2])
+        # A region has no other search, and may fail only where one rate overtakes another that is far larger.
+        spreads = (0.7, 3.0, 5.0, 5.0) if self.statement.kind == "invariant" else (0.3, 0.7, 1.5, 3.0)
+        columns = np.hstack([self._children(names, start, rng, spread) for spread in 2 * spreads])
         draws = dict(zip(names, columns, strict=True))
         r0 = np.full(columns.shape[1], np.nan)
         if self.families:
@@ -196,6 +198,8 @@ def _breaks(statement: Statement, branch: Branch, betas: Array) -> Array:
 
     if statement.kind == "endemic_count":
         return np.asarray(is_known & (count != statement.conclusion))
+    if statement.kind == "unstable":
+        return np.asarray(is_below)
     if statement.conclusion == "disease_free":
         return np.asarray(is_above | (is_below & (count > 0) & (statement.kind == "globally_stable")))
     has_rival = is_below | (count > 1)
