@@ -25,6 +25,8 @@ class FileCheck:
     address: Address
     #: Shown if the row is found to be in error.
     correction: str = ""
+    #: Why the printed argument falls short. It makes a gap of a row that holds, and changes no other verdict.
+    gap: str = ""
 
     def __call__(self, model: Model) -> Finding:
         location, number = self.address
@@ -34,6 +36,8 @@ class FileCheck:
             if self.address not in rows:
                 raise ModelError(f"there is no row {location!r} with the number {number}")
         finding = rows[self.address].run()
+        if self.gap and finding.verdict == "holds":
+            finding = replace(finding, verdict="gap", evidence=f"{self.gap}\n{finding.evidence}")
         if self.correction and finding.verdict in ("typo", "gap", "false"):
             return replace(finding, correction=self.correction)
         return finding

@@ -34,14 +34,16 @@ def from_file(
     decisive: bool = False,
     provided: str | None = None,
     correction: str = "",
+    gap: str = "",
 ) -> Claim:
     """Place a row of a bundled model's file in a paper's ledger, under the paper's own location and statement.
 
     `row` is the location that the file gives it: a key of [claims], or a theorem's name. If several rows have that
     location, `number` says which is meant. The verdict and the evidence come from the file's check, and `correction`
-    is shown only if that check finds an error. The other arguments are those of `Claim`.
+    is shown only if that check finds an error. `gap` says why the printed argument falls short, where the file has no
+    key for that argument; a row that holds is then a gap. The other arguments are those of `Claim`.
     """
-    check = FileCheck(model_name, (row, number), correction)
+    check = FileCheck(model_name, (row, number), correction, gap)
     model = read_bundled(model_name)
     return Claim(location, statement, check, printed=model, section=section, decisive=decisive, provided=provided)
 

@@ -5,14 +5,10 @@ from matplotlib.figure import Figure
 from sympy import Symbol
 
 from hivmodels.analyses.analysis import analyse
-from hivmodels.analyses.stability import characteristic_coefficients, hurwitz_determinants
 from hivmodels.display.plots import GREY, as_percent, legend_above, panels
 from hivmodels.exact.algebra import vanishes
-from hivmodels.papers.oguntolu.derived import above_threshold, equilibria, jacobian
-from hivmodels.papers.oguntolu.lyapunov import POSITIVE
 from hivmodels.papers.oguntolu.plane import CURVE, PLANE_RATES, x, y, z
 from hivmodels.papers.oguntolu.system import BISTABLE, SHARES
-from hivmodels.papers.shared import at_state
 from hivmodels.proofs.dynamics import Steps
 from hivmodels.proofs.signs import Domain, is_positive
 from hivmodels.solvers.simulation import simulate
@@ -62,14 +58,4 @@ def verify_plane(multiplier: str = "1/(x*y*z)") -> Steps:
         "the prevalence changes as stated": vanishes(sum(PLANE_RATES) - prevalence.xreplace(on_simplex)),
         "z′ = 0 on the curve that is searched for equilibria": vanishes(PLANE_RATES[1].xreplace(CURVE)),
         "with α_2 = 0, an equilibrium obeys the stated equation": vanishes(treated_harmless - quadratic),
-    }
-
-
-def verify_routh_hurwitz() -> Steps:
-    """P₂ is linearly stable whenever R₀ > 1 and α₁ > 0, whatever r₃ is."""
-    determinants = hurwitz_determinants(characteristic_coefficients(jacobian()))
-    at_p_2 = [at_state(determinant, equilibria()[1]) for determinant in determinants]
-    return {
-        f"Hurwitz determinant {number} is positive": is_positive(above_threshold(determinant), POSITIVE)
-        for number, determinant in enumerate(at_p_2, 1)
     }

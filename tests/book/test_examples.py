@@ -37,9 +37,13 @@ def test_the_example_model_file_gives_the_rows_that_the_page_shows(command, tmp_
     page = (ROOT / "book/add-a-paper.md").read_text("utf-8")
     model_file, shown = re.findall(r"```(?:toml|text)\n(.*?)```", page, re.DOTALL)
     (tmp_path / "smith.toml").write_text(model_file, "utf-8")
-    status, out, err = command("errata", tmp_path / "smith.toml")
-    assert (status, err) == (0, "")
+    status, out, _ = command("errata", tmp_path / "smith.toml")  # a slow machine shows progress on standard error
+    assert status == 0
     assert shown in out
+    # N′ ≤ Λ − μN, and I′ ≤ (β − γ − μ)I since S ≤ N. So both theorems are true, and Smith's function works.
+    theorems = re.findall(r"^(\w+) +(Theorem \d) +\[(\w+)\]", out, re.MULTILINE)
+    assert theorems == [("holds", "Theorem 1", "identity"), ("holds", "Theorem 2", "identity")]
+    assert "The paper's function ℒ works" in out
 
 
 def test_the_instructors_example_plants_an_error(capsys):

@@ -104,6 +104,19 @@ def test_a_placed_row_takes_the_papers_words_and_the_others_follow(command, smit
     assert errata.GROUPS["changes"] in listed and '<a href="smith.ipynb#smith-r0">(7)</a>' in listed
 
 
+def test_a_gap_changes_only_a_row_that_holds(command, smith):
+    write_ledger(
+        smith,
+        'from_file("smith", "r0", "(8)", "", number=2, gap="No reason is given.", correction="Give one.")',
+        'from_file("smith", "r0", "(7)", "", gap="No reason is given.")',
+    )
+    true, false, _ = (claim.run() for claim in catalogue.claims("smith"))
+    unplaced_false, unplaced_true, _ = (claim.run() for claim in catalogue.load_ledger(smith / "smith.toml"))
+    assert (true.verdict, true.strength, true.correction) == ("gap", unplaced_true.strength, "Give one.")
+    assert true.evidence == f"No reason is given.\n{unplaced_true.evidence}"
+    assert false == unplaced_false
+
+
 def test_one_entry_of_a_list_is_not_lost_when_every_key_is_placed(command, smith):
     write_ledger(smith, 'from_file("smith", "r0", "(7)", "")', 'from_file("smith", "disease_free", "(5)", "")')
     assert read_verdicts(command, "smith") == [("(7)", "false"), ("(5)", "holds"), ("r0", "holds")]

@@ -5,14 +5,16 @@ from scipy.integrate import solve_ivp
 
 from hivmodels import AnalysisError, ModelError, analyse, simulate
 from hivmodels.analyses.formulas import r0_formula
+from hivmodels.catalogue import read_bundled
 from hivmodels.exact.algebra import vanishes
-from hivmodels.papers.oguntolu import derived, lyapunov, plane, printed, sensitivity, series
+from hivmodels.papers.oguntolu import derived, plane, printed, sensitivity, series, theorem_claims
 from hivmodels.papers.oguntolu.claims import CLAIMS
 from hivmodels.papers.oguntolu.equation_claims import CORRECTED_CUBIC, CORRECTED_SERIES, TRUE_SHARES
 from hivmodels.papers.oguntolu.sliders import LIVE
 from hivmodels.papers.oguntolu.system import BISTABLE, COUNTS, REDUCED, SHARES, TWO_ENDEMIC, at, expand
 from hivmodels.proofs.dynamics import along_solutions, threshold_theorem
 from hivmodels.proofs.signs import Domain, is_nonnegative
+from hivmodels.released import oguntolu_lyapunov as lyapunov
 from hivmodels.syntax.arithmetic import evaluate
 from hivmodels.syntax.expressions import TIME, parse
 
@@ -81,6 +83,30 @@ def test_theorem_3_needs_an_endemic_state():
 
 def test_the_endemic_state_is_locally_stable_for_all_values():
     assert all(lyapunov.verify_routh_hurwitz().values())
+
+
+def test_the_corrections_quote_the_right_r_0_and_functions_that_work():
+    assert vanishes(parse(theorem_claims.R_0_AS_QUOTED) - derived.R_0)
+    assert all(lyapunov.verify_disease_free(theorem_claims.DISEASE_FREE_FUNCTION).values())
+    assert all(lyapunov.verify_endemic(theorem_claims.ENDEMIC_FUNCTION).values())
+
+
+def test_the_model_file_has_the_papers_condition_which_is_r_0_below_1():
+    margin = derived.write_out_q(parse("n*q_3 - sigma*q_2"))
+    left, right = read_bundled("oguntolu-reduced").theorems[0]["if"].split(">")
+    assert vanishes(REDUCED.inline(parse(left) - parse(right) - expand(margin)))
+    assert vanishes(margin - parse("m*n") * (1 - derived.R_0))
+
+
+def test_the_eigenvalues_without_infection_are_real():
+    assert vanishes(parse(printed.DISCRIMINANT) - parse("(n - q_3)^2 + 4*sigma*q_2"))
+
+
+def test_model_a_can_stay_endemic_under_the_papers_condition():
+    # The proportions do not depend on μ. With μ = b, the example has R_0 = R_p.
+    model = COUNTS.set(**BISTABLE).set(mu=BISTABLE["b"])
+    assert at(derived.R_0, model) < 1 and at(derived.R_P, model) < 1
+    assert any(point.stable for point in plane.certified_equilibria(model))
 
 
 def test_a_lyapunov_function_with_the_wrong_weight_is_refused():

@@ -7,7 +7,6 @@ import sympy
 from sympy import Symbol
 
 from hivmodels.claims.ledger import Claim, Finding, Forms, proved, read, remark, unproved
-from hivmodels.core.model import Model
 from hivmodels.exact.algebra import vanishes
 from hivmodels.papers.abdulrahman import derived, printed
 from hivmodels.papers.abdulrahman.equilibria import (
@@ -20,7 +19,6 @@ from hivmodels.papers.abdulrahman.figure_claims import Setting, r_c, r_counts
 from hivmodels.papers.abdulrahman.global_stability import threshold_is_enough, verify_proof
 from hivmodels.papers.abdulrahman.system import (
     BISTABLE,
-    CONTROLS,
     COUNTEREXAMPLE,
     COUNTS,
     DOMAIN,
@@ -30,8 +28,9 @@ from hivmodels.papers.abdulrahman.system import (
     at,
     expand,
 )
-from hivmodels.proofs.dynamics import Steps, along_solutions, exact_values, invariance, threshold_theorem
-from hivmodels.proofs.signs import is_nonnegative, is_positive, is_zero
+from hivmodels.papers.shared import from_file
+from hivmodels.proofs.dynamics import Steps, along_solutions, invariance, threshold_theorem
+from hivmodels.proofs.signs import is_nonnegative, is_zero
 from hivmodels.syntax.arithmetic import exact
 from hivmodels.syntax.expressions import parse
 from hivmodels.syntax.notation import describe_values, marked
@@ -172,60 +171,8 @@ def _printed_remark(margin: str) -> Finding:
     return Finding("false", "certificate", evidence, correction=correction)
 
 
-def is_forward_at_all_controls(model: Model) -> bool:
-    """Proved for every non-negative value of the five controls, the other parameters being the model's."""
-    fixed = {symbol: value for symbol, value in exact_values(model).items() if symbol.name not in CONTROLS}
-    return is_positive(-backward_criterion().xreplace(fixed))
-
-
 def _is_backward(setting: Setting) -> bool:
     return bool(at(backward_criterion(), COUNTS.set(**setting)) > 0)
-
-
-def _coefficient_a(setting: Setting) -> sympy.Expr:
-    """Return the coefficient a at R_C = 1, exactly, with the null vectors scaled so that v_3 = w_3 = 1."""
-    values = dict(exact_values(COUNTS.set(**setting)))
-    values[Symbol("p")] /= r_c(setting)  # R_C is proportional to p
-    jacobian = derived.jacobian().xreplace(values)
-    for letter, matrix in (("v", jacobian.T), ("w", jacobian)):
-        (vector,) = matrix.nullspace()
-        for k, entry in enumerate(vector, start=1):
-            values[Symbol(f"{letter}_{k}")] = entry / vector[2]
-    return expand(derived.coefficients()["a"]).xreplace(values)
-
-
-def _sign_of_a(signs: Collection[int]) -> Finding:
-    at_baseline, at_counterexample = _coefficient_a({}), _coefficient_a(BISTABLE)
-    steps = {"both signs occur": bool(at_baseline < 0 < at_counterexample)}
-    evidence = (
-        "The paper finds a > 0 because w_1 has lost its minus sign. We restore the sign, scale the vectors so that "
-        f"v_3 = w_3 = 1, and choose p so that R_C = 1. Then a = {float(at_baseline):.3f} at Table 3.1 with no "
-        f"control. With {describe_values({name: x for name, x in BISTABLE.items() if name != 'p'})} instead, "
-        f"a = {float(at_counterexample):.3f}."
-    )
-    if set(signs) == {-1, 1}:
-        return proved(steps, "holds", evidence, strength="certificate")
-    correction = (
-        "Delete “> 0” after the formula for a. The term that contains w_1 can be negative, so a can have either sign."
-    )
-    return proved(steps, "false", evidence, strength="certificate", correction=correction)
-
-
-def _theorem_5(directions: Collection[str]) -> Finding:
-    occurs = {"forward": is_forward_at_all_controls(COUNTS), "backward": _is_backward(BISTABLE)}
-    evidence = (
-        "At Table 3.1 the bifurcation is forward for all values of the five controls. Its direction is the sign of "
-        "a ratio of polynomials in the controls, and their coefficients show that this sign never changes. The "
-        f"authors are right that the model can bifurcate backward, as it does at {describe_values(BISTABLE)}. "
-        "The theorem places the bifurcation at α* = 0. We take this to mean α_I = α*, where R_C = 1."
-    )
-    if set(occurs) <= set(directions):
-        return proved(occurs, "holds", evidence, strength="certificate")
-    correction = (
-        "The bifurcation at α_I = α* is backward if a > 0, and forward if a < 0. Both signs occur. At the values of "
-        "Table 3.1 it is forward, whatever the controls are."
-    )
-    return proved(occurs, "false", evidence, strength="certificate", correction=correction)
 
 
 def _two_equilibria(stabilities: tuple[bool, bool]) -> Finding:
@@ -391,22 +338,25 @@ ENDEMIC = (
 )
 
 BIFURCATION = (
-    Claim(
+    from_file(
+        "abdulrahman",
+        "bifurcation",
         "§3.6, sign of a",
         "The bifurcation coefficient a is positive.",
-        check=_sign_of_a,
-        printed=(1,),
+        correction="Delete “> 0” after the formula for a. With the minus sign of w_1 restored, the term that contains "
+        "w_1 can be negative, so a can have either sign. It is negative at the values of Table 3.1.",
         section="abdulrahman-record-direction",
-        otherwise=(-1, 1),
     ),
-    Claim(
+    from_file(
+        "abdulrahman",
+        "bifurcation",
         "Theorem 5",
         "The bifurcation at R_C = 1 is backward.",
-        check=_theorem_5,
-        printed=("backward",),
+        number=2,
+        correction="The bifurcation at α_I = α* is backward if a > 0, and forward if a < 0. Both signs occur. At the "
+        "values of Table 3.1 it is forward, whatever the controls are.",
         section="abdulrahman-record-direction",
         decisive=True,
-        otherwise=("backward", "forward"),
     ),
     Claim(
         "§3.6, two equilibria",

@@ -46,8 +46,6 @@ JACOBIAN = entries(
 Q = {"q_1": "alpha_1*b/mu", "q_2": "alpha_2*b/mu", "q_3": "m - alpha_1*b/mu"}
 JACOBIAN_AT_P_1 = entries("J", [["-mu", "-q_1", "-q_2"], ["0", "-q_3", "q_2"], ["0", "sigma", "-n"]])
 DISCRIMINANT = "(n + q_3)^2 - 4*(n*q_3 - sigma*q_2)"
-#: What must be positive for P₁ to be stable.
-MARGIN = "n*q_3 - sigma*q_2"
 EIGENVALUES = {"λ_1": "-mu", "λ_2 + λ_3": "-(n + q_3)", "discriminant": DISCRIMINANT}
 
 R = {

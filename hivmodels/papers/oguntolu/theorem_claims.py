@@ -9,18 +9,22 @@ from sympy import Expr, Symbol
 from hivmodels.analyses.stability import hurwitz_determinants
 from hivmodels.claims.ledger import Claim, Finding, Forms, proved, read
 from hivmodels.exact.algebra import factored, vanishes
-from hivmodels.papers.oguntolu import derived, lyapunov, plane, printed
+from hivmodels.papers.oguntolu import derived, printed
 from hivmodels.papers.oguntolu.equation_claims import bookkeeping
-from hivmodels.papers.oguntolu.system import BISTABLE, COUNTS, READ_AS_REDUCED, REDUCED, at, expand
-from hivmodels.papers.shared import at_state
+from hivmodels.papers.oguntolu.system import COUNTS, READ_AS_REDUCED, REDUCED, at, expand
+from hivmodels.papers.shared import at_state, from_file
 from hivmodels.proofs.dynamics import Steps
 from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
 from hivmodels.syntax.expressions import parse
 from hivmodels.syntax.notation import describe_values, marked, plain_name
 
 _POSITIVE = Domain(positive=("b", "mu", "m", "n", "alpha_1"))
+_ABOVE_THRESHOLD = Domain(positive=("mu", "m", "n", "e", "alpha_1"))
 #: R₀ as the corrections quote it, in the form of the paper's (14).
-_R_0 = "b*(alpha_1*n + alpha_2*sigma)/(mu*m*n)"
+R_0_AS_QUOTED = "b*(alpha_1*n + alpha_2*sigma)/(mu*m*n)"
+#: The lesson's Lyapunov functions, as the corrections quote them.
+DISEASE_FREE_FUNCTION = "x - b/mu*log(x) + y + alpha_2*b/(mu*n)*z"
+ENDEMIC_FUNCTION = "x - phi_1*log(x) + y - phi_2*log(y) + alpha_2*phi_1/n*(z - phi_3*log(z))"
 #: For each model, its threshold for the number infected, and values at which the paper's measures take that below 1.
 _ERADICATION: dict[str, tuple[Expr, dict[str, float]]] = {
     "Model B": (derived.R_0, {"sigma": 1, "beta_prime": 0.1}),
@@ -73,45 +77,6 @@ def _signs_of_q(forms: Forms) -> Finding:
     return proved(steps, "holds", "With m = `alpha_1*b/mu + e` and e ≥ 0, none has a negative term.")
 
 
-def _three_cases(discriminant: str) -> Finding:
-    steps = {
-        "the discriminant is (n − q_3)² + 4σ·q_2": vanishes(parse(f"{discriminant} - (n - q_3)^2 - 4*sigma*q_2")),
-        "n·q_3 − σ·q_2 = mn(1 − R_0)": vanishes(
-            derived.write_out_q(parse("n*q_3 - sigma*q_2")) - parse("m*n") * (1 - derived.R_0)
-        ),
-    }
-    evidence = (
-        "The discriminant is `(n - q_3)^2 + 4*sigma*q_2`. So the complex case never occurs, and equal roots are both "
-        "−n. The condition `n*q_3` > `sigma*q_2` is R_0 < 1; it makes the roots' product positive and their sum "
-        "negative."
-    )
-    return proved(steps, "holds", evidence)
-
-
-def _disease_free(margin: str) -> Finding:
-    evidence = (
-        "The paper argues from eigenvalues, which show only local stability. For Model B (mass action), a Lyapunov "
-        "function gives global stability whenever R_0 ≤ 1. The result can fail for Model A (standard incidence): for "
-        "some parameter values that satisfy the paper's condition, zero prevalence and an endemic prevalence are both "
-        "stable."
-    )
-    correction = (
-        f"The eigenvalues show that P_1 is locally stable. It is globally stable because `{lyapunov.DISEASE_FREE}` is "
-        f"a Lyapunov function when R_0 = `{_R_0}` is at most 1, and LaSalle's principle applies."
-    )
-    # The proportions do not depend on μ. With μ = b, the example has R_0 = R_p, and so meets the paper's condition.
-    bistable = COUNTS.set(**BISTABLE).set(mu=BISTABLE["b"])
-    is_below_thresholds = bool(at(derived.R_0, bistable) < 1) and bool(at(derived.R_P, bistable) < 1)
-    has_endemic_shares = any(point.stable for point in plane.certified_equilibria(bistable))
-    ratio = factored(derived.write_out_q(parse(margin)) / (1 - derived.R_0))
-    steps = lyapunov.verify_disease_free() | {
-        "the paper's condition is R_0 < 1": is_positive(ratio, _POSITIVE),
-        "the proportions of Model A have a counterexample": is_below_thresholds and has_endemic_shares,
-        "the correction gives the right R_0": vanishes(parse(_R_0) - derived.R_0),
-    }
-    return proved(steps, "gap", evidence, correction=correction)
-
-
 def _characteristic_equation(form: str) -> Finding:
     shifted = parse(form)
     matrix = shifted.diff(Symbol("A")) * derived.endemic_jacobian() + shifted.diff(Symbol("I")) * sympy.eye(3)
@@ -157,7 +122,7 @@ def _theorem_3(cubic: Forms) -> Finding:
 
     steps = {
         f"{name} is right, and positive": vanishes(without_r_3(form) - without_r_3(derived.endemic_cubic()[name]))
-        and is_positive(without_r_3(form), lyapunov.POSITIVE)
+        and is_positive(without_r_3(form), _ABOVE_THRESHOLD)
         for name, form in cubic.items()
     }
     below = REDUCED.set(c_prime=0)
@@ -170,20 +135,6 @@ def _theorem_3(cubic: Forms) -> Finding:
         f"{largest:+.3f}."
     )
     return proved(steps, "holds", evidence)
-
-
-def _theorem_4(state: Forms) -> Finding:
-    centre = {f"phi_{number}": form for number, form in enumerate(state.values(), 1)}
-    function = at_state(parse(lyapunov.ENDEMIC), centre)
-    evidence = (
-        "The paper argues from eigenvalues, which show only local stability. A Lyapunov function centred on the "
-        "printed P_2 gives global stability, and does not need r_3 = 0."
-    )
-    correction = (
-        f"If R_0 = `{_R_0}` exceeds 1 and σ > 0, then P_2 attracts every positive solution, whatever r_3 is. The proof "
-        f"uses the Lyapunov function `{lyapunov.ENDEMIC}` and LaSalle's principle."
-    )
-    return proved(lyapunov.verify_endemic(function), "gap", evidence, correction=correction)
 
 
 def _eradication(measures: Sequence[str]) -> Finding:
@@ -245,22 +196,26 @@ DISEASE_FREE = (
         section="oguntolu-record-disease-free",
         otherwise=printed.Q | {"q_3": "alpha_1*b/mu - m"},
     ),
-    Claim(
+    from_file(
+        "oguntolu-reduced",
+        "Three cases",
         "§3, three cases",
         "If `n*q_3` > `sigma*q_2`, the eigenvalues at P_1 have negative real parts, in each of three cases.",
-        check=_three_cases,
-        printed=printed.DISCRIMINANT,
         section="oguntolu-record-disease-free",
-        otherwise="(n + q_3)^2 - 4*(n*q_3 + sigma*q_2)",
     ),
-    Claim(
+    from_file(
+        "oguntolu-reduced",
+        "Global stability",
         "§3, global stability",
         "If `n*q_3` > `sigma*q_2`, the disease-free equilibrium P_1 is globally asymptotically stable.",
-        check=_disease_free,
-        printed=printed.MARGIN,
+        gap="The paper argues from eigenvalues, which show only local stability. The result can fail for Model A "
+        "(standard incidence), as the lesson shows. For Model B (mass action) it is true whenever R_0 ≤ 1. The "
+        "lesson proves that with the function in the correction, and here is a second proof.",
+        correction="The eigenvalues show that P_1 is locally stable. It is globally stable because "
+        f"`{DISEASE_FREE_FUNCTION}` is a Lyapunov function when R_0 = `{R_0_AS_QUOTED}` is at most 1, and LaSalle's "
+        "principle applies.",
         section="oguntolu-disease-free",
         decisive=True,
-        otherwise="q_3",
         provided=READ_AS_REDUCED,
     ),
 )
@@ -303,14 +258,17 @@ ENDEMIC = (
         otherwise=printed.CUBIC | {"A_3": "-n*r_2*r_4"},
         provided="R_0 > 1, so that P_2 has a positive number of infected people",
     ),
-    Claim(
+    from_file(
+        "oguntolu-reduced",
+        "Theorem 4",
         "Theorem 4",
         "If `r_3` = 0, the endemic equilibrium P_2 is globally asymptotically stable.",
-        check=_theorem_4,
-        printed=printed.P_2,
+        gap="The paper argues from eigenvalues, which show only local stability. The theorem is true. Here is a proof "
+        "for r_3 = 0, and the lesson shows that this restriction is not needed.",
+        correction=f"If R_0 = `{R_0_AS_QUOTED}` exceeds 1 and σ > 0, then P_2 attracts every positive solution, "
+        f"whatever r_3 is. The proof uses the Lyapunov function `{ENDEMIC_FUNCTION}` and LaSalle's principle.",
         section="oguntolu-endemic",
         decisive=True,
-        otherwise=printed.P_2 | {"x": "b/mu"},
         provided=f"{READ_AS_REDUCED}, with R_0 > 1 and σ > 0",
     ),
 )

@@ -10,20 +10,19 @@ SIAM Journal on Applied Mathematics 73 (2013), 1513–1532.
 import sympy
 from sympy import Expr, Symbol
 
+from hivmodels.analyses.stability import characteristic_coefficients, hurwitz_determinants
 from hivmodels.claims.ledger import read
 from hivmodels.exact.algebra import vanishes
-from hivmodels.papers.oguntolu.derived import R_0, above_threshold, equilibria, write_out_r
+from hivmodels.papers.oguntolu.derived import R_0, above_threshold, equilibria, jacobian, write_out_r
 from hivmodels.papers.oguntolu.system import RATES
+from hivmodels.papers.oguntolu.theorem_claims import DISEASE_FREE_FUNCTION as DISEASE_FREE
+from hivmodels.papers.oguntolu.theorem_claims import ENDEMIC_FUNCTION as ENDEMIC
 from hivmodels.papers.shared import at_state
 from hivmodels.proofs.dynamics import Steps, along_solutions
-from hivmodels.proofs.signs import Domain, is_nonnegative
+from hivmodels.proofs.signs import Domain, is_nonnegative, is_positive
 from hivmodels.syntax.expressions import parse
 
 POSITIVE = Domain(positive=("mu", "m", "n", "e", "alpha_1"))
-
-#: Up to constants, which put each minimum at 0.
-DISEASE_FREE = "x - b/mu*log(x) + y + alpha_2*b/(mu*n)*z"
-ENDEMIC = "x - phi_1*log(x) + y - phi_2*log(y) + alpha_2*phi_1/n*(z - phi_3*log(z))"
 
 
 def verify_disease_free(function: str = DISEASE_FREE) -> Steps:
@@ -60,4 +59,14 @@ def verify_endemic(function: str | Expr = ENDEMIC) -> Steps:
         "no weight is negative when R_0 > 1": all(
             is_nonnegative(above_threshold(weight)) and is_nonnegative(square) for weight, square in squares
         ),
+    }
+
+
+def verify_routh_hurwitz() -> Steps:
+    """P₂ is linearly stable whenever R₀ > 1 and α₁ > 0, whatever r₃ is."""
+    determinants = hurwitz_determinants(characteristic_coefficients(jacobian()))
+    at_p_2 = [at_state(determinant, equilibria()[1]) for determinant in determinants]
+    return {
+        f"Hurwitz determinant {number} is positive": is_positive(above_threshold(determinant), POSITIVE)
+        for number, determinant in enumerate(at_p_2, 1)
     }
