@@ -7,6 +7,7 @@ placed row is checked, or when the file has a row that the paper has not placed.
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TypeAlias
 
 from hivmodels.claims.ledger import Claim, Finding
@@ -43,6 +44,7 @@ class FileCheck:
         return finding
 
 
+@lru_cache(maxsize=8)  # each placed row would otherwise read the whole file again
 def read_rows(model: Model) -> dict[Address, Claim]:
     """Read the claims and theorems of a model's file."""
     from hivmodels.claims.stated import stated_claims

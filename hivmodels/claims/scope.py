@@ -18,7 +18,7 @@ from hivmodels.claims.settings import Settings
 from hivmodels.core.model import Model
 from hivmodels.errors import ModelError
 from hivmodels.proofs.conditional.statement import R0, Statement, condition_cases
-from hivmodels.proofs.search.space import Space
+from hivmodels.proofs.search.space import ParameterSpace
 from hivmodels.proofs.search.text import with_every_class
 from hivmodels.syntax.arithmetic import exact, substitute
 from hivmodels.syntax.notation import plain, plain_name
@@ -29,7 +29,7 @@ from hivmodels.syntax.switches import And, Equal, Greater, Less
 class Scope:
     """A theorem in its free parameters alone."""
 
-    space: Space
+    space: ParameterSpace
     statement: Statement
     #: What we took for granted, beyond the file's limits and the theorem's condition.
     provided: str | None
@@ -54,7 +54,7 @@ class Scope:
         hypotheses = [f"{plain_name(name)} < 1" for name in free if name in model.shares and model.note(name).max > 1]
         hypotheses += [f"{plain_name(name)} = {plain(value)}" for name, value in tied.items()]
         provided = f"{', '.join(hypotheses)}, as in the file" if hypotheses else None
-        return cls(Space(model, free, statement.condition), statement, provided)
+        return cls(ParameterSpace(model, free, statement.condition), statement, provided)
 
     def with_limits(self) -> Statement:
         """The statement, with each limit in its condition. The arguments know the limits 0 and 1 already."""

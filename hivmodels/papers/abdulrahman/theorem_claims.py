@@ -29,7 +29,7 @@ from hivmodels.papers.abdulrahman.system import (
     expand,
 )
 from hivmodels.papers.shared import from_file
-from hivmodels.proofs.dynamics import Steps, along_solutions, invariance, threshold_theorem
+from hivmodels.proofs.dynamics import along_solutions, invariance, threshold_theorem
 from hivmodels.proofs.signs import is_nonnegative, is_zero
 from hivmodels.syntax.arithmetic import exact
 from hivmodels.syntax.expressions import parse
@@ -93,30 +93,6 @@ def _sign_of_numerator(sign: int) -> Finding:
 
 
 @cache
-def _threshold_steps() -> Steps:
-    return threshold_theorem(SHARES, DOMAIN)
-
-
-def _stable_below(bound: float, finding: Finding) -> Finding:
-    """The finding, if the disease-free equilibrium is locally stable wherever R_C is below the bound."""
-    if bound > 1:
-        return proved(_threshold_steps(), "false", "The disease-free equilibrium is unstable wherever R_C > 1.")
-    return proved(_threshold_steps(), finding.verdict, finding.evidence, correction=finding.correction)
-
-
-def _theorem_1(bound: float) -> Finding:
-    evidence = (
-        "The paper reads eigenvalues off a row-reduced matrix, which proves nothing about them. The theorem is true: "
-        "the Jacobian is block triangular, F ≥ 0 and V is a non-singular M-matrix. The model in numbers, (3.1), has "
-        "no such equilibrium unless b = μ."
-    )
-    correction = (
-        "State the theorem for (3.4), and replace the proof with this. The eigenvalues are `-K_1` and those "
-        "of F − V. Since F ≥ 0 and V is a non-singular M-matrix, all have negative real parts when R_C < 1."
-    )
-    return _stable_below(bound, Finding("gap", "identity", evidence, correction=correction))
-
-
 def _theorem_2(bound: float) -> Finding:
     stable = [point for point in certified_equilibria(COUNTS.set(**COUNTEREXAMPLE)) if point.stable]
     if r_c(COUNTEREXAMPLE) >= exact(bound) or not stable:
@@ -216,6 +192,9 @@ def _elimination_condition(margin: str) -> Finding:
 
 
 def _control(bound: float) -> Finding:
+    steps = threshold_theorem(SHARES, DOMAIN)
+    if bound > 1:
+        return proved(steps, "false", "The disease-free equilibrium is unstable wherever R_C > 1.")
     setting = all_controls(0.1)
     evidence = (
         "The paper's analysis is of proportions, and the same sentence warns of a backward bifurcation. So we read "
@@ -224,7 +203,7 @@ def _control(bound: float) -> Finding:
         f"The number infected may still grow: with all controls at 0.1, R_C = {float(r_c(setting)):.3f}, but the "
         f"threshold for the number infected, R_N, is {float(r_counts(setting)):.3f}."
     )
-    return _stable_below(bound, Finding("holds", "identity", evidence))
+    return proved(steps, "holds", evidence)
 
 
 def _cause_of_backward(causes: Collection[str]) -> Finding:
@@ -286,14 +265,17 @@ LOCAL = (
         section="abdulrahman-record-eigenvalues",
         otherwise={"λ_1": "-K_1"},
     ),
-    Claim(
+    from_file(
+        "abdulrahman",
+        "Theorem 1",
         "Theorem 1",
         "The disease-free equilibrium of (3.1) is locally asymptotically stable if R_C < 1.",
-        check=_theorem_1,
-        printed=1,
+        gap="The paper reads eigenvalues off a row-reduced matrix, which proves nothing about them. The model in "
+        "numbers, (3.1), has no such equilibrium unless b = μ. For the model in proportions, the theorem is true.",
+        correction="State the theorem for (3.4), and replace the proof with this. The eigenvalues are `-K_1` and "
+        "those of F − V. Since F ≥ 0 and V is a non-singular M-matrix, all have negative real parts when R_C < 1.",
         section="abdulrahman-theorem-1",
         decisive=True,
-        otherwise=2,
         provided="(3.1) is replaced with (3.4), the model in proportions, which the paper's proof uses",
     ),
 )

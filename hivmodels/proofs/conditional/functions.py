@@ -38,7 +38,7 @@ from hivmodels.proofs.verifier.volterra import check_weights, flows
 from hivmodels.syntax.switches import Switch
 
 
-class Region(NamedTuple):
+class LimitRegion(NamedTuple):
     """A set that every solution tends to. With no slacks, it is the whole set of positive states."""
 
     #: Each state, in variables that are not negative there. The variable of a slack's first state stands for the slack.
@@ -52,7 +52,7 @@ class Checked(NamedTuple):
     """What was checked, for the evidence."""
 
     derivative: Ratio
-    region: Region
+    region: LimitRegion
 
 
 def read_gradient(family: Family, function: Expr) -> list[Ratio]:
@@ -71,7 +71,7 @@ def read_gradient(family: Family, function: Expr) -> list[Ratio]:
 def check_disease_free(family: Family, gradient: Sequence[Ratio]) -> Checked:
     """Raises `InvalidError` unless this function shows that the disease-free state attracts every solution."""
     system = family.system
-    whole = Region(system.convert.variables, {}, {})
+    whole = LimitRegion(system.convert.variables, {}, {})
     regions = [whole]
     if _logarithms(system, gradient, family.assumptions) <= family.fed_states:
         regions += _regions(family)
@@ -83,7 +83,7 @@ def check_endemic(family: Family, gradient: Sequence[Ratio]) -> Checked:
     system = family.system
     endemic = at_endemic(family)
     gradient = [substituted(slope, endemic.values) for slope in gradient]
-    whole = Region(system.convert.variables, {}, {})
+    whole = LimitRegion(system.convert.variables, {}, {})
     with suppress(*UNPROVED):
         _check_volterra(system, gradient, endemic)
         return Checked(dot(gradient, [substituted(rate, endemic.values) for rate in system.rates]), whole)
@@ -101,7 +101,7 @@ def _check_volterra(system: System, gradient: Sequence[Ratio], endemic: AtEndemi
     check_weights(all_flows, sizes, weights, system.convert)
 
 
-def _regions(family: Family) -> Iterator[Region]:
+def _regions(family: Family) -> Iterator[LimitRegion]:
     """Each suggested region that solutions are shown to tend to."""
     system = family.system
     for bounds in filter(None, family.hints.regions):
@@ -111,7 +111,7 @@ def _regions(family: Family) -> Iterator[Region]:
             slacks = {states[0]: system.total(family.rest[i] - system.x[i] for i in states) for states in sets}
             # Where N tends to Λ/μ exactly, the region N ≤ Λ/μ is tried before the plane N = Λ/μ.
             for kept in dict.fromkeys([frozenset(moving), frozenset(lasting)]):
-                yield Region(
+                yield LimitRegion(
                     region_states(system, sets, family.rest, kept),
                     bounds={first: slack for first, slack in slacks.items() if first in kept},
                     equalities={first: slack for first, slack in slacks.items() if first not in kept},
@@ -149,7 +149,7 @@ def _equal_forms(system: System, polynomial: Ratio) -> Iterator[Ratio]:
         yield system.total(part * one ** (max(parts) - degree) for degree, part in parts.items())
 
 
-def _check(family: Family, gradient: Sequence[Ratio], anchor: AtEndemic, regions: Sequence[Region]) -> Checked:
+def _check(family: Family, gradient: Sequence[Ratio], anchor: AtEndemic, regions: Sequence[LimitRegion]) -> Checked:
     system = family.system
     require(not system.equations.factors, "the rates hold no exponential of the states")
     require(family.case.is_always_bounded, "solutions are bounded for all values")

@@ -17,7 +17,7 @@ from hivmodels.analyses.baseline import Baseline, infected_rates
 from hivmodels.analyses.formulas import rest_formula
 from hivmodels.analyses.rest import acting_without_infection
 from hivmodels.core.numeric import Array, Compiled, call, compile_expressions, compiled_rhs, infected_mask
-from hivmodels.proofs.search.space import Draws, Space
+from hivmodels.proofs.search.space import Draws, ParameterSpace
 
 #: At the level 1, with β at its threshold, the infection would use up some class.
 LEVELS = 1e-4 * 2.5 ** np.arange(21)
@@ -37,7 +37,7 @@ class Threshold(NamedTuple):
         return np.asarray((beta / self.value) ** self.elasticity)
 
 
-class Branch(NamedTuple):
+class BranchTable(NamedTuple):
     """Each array has a row for the threshold and one for each level, and a column for each set."""
 
     #: NaN from where the branch was lost.
@@ -66,7 +66,7 @@ def _eigenvalues(matrices: Array) -> Array:
 class Branches:
     """Below, a state is an array with a row for each set, and a Jacobian is a stack with a matrix for each."""
 
-    def __init__(self, space: Space, baseline: Baseline, parameter: str) -> None:
+    def __init__(self, space: ParameterSpace, baseline: Baseline, parameter: str) -> None:
         self.space = space
         self.baseline = baseline
         self.model = baseline.model
@@ -123,7 +123,7 @@ class Branches:
         return Threshold(np.where(is_found, np.exp(log_beta), np.nan), elasticity)
 
     @np.errstate(all="ignore")
-    def follow(self, draws: Draws, threshold: Array, with_stability: bool) -> Branch:
+    def follow(self, draws: Draws, threshold: Array, with_stability: bool) -> BranchTable:
         rest = self._rest(draws, threshold)
         _, slopes = self._linearise(compiled_rhs(self.model), rest, draws, threshold)
         # A pull back to the conserved totals makes the Jacobian regular, and adds only stable eigenvalues.
@@ -155,7 +155,7 @@ class Branches:
 
         spectra = np.array([eigenvalues[0], *eigenvalues])
         ratios = np.where(np.abs(spectra.imag) > 0, spectra.real / np.abs(spectra), -1.0)
-        return Branch(np.array(betas), spectra.real.max(axis=2) > 0, np.nan_to_num(ratios.max(axis=2), nan=-1.0))
+        return BranchTable(np.array(betas), spectra.real.max(axis=2) > 0, np.nan_to_num(ratios.max(axis=2), nan=-1.0))
 
     def _direction(self, jacobian: Array, rest: Array) -> Array:
         """The null vector at the threshold, by inverse iteration. One unit of it would use up some class."""

@@ -19,8 +19,8 @@ from hivmodels.analyses.elasticities import elasticities
 from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError
 from hivmodels.proofs.conditional.statement import Statement
-from hivmodels.proofs.search.branches import LEVELS, Branch, Branches, Threshold
-from hivmodels.proofs.search.space import Draws, Space, round_to_digits, short_decimal
+from hivmodels.proofs.search.branches import LEVELS, Branches, BranchTable, Threshold
+from hivmodels.proofs.search.space import Draws, ParameterSpace, round_to_digits, short_decimal
 
 SEED = 0
 CHILDREN = 96  # in each generation
@@ -48,7 +48,7 @@ class Scored(NamedTuple):
 
 
 class Search:
-    def __init__(self, space: Space, statement: Statement, on_step: Callable[[], object]) -> None:
+    def __init__(self, space: ParameterSpace, statement: Statement, on_step: Callable[[], object]) -> None:
         self.space = space
         self.statement = statement
         self.on_step = on_step
@@ -181,11 +181,11 @@ class Search:
         return Scored(betas[costs.argmin(axis=0), np.arange(count)], cost, np.nan_to_num(promise, nan=-np.inf))
 
 
-def _middles(branch: Branch) -> Array:
+def _middles(branch: BranchTable) -> Array:
     return np.asarray((branch.beta[1:] + branch.beta[:-1]) / 2)
 
 
-def _breaks(statement: Statement, branch: Branch, betas: Array) -> Array:
+def _breaks(statement: Statement, branch: BranchTable, betas: Array) -> Array:
     """Whether the equilibria that the branch predicts at each β contradict the conclusion."""
     sides = np.sign(branch.beta[:, None] - betas)
     crosses = sides[1:] * sides[:-1] < 0
@@ -206,7 +206,7 @@ def _breaks(statement: Statement, branch: Branch, betas: Array) -> Array:
     return np.asarray(is_known & ((stable_count == 0) | has_rival & (statement.kind == "globally_stable")))
 
 
-def _transmission_parameters(space: Space, baseline: Baseline) -> list[str]:
+def _transmission_parameters(space: ParameterSpace, baseline: Baseline) -> list[str]:
     """The free parameter in the new infections that raises R₀ most; then, with that one small, the next that does."""
     model = baseline.model
     used = {symbol.name for rate in model.meaning.new_infections.values() for symbol in model.inline(rate).free_symbols}

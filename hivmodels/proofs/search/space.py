@@ -42,7 +42,7 @@ def short_decimal(value: float) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class ParameterSpace:
     """The `free` inputs of the model, each within its limits, where the condition holds."""
 
     #: At the file's values, but for those that the condition fixes.

@@ -35,7 +35,7 @@ def report(command, tmp_path):
             (tmp_path / "m.toml").write_text(model, encoding="utf-8")
             model = tmp_path / "m.toml"
         status, out, err = command("report", model, *options, "-o", tmp_path / "r.html")
-        assert (status, out) == (0, "") and err.startswith(f"Wrote {tmp_path / 'r.html'}.")
+        assert (status, out) == (0, "") and err.rpartition("\r")[2].startswith(f"Wrote {tmp_path / 'r.html'}.")
         page = Page(tmp_path / "r.html")
         page.messages = err
         return page
