@@ -18,6 +18,8 @@ from tempfile import TemporaryDirectory
 import yaml
 from nbformat import NotebookNode
 
+from hivmodels.display.mathml import restore_latex
+
 from . import WITHOUT_ADDRESS_GRAMMAR, pack, runs
 from .errors import BookError, UsageError
 from .execute import FEWER_COLLECTIONS
@@ -51,7 +53,7 @@ def build(root: Path, out: Path, only: Sequence[str] = ()) -> Path:
             pack.write_pack(root, notebooks, stage / f"book/files/{pack.NAME}.zip")
         for page, notebook in notebooks.items():
             (stage / f"{page.name}.md").unlink()
-            save(_with_links_to_pages(notebook), stage / f"{page.name}.ipynb")
+            save(_adapt_to_site(notebook), stage / f"{page.name}.ipynb")
         (stage / "book" / "_status.md").write_text(status_tables(seconds), "utf-8")
 
         _jupyter_book(stage)
@@ -65,13 +67,13 @@ def build(root: Path, out: Path, only: Sequence[str] = ()) -> Path:
     return out / "index.html"
 
 
-def _with_links_to_pages(run: NotebookNode) -> NotebookNode:
-    """A ledger links to the chapters' notebooks, which is right in JupyterLab. On the site it must link to pages."""
+def _adapt_to_site(run: NotebookNode) -> NotebookNode:
+    """On the site, a ledger links to pages and not to notebooks, and MathJax typesets outputs as it does the prose."""
     notebook = deepcopy(run)
     for cell in notebook.cells:
         for output in cell.get("outputs", []):
             if html := output.get("data", {}).get("text/html"):
-                output.data["text/html"] = re.sub(r'(<a href="[\w-]+)\.ipynb#', r"\1.html#", html)
+                output.data["text/html"] = re.sub(r'(<a href="[\w-]+)\.ipynb#', r"\1.html#", restore_latex(html))
     return notebook
 
 

@@ -13,6 +13,7 @@ from hivmodels.analyses.analysis import Analysis
 from hivmodels.claims.ledger import Claim, Finding, as_claim, describe_evidence, format_set_options
 from hivmodels.core.description import symbols
 from hivmodels.core.model import Model
+from hivmodels.display.mathml import displayed_mathml, inline_mathml
 from hivmodels.display.sentences import meaning_sentences, stability_facts
 from hivmodels.syntax.arithmetic import evaluate
 from hivmodels.syntax.notation import html_literal, html_text, latex, latex_name, plain, signed_terms, with_formulas
@@ -43,11 +44,16 @@ class Maths(str):
 
 
 def inline(tex: str) -> Html:
-    return Html(rf'<span class="math">\({escape(tex)}\)</span>')
+    return Html(f'<span class="math">{inline_mathml(tex)}</span>')
 
 
 def displayed(tex: str) -> Html:
-    return Html(rf'<div class="math">\[{escape(tex)}\]</div>')
+    return Html(f'<div class="math">{displayed_mathml(tex)}</div>')
+
+
+def block_html(block: str) -> str:
+    """`Maths` or `Html`, as HTML."""
+    return displayed(block) if isinstance(block, Maths) else block
 
 
 def typeset(text: str, style: str = "", last: Sequence[str] = ()) -> Html:

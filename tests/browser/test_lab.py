@@ -64,3 +64,12 @@ def test_a_chapter_is_typeset_and_has_no_raw_markup(lab, tab, name):
     assert "Theorem (" in text and re.search(r"Exercise \d+ \(Pencil", text)
     assert not re.findall(r"\{\w[\w:]*\}|\\\w+|\*\*|`|^: ", text, re.MULTILINE)
     assert tab.locator("mjx-merror").count() == 0
+
+
+def test_a_notebook_that_is_not_trusted_shows_each_formula_of_an_output_once(lab, tab):
+    """JupyterLab removes the MathML tags there, and typesets the LaTeX that each formula carries."""
+    tab.goto(lab("akinyemi-record"))
+    formula = tab.locator(".jp-RenderedHTML span.math:has(mjx-container)").first
+    formula.wait_for(state="attached")
+    assert formula.evaluate("span => [...span.children].map(child => child.localName)") == ["datalist", "mjx-container"]
+    assert formula.locator("datalist").evaluate("symbols => getComputedStyle(symbols).display") == "none"

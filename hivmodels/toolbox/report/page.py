@@ -1,19 +1,13 @@
 """A report as one HTML page, with no script and nothing to fetch."""
 
-import re
 from collections.abc import Mapping, Sequence
-from html import escape, unescape
+from html import escape
 from importlib.metadata import version
 from pathlib import Path
 
-from latex2mathml.converter import convert
-
-from hivmodels.display.markup import Maths
+from hivmodels.display.markup import block_html
 from hivmodels.toolbox.report.contents import SECTIONS, Block, ReportContents
 
-_INLINE = re.compile(r'<span class="math">\\\((.*?)\\\)</span>')
-_ALIGNED = re.compile(r"\\begin\{aligned\}(.*)\\end\{aligned\}")
-_LINE_BREAK = re.compile(r" \\\\(?:\[4pt\])? ")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -31,7 +25,7 @@ def page_html(heading: str, sections: Mapping[str, Sequence[Block]], footer: str
     parts = []
     links = []
     for number, (title, blocks) in enumerate(sections.items()):
-        content = "\n".join(map(_html, blocks))
+        content = "\n".join(map(block_html, blocks))
         parts.append(f'<section id="part-{number}"><h2>{title}</h2>\n{content}</section>\n')
         links.append(f'<a href="#part-{number}">{title}</a>')
     name = escape(heading)
@@ -43,21 +37,3 @@ def page_html(heading: str, sections: Mapping[str, Sequence[Block]], footer: str
         f"<style>{style}</style></head>\n<body><h1>{name}</h1><nav>{' '.join(links)}</nav>\n{''.join(parts)}"
         f"<footer>Made by hivmodels {version('hivmodels')}. {footer}</footer></body></html>\n"
     )
-
-
-def _html(block: Block) -> str:
-    if isinstance(block, Maths):
-        return f'<div class="table-scroll">{_mathml(block)}</div>'
-    return _INLINE.sub(lambda match: convert(unescape(match[1])), block)
-
-
-def _mathml(tex: str) -> str:
-    """Convert LaTeX to MathML. Browsers do not align its tables, so aligned equations get an HTML one."""
-    aligned = _ALIGNED.fullmatch(tex)
-    if not aligned:
-        return str(convert(tex, display="block"))
-    rows = []
-    for line in _LINE_BREAK.split(aligned[1]):
-        cells = "".join(f"<td>{convert(side) if side else ''}</td>" for side in line.split("&", 1))
-        rows.append(f"<tr>{cells}</tr>")
-    return f'<table class="equations" role="presentation">{"".join(rows)}</table>'

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hivmodels.core.model import Model
-from hivmodels.display.markup import Html, Maths, displayed
+from hivmodels.display.markup import Html, block_html
 from hivmodels.errors import check_keys
 from hivmodels.toolbox.output import write_whole
 from hivmodels.toolbox.report.contents import SECTIONS, ReportContents
@@ -26,7 +26,7 @@ class Report:
     def __getitem__(self, title: str) -> Html:
         check_keys([title], SECTIONS, kind="section")
         blocks = self._contents.section(title)
-        return Html("".join(displayed(block) if isinstance(block, Maths) else block for block in blocks))
+        return Html("".join(map(block_html, blocks)))
 
     def _repr_html_(self) -> str:
         return "".join(f"<h3>{title}</h3>{self[title]}" for title in self.titles)

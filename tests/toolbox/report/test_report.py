@@ -18,14 +18,20 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.links, self.text = [], [], ""
+        self.is_hidden = False
         self.feed(path.read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)
+        self.is_hidden = tag == "annotation"  # a formula's LaTeX
         self.links += [value for name, value in attributes if name in ("src", "href")]
 
+    def handle_endtag(self, tag):
+        self.is_hidden = False
+
     def handle_data(self, data):
-        self.text += data
+        if not self.is_hidden:
+            self.text += data
 
 
 @pytest.fixture
