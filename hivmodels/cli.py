@@ -1,5 +1,6 @@
 """The `hivmodels` command: its arguments, and how it reports errors and warnings."""
 
+import errno
 import io
 import os
 import sys
@@ -23,7 +24,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ModelError as error:
         print(f"hivmodels: error: {error}", file=sys.stderr)
         return 2
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+    except OSError as error:
+        if not _is_closed_pipe(error):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except KeyboardInterrupt:
@@ -32,3 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         for message in dict.fromkeys(str(warning.message) for warning in raised):
             print(f"hivmodels: warning: {message}", file=sys.stderr)
     return status
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Whether the reader, such as `head`, has seen enough. Windows calls that an invalid argument."""
+    is_invalid_write = error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (sys.platform == "win32" and is_invalid_write)

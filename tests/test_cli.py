@@ -1,5 +1,7 @@
 import csv
+import errno
 import json
+import sys
 
 import pytest
 
@@ -65,3 +67,22 @@ def test_a_mistake_exits_with_status_2_and_a_message(command, line, message):
     status, out, err = command(*line.split())
     assert (status, out) == (2, "")
     assert message in err
+
+
+@pytest.mark.parametrize(
+    ("platform", "number", "is_quiet"),
+    [("linux", errno.EPIPE, True), ("win32", errno.EINVAL, True), ("linux", errno.EINVAL, False)],
+)
+def test_only_a_closed_pipe_ends_the_command_quietly(command, tmp_path, monkeypatch, platform, number, is_quiet):
+    def fail(_):
+        monkeypatch.setattr(sys, "platform", platform)
+        raise OSError(number, "cannot write")
+
+    with (tmp_path / "out").open("w", encoding="utf-8") as stream, monkeypatch.context() as patch:
+        patch.setattr(stream, "write", fail)
+        patch.setattr(sys, "stdout", stream)
+        if is_quiet:
+            assert command("simulate", "akinyemi", "--until", "1") == (0, "", "")
+        else:
+            with pytest.raises(OSError, match="cannot write"):
+                command("simulate", "akinyemi", "--until", "1")

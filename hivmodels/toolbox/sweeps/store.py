@@ -20,14 +20,16 @@ from hivmodels.toolbox.output import write_whole
 VARIABLE = "HIVMODELS_CACHE"
 #: Beyond this many, the entries that were used longest ago are deleted.
 _MAX_ENTRIES = 500
-#: The entries. The folder may hold a user's own files too.
-_OURS = "[0-9a-f]" * 64
+#: Numba's paths hold the digest three times, and Windows allows a path 260 characters.
+_DIGEST_LENGTH = 24
+#: The source of each entry, including those with a longer digest. The folder may hold a user's own files too.
+_OURS = "[0-9a-f]" * _DIGEST_LENGTH + "*/source.py"
 
 
 def digest(source: str) -> str:
     """Numba itself notices another version of Python or of Numba, and another processor."""
     ours = [Path(__file__).with_name(name).read_bytes() for name in ("kernel.py", "layout.py")]
-    return hashlib.sha256(repr([source, ours]).encode()).hexdigest()
+    return hashlib.sha256(repr([source, ours]).encode()).hexdigest()[:_DIGEST_LENGTH]
 
 
 def source_file(source: str) -> Path | None:
@@ -67,5 +69,6 @@ def _folder() -> Path:
 
 
 def _trim(folder: Path) -> None:
-    for entry in sorted(folder.glob(_OURS), key=os.path.getmtime, reverse=True)[_MAX_ENTRIES:]:
+    entries = [source.parent for source in folder.glob(_OURS)]
+    for entry in sorted(entries, key=os.path.getmtime, reverse=True)[_MAX_ENTRIES:]:
         shutil.rmtree(entry, ignore_errors=True)

@@ -82,6 +82,21 @@ def test_the_folder_is_private_and_a_shared_one_is_not_used(folder):
     assert was_compiled()
 
 
+def test_the_longest_path_fits_on_windows(folder):
+    assert was_compiled()
+    on_windows = r"C:\Users\a-name-of-20-letters\AppData\Local\hivmodels"
+    while_writing = ".tmp.0123456789abcdef"  # Numba writes under this suffix, and then renames
+    longest = max((str(path.relative_to(folder)) for path in folder.rglob("*.nbc")), key=len)
+    assert len(f"{on_windows}/{longest}{while_writing}") < 260
+
+
+def test_entries_with_a_longer_digest_are_still_deleted(folder, monkeypatch):
+    monkeypatch.setattr(store, "_MAX_ENTRIES", 1)
+    old = store.source_file("a").parent.rename(folder / ("0" * 64))
+    os.utime(old, (0, 0))
+    assert store.source_file("b").exists() and not old.exists()
+
+
 def test_the_entries_used_longest_ago_go_first_and_other_files_stay(folder, monkeypatch):
     monkeypatch.setattr(store, "_MAX_ENTRIES", 2)
     paths = {key: store.source_file(key) for key in "ab"}
