@@ -11,16 +11,17 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-latest
+    timeout-minutes: 120
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: requirements.lock
       - run: make test-all
       - run: .venv/bin/python -m book.tools pdf --site _build/html --out _build/html/hivmodels.pdf
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
 
@@ -31,9 +32,12 @@ jobs:
         os: [ubuntu-latest, windows-latest, macos-15, macos-15-intel]
         python: ["3.11", "3.12", "3.13"]
     runs-on: ${{ matrix.os }}
+    timeout-minutes: 90
+    env:
+      PYTHONUTF8: "1" # some tests write a file without naming its encoding, and Windows would use a code page
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
           cache: pip
@@ -43,8 +47,9 @@ jobs:
 
   publish:
     if: github.event_name == 'push'
-    needs: test
+    needs: [test, unit-tests]
     runs-on: ubuntu-latest
+    timeout-minutes: 20
     concurrency: pages
     permissions:
       contents: write # for the branch that Colab reads
@@ -54,8 +59,8 @@ jobs:
       name: github-pages
       url: ${{ steps.deploy.outputs.page_url }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/download-artifact@v4
+      - uses: actions/checkout@v5
+      - uses: actions/download-artifact@v7
         with:
           name: github-pages
       - run: |
@@ -64,4 +69,4 @@ jobs:
         env:
           TOKEN: ${{ github.token }}
       - id: deploy
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5

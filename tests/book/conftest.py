@@ -8,6 +8,15 @@ from book.tools.pages import ROOT, Page
 HEADER = "---\nkernelspec: {name: python3, display_name: Python 3}\n---\n"
 
 
+@pytest.fixture(scope="module", autouse=True)
+def no_repository():
+    """GitHub Actions sets these variables. A test's build must be the same there as anywhere else."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("GITHUB_REPOSITORY", "GITHUB_SERVER_URL", "GITHUB_SHA"):
+            patch.delenv(name, raising=False)
+        yield
+
+
 @pytest.fixture
 def tiny(tmp_path):
     """A book with the real configuration, one chapter and a stand-in for the package."""

@@ -11,18 +11,16 @@ from zipfile import ZipFile
 
 import nbformat
 import pytest
+import yaml
+from bs4 import BeautifulSoup
 
+from book.tools import runs
 from book.tools.build import build
 from book.tools.errors import UsageError
-from book.tools.pages import ROOT
+from book.tools.pages import ROOT, find
+from book.tools.plain import plain_notebook
 from book.tools.repository import Repository
 from book.tools.serve import serve
-
-
-@pytest.fixture(autouse=True)
-def no_repository(monkeypatch):
-    for name in ("GITHUB_REPOSITORY", "GITHUB_SERVER_URL", "GITHUB_SHA"):
-        monkeypatch.delenv(name, raising=False)
 
 
 def run(*command, **options):
@@ -46,6 +44,24 @@ def test_the_colab_link_names_a_file_that_the_workflow_publishes(tiny, tmp_path,
     first = nbformat.reads(run("git", "-C", remote, "show", f"{branch}:{path}"), 4).cells[0]
     assert "hivmodels @ https://github.com/owner/name/archive/abc123.zip" in first.source
     assert ".ci/publish-notebooks site" in "".join(x.read_text() for x in (ROOT / ".github/workflows").iterdir())
+
+
+def test_a_repository_adds_only_a_first_cell_and_the_footer_says_so(tiny, monkeypatch):
+    """tests/browser/test_downloads.py relies on both, since the workflow tests a site that was built this way."""
+    monkeypatch.setenv("GITHUB_REPOSITORY", "owner/name")
+    site = build(tiny, tiny / "site").parent
+    page = find(tiny, "chapter")
+    expected = plain_notebook(runs.current([page])[page], page, solutions=False)
+    first, *rest = nbformat.read(site / "_sources/book/chapter.ipynb", 4).cells
+    assert "hivmodels @ https://github.com/owner/name/archive/main.zip" in first.source
+    assert [cell.source for cell in rest] == [cell.source for cell in expected.cells]
+    assert BeautifulSoup((site / "book/chapter.html").read_text("utf-8"), "html.parser").select(".extra_footer a")
+
+
+def test_publishing_waits_for_every_test_and_every_job_has_a_time_limit():
+    jobs = yaml.safe_load((ROOT / ".github/workflows/book.yml").read_text("utf-8"))["jobs"]
+    assert set(jobs["publish"]["needs"]) == jobs.keys() - {"publish"}
+    assert all("timeout-minutes" in job for job in jobs.values())
 
 
 def test_with_no_address_nothing_is_shown(tiny):

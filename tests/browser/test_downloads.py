@@ -26,6 +26,18 @@ def code(notebook):
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
+def find_raw_latex(notebook):
+    """The LaTeX in HTML outputs that Colab would show as it is, including any command that the converter lacks."""
+    texts = []
+    for cell in code(notebook):
+        for output in cell.outputs:
+            html = BeautifulSoup(output.get("data", {}).get("text/html", ""), "html.parser")
+            for element in html.select("annotation, script, style, pre"):
+                element.extract()
+            texts += html.find_all(string=re.compile(r"\\[a-zA-Z(\[]"))
+    return texts
+
+
 @pytest.mark.parametrize("source", [page for page in listed(ROOT) if page.is_notebook()], ids=lambda page: page.name)
 def test_the_download_is_the_executed_notebook(built, source):
     path = built / f"{source.name}.html"
@@ -35,7 +47,10 @@ def test_the_download_is_the_executed_notebook(built, source):
     nbformat.validate(notebook)
     # These are the cells that test_rerun_downloads.py runs, with their solutions, without the book or its tools.
     rerun = plain_notebook(runs.current([source])[source], source, solutions=False)
-    assert [cell.source for cell in code(notebook)] == [cell.source for cell in code(rerun)]
+    sources = [cell.source for cell in code(notebook)]
+    if html.select(".extra_footer a"):  # the site was built for a repository, whatever this environment says
+        assert "hivmodels @ " in sources.pop(0)
+    assert sources == [cell.source for cell in code(rerun)]
     assert all(cell.execution_count for cell in code(notebook) if cell.source)
     assert sum(not cell.source for cell in code(notebook)) == len(source.exercises())
     on_the_site = [number.text for number in html.select(".exercise .caption-number")]
@@ -43,6 +58,7 @@ def test_the_download_is_the_executed_notebook(built, source):
     assert "Solution to" not in shown_text(notebook.cells)
     kinds = {output.output_type for cell in code(notebook) for output in cell.outputs}
     assert kinds and "error" not in kinds
+    assert not find_raw_latex(notebook)
 
 
 @pytest.mark.parametrize(
