@@ -12,19 +12,23 @@ from xml.etree.ElementTree import tostring
 _ALIGNED = re.compile(r"\\begin\{aligned\}(.*)\\end\{aligned\}")
 _LINE_BREAK = re.compile(r" \\\\(?:\[4pt\])? ")
 _FORMULA = re.compile(r"<math\b.*?<annotation>(.*?)</annotation></semantics></math>", re.DOTALL)
+# Brackets grow around a matrix only in a font that is made for mathematics, and a browser's default may not be.
+_FONT = "font-family: Latin Modern Math, STIX Two Math, Cambria Math, DejaVu Math TeX Gyre, math"
+_INLINE = f'<math style="{_FONT}">'
+_DISPLAYED = f'<math display="block" style="{_FONT}; margin: 0.6em 0">'
 # Chromium ignores `columnalign`, and other browsers ignore its keywords.
 _LEFT_SIDE = '<mtd columnalign="right" style="text-align: -webkit-right; padding: 0.2em 0">'
 _RIGHT_SIDE = '<mtd columnalign="left" style="text-align: -webkit-left; padding: 0.2em 0">'
 
 
 def inline_mathml(tex: str) -> str:
-    return _annotate(_convert(tex), rf"\({tex}\)", "inline")
+    return _annotate(_convert(tex), rf"\({tex}\)", _INLINE)
 
 
 def displayed_mathml(tex: str) -> str:
     aligned = _ALIGNED.fullmatch(tex)
     content = _convert_aligned(aligned[1]) if aligned else _convert(tex)
-    return _annotate(content, rf"\[{tex}\]", "block")
+    return _annotate(content, rf"\[{tex}\]", _DISPLAYED)
 
 
 def restore_latex(html: str) -> str:
@@ -32,11 +36,11 @@ def restore_latex(html: str) -> str:
     return _FORMULA.sub(r"\1", html)
 
 
-def _annotate(content: str, tex: str, display: str) -> str:
+def _annotate(content: str, tex: str, opening_tag: str) -> str:
     # Inside <math>, a <datalist> only groups its content. If JupyterLab removes the MathML tags, it becomes HTML's
     # <datalist>, which is hidden. Otherwise the symbols would be left beside the LaTeX, and a/b would read as ab.
     return (
-        f'<math display="{display}"><semantics><mrow><datalist>{content}</datalist></mrow>'
+        f"{opening_tag}<semantics><mrow><datalist>{content}</datalist></mrow>"
         f"<annotation>{escape(tex)}</annotation></semantics></math>"
     )
 
