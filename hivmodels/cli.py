@@ -19,6 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", UserWarning)
+            # A library's deprecation may be a UserWarning too, as pyparsing's are under matplotlib 3.10.0.
+            warnings.simplefilter("ignore", DeprecationWarning)
             status = arguments.run(arguments) or 0
         sys.stdout.flush()
     except ModelError as error:

@@ -2,8 +2,12 @@ import csv
 import errno
 import json
 import sys
+import warnings
+from argparse import Namespace
 
 import pytest
+
+from hivmodels import cli
 
 BISTABLE = "sigma_F=0.5 eta=1 p=0.02 tau_w=0.5 tau_y=0.5 tau_x=0.01 tau_z=0.01"
 
@@ -86,3 +90,16 @@ def test_only_a_closed_pipe_ends_the_command_quietly(command, tmp_path, monkeypa
         else:
             with pytest.raises(OSError, match="cannot write"):
                 command("simulate", "akinyemi", "--until", "1")
+
+
+def test_the_deprecations_of_libraries_are_not_shown(command, monkeypatch):
+    class LibraryWarning(UserWarning, DeprecationWarning):
+        pass
+
+    def run(_):
+        warnings.warn("an old name", LibraryWarning, stacklevel=1)
+        warnings.warn("ours", stacklevel=1)
+
+    parser = Namespace(parse_args=lambda _: Namespace(run=run))
+    monkeypatch.setattr(cli, "command_parser", lambda: parser)
+    assert command() == (0, "", "hivmodels: warning: ours\n")

@@ -18,6 +18,18 @@ from book.tools.pages import ROOT
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 LOCK = [Requirement(line) for line in (ROOT / "requirements.lock").read_text().splitlines()]
+#: The package's dependencies that Colab has, from pip-freeze.txt in googlecolab/backend-info at 003ff57.
+COLAB = {
+    "clarabel": "0.11.1",
+    "matplotlib": "3.10.0",
+    "numba": "0.61.2",
+    "numpy": "2.1.3",
+    "platformdirs": "4.13.6",
+    "scipy": "1.16.3",
+    "sympy": "1.14.0",
+    "tomlkit": "0.14.0",
+    "tqdm": "4.67.3",
+}
 
 
 def test_the_lock_holds_only_exact_versions():
@@ -42,6 +54,17 @@ def test_conda_installs_the_lock_on_a_supported_python():
     python, pip, packages = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert python.removeprefix("python=") in SpecifierSet(PROJECT["requires-python"])
     assert (pip, packages) == ("pip", {"pip": ["-r requirements.lock", "-e ."]})
+
+
+def test_the_readme_names_the_python_that_the_package_requires():
+    oldest = PROJECT["requires-python"].removeprefix(">=")
+    for name in ("README.md", "book/install.md"):
+        assert f"Python {oldest} or newer" in (ROOT / name).read_text("utf-8")
+
+
+def test_installing_on_colab_replaces_no_library():
+    bounds = {bound.name: bound.specifier for bound in map(Requirement, PROJECT["dependencies"]) if not bound.marker}
+    assert [name for name, version in COLAB.items() if version not in bounds[name]] == []
 
 
 def test_the_citation_names_this_version():
