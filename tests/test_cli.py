@@ -1,7 +1,13 @@
 import csv
+import errno
 import json
+import sys
+import warnings
+from argparse import Namespace
 
 import pytest
+
+from hivmodels import cli
 
 BISTABLE = "sigma_F=0.5 eta=1 p=0.02 tau_w=0.5 tau_y=0.5 tau_x=0.01 tau_z=0.01"
 
@@ -65,3 +71,35 @@ def test_a_mistake_exits_with_status_2_and_a_message(command, line, message):
     status, out, err = command(*line.split())
     assert (status, out) == (2, "")
     assert message in err
+
+
+@pytest.mark.parametrize(
+    ("platform", "number", "is_quiet"),
+    [("linux", errno.EPIPE, True), ("win32", errno.EINVAL, True), ("linux", errno.EINVAL, False)],
+)
+def test_only_a_closed_pipe_ends_the_command_quietly(command, tmp_path, monkeypatch, platform, number, is_quiet):
+    def fail(_):
+        monkeypatch.setattr(sys, "platform", platform)
+        raise OSError(number, "cannot write")
+
+    with (tmp_path / "out").open("w", encoding="utf-8") as stream, monkeypatch.context() as patch:
+        patch.setattr(stream, "write", fail)
+        patch.setattr(sys, "stdout", stream)
+        if is_quiet:
+            assert command("simulate", "akinyemi", "--until", "1") == (0, "", "")
+        else:
+            with pytest.raises(OSError, match="cannot write"):
+                command("simulate", "akinyemi", "--until", "1")
+
+
+def test_the_deprecations_of_libraries_are_not_shown(command, monkeypatch):
+    class LibraryWarning(UserWarning, DeprecationWarning):
+        pass
+
+    def run(_):
+        warnings.warn("an old name", LibraryWarning, stacklevel=1)
+        warnings.warn("ours", stacklevel=1)
+
+    parser = Namespace(parse_args=lambda _: Namespace(run=run))
+    monkeypatch.setattr(cli, "command_parser", lambda: parser)
+    assert command() == (0, "", "hivmodels: warning: ours\n")
