@@ -34,7 +34,11 @@ parts:
   - caption: Reference
     chapters:
       - file: book/model-file
-      - file: book/theorems
+        sections:
+          - file: book/claims
+          - file: book/theorems
+          - file: book/analyse
+          - file: book/prove
       - file: book/sbml
       - file: book/fit
       - file: book/api

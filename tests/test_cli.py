@@ -65,3 +65,15 @@ def test_a_mistake_exits_with_status_2_and_a_message(command, line, message):
     status, out, err = command(*line.split())
     assert (status, out) == (2, "")
     assert message in err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["", "errata", "analyse", "prove", "verify", "simulate", "report", "export", "import"])
+def test_the_example_in_the_help_works(name, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    _, text, _ = command(*name.split(), "--help")
+    example = text.partition("\nexample:\n")[2].splitlines()
+    assert f"hivmodels {name}" in example[-1]
+    for line in example:
+        status, _, err = command(*line.split()[1:])
+        assert status == 0 and "warning" not in err, line

@@ -140,6 +140,16 @@ def test_an_old_address_arrives_at_the_record(tab, site):
     tab.wait_for_function("Math.abs(document.querySelector(':target').getBoundingClientRect().top) < 200")
 
 
+def test_the_manual_keeps_the_addresses_that_it_had_as_one_page(built):
+    labels = "model-file interventions outputs meaning r0-meanings prove prove-exponentials certificate"
+    headings = """commands the-file expressions the-population-and-the-new-infections claims
+        what-analyse-does-with-a-model the-meanings-of-r0 varying-a-parameter json what-prove-does
+        with-an-exponential-of-the-states what-prove-cannot-do the-certificate limits"""
+    page = read(built / "book/model-file.html")
+    assert [name for name in f"{labels} {headings}".split() if len(page.find_all(id=name)) != 1] == []
+    assert page.find(id="json")["href"] == "analyse.html#json"
+
+
 def test_the_front_door_leads_to_the_book_and_its_search(tab, site):
     tab.goto(f"{site}/", wait_until="commit")
     tab.wait_for_url(f"{site}/book/index.html")

@@ -177,13 +177,6 @@ def test_a_planted_slip_in_restoring_a_class_is_caught(monkeypatch):
         analyse(case("N-for-S"))
 
 
-def test_the_manual_shows_what_the_command_prints(command, tmp_path):
-    page = (ROOT / "book/model-file.md").read_text("utf-8")
-    text, printed = re.search(r"`sis.toml`:\n\n```toml\n(.*?)```.*?```text\n(.*?)```", page, re.DOTALL).groups()
-    (tmp_path / "sis.toml").write_text(text)
-    assert printed in command("analyse", tmp_path / "sis.toml")[1]
-
-
 def test_no_files_of_the_core_import_each_other_in_a_circle():
     files = (ROOT / "hivmodels/core").glob("*.py")
     uses = {

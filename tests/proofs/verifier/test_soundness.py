@@ -108,7 +108,7 @@ def test_the_printed_formulas_are_those_of_the_textbook():
     proof = prove(model)
     linear, volterra = (theorem.lyapunov for theorem in proof.for_all_values)
     assert "S + I + R ≤ Λ/μ" in proof["boundedness"].evidence
-    assert "R₀ = Λ·β/(μ·(γ + μ))" in linear and linear in (FILES.parents[1] / "book/model-file.md").read_text("utf-8")
+    assert "R₀ = Λ·β/(μ·(γ + μ))" in linear and linear in (FILES.parents[1] / "book/prove.md").read_text("utf-8")
     assert "S* = (γ + μ)/β" in volterra and "ℒ′ = −Λ·φ(S*/S) − Λ·φ(S/S*)" in volterra
 
 
