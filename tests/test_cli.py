@@ -103,3 +103,15 @@ def test_the_deprecations_of_libraries_are_not_shown(command, monkeypatch):
     parser = Namespace(parse_args=lambda _: Namespace(run=run))
     monkeypatch.setattr(cli, "command_parser", lambda: parser)
     assert command() == (0, "", "hivmodels: warning: ours\n")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["", "errata", "analyse", "prove", "verify", "simulate", "report", "export", "import"])
+def test_the_example_in_the_help_works(name, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    _, text, _ = command(*name.split(), "--help")
+    example = text.partition("\nexample:\n")[2].splitlines()
+    assert f"hivmodels {name}" in example[-1]
+    for line in example:
+        status, _, err = command(*line.split()[1:])
+        assert status == 0 and "warning" not in err, line
