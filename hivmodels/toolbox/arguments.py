@@ -42,6 +42,21 @@ _SHARED: dict[str, dict[str, Any]] = {
     "-o --output": {"type": Path, "required": True, "metavar": "FILE", "help": "the file to write"},
 }
 
+_FIT_DESCRIPTION = """\
+Estimate a model's parameters by maximum likelihood, with 95% intervals.
+
+The data have a column of times, and columns named after the model's outputs:
+"I" is the value of the state I, and "new I" counts those who enter it.
+
+example:
+  hivmodels fit sir.toml cases.csv --free beta,gamma --noise poisson
+
+where cases.csv begins:
+  day,new I
+  1,12
+  2,19
+"""
+
 
 def command_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="hivmodels", description="Analyse and check epidemic models.")
@@ -89,23 +104,52 @@ def command_parser() -> argparse.ArgumentParser:
     simulate.add_argument("--cumulative", **name_list, help="add columns for their integrals from time 0")
 
     fit = add_command(
-        "fit", commands.run_fit, [*model_flags, "--json"], help="estimate parameters from data, with intervals"
+        "fit",
+        commands.run_fit,
+        [*model_flags, "--json"],
+        help="estimate parameters from data, with intervals",
+        description=_FIT_DESCRIPTION,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    fit.add_argument("data", type=Path, metavar="DATA.csv", help="time, then columns named after states or definitions")
-    fit.add_argument("--free", **name_list, required=True, help="the parameters to estimate")
-    kinds = "normal (default), lognormal, poisson, negative-binomial or binomial; a bare kind is for the other columns"
-    fit.add_argument("--noise", action="append", metavar="[OUTPUT=]KIND", help=kinds)
+    fit.add_argument("data", type=Path, metavar="DATA.csv", help="a table of times and observations")
+    fit.add_argument("--free", **name_list, required=True, help="the parameters to estimate; the others stay fixed")
+    fit.add_argument(
+        "--noise",
+        action="append",
+        metavar="[OUTPUT=]KIND",
+        help="how the data scatter about the model: normal (default), lognormal, poisson, negative-binomial or "
+        "binomial; write I=poisson to choose for one column only",
+    )
     fit.add_argument("--time", metavar="HEADING", help="the column that holds the time (default: the first)")
-    fit.add_argument("--column", action="append", metavar="OUTPUT=HEADING", help="fit this column, and ignore others")
-    fit.add_argument("--where", action="append", metavar="HEADING=VALUE", help="use only these rows")
+    fit.add_argument(
+        "--column",
+        action="append",
+        metavar="OUTPUT=HEADING",
+        help="compare an output of the model with a column, as in 'new C=Cases', and ignore the other columns; if "
+        "years run across the columns, the heading is 'value'; may be repeated",
+    )
+    fit.add_argument(
+        "--where",
+        action="append",
+        metavar="HEADING=VALUE",
+        help="use only the matching rows, as in Country=Kenya or year=1990..2005; may be repeated",
+    )
+    fit.add_argument("--sum", action="store_true", help="add up rows that have the same time, such as one for each sex")
     fit.add_argument(
         "--counts",
         choices=["during", "ending", "through"],
-        help="a count is for its label's period, up to it, or through that day",
+        help="which period a count covers: the one that its time names (during), the one since the row before "
+        "(ending), or the one whose last day is its date (through)",
     )
-    fit.add_argument("--origin", metavar="WHEN", help="the year or date that is time 0")
-    fit.add_argument("--starts", type=int, default=8, metavar="N", help="the number of searches (default: 8)")
-    fit.add_argument("--seed", type=int, default=0, metavar="N", help="chooses their starts (default: 0)")
+    fit.add_argument("--origin", metavar="WHEN", help="the year or date that is the model's time 0, as in 2020-03-01")
+    fit.add_argument(
+        "--starts",
+        type=int,
+        default=8,
+        metavar="N",
+        help="the number of searches, each from its own guess (default: 8)",
+    )
+    fit.add_argument("--seed", type=int, default=0, metavar="N", help="the random seed for those guesses (default: 0)")
     fit.add_argument("-o", "--output", type=Path, metavar="FILE.html", help="also write a page with the figures")
 
     report = add_command(

@@ -250,6 +250,7 @@ def run_fit(arguments: argparse.Namespace) -> None:
         column=arguments.column,
         where=arguments.where,
         counts=arguments.counts,
+        sum=arguments.sum,
         starts=arguments.starts,
         seed=arguments.seed,
     )

@@ -12,8 +12,10 @@ from dataclasses import dataclass
 
 from hivmodels.errors import ModelError
 
-MISSING = frozenset(
-    ["", *"na n/a n.a. n.a #n/a <na> nan nat null none missing nd n.d. \\n . .. ... … - -- ? :".split()]
+SUPPRESSED = frozenset(["suppressed", "data suppressed", "*", "**"])
+MISSING = SUPPRESSED.union(
+    ["no data", "not available", "data not available"],
+    ["", *"na n/a n.a. n.a #n/a <na> nan nat null none missing nd n.d. \\n . .. ... … - -- ? :".split()],
 )
 _PLAIN = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
@@ -140,6 +142,10 @@ def _marks_from_padding(cells: Sequence[Cell]) -> set[str]:
 class Column:
     heading: Cell
     cells: list[Cell]
+
+    @property
+    def texts(self) -> list[str]:
+        return [cell.text for cell in self.cells]
 
     def rows(self, positions: Iterable[int]) -> "Column":
         return Column(self.heading, [self.cells[row] for row in positions])

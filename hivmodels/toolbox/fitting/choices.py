@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -20,6 +21,8 @@ class Choices:
     origin: str = ""
     time: str = ""
     counts: str | None = None
+    #: Whether to add up the rows that have the same time.
+    sum: bool = False
     #: Each output, with its heading.
     columns: Sequence[tuple[str, str]] = ()
     #: Each heading, with a value that is wanted. A heading that comes twice may have either.
@@ -30,14 +33,26 @@ class Choices:
     def is_fitted(self, heading: str) -> bool:
         """Whether --column chooses this heading, alone or as part of a pair such as positive/tested."""
         for _, chosen in self.columns:
-            if heading.casefold() in (chosen.casefold(), *chosen.casefold().split("/")):
+            if _names_of(heading) & {chosen.casefold(), *chosen.casefold().split("/")}:
                 return True
         return False
 
     def mentions(self, heading: str) -> bool:
         """Whether --column, --time or --where names this heading."""
         wanted = [self.time, *self.time.split("/"), *dict(self.where)]
-        return bool(heading) and (self.is_fitted(heading) or heading.casefold() in map(str.casefold, wanted))
+        is_wanted = not _names_of(heading).isdisjoint(map(str.casefold, wanted))
+        return bool(heading) and (self.is_fitted(heading) or is_wanted)
+
+
+def _names_of(heading: str) -> set[str]:
+    """Return the texts, in small letters, by which an option can name this heading: with its unit, or without."""
+    without_unit = re.sub(r"(?<=\S) ?[(\[][^()\[\]]*[)\]]$", "", heading)
+    return {heading.casefold(), without_unit.casefold()}
+
+
+def where_options(where: Sequence[tuple[str, str]]) -> str:
+    """Write headings and values as options that can be pasted into a command."""
+    return " ".join("--where " + shlex.quote(f"{heading}={value}") for heading, value in where)
 
 
 def pairs(given: Pairs | None, flag: str, example: str, bare: str | None = None) -> list[tuple[str, str]]:
@@ -69,20 +84,22 @@ def as_text(value: Any) -> str:
 
 
 def column_headed(heading: str, table: Sequence[Column]) -> Column:
-    """Return the column with this heading. Capitals matter only if they tell two headings apart."""
+    """Return the column with this heading. Capitals and a unit matter only if they tell two headings apart."""
     matches = [column for column in table if column.heading.text == heading]
     if not matches:
         matches = [column for column in table if column.heading.text.casefold() == heading.casefold()]
     if not matches:
+        matches = [column for column in table if heading.casefold() in _names_of(column.heading.text)]
+    if not matches:
         raise ModelError(unknown("heading", heading, [column.heading.text for column in table]))
     if len(matches) > 1:
-        raise matches[1].heading.error("heads a second column; give each its own heading")
+        raise matches[1].heading.error(f"is a second column that {heading!r} could mean; give each its own heading")
     return matches[0]
 
 
 def column_or_pair(heading: str, table: Sequence[Column], between: str) -> Column:
     """Return the column with this heading, or else join two columns, as for year/week and positive/tested."""
-    headings = {column.heading.text.casefold() for column in table}
+    headings = set().union(*(_names_of(column.heading.text) for column in table))
     parts = [tidy(part) for part in heading.split("/", 1)]
     if heading.casefold() in headings or parts[0].casefold() not in headings:
         return column_headed(heading, table)
@@ -90,14 +107,14 @@ def column_or_pair(heading: str, table: Sequence[Column], between: str) -> Colum
     cells = []
     for left, right in zip(first.cells, second.cells, strict=True):
         cells.append(left if left.is_missing else replace(left, text=left.text + between + right.text))
-    return Column(second.heading, cells)
+    return Column(replace(second.heading, text=f"{second.heading.text} / {first.heading.text}"), cells)
 
 
 def chosen_rows(table: list[Column], where: Sequence[tuple[str, str]]) -> list[Column]:
     """Keep only the rows that --where selects."""
     for heading in dict(where):
         wanted = [value for other, value in where if other == heading]
-        texts = [cell.text for cell in column_headed(heading, table).cells]
+        texts = column_headed(heading, table).texts
         distinct = set(texts)
         kept: set[str] = set()
         for value in wanted:
@@ -116,15 +133,15 @@ def _matches(text: str, value: str) -> bool:
     A year or a month at the end of a range takes in all the dates within it.
     """
     ends = value.split("..", 1)
-    low = _sort_key(ends[0])
-    high = _sort_key(ends[-1])
-    label = _sort_key(text)
+    low = sort_key(ends[0])
+    high = sort_key(ends[-1])
+    label = sort_key(text)
     is_within = all((low, label, high)) and low <= label and label[: len(high)] <= high
     return is_within or text.casefold() == value.casefold()
 
 
-def _sort_key(text: str) -> tuple[float, ...]:
+def sort_key(text: str) -> tuple[float, ...]:
     """A number, or the numbers in a label that starts with its year. Anything else has no order."""
-    if re.fullmatch(r"\d{4}([-/ ][A-Z]?\d\d?)+", text):
+    if re.fullmatch(r"\d{4}(([-/_ ]?(e?w|wk|week|q) ?|[-/_ ][a-z]?)\d\d?)+", text, re.IGNORECASE):
         return tuple(map(float, re.findall(r"\d+", text)))
     return tuple(value for mark, value in readings(text).items() if mark == ".")

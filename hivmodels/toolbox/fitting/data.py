@@ -2,48 +2,33 @@
 
 import os
 import re
+import shlex
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError, locating_errors, unknown
-from hivmodels.toolbox.fitting.cells import Cell, Column, decimal_marks, read_numbers, tidy
+from hivmodels.toolbox.fitting.cells import Cell, Column, decimal_marks, tidy
 from hivmodels.toolbox.fitting.choices import Choices, as_text, chosen_rows, column_or_pair
+from hivmodels.toolbox.fitting.entries import PERCENT, Entries, read_entries, without_range
+from hivmodels.toolbox.fitting.strata import add_up, describe_choice, describe_sum, find_strata, group_rows
 from hivmodels.toolbox.fitting.table import LONG_FILE_FACTOR, check_size, read_table
 from hivmodels.toolbox.fitting.times import Clock, is_time, is_time_heading, read_times
+from hivmodels.toolbox.fitting.wide import VALUE, is_wide, make_long
 
 _HEADING = re.compile(
     r"(?P<prefix>(?:new|net|current|integrated|entering)[ _])?"
     r"(?P<name>.*?)(?: ?[(\[](?P<unit>[^()\[\]]*)[)\]]|,? ?(?P<sign>%))?",
     re.I,
 )
-#: Not the sign in "95% CI".
-_PERCENT = re.compile(r"(?<!\d)(?<!\d )%|\bper ?cent(age)?\b", re.I)
 _PLAIN_UNITS = re.compile(
     r"|(in )?%|per ?cent(age)?|n|count|number|people|persons|individuals|cases|fraction|proportion", re.I
 )
 _SCALED = re.compile(r"\bper[ _]+(\d|hundred|thousand|mill)|thousands|millions|000s|‰|\blog", re.I)
-_LIMIT = re.compile(r"(<=|>=|[<>≤≥]) ?(?=[-+.\d])")
-_COUNT = r"(\d{1,3}(?:[, .']\d{3})+|\d+)(?:\.0)?"
-_OUT_OF = re.compile(rf"{_COUNT}(?: ?/ ?| of | out of ){_COUNT}", re.ASCII)
-
-
-@dataclass(frozen=True)
-class Entries:
-    """One column, with an entry for each row."""
-
-    cells: list[Cell]
-    #: NaN for an empty cell. For a censored value, the limit; and for a survey, the positives.
-    values: Array
-    #: "<", "≤", ">" or "≥" for a censored value, and otherwise "".
-    signs: Array
-    #: For a survey, the number tested, and otherwise NaN.
-    tested: Array
 
 
 @dataclass(frozen=True)
@@ -53,29 +38,36 @@ class Data:
     clock: Clock
     columns: dict[str, Entries]  # by output, such as "X" or "new X"
     notes: tuple[str, ...]  # how the table was read, where a reader should know
+    #: Sentences that say how the values were taken from a wide table, or added up.
+    steps: tuple[str, ...] = ()
 
 
 def read_data(
-    source: str | os.PathLike[str] | Mapping[str, Any] | Any, names: Collection[str], choices: Choices, time_unit: str
+    source: str | os.PathLike[str] | Mapping[str, Any] | Any,
+    names: Collection[str],
+    choices: Choices,
+    time_unit: str,
+    parameters: Collection[str] = (),
 ) -> Data:
-    """Read a CSV file, a mapping or a DataFrame. `names` are the model's outputs."""
+    """Read a CSV file, a mapping or a DataFrame. `names` are the model's outputs, which include its `parameters`."""
     notes: list[str] = []
-    allowance = LONG_FILE_FACTOR if choices.where else 1
+    allowance = LONG_FILE_FACTOR if choices.where or choices.sum else 1
     if not isinstance(source, str | os.PathLike):
-        return _interpret(_columns_of(source, allowance), True, names, choices, time_unit, notes)
+        return _interpret(_columns_of(source, allowance), True, names, parameters, choices, time_unit, notes)
 
     def is_known(heading: str) -> bool:
         return bool(output_named(heading, names)) or choices.mentions(heading)
 
     with locating_errors(os.fspath(source)):
         table, separator = read_table(Path(source), is_known, notes, allowance)
-        return _interpret(table, separator in ", ", names, choices, time_unit, notes)
+        return _interpret(table, separator in ", ", names, parameters, choices, time_unit, notes)
 
 
 def _interpret(
     table: list[Column],
     point_is_usual: bool,
     names: Collection[str],
+    parameters: Collection[str],
     choices: Choices,
     time_unit: str,
     notes: list[str],
@@ -86,13 +78,23 @@ def _interpret(
             "the data need a column of times, at least one other column, and at least one row; if the times are a "
             "DataFrame's index, pass frame.reset_index()"
         )
-    table = chosen_rows(table, choices.where)
-    check_size(len(table[0].cells), 0)
+    steps = []
+    varying = [name for name in names if name not in parameters]
+    headings = [column.heading.text for column in table]
+    if is_wide(headings) and not any(choices.is_fitted(text) or output_named(text, names) for text in headings):
+        table, step = make_long(table, choices, notes)
+        steps.append(step)
+        table, choices = _name_values(table, varying, choices)
+    else:
+        table = chosen_rows(table, choices.where)
+    check_size(len(table[0].cells), 0, LONG_FILE_FACTOR if choices.sum else 1)
     time_column = column_or_pair(choices.time, table, "-") if choices.time else _time_column(table, names, choices)
     others = [column for column in table if column is not time_column]
     observed = _chosen_columns(others, names, choices, notes) or _named_columns(others, names, choices, notes)
 
-    marks = decimal_marks(cell for column in (time_column, *observed.values()) for cell in column.cells)
+    marks: set[str] = set()
+    for column in (time_column, *observed.values()):
+        marks |= decimal_marks(map(without_range, column.cells))
 
     def marks_for(column: Column) -> set[str]:
         # Between commas, 1.234 is a plain number. Nothing makes 1,234 one, nor 1.234 between semicolons.
@@ -105,19 +107,58 @@ def _interpret(
     unused = [
         column for column in others if column not in observed.values() and not choices.is_fitted(column.heading.text)
     ]
-    notes[:0] = _on_repeats(clock, unused)
     order = np.argsort(clock.times, kind="stable")
+    times = clock.times[order].tolist()
+    strata = find_strata(times, [column.rows(order) for column in unused])
     columns = {}
     for key, column in observed.items():
-        entries = _read_entries(key, column.rows(order), marks_for(column), notes)
+        entries = read_entries(key, column.rows(order), marks_for(column), notes)
         if np.isnan(entries.values).all():
             notes.append(f"The column {key} is empty, and was left out.")
         else:
             columns[key] = entries
     if not columns:
         raise ModelError("there are no observations: every cell beside the times is empty")
+    if choices.sum:
+        groups = group_rows(times, strata)
+        check_size(len(groups), 0)
+        for key, entries in columns.items():
+            columns[key] = add_up(key, entries, groups, strata, time_column.rows(order).cells, notes)
+        steps.append(describe_sum(groups, strata))
+        order = order[[rows[0] for rows in groups]]
+    elif len(set(times)) < len(times):
+        is_filled = np.isfinite(next(iter(columns.values())).values)
+        note = "Some times repeat, and their rows were read as independent replicates, and not added up."
+        notes.insert(0, f"{note} {describe_choice(strata, int(np.argmax(is_filled)))}")
     clock = replace(clock, cells=time_column.rows(order).cells, times=clock.times[order], ends=clock.ends[order])
-    return Data(clock, columns, tuple(notes))
+    return Data(clock, columns, tuple(notes), tuple(steps))
+
+
+def _name_values(table: list[Column], names: Collection[str], choices: Choices) -> tuple[list[Column], Choices]:
+    """Settle which output the values of a wide table are, and their unit. The rows' labels may say both."""
+    times, values, *label_columns = table
+    labels = [column.cells[0].text for column in label_columns if len(set(column.texts)) == 1]
+    if not choices.columns:
+        outputs = [label for label in labels if output_named(label, names)] or list(names)
+        if len(outputs) > 1:
+            raise ModelError(
+                "the times run across the columns, so no heading says what the values are; "
+                + _offer_column(VALUE, names)
+            )
+        choices = replace(choices, columns=[(outputs[0], VALUE)])
+    units = []
+    for column in label_columns:
+        units += [label for label in dict.fromkeys(column.texts) if PERCENT.search(label) or _SCALED.search(label)]
+    if units:
+        unit = tidy(re.sub(r"[()\[\]]", " ", units[0]))
+        values = replace(values, heading=replace(values.heading, text=f"{VALUE} ({unit})"))
+    return [times, values, *label_columns], choices
+
+
+def _offer_column(heading: str, names: Collection[str]) -> str:
+    """Write the hint that fits a column to an output."""
+    output = output_named(heading, names) or next(iter(names))
+    return f"say which of the model's outputs to fit, as in --column {shlex.quote(f'{output}={heading}')}"
 
 
 def _time_column(table: list[Column], names: Collection[str], choices: Choices) -> Column:
@@ -138,7 +179,10 @@ def _time_column(table: list[Column], names: Collection[str], choices: Choices) 
         may_be_a_label = choices.mentions(heading) or (choices.columns and clocks) or has_no_time
         is_clock = is_time_heading(heading) or not may_be_a_label
     if not is_clock and len(clocks) != 1:
-        raise first.heading.error("does not hold the times; put time first, or name its column with --time")
+        example = f", as in --time {shlex.quote(clocks[-1].heading.text)}" if clocks else ""
+        if [column.heading.text.casefold()[-4:] for column in clocks] == ["year", "week"]:
+            example = ", as in --time " + shlex.quote("/".join(column.heading.text for column in clocks))
+        raise first.heading.error(f"does not hold the times; put time first, or name its column with --time{example}")
     return first if is_clock else clocks[0]
 
 
@@ -153,11 +197,11 @@ def _chosen_columns(
         if key in columns:
             raise ModelError(f"--column gives {key} twice")
         column = column_or_pair(heading, table, "/")
-        if _PERCENT.search(output):
+        if _SCALED.search(column.heading.text):
+            notes.append(f"The scale of {column.heading.text!r} is not converted, so {key} must be on the same one.")
+        if PERCENT.search(output):
             column = replace(column, heading=replace(column.heading, text="%"))
         columns[key] = column
-        if _SCALED.search(heading):
-            notes.append(f"The scale of {heading!r} is not converted, so {key} must be on the same one.")
     return columns
 
 
@@ -175,16 +219,21 @@ def _named_columns(
             notes.append(f"The column {heading.text[:40]!r} holds no numbers, and was left out.")
             continue
         if not key:
-            hint = "--time" if is_time_heading(heading.text) else "--column OUTPUT=HEADING"
+            # Measurements vary more than labels do, so the most varied column is the likeliest to be wanted.
+            candidates = [other for other in table if not (_is_remarks(other) or choices.mentions(other.heading.text))]
+            likeliest = max(candidates, key=lambda other: len(set(other.texts))).heading.text
+            hint = _offer_column(likeliest, names)
+            if is_time_heading(heading.text):
+                hint += f". If this column holds the times, add --time {shlex.quote(heading.text)}"
             raise ModelError(
-                f"{heading.where}: {_unknown_output(heading.text, names)} (columns can be chosen with {hint})"
+                f"{heading.where}: {_unknown_output(heading.text, names)}\nTo use the file as it is, {hint}"
             )
         if key in columns:
             raise heading.error(f"is a second column for {key}; keep one, or give replicates a row each")
         if not _PLAIN_UNITS.fullmatch(_heading_parts(heading.text)["unit"].strip()):
             raise heading.error(
-                f"has a unit that is not converted; if it is the model's own, head the column {key!r}, or choose it "
-                "with --column"
+                "has a unit that is not converted; if the model uses the same unit, say so with "
+                f"--column {shlex.quote(f'{key}={heading.text}')}"
             )
         columns[key] = column
     return columns
@@ -196,53 +245,6 @@ def _is_remarks(column: Column) -> bool:
         cell.is_missing or (re.search(r"[^\W\d]{2}|^[^\W\d]$", cell.text) and not cell.text[0].isdigit())
         for cell in column.cells
     )
-
-
-def _on_repeats(clock: Clock, unused: Sequence[Column]) -> list[str]:
-    """Note any repeated times. Rows for several countries look like replicates, unless a column tells them apart."""
-    count = len(set(clock.times))
-    if count == len(clock.times):
-        return []
-    note = "Some times repeat, and their rows were read as independent replicates, and not added up."
-    texts = {}
-    for column in unused:
-        texts[column.heading.text] = [cell.text for cell in column.cells]
-    distinguishing = [name for name in texts if len(set(zip(clock.times, texts[name], strict=True))) > count]
-    if distinguishing:
-        name = min(distinguishing, key=lambda name: len(set(texts[name])))
-        note += (
-            f" They differ in {name!r}. If they are separate series, choose one, as with "
-            f"--where '{name}={texts[name][0]}'."
-        )
-    return [note]
-
-
-def _read_entries(key: str, column: Column, marks: set[str], notes: list[str]) -> Entries:
-    """Read a column's cells, each of which is a number, a limit such as <50, or a survey such as 24/300."""
-    numbers = []
-    signs = []
-    tested = []
-    for cell in column.cells:
-        limit = _LIMIT.match(cell.text)
-        text = cell.text[limit.end() :] if limit else cell.text
-        total = np.nan
-        survey = _OUT_OF.fullmatch(text)
-        if survey:
-            text = re.sub(r"\D", "", survey[1])
-            total = float(re.sub(r"\D", "", survey[2]))
-        if total == 0 and text == "0":  # nobody was tested, so the value is missing
-            text = ""
-        numbers.append(replace(cell, text=text))
-        signs.append(limit[1].replace("<=", "≤").replace(">=", "≥") if limit else "")
-        tested.append(total)
-    is_survey = np.isfinite(tested).any()
-    percent = bool(_PERCENT.search(column.heading.text)) and not is_survey
-    if percent or any(cell.text.endswith("%") for cell in column.cells):
-        notes.append(f"The column {key} holds percentages, so 5% was read as 0.05.")
-    if any(cell.text.casefold() in ("nd", "n.d.") for cell in column.cells):
-        notes.append(f"In {key}, ND was read as no data. If it means not detected, write the limit, as in <50.")
-    values = read_numbers(numbers, marks, percent, notes)
-    return Entries(column.cells, np.array(values), np.array(signs), np.array(tested))
 
 
 def output_named(heading: str, names: Collection[str]) -> str | None:

@@ -16,9 +16,13 @@ _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _MONTH = r"(?P<month>\d\d?)"
 _NAME = r"(?P<name>[a-z]{3,9})"
 _GAP = r"[-/., ]{1,2}"
+_WEEK = r"(?P<kind>w|wk|week|ew|(?:epi|mmwr|cdc)[ _]?(?:w|wk|week))[-_ ]?(?P<week>\d\d?)"
+_ISO_KINDS = ("w", "wk", "week")
 _FORMS = [
     re.compile(form, re.ASCII)
     for form in (
+        rf"{_YEAR}[-/_., ]{{0,2}}{_WEEK}",
+        rf"{_WEEK}(?:{_GAP}|_| of ){_YEAR}",
         rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}",
         rf"{_DAY}\. ?{_MONTH}\. ?{_YEAR}",  # with points, the day always comes first
         rf"{_YEAR}[-/m]{_MONTH}",
@@ -29,8 +33,6 @@ _FORMS = [
         rf"{_YEAR}{_GAP}{_NAME}(?:{_GAP}{_DAY})?",
         rf"{_YEAR}[- ]?q(?P<quarter>[1-4])",
         rf"q(?P<quarter>[1-4])[-/ ]{_YEAR}",
-        rf"{_YEAR}[- ]?(?P<kind>w|wk|week|ew) ?(?P<week>\d\d?)",
-        rf"(?P<kind>w|wk|week|ew) ?(?P<week>\d\d?){_GAP}{_YEAR}",
         r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)?",
     )
 ]
@@ -67,6 +69,11 @@ def read_dates(cells: Sequence[Cell]) -> list[datetime]:
     options = [date_readings(cell.text) for cell in cells]
     orders = set(_EITHER_WAY)
     for cell, dates in zip(cells, options, strict=True):
+        if not dates and period_named(cell.text) == "week":
+            raise cell.error(
+                "is not a date that exists, since that year has no such week. ISO's years and the CDC's differ in "
+                "which have a week 53; the weeks are the CDC's only under a heading such as 'epiweek' or 'mmwr_week'"
+            )
         if not dates:
             raise cell.error(
                 "is not a date that exists, with a four-digit year; write a day as in 2020-04-23, or a week as in "
@@ -86,7 +93,7 @@ def read_dates(cells: Sequence[Cell]) -> list[datetime]:
 
 def _day(parts: dict[str, str]) -> datetime:
     year = int(parts["year"])
-    if parts.get("kind") == "ew":
+    if "week" in parts and parts["kind"] not in _ISO_KINDS:
         return _sunday_week(year, int(parts["week"]))
     if "week" in parts:
         return datetime.fromisocalendar(year, int(parts["week"]), 1)
@@ -118,8 +125,19 @@ def _time_of_day(clock: re.Match[str] | None) -> time:
 
 
 def as_week(cell: Cell, kind: str) -> Cell:
-    """Rewrite 2020-02 or 202002 as a week, and not February. `kind` is W for ISO's weeks, or EW for the CDC's."""
-    return replace(cell, text=re.sub(r"^((?:19|20)\d\d)(?:[-/_ ]|(?=\d\d$))(\d\d?)$", rf"\1-{kind}\2", cell.text))
+    """Rewrite a label as a week of this kind: W for ISO's, or EW for the CDC's. 2020-02 is then not February."""
+    year = r"(?P<year>(?:19|20)\d\d)"
+    bare_forms = [
+        re.compile(rf"{year}(?:[-/_ ]|(?=\d\d$))(?P<week>\d\d?)"),
+        re.compile(rf"(?P<week>\d\d?)[-/_ ]{year}"),
+    ]
+    match = _first_match([*bare_forms, *_FORMS], cell.text.casefold())
+    parts = match.groupdict() if match else {}
+    if "week" not in parts:
+        return cell
+    if "kind" in parts and (kind == "W" or parts["kind"] not in _ISO_KINDS):
+        return cell  # the label itself already says as much
+    return replace(cell, text=f"{parts['year']}-{kind}{parts['week']}")
 
 
 def period_named(text: str) -> str:

@@ -65,6 +65,7 @@ def fit(
     column: Pairs | None = None,
     where: Pairs | None = None,
     counts: str | None = None,
+    sum: bool = False,
     starts: int = 8,
     seed: int = 0,
     profiles: bool = True,
@@ -77,7 +78,8 @@ def fit(
     model : Model
         The model to fit. Its parameter values start the search.
     data : path, mapping or DataFrame
-        A column of times, and columns that are named after the model's outputs, such as "I" or "new C".
+        A column of times, and columns that are named after the model's outputs, such as "I" or "new C". Years or
+        dates may instead run across the columns; the values then have the heading "value".
     free : str or list of str
         The parameters to estimate, as in "beta,gamma".
     noise : str or mapping
@@ -94,6 +96,9 @@ def fit(
     counts : "during", "ending" or "through", optional
         Whether a count is for the period that its label names, for the one that ends there, or for the one whose last
         day it is.
+    sum : bool
+        Whether to add up the chosen rows that have the same time, such as one for each sex. If not, they are
+        replicates.
     starts : int
         The number of searches, each from its own starting point.
     seed : int
@@ -125,11 +130,12 @@ def fit(
         origin=as_text(origin),
         time=as_text(time),
         counts=counts,
+        sum=bool(sum),
         columns=pairs(column, "--column", "'new C=Cases'"),
         where=pairs(where, "--where", "Country=Kenya"),
         noises=pairs(noise, "--noise", "I=poisson", bare=""),
     )
-    table = read_data(data, output_names(model), choices, model.time_unit)
+    table = read_data(data, output_names(model), choices, model.time_unit, model.parameters)
     problem = Problem(observe(model, table, choices), start)
     refusals.require_proportion(problem)
     refusals.require_enough_data(problem)
@@ -156,11 +162,12 @@ def _free_names(model: Model, free: str | Sequence[str]) -> list[str]:
     written = free.split(",") if isinstance(free, str) else free
     names = list(dict.fromkeys(plain_characters(str(name)) for name in written if str(name).strip()))
     if not 1 <= len(names) <= MAX_FREE:
-        raise ModelError(f"name from 1 to {MAX_FREE} free parameters, as in beta,gamma")
+        raise ModelError(f"name from 1 to {MAX_FREE} parameters to estimate, as in --free beta,gamma")
     for name in names:
         if name in model.states:
             raise ModelError(
-                f'{name} is a state; to fit its start, add a parameter {name}0 and write {name} = "{name}0"'
+                f"{name} is a state, and only parameters can be free. To fit its initial value, add {name}0 under "
+                f'[parameters], write {name} = "{name}0" under [initial], and give --free {name}0'
             )
         if name in model.definitions:
             raise ModelError(f"{name} is a definition or a table; fit the parameters that it uses")

@@ -29,14 +29,14 @@ def on_search(problem: Problem, best: LocalOptimum, optima: Sequence[LocalOptimu
     runaways = [name for name, is_out in zip(space.names, space.out_of_reach(best.point), strict=True) if is_out]
     if runaways:
         yield (
-            f"The search did not converge: {join_names(runaways)} ran to {REACH:,.0f} times the first value, where it "
-            "was stopped. Give a nearer value, or a max."
+            f"The search did not converge: {join_names(runaways)} ran to {REACH:,.0f} times its value in the "
+            "model, and was stopped there. Give a better first guess with --set, or a max in the model file."
         )
     elif not best.has_converged:
-        yield "The search did not converge. Try nearer values, more starts, or fewer free parameters."
+        yield "The search did not converge. Try better first guesses with --set, more --starts, or fewer parameters."
     agreeing = sum(optimum.log_likelihood > best.log_likelihood - 0.01 for optimum in optima)
     if agreeing < 2 and len(optima) > 2:
-        yield f"No two of the {len(optima)} starts reached this fit, so there may be a better one. Try more starts."
+        yield f"Only one of {len(optima)} searches reached this fit, so there may be a better one. Try more --starts."
     for name, value, least, most in zip(space.names, space.values(best.point), space.least, space.most, strict=True):
         for side, bound in (("lower", least), ("upper", most)):
             if np.isclose(value, bound, rtol=1e-12, atol=0):
@@ -76,7 +76,7 @@ def on_misfit(problem: Problem, best: LocalOptimum) -> Iterator[str]:
         used = residuals[noise.sides == 0]
         mean_square = float(np.mean(used**2)) if used.size else 0.0
         if not noise.is_estimated and mean_square > 1 + 4 * np.sqrt(2 / len(residuals)):
-            mend = "Try negative-binomial, or look" if noise.name == "poisson" else "Look"
+            mend = "Try --noise negative-binomial, or look" if noise.name == "poisson" else "Look"
             yield (
                 f"The values of {title} have {mean_square:.1f} times the variance that {noise.title} noise allows, so "
                 f"the intervals are too narrow. {mend} for a pattern in the residuals."
@@ -84,7 +84,7 @@ def on_misfit(problem: Problem, best: LocalOptimum) -> Iterator[str]:
         elif len(used) > 2 and np.sum(used[1:] * used[:-1]) > 3 * np.sqrt(len(used)) * max(mean_square, 0.1):
             yield (
                 f"The residuals of {title} run in long stretches of one sign. The search may have missed a better fit, "
-                "or the model a trend; or the errors are not independent, as in a cumulative count. The intervals are "
+                "or the model a trend; or the errors are not independent, as in a cumulative total. The intervals are "
                 "then too narrow."
             )
 

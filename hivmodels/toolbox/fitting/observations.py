@@ -59,7 +59,7 @@ def observe(model: Model, data: Data, choices: Choices) -> Observations:
     series = []
     notes = list(data.notes)
     if counts not in (None, "during", "ending") and (counts, clock.kind) != ("through", "date"):
-        raise ModelError(f"counts must be 'during' or 'ending' or, if the labels are days, 'through'; not {counts!r}")
+        raise ModelError(f"--counts must be 'during' or 'ending' here, and not {counts!r}; 'through' is for dates only")
     is_during = counts == "during" if counts else clock.kind == "period"
     kinds = _noise_kinds(choices.noises, data.columns, output_names(model))
     tallied = model
@@ -91,6 +91,7 @@ def observe(model: Model, data: Data, choices: Choices) -> Observations:
         if used.size:
             noise = _make_noise(key, kind, stated, entries, used)
             line = _describe_reading(clock, meaning, starts[used], times[used], noise)
+            line = " ".join([line, *data.steps])
             cells = [entries.cells[row] for row in used]
             rows = used - np.sum(~is_known)
             series.append(Observed(key, meaning, starts[is_known], times[is_known], rows, cells, noise, line))
@@ -99,7 +100,8 @@ def observe(model: Model, data: Data, choices: Choices) -> Observations:
         notes += _on_spans(clock, counted[0], counts)
     elif counts and not data.columns.keys() & model.meaning.tallies:
         notes.append(
-            "No column was read as a count, so --counts has none to place. Head one 'new X' or 'integrated X'."
+            "--counts had no effect, because no column was read as a count over a period. To count those who enter a "
+            "state X, head the column 'new X', or give --column 'new X=HEADING'."
         )
     if any(isinstance(column.noise, Counts) and (column.noise.observed % 1).any() for column in series):
         notes.append(
@@ -181,11 +183,17 @@ def _on_meaning(model: Model, clock: Clock, key: str, meaning: ColumnMeaning, va
             f"or give --column '{output}=HEADING'."
         )
     if key in model.meaning.tallies:
-        yield f"The errors in a running total add up, so the intervals are too narrow. Fit 'new {key}' to its rises."
+        yield (
+            f"{key} is a cumulative total, whose errors add up, so the intervals are too narrow. It is better to "
+            f"subtract each value from the next, and head those differences 'new {key}'."
+        )
     elif meaning.is_count and len(values) >= _MIN_RISING and (np.diff(values) > 0).all():
-        yield f"The values of {key} never fall. If they are a running total, fit their rises."
+        yield f"The values of {key} never fall. If they are a cumulative total, fit their differences instead."
     elif not meaning.is_count and clock.kind in ("year", "period"):
-        yield f"{key} was taken on the first day of each period. For the middle, write it, as in 1990.5 or 1990-07-01."
+        yield (
+            f"{key} was compared with the model on the first day of each period. For mid-year values, write the times "
+            "as in 1990.5 or 1990-07-01."
+        )
 
 
 def _on_spans(clock: Clock, series: Observed, counts: str | None) -> Iterator[str]:

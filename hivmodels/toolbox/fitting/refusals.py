@@ -14,12 +14,13 @@ def require_enough_data(problem: Problem) -> None:
     """Refuse data with too few values to determine the free parameters and the dispersions."""
     unknowns = len(problem.space.names) + sum(series.noise.is_estimated for series in problem.series)
     if problem.value_count < unknowns:
-        raise ModelError(f"the data hold {problem.value_count} usable values, which is too few for {unknowns} unknowns")
+        raise ModelError(
+            f"the data hold {problem.value_count} usable values, which is too few for {unknowns} unknowns (the free "
+            "parameters, and any dispersion of the noise); add data, or free fewer parameters"
+        )
     for series in problem.series:
         if series.noise.is_estimated and np.sum(series.noise.sides == 0) < 2:
-            raise _no_scatter_error(
-                series, "has fewer than two measured values, and one value cannot set its own scatter"
-            )
+            raise _no_scatter_error(series, "has fewer than two measured values, so its scatter cannot be estimated")
 
 
 def require_proportion(problem: Problem, best: LocalOptimum | None = None) -> None:
@@ -34,7 +35,7 @@ def require_proportion(problem: Problem, best: LocalOptimum | None = None) -> No
             stays_within = best is not None and problem.expected(best.point[None])[i].max() <= 1 + FINEST
             if not problem.model.meaning.has_nobody_to_infect or stays_within:
                 raise ModelError(
-                    "prevalence is a share, but most of its values are above 1; for percentages, head the column "
+                    "prevalence is a proportion, but most of its values are above 1; for percentages, head the column "
                     "'prevalence (%)', or give --column 'prevalence (%)=HEADING'. For numbers of people, head it with "
                     "the name of the state, or of a definition that adds the infected states up"
                 )
@@ -44,7 +45,9 @@ def require_likelihood(problem: Problem, best: LocalOptimum) -> None:
     """Refuse a best fit that cannot be solved, makes an observation impossible, or leaves no scatter to estimate."""
     if not best.dispersions:
         cause = problem.failure or "a fitted quantity has no finite value"
-        raise ModelError(f"the model could not be compared with the data from any start: {cause}")
+        raise ModelError(
+            f"the model could not be compared with the data at any parameter values that were tried: {cause}"
+        )
     at_best = problem.expected(best.point[None])
     for series, (expected,), dispersion in zip(problem.series, at_best, best.dispersions, strict=True):
         noise = series.noise
@@ -57,13 +60,13 @@ def require_likelihood(problem: Problem, best: LocalOptimum) -> None:
             row = impossible[0]
             raise series.cells[row].error(
                 f"is impossible with {noise.title} noise, since the model gives {expected[row]:.3g} for {series.title} "
-                f"at t = {series.times[series.rows[row]]:g}, and no start of the search mended that. Check the "
-                f"model's start, the origin and the column's meaning, or leave the cell empty. It was read as "
+                f"at t = {series.times[series.rows[row]]:g}, and the search found no values that avoid this. Check the "
+                f"initial condition, the origin and the column's meaning, or leave the cell empty. It was read as "
                 f"{series.reading.rstrip('.')}"
             )
         if noise.is_exact(dispersion) and np.sum(noise.sides == 0) <= len(problem.space.names):
             raise _no_scatter_error(
-                series, "has so few values that the model passes through them, so they cannot set their scatter"
+                series, "has so few values that the model passes through them, and their scatter cannot be estimated"
             )
 
 

@@ -11,6 +11,7 @@ from hivmodels.core.textfile import decode, read_bytes, split_lines
 from hivmodels.errors import ModelError
 from hivmodels.toolbox.fitting.cells import Cell, Column, readings, tidy
 from hivmodels.toolbox.fitting.times import is_time, is_time_heading
+from hivmodels.toolbox.fitting.wide import is_wide, time_in_heading
 
 MAX_BYTES = 2_000_000
 MAX_ROWS = 10_000
@@ -18,6 +19,12 @@ MAX_COLUMNS = 100
 MAX_TITLE_ROWS = 100
 #: A file from which rows are chosen may be this many times as large.
 LONG_FILE_FACTOR = 20
+#: What a second line of headings may hold in place of a unit.
+_TYPE = re.compile(
+    r"<?(u?int(eger)?\d*|float\d*|double|dbl|real|decimal|num(eric|ber)?|str(ing)?|text|chr|char(acter)?|factor|fct"
+    r"|object|category|date(time)?|id)>?|#.*",
+    re.IGNORECASE,
+)
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -47,6 +54,10 @@ class _Row:
     def is_data(self) -> bool:
         return is_time(self.first) or (self.first[0].isdigit() and self.has_numbers)
 
+    @property
+    def is_words(self) -> bool:
+        return not any(map(is_time, self.texts)) and not self.is_data
+
 
 def read_table(
     path: Path, is_known: Callable[[str], bool], notes: list[str], allowance: int
@@ -70,10 +81,19 @@ def read_table(
     for row in rows:
         if row.line < header.line and is_time(row.first) and row.has_numbers:
             raise row.cell(0).error(f"starts a row of data above the header on line {header.line}")
-    body = _without_footnotes([row for row in rows if row.line > header.line and row.texts != header.texts], notes)
-    check_size(len(body), len(header.texts), allowance)
-    if body and not any(map(is_time, body[0].texts)) and not body[0].is_data:
-        header = _with_units(header, body.pop(0))
+    body = [row for row in rows if row.line > header.line and row.texts != header.texts]
+    if is_wide(header.texts):
+        dated = [index for index, text in enumerate(header.texts) if time_in_heading(text)]
+        body = _without_footnotes(body, lambda row: len(row.texts) <= max(dated[0], 1), notes)
+        check_size(len(header.texts), dated[0])  # each column will become a row
+        check_size(len(body) * len(header.texts) // MAX_COLUMNS, 0, allowance)
+    else:
+        top = next((row for row in body if not row.is_words), header)
+        body = _without_footnotes(body, lambda row: _is_footnote(row, top), notes)
+        check_size(len(body), len(header.texts), allowance)
+        if body and body[0].is_words:
+            notes.append(f"Line {body[0].line} was read as a second line of headings, with units or types.")
+            header = _with_units(header, body.pop(0))
     _check_alignment(header, body, separator)
     columns = []
     for index in range(len(header.texts)):
@@ -98,8 +118,9 @@ def _with_units(header: _Row, units: _Row) -> _Row:
     texts = []
     for index, text in enumerate(header.texts):
         unit = units.cell(index)
-        if text and not unit.is_missing:
-            text = f"{text} ({unit.text.strip('()[]')})"
+        if text and not unit.is_missing and not _TYPE.fullmatch(unit.text):
+            bare = tidy(re.sub(r"[()\[\]]", " ", unit.text))
+            text = f"{text} ({bare})"
         texts.append(text)
     return replace(header, texts=texts)
 
@@ -154,30 +175,37 @@ def _rows(lines: list[str], separator: str) -> Iterator[_Row]:
 
 
 def _find_header(lines: list[str], separators: str, is_known: Callable[[str], bool]) -> tuple[str, _Row] | None:
-    """Of the rows of words with data under them, the one that names most of the model, and its separator."""
+    """Return the separator and the header: a row of years or dates, or else the row that names most of the model."""
     best = None
-    best_score = (0, False, False)
+    best_score = (False, 0, False, False)
     for separator in separators:
         rows = list(islice(_rows(lines, separator), MAX_TITLE_ROWS + 2))
         for index, row in enumerate(rows):
             below = [other for other in rows[index + 1 :] if not other.is_comment][:2]
-            if len(row.texts) < 2 or is_time(row.first) or not below:
+            # Counts can look like years. But a row of them has a header above it, which is no narrower.
+            is_widest = all(len(set(other.texts)) < len(row.texts) for other in rows[:index] if not other.is_comment)
+            has_dates = is_widest and not (row.is_comment or is_time(row.texts[0])) and is_wide(row.texts)
+            if len(row.texts) < 2 or (is_time(row.first) and not has_dates) or not below:
                 continue
             known = sum(map(is_known, row.texts[:MAX_COLUMNS]))
             # A comment is the header only as NumPy writes it, "# t,I", straight above the data.
             if row.is_comment and (best or not known or not below[0].is_data):
                 continue
             widths_agree = any(len(other.texts) == len(row.texts) for other in below)
-            score = (known, below[0].is_data, widths_agree)
-            if (known or below[0].is_data or below[0].has_numbers) and score > best_score:
+            has_units = (
+                below[0].is_words and len(below[0].texts) == len(row.texts) and any(map(is_time_heading, row.texts))
+            )
+            top = below[-1] if has_units else below[0]
+            score = (has_dates, known, top.is_data, widths_agree)
+            if (has_dates or known or top.is_data or top.has_numbers) and score > best_score:
                 best = (separator, row)
                 best_score = score
     return best
 
 
-def _without_footnotes(rows: list[_Row], notes: list[str]) -> list[_Row]:
+def _without_footnotes(rows: list[_Row], is_footnote: Callable[[_Row], bool], notes: list[str]) -> list[_Row]:
     """Leave out the words under the table. A last row with numbers stays, to be refused if its time is mistyped."""
-    footnotes = list(takewhile(lambda row: _is_footnote(row, rows[0]), reversed(rows)))
+    footnotes = list(takewhile(is_footnote, reversed(rows)))
     if footnotes:
         notes.append(f"The text from line {footnotes[-1].line} on, {footnotes[-1].first[:40]!r}, was not read as data.")
     return rows[: len(rows) - len(footnotes)]

@@ -13,7 +13,7 @@ import numpy as np
 from hivmodels.core.numeric import Array
 from hivmodels.errors import ModelError
 from hivmodels.toolbox.fitting.cells import Cell, read_numbers, readings
-from hivmodels.toolbox.fitting.choices import Choices
+from hivmodels.toolbox.fitting.choices import Choices, sort_key, where_options
 from hivmodels.toolbox.fitting.dates import (
     as_week,
     date_readings,
@@ -26,9 +26,10 @@ from hivmodels.toolbox.fitting.dates import (
 
 _DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 _ABBREVIATIONS = {"h": "hour", "hr": "hour", "d": "day", "wk": "week", "mo": "month", "y": "year", "yr": "year"}
-_GIVE_ORIGIN = "say which year or date is time 0 with --origin (in Python, origin=)"
+_GIVE_ORIGIN = "say which year or date is time 0"
 _WEEKS = {"W": "ISO's, from Monday", "EW": "the CDC's, from Sunday"}
-_WEEK_HEADING = re.compile(r"\b(epi|mmwr|cdc|iso|year|calendar)?(week|wk)(num|number|no)?\b")
+_WEEK_HEADING = re.compile(r"\b(epi|mmwr|cdc|iso|calendar)?(year|yr)?(week|wk)(num|number|no|id)?\b|^mmwr$")
+_CDC_HEADING = re.compile(r"(?<![a-z])epi(?!s)|mmwr|cdc", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Clock:
 
 
 def is_time(text: str) -> bool:
-    return bool(readings(text) or date_readings(text))
+    return bool(readings(text) or date_readings(text)) or period_named(text) == "week"
 
 
 def is_time_heading(text: str) -> bool:
@@ -81,21 +82,26 @@ def read_times(
 ) -> Clock:
     """The rows' times, in their own order."""
     origin = choices.origin
-    start = _read_origin(origin)
+    week_kind = "EW" if _CDC_HEADING.search(heading.text) else "W"
+    if period_named(origin) == "week":
+        start = _read_origin(as_week(Cell(origin, "the origin"), week_kind).text)
+    else:
+        start = _read_origin(origin)
+    written = cells
     for cell in cells:
         if cell.is_missing:
             raise cell.error("is not a time; every row of data needs one")
         if cell.text.endswith("%"):
             raise cell.error("is not a time; put time first, or name its column with --time")
-    if _unit_in(heading.text) == "week":
-        cells = _as_weeks(heading, cells, notes)
+    if _unit_in(heading.text) == "week" or all(period_named(cell.text) == "week" for cell in cells):
+        cells = _as_weeks(heading, cells, week_kind, notes)
     _refuse_doubtful_months(cells)
     numbers = [cell for cell in cells if readings(cell.text)]
     all_dates = all(date_readings(cell.text) for cell in cells)  # 20200423 is a number too
     if 2 * len(numbers) < len(cells) or (all_dates and (start != 0 or not numbers)):
         dates = read_dates(cells)
         if start is None or not (isinstance(start, datetime) or _is_year(start)):
-            raise cells[0].error(f"is a date; {_GIVE_ORIGIN}, as in --origin {min(dates):%Y-%m-%d}")
+            raise written[0].error(f"is a date; {_GIVE_ORIGIN}, as in --origin {min(dates):%Y-%m-%d}")
         # With --counts through, each day stands for its last moment.
         late = timedelta(days=1 if choices.counts == "through" else 0)
         clock = _calendar_clock(cells, [date + late for date in dates], _as_date(start), _model_unit(time_unit))
@@ -103,21 +109,27 @@ def read_times(
     else:
         values = read_numbers(cells, marks, False, notes)
         clock = _number_clock(heading, cells, values, start, time_unit, notes)
-    zero = f"time 0 (the origin, {origin})" if origin else "time 0"
-    for cell, time in zip(cells, clock.times, strict=True):
-        if time < 0:
-            raise cell.error(
-                f"is before {zero}, where the model starts; choose rows, as by --where year=2000..2010, "
-                f"or {_GIVE_ORIGIN}"
-            )
+    if clock.times.min() < 0:
+        raise _too_early_error(heading, written, clock, choices)
     return clock
 
 
-def _as_weeks(heading: Cell, cells: Sequence[Cell], notes: list[str]) -> list[Cell]:
+def _too_early_error(heading: Cell, cells: Sequence[Cell], clock: Clock, choices: Choices) -> ModelError:
+    """Offer an earlier origin and, if --where can express it, the range of rows that are late enough."""
+    order = np.argsort(clock.times)
+    earliest = clock.labels[clock.times[order[0]]]
+    origin = f"{earliest:%Y-%m-%d}" if clock.kind in ("date", "period") else cells[order[0]].text
+    zero = f"time 0 (the origin, {choices.origin})" if choices.origin else "time 0"
+    cause = f"is before {zero}, where the model starts; start the model earlier, with --origin {origin}"
+    later = [cells[row].text for row in order if clock.times[row] >= 0]
+    if later and sort_key(later[0]) and "/" not in choices.time:
+        cause += f", or leave out the early rows, with {where_options([(heading.text, f'{later[0]}..{later[-1]}')])}"
+    return cells[order[0]].error(cause)
+
+
+def _as_weeks(heading: Cell, cells: Sequence[Cell], kind: str, notes: list[str]) -> list[Cell]:
     """Rewrite labels such as 2020-02 as weeks, of the kind that the heading names."""
-    is_cdc = re.search("epi|mmwr|cdc", heading.text, re.IGNORECASE)
-    kind = "EW" if is_cdc else "W"
-    other = "W" if is_cdc else "EW"
+    other = "W" if kind == "EW" else "EW"
     weeks = [as_week(cell, kind) for cell in cells]
     if weeks != list(cells):
         notes.append(

@@ -177,7 +177,7 @@ def test_each_column_has_its_own_kind_of_noise_and_all_can_be_drawn():
         ({"share": ["11/10"] * 3}, {"noise": "binomial"}, "more cannot be positive than were tested"),
         ({"V": ["3/10"] * 3}, {"noise": "binomial"}, "row 1.*impossible with binomial noise.*gives 1e"),
         ({"new V": [0, 0, 0], "C": [0, 4, 6]}, {"noise": "poisson"}, "impossible with Poisson noise.*gives -"),
-        ({"V": ["<50"] * 3}, {"noise": "lognormal"}, "cannot set its own scatter"),
+        ({"V": ["<50"] * 3}, {"noise": "lognormal"}, "scatter cannot be estimated"),
         ({"V": [900, 620, 350], "C": ["", 400, 640]}, {"free": "k,V0"}, "C has so few values"),
         ({"V": [1, 2, 3]}, {"noise": {"C": "poisson"}}, "--noise: unknown column 'C'"),
         ({"V": [1, 2, 3]}, {"noise": "poisson:2"}, "cannot read the noise"),

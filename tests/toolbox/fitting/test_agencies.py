@@ -1,0 +1,197 @@
+"""Files as agencies publish them: wide, with two lines of headings, by sex and age, and in the CDC's weeks."""
+
+import json
+import re
+import shlex
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hivmodels import ModelError, fit, load
+from hivmodels.toolbox.fitting.choices import Choices
+from hivmodels.toolbox.fitting.data import read_data
+
+DATA = Path(__file__).parents[2] / "files" / "data"
+NAN = np.nan
+WORLD_BANK = """\
+"Data Source","World Development Indicators",
+
+"Last Updated Date","2024-06-28",
+
+"Country Name","Indicator Name","1999","2000","2001","2002","2003",
+"Aland","Cases","","","","","",
+"Norland","Cases","","9","","7","",
+"""
+JHU = "Province/State,Country/Region,Lat,1/12/20,1/13/20\n,Aland,1.5,1,2\nEast,Norland,2.5,3,4\nWest,Norland,3.5,5,6\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, names=("V",), unit="years", **choices):
+        (tmp_path / "data.csv").write_text(content, "utf-8")
+        return read_data(tmp_path / "data.csv", names, Choices(**{"origin": "2000"} | choices), unit)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("content", "where"),
+    [
+        (WORLD_BANK, [("Country Name", "Norland")]),
+        ("Name,1999 [YR1999],2000 [YR2000],2001 [YR2001],2002 [YR2002]\nN,..,9,..,7\n,,,,\nData from: WDI,,,,\n", []),
+        ("Country,2000,2000_lower,2001,2001_lower,2002,2002_lower\nN,9,8,...,...,7,6\n", []),
+        (",Cases,Cases,Cases\nCountry,2002,2001,2000\nN,7 [6 - 8],No data,9 [<8–10]\n", []),
+        ("year,2000,2001,2002\nV,9,,7\n", []),
+        (",2000,2001,2002\nV,9,,7\nW,1,2,3\n", [("row", "V")]),
+        ("Name;X1999;X2000;X2001;X2002\nN;1;9;NA;7\n", [("year", "2000..2002")]),
+    ],
+)
+def test_years_across_the_columns(read, content, where):
+    data = read(content, where=where)
+    assert data.clock.times.tolist() == [0, 1, 2]
+    np.testing.assert_equal(data.columns["V"].values, [9, NAN, 7])
+    assert "across the columns" in data.steps[0]
+
+
+def test_dates_across_the_columns_with_provinces_added_up(read):
+    data = read(JHU, unit="days", origin="2020-01-10", where=[("Country/Region", "Norland")], sum=True)
+    assert (data.clock.times.tolist(), data.columns["V"].values.tolist()) == ([2, 3], [8, 10])
+
+
+def test_a_wide_table_may_have_a_thousand_dates(read):
+    days = [str(date(2000, 1, 1) + timedelta(days)) for days in range(1000)]
+    assert read(f"Name,{','.join(days)}\nN{',5' * 1000}\n", unit="days").clock.times.tolist() == list(range(1000))
+
+
+def test_a_rows_label_can_say_that_its_values_are_percentages(read):
+    data = read("Indicator,2000,2001\nPrevalence (% of adults),0.5,<0.1\n")
+    assert data.columns["V"].values.tolist() == [0.005, 0.001]
+
+
+def test_counts_that_look_like_years_and_columns_that_are_chosen_by_year_stay_long(read):
+    assert read("place,year,V\nN,2000,1990\nN,2001,1995\n").columns["V"].values.tolist() == [1990, 1995]
+    assert read("t,1990,2000\n0,1,2\n1,3,4\n", origin="", columns=[("V", "2000")]).columns["V"].values.tolist() == [
+        2,
+        4,
+    ]
+
+
+@pytest.mark.parametrize(
+    "second",
+    ["days,copies/ml,id", "int,float64,str", "<dbl>,<dbl>,<chr>", "#date,#affected+infected,#id", ",[log(x)],"],
+)
+def test_a_column_is_chosen_by_its_first_line_of_headings(read, second):
+    content = f"day,RNA,patient\n{second}\n0,9,1\n2,7,1\n0,5,2\n"
+    data = read(content, unit="days", origin="", columns=[("V", "RNA")], where=[("patient", "1")])
+    assert (data.clock.times.tolist(), data.columns["V"].values.tolist()) == ([0, 2], [9, 7])
+
+
+@pytest.mark.parametrize(
+    ("female", "male", "value", "sign", "note"),
+    [
+        ("3", "4", 7, "", ""),
+        ("", "4", NAN, "", "left out at 2001"),
+        (None, "4", NAN, "", "left out at 2001"),
+        ("Data suppressed", "4", NAN, "", "suppressed"),
+        ("<5", "40", 42, "", "half of that limit"),
+        ("<5", "≤5", 10, "<", ""),
+        (">5", "4", 9, ">", ""),
+        (">5", "<4", NAN, "", "left out at 2001"),
+    ],
+)
+def test_a_sum_says_what_it_did_with_a_part_that_is_not_a_number(read, female, male, value, sign, note):
+    row = "" if female is None else f"2001,F,{female},0.3\n"
+    content = f"year,sex,n,rate\n2000,F,1,0.1\n2000,M,2,0.2\n{row}2001,M,{male},0.4\n"
+    data = read(content, columns=[("V", "n")], sum=True)
+    np.testing.assert_equal(data.columns["V"].values, [3, value])
+    assert data.columns["V"].signs[1] == sign
+    assert note in " ".join(data.notes) if note else not data.notes
+    assert data.steps == ("Each value is the sum of 2 rows, over sex (F, M).",)
+
+
+def test_surveys_are_pooled(read):
+    entries = read("year,sex,V\n2000,F,3/10\n2000,M,4/30\n2001,F,0/0\n2001,M,1/5\n", sum=True).columns["V"]
+    assert (entries.values.tolist(), entries.tested.tolist()) == ([7, 1], [40, 5])
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        *((f"2000,F,1\n2000,M,2\n2000,{total},3\n", "twice") for total in ("Total", "All", "Both sexes", "All ages")),
+        ("2000,F,1\n2000,M,2\n2000,M,2\n", "line 4.*second row"),
+        ("2000,F,1%\n2000,M,2%\n", "cannot add up"),
+        ("2000,F,1\n2000,M,\n", "no time at which all 2 rows"),
+    ],
+)
+def test_a_sum_that_would_be_wrong_is_refused(read, rows, message):
+    with pytest.raises(ModelError, match=message):
+        read("year,group,V\n" + rows, sum=True)
+
+
+def test_a_total_under_another_name_is_pointed_out(read):
+    data = read("year,place,V\n2000,East,1\n2000,All other,2\n2000,World,3\n", sum=True)
+    assert "--where place=World" in data.notes[-1]
+
+
+@pytest.mark.parametrize("heading", ["mmwr_week", "epiweek", "MMWR Week", "CDC week", "epi_yearweek", "MMWR"])
+@pytest.mark.parametrize("form", ["{y}-W{w:02}", "{y}w{w}", "{y}_W{w}", "{y}{w:02}", "Week {w}, {y}", "{w:02}/{y}"])
+def test_cdc_weeks_start_on_sunday_however_they_are_spelled(read, heading, form):
+    # The CDC's calendar has week 53 of 2025 from 28 December, and week 1 of 2026 from 4 January.
+    content = f"{heading};V\n{form.format(y=2025, w=53)};1\n{form.format(y=2026, w=1)};2\n"
+    assert read(content, unit="days", origin="2025-12-28").clock.times.tolist() == [0, 7]
+    assert read(content, unit="days", origin="2025-W52").clock.times.tolist() == [7, 14]
+
+
+def test_other_weeks_are_isos(read):
+    assert read("episode week,V\n2026-W01,1\n", unit="days", origin="2025-12-28").clock.times.tolist() == [1]
+    with pytest.raises(ModelError, match=r"line 2.*no such week.*epiweek"):
+        read("week,V\n2025-W53,1\n2026-W01,1\n", unit="days")
+
+
+@pytest.mark.slow
+def test_the_fits_match_their_closed_forms():
+    quick = {"starts": 1, "profiles": False}
+    decay = load(DATA / "decay.toml")
+    wide = fit(decay, DATA / "wide.csv", "k,V0", "lognormal", origin=2000, where={"Name": "Norland"}, **quick)
+    slope = np.polyfit(range(5), np.log([100000, 60653, 36788, 22313, 13600]), 1)[0]
+    assert wide.estimates["k"].value == pytest.approx(-slope, rel=1e-5)
+    options = {"origin": 2010, "column": {"new C": "cases"}, "counts": "during"} | quick
+    summed = fit(load(DATA / "constant.toml"), DATA / "strata.csv", "a", "poisson", sum=True, **options)
+    assert summed.estimates["a"].value == pytest.approx(400, rel=1e-5)
+    assert "sum of 2 rows, over sex (F, M)" in summed.read_as["new C"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ((DATA / "wide.csv").read_text(), []),
+        ((DATA / "wide.csv").read_text(), ["--origin", "2002"]),
+        ((DATA / "units-row.csv").read_text(), []),
+        ((DATA / "strata.csv").read_text(), []),
+        (WORLD_BANK, []),
+        (JHU, []),
+        ("year,V\nyears,copies/ml\n0,9\n1,7\n", []),
+        (
+            "year,sex,age,n\n2000,F,15-24,1\n2000,Both sexes,15-24,3\n2001,F,15-24,2\n2001,Both sexes,15-24,5\n",
+            ["--sum"],
+        ),
+        ("Area,MMWR Year,MMWR Week,n\nCôte d'Or,2025,53,9\nCôte d'Or,2026,1,7\nB,2025,53,4\nB,2026,1,3\n", []),
+    ],
+    ids=["wide", "late origin", "units", "strata", "World Bank", "JHU", "unit", "total", "weeks"],
+)
+def test_following_the_first_hint_of_each_message_leads_to_a_fit_of_one_series(command, tmp_path, content, options):
+    (tmp_path / "data.csv").write_text(content, "utf-8")
+    arguments = ["fit", DATA / "decay.toml", tmp_path / "data.csv", "--free", "k", "--noise", "lognormal:1", *options]
+    for _ in range(6):
+        status, output, message = command(*arguments, "--starts", 1, "--json")
+        if status == 0:
+            message = " ".join(note for note in json.loads(output)["notes"] if "replicates" in note)
+            if not message:
+                return
+        hint = re.search(r"""(?:as in|with) (--\w+ (?:'[^']*'|"'"|[^\s,'])+)""", message)
+        assert hint, message
+        arguments += shlex.split(hint[1].rstrip("."))
+    pytest.fail(f"the hints did not end: {arguments}")
