@@ -129,7 +129,8 @@ def _interpret(
     elif len(set(times)) < len(times):
         is_filled = np.isfinite(next(iter(columns.values())).values)
         note = "Some times repeat, and their rows were read as independent replicates, and not added up."
-        notes.insert(0, f"{note} {describe_choice(strata, int(np.argmax(is_filled)))}")
+        can_add = not any(entries.is_ratio for entries in columns.values())
+        notes.insert(0, f"{note} {describe_choice(strata, int(np.argmax(is_filled)), can_add)}".strip())
     clock = replace(clock, cells=time_column.rows(order).cells, times=clock.times[order], ends=clock.ends[order])
     return Data(clock, columns, tuple(notes), tuple(steps))
 

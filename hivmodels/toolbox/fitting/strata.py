@@ -35,25 +35,30 @@ def find_strata(times: Sequence[float], columns: Sequence[Column]) -> list[Colum
     def count_distinct(kept: Sequence[Column]) -> int:
         return len(set(zip(times, *(column.texts for column in kept), strict=True)))
 
-    # Columns with many labels go first, and of two that are alike, the later: a code after a name.
+    def rank(column: Column) -> tuple[bool, int, bool]:
+        """Of two columns that would serve, keep one that shows a total, then one with few labels, then one of words."""
+        labels = set(column.texts)
+        return not _total_label(column), len(labels), all(map(readings, labels))
+
     distinct = count_distinct(strata)
-    for column in sorted(strata[::-1], key=lambda column: len(set(column.texts)), reverse=True):
+    ranked = sorted(strata, key=rank)
+    for column in reversed(ranked):
         others = [other for other in strata if other is not column]
         if count_distinct(others) == distinct:
             strata = others
     return strata
 
 
-def describe_choice(strata: Sequence[Column], row: int) -> str:
+def describe_choice(strata: Sequence[Column], row: int, can_add: bool) -> str:
     """Say how to get one series from rows that share a time. `row` serves as the example."""
-    add_up = "are parts of one total, add them up with --sum."
-    if not strata:
-        return f"If they {add_up}"
-    example = [(column.heading.text, _total_label(column) or column.cells[row].text) for column in strata]
-    choose = f"They differ in {_list_headings(strata)}. To fit one series, choose it, as with {where_options(example)}."
-    if any(map(_total_label, strata)):
-        return choose
-    return f"{choose} If they {add_up}"
+    sentences = []
+    if strata:
+        example = [(column.heading.text, _total_label(column) or column.cells[row].text) for column in strata]
+        sentences.append(f"They differ in {_list_headings(strata)}.")
+        sentences.append(f"To fit one series, choose it, as with {where_options(example)}.")
+    if can_add and not any(map(_total_label, strata)):
+        sentences.append("If they are parts of one total, add them up with --sum.")
+    return " ".join(sentences)
 
 
 def group_rows(times: Sequence[float], strata: Sequence[Column]) -> list[list[int]]:
@@ -63,7 +68,8 @@ def group_rows(times: Sequence[float], strata: Sequence[Column]) -> list[list[in
         heading, label = totals[0]
         raise ModelError(
             f"--sum would count people twice, because {label!r} under {heading!r} is a total of other rows. Use the "
-            f"total alone, with {where_options(totals[:1])}, or choose each of its parts with a --where of its own"
+            f"total alone, with {where_options(totals[:1])}, or choose each of its parts with a --where of its own. "
+            "If it is not a total, rename it"
         )
     groups = defaultdict(list)
     seen = set()

@@ -8,11 +8,12 @@ from hivmodels.errors import ModelError
 from hivmodels.toolbox.fitting.cells import Cell, Column
 from hivmodels.toolbox.fitting.choices import Choices, chosen_rows, where_options
 from hivmodels.toolbox.fitting.dates import date_readings, period_named, read_dates
+from hivmodels.toolbox.fitting.entries import PERCENT
 from hivmodels.toolbox.fitting.strata import describe_choice, find_strata
 
 #: The heading that the numbers of a wide table are given.
 VALUE = "value"
-_YEAR = re.compile(r"(?:X|Y|YR)?((?:18|19|20|21)\d\d)(?:\.0| ?\[YR\1\])?", re.IGNORECASE)
+_YEAR = re.compile(r"(?:X|Y|YR)?((?:18|19|20|21)\d\d(?:\.5)?)(?:\.0| ?\[YR\1\])?", re.IGNORECASE)
 _SHORT_DATE = re.compile(r"(\d\d?/\d\d?/)(\d\d)")
 #: Such as 1990_lower, which stands beside 1990.
 _COMPANION = re.compile(r"\d{4}[ _.(\[-]+[a-z]", re.IGNORECASE)
@@ -110,5 +111,6 @@ def _several_rows_error(labels: Sequence[Column], dated: Sequence[Column]) -> Mo
     row_count = len(dated[0].cells)
     filled = [row for row in range(row_count) if not all(column.cells[row].is_missing for column in dated)]
     strata = find_strata([0.0] * row_count, labels)
-    mend = describe_choice(strata, filled[0])
+    has_percentages = any(PERCENT.search(" ".join(column.texts)) for column in labels)
+    mend = describe_choice(strata, filled[0], can_add=len(filled) == row_count and not has_percentages)
     return ModelError(f"the times run across the columns, and there are {row_count} rows, each a series. {mend}")

@@ -130,6 +130,16 @@ def test_a_sum_that_would_be_wrong_is_refused(read, rows, message):
         read("year,group,V\n" + rows, sum=True)
 
 
+def test_a_total_is_found_beside_a_column_of_codes(read):
+    with pytest.raises(ModelError, match="--where sex=Both"):
+        read("year,sex_id,sex,n\n2000,1,Male,1\n2000,2,Female,2\n2000,3,Both,3\n", columns=[("V", "n")], sum=True)
+
+
+def test_replicates_are_pointed_out_with_a_sum_offered_only_where_it_would_work(read):
+    assert "--sum" in read("year,sex,V\n2000,F,1\n2000,M,2\n").notes[0]
+    assert "--sum" not in read("year,sex,V\n2000,F,1%\n2000,M,2%\n").notes[0]
+
+
 def test_a_total_under_another_name_is_pointed_out(read):
     data = read("year,place,V\n2000,East,1\n2000,All other,2\n2000,World,3\n", sum=True)
     assert "--where place=World" in data.notes[-1]
