@@ -197,7 +197,9 @@ def fit_text(fit: Fit) -> str:
     if fit.model.infected:
         meaning = fit.model.meaning
         sentences.append(plain_text(" ".join(meaning_sentences(meaning.population, meaning.new_infections))))
-    return "\n\n".join(["\n".join(lines), *(textwrap.fill(sentence, 100) for sentence in sentences)])
+    # An option such as --origin 2020-03-01 must not be split at a hyphen.
+    paragraphs = [textwrap.fill(sentence, 100, break_on_hyphens=False) for sentence in sentences]
+    return "\n\n".join(["\n".join(lines), *paragraphs])
 
 
 def save_page(fit: Fit, path: str | os.PathLike[str]) -> None:

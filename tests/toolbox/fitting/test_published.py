@@ -60,7 +60,7 @@ def test_a_late_first_row_absorbs_nothing_and_a_gap_is_explained():
 
 
 def test_what_has_no_likelihood_is_refused_with_its_cause():
-    with pytest.raises(ModelError, match=r"sero.*one value cannot set its own scatter"):
+    with pytest.raises(ModelError, match=r"sero.*scatter cannot be estimated"):
         fitted("survey", "survey", "beta,rho,I0", "lognormal")
     with pytest.raises(ModelError, match=r"line 2, column 2: '1' is impossible.*gives 0 for I at t = 0"):
         fitted("seir", "seen-at-start", "beta,gamma", "negative-binomial")
@@ -84,7 +84,7 @@ def test_the_command_chooses_rows_and_columns_from_a_long_file(command, tmp_path
     one = json.loads(command(*arguments, "--where", "Entity=Northland")[1])
     assert 1 - 1 / one["r0"] == pytest.approx(0.18, abs=0.002)  # the level at which that country's rows settle
     assert "the first is 1 January 1990. 21 values" in one["read_as"]["prevalence"]
-    assert "--where 'Entity=Northland'" in json.loads(command(*arguments)[1])["notes"][0]
+    assert "--where Entity=Northland" in json.loads(command(*arguments)[1])["notes"][0]
     assert "did you mean 'Northland'" in command(*arguments, "--where", "Entity=Nortland")[2]
 
 
