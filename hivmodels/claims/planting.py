@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import sympy
 from sympy import Expr, Symbol
@@ -71,5 +71,6 @@ def trials(claim: Claim, repeats: int, seed: int = 0) -> Iterator[Trial]:
             continue
         changed = _differ(claim.check.expand(planted), claim.check.expand(forms[name]), rng)
         if changed is not None:
-            verdict = replace(claim, printed={name: planted}).run().verdict
-            yield Trial(claim.location, kind, planted, changed=changed, caught=verdict != "holds")
+            # The verdict is "holds" exactly when nothing is wrong, and writing the evidence would take far longer.
+            caught = bool(claim.check.wrong({name: planted}))
+            yield Trial(claim.location, kind, planted, changed=changed, caught=caught)

@@ -49,6 +49,8 @@ class Ratio:
             raise DivisionByZeroError("a rate divides by zero")
         if max(top.total_degree(), bottom.total_degree()) > limits.degree or len(top) + len(bottom) > limits.terms:
             raise TooLargeError(TOO_LONG)
+        if bottom.is_one():  # the usual case, which needs no greatest common divisor
+            return cls(top, bottom, limits)
         common = top.gcd(bottom)
         common *= (bottom / common).leading_coefficient()
         return cls(top / common, bottom / common, limits)
@@ -62,6 +64,8 @@ class Ratio:
         return left * right
 
     def __add__(self, other: "Ratio") -> "Ratio":
+        if self.bottom == other.bottom:
+            return Ratio.of(self.top + other.top, self.bottom, self.limits)
         common = self.bottom.gcd(other.bottom)
         top = self._times(self.top, other.bottom / common) + self._times(other.top, self.bottom / common)
         return Ratio.of(top, self._times(self.bottom, other.bottom / common), self.limits)
