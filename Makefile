@@ -3,7 +3,7 @@ UV ?= uv
 PY := .venv/bin/python
 PIP := $(PY) -m pip install --quiet --disable-pip-version-check
 
-.PHONY: book pdf browser check quick-tests test test-all bench lint format lab lock wheels clean
+.PHONY: book pdf browser check quick-tests package-tests test test-all bench lint format lab lock wheels clean
 
 book: .venv/.book-installed
 	$(PY) -m book.tools build
@@ -16,19 +16,23 @@ browser: .venv/.pdf-installed
 	@$(PY) -m book.tools browser >/dev/null 2>&1 || .ci/apt-install chromium fonts-liberation || true
 	$(PY) -m book.tools browser
 
-# Lint has one core's work, so in `check` and `test` it runs beside something else.
+# Lint has one core's work, so it runs beside something else.
 check: .venv/.installed
 	$(MAKE) --no-print-directory -j2 lint quick-tests
 
 quick-tests: .venv/.installed
 	$(PY) -m pytest -q -n auto -m "not slow" --ignore tests/book --ignore tests/browser
 
-# The notebook tests reuse the runs that the book was built from.
-test: SELECTION := -m "not extended"
+# Sphinx also has one core's work, so the package is tested while the book is built.
+# The notebook tests then reuse the runs that the book was built from.
+test: export SELECTION := -m "not extended"
 test test-all: .venv/.installed
 	$(MAKE) --no-print-directory browser
-	$(MAKE) --no-print-directory -j2 lint book
-	$(PY) -m pytest -q -n auto $(SELECTION)
+	$(MAKE) --no-print-directory -j3 lint book package-tests
+	$(PY) -m pytest -q -n auto $(SELECTION) tests/book tests/browser
+
+package-tests: .venv/.installed
+	$(PY) -m pytest -q -n auto $(SELECTION) --ignore tests/book --ignore tests/browser
 
 bench: .venv/.installed
 	$(PY) -m benchmarks

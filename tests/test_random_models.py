@@ -1,11 +1,11 @@
 """The analyses and the verdicts, on seeded random models, against an oracle. HIVMODELS_RANDOM=300 runs 300 of each."""
 
-import os
 import random
 
 import numpy as np
 import pytest
 from random_models import FACTORS, RATIONAL, mutated, random_case, waterborne, within_host
+from sampling import seeds
 
 from hivmodels import analyse, prove, verify
 from hivmodels.claims.positivity import positivity
@@ -14,7 +14,7 @@ from hivmodels.proofs.search.text import case_of
 
 pytestmark = pytest.mark.slow
 
-SEEDS = range(int(os.environ.get("HIVMODELS_RANDOM", 8)))
+SEEDS = seeds(8)
 
 
 def verdicts(case, **claims):

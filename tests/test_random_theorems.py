@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pytest
 from random_theorems import Case, find_disagreement, generate_case
+from sampling import seeds
 
 from hivmodels import define
 from hivmodels.claims.stated import stated_claims
@@ -24,7 +25,7 @@ def judge(case: Case) -> dict:
     return stated_claims(define(**case.write_tables()))[0].as_row()
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_the_verdict_agrees_with_simulation(seed):
     case = generate_case(seed)
     disagreement = find_disagreement(case, judge(case))

@@ -7,11 +7,12 @@ from collections import Counter
 
 import pytest
 from retyped_models import WHEN, random_model, retypings
+from sampling import seeds
 
 from hivmodels import AmbiguityWarning, analyse, define, simulate
 
 IS_THOROUGH = "HIVMODELS_RANDOM" in os.environ
-SEEDS = range(int(os.environ.get("HIVMODELS_RANDOM", 10)))
+SEEDS = seeds(10)
 
 
 def results(model):

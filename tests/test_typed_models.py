@@ -1,6 +1,5 @@
 """What is solved, saved and printed is what was typed. HIVMODELS_RANDOM=1000 runs 1,000 files through each test."""
 
-import os
 import random
 import re
 import tomllib
@@ -9,13 +8,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from printed_functions import Printed, scope, value
+from sampling import seeds
 from typed_models import UNTIL, Typed, random_file, random_settings
 
 from hivmodels import ModelError, analyse, export, load, prove, reproduction_number, simulate, sweep, verify
 from hivmodels.core.flows import net_rates
 from hivmodels.syntax.arithmetic import evaluate
 
-SEEDS = range(int(os.environ.get("HIVMODELS_RANDOM", 12)))
+SEEDS = seeds(12)
 pytestmark = [
     pytest.mark.slow,
     pytest.mark.filterwarnings("error:the equations could not be read", "error:the SBML has changed"),

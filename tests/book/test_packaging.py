@@ -90,6 +90,7 @@ def files(folder):
     return {path for path in paths if "__pycache__" not in path.parts}
 
 
+@pytest.mark.extended
 def test_the_wheel_runs_outside_the_checkout(tmp_path):
     target = tmp_path / "installed"
 

@@ -88,6 +88,7 @@ def small(tmp_path):
     return write
 
 
+@pytest.mark.extended
 def test_rows_stay_whole_folded_code_goes_and_a_link_names_its_page(small, tmp_path):
     rows = "".join(f"<tr><td>start{n}:{'<br>line' * 8}<br>end{n}:</td></tr>" for n in range(12))
     site = small(
@@ -108,6 +109,7 @@ def test_rows_stay_whole_folded_code_goes_and_a_link_names_its_page(small, tmp_p
     assert page_of(f"See(p.{page_of('target')})") == 3
 
 
+@pytest.mark.extended
 def test_a_wide_equation_shrinks_and_a_hopeless_one_is_refused(small, tmp_path):
     def equation(terms):
         return small(rf'<div class="math">\[{"x + " * terms}\text{{last}}\]</div>')

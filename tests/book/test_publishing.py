@@ -76,6 +76,7 @@ def test_an_address_that_is_not_one_is_refused(monkeypatch):
         Repository.from_environment()
 
 
+@pytest.mark.extended
 def test_the_first_cell_installs_the_package_once(tmp_path):
     (tmp_path / "owner/name/archive").mkdir(parents=True)
     with ZipFile(tmp_path / "owner/name/archive/abc123.zip", "w") as archive:

@@ -149,6 +149,7 @@ def test_every_number_has_a_range_and_no_later_cell_replaces_a_parameter(page):
     assert not assigned & parameters.keys()
 
 
+@pytest.mark.extended
 def test_run_all_writes_the_paragraphs_that_the_download_holds(tmp_path):
     (page,) = [page for page in PAGES if page.name == "book/primer-thresholds"]
     notebook = book_notebook(page)

@@ -12,6 +12,8 @@ import pytest
 
 from book.tools.pages import ROOT
 
+pytestmark = pytest.mark.extended
+
 START = "from book.tools import lab; import sys; lab.FOLDER = sys.argv[1]; lab.lab(sys.argv[2:])"
 #: The text that a reader sees of the prose, with an x for each formula and piece of code.
 PROSE = """() => [...document.querySelectorAll(".jp-RenderedMarkdown, .jp-RenderedLatex")].map(part => {
