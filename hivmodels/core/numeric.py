@@ -134,7 +134,8 @@ def sample_states(model: Description, count: int, seed: int = 0) -> Array:
     states = np.random.default_rng(seed).uniform(0.1, 1.0, (len(model.states), count))
     if not model.groups:
         states *= 2 * initial_vector(model).mean() or 1.0
-        proportions = np.random.default_rng(seed + 1).uniform(0.1, 0.6, count)
+        # Each population gets proportions of its own, or two populations that are alike would look like one.
+        proportions = np.random.default_rng(seed + 1).uniform(0.1, 0.6, (len(model.meaning.implicit), count))
         return with_implicit_proportion(model, states, proportions)
     for group in model.groups:
         rows = np.isin(model.states, group)
@@ -142,10 +143,14 @@ def sample_states(model: Description, count: int, seed: int = 0) -> Array:
     return states
 
 
-def with_implicit_proportion(model: Description, states: Array, proportion: Array | float) -> Array:
-    """The states, rescaled so that each implicit class makes up this proportion of its population."""
+def with_implicit_proportion(model: Description, states: Array, proportions: Array | float) -> Array:
+    """The states, rescaled so that each implicit class makes up a given proportion of its population.
+
+    `proportions` has a row for each class and a column for each column of `states`, or broadcasts to that shape.
+    """
     states = states.copy()
-    for implicit in model.meaning.implicit:
+    by_class = np.broadcast_to(proportions, (len(model.meaning.implicit), *states.shape[1:]))
+    for implicit, proportion in zip(model.meaning.implicit, by_class, strict=True):
         rows = np.isin(model.states, implicit.members)
         members = states[rows].sum(axis=0)
         if str(implicit.size) in model.states:
