@@ -151,6 +151,9 @@ def _bifurcation_data(bifurcation: Bifurcation) -> dict[str, Any]:
     return {
         **_threshold_data(bifurcation),
         "folds": [{"value": fold.value, "r0": _finite_or_none(fold.r0)} for fold in bifurcation.folds],
+        "branch_points": [
+            {"value": point.value, "r0": _finite_or_none(point.r0)} for point in bifurcation.branch_points
+        ],
         "hopf": [{"value": point.value, "period": point.period} for point in bifurcation.hopf],
     }
 
@@ -191,7 +194,10 @@ def analyse(model: Model, vary: str | None = None, at: float | None = None) -> A
 def analyse_baseline(model: Model, baseline: Baseline, vary: str | None = None) -> Analysis:
     """As `analyse`, for a caller that already has the model's baseline."""
     if not model.declares_t and model.inline(model.meaning.population).has(TIME):
-        raise AnalysisError("the population depends on t, so an equilibrium has no one prevalence; give --at T")
+        raise AnalysisError(
+            "the population depends on t, so the prevalence at an equilibrium would change with time; "
+            "--at T, or model.at(T), freezes the population at the time T"
+        )
     bifurcation = None if vary is None else bifurcate(baseline, vary)
     rest = with_invasion_numbers(baseline, baseline.disease_free)
     others = [with_invasion_numbers(baseline, point) for point in other_equilibria(baseline)]

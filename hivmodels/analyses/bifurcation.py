@@ -17,16 +17,16 @@ References
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 
 import numpy as np
 from flint import arb
 
 from hivmodels.analyses.baseline import Baseline, where_defined
-from hivmodels.analyses.continuation import Branch, BranchPoint
+from hivmodels.analyses.continuation import Branch, PointOnBranch
 from hivmodels.analyses.critical import limits, null_vectors, search_limits, thresholds
 from hivmodels.analyses.endemic import RANDOM_STARTS, is_endemic, is_same, other_equilibria
 from hivmodels.analyses.faces import face_of
@@ -47,6 +47,15 @@ _PROBE_STARTS = 6
 @dataclass(frozen=True)
 class Fold:
     """Where two endemic equilibria meet and vanish."""
+
+    value: float
+    r0: float
+    prevalence: float
+
+
+@dataclass(frozen=True)
+class BranchPoint:
+    """Where two branches of endemic equilibria cross: a symmetry breaks, say, or a second strain starts to invade."""
 
     value: float
     r0: float
@@ -79,14 +88,15 @@ class Bifurcation:
     a: float
     b: float
     direction: str | None
-    branch: tuple[BranchPoint, ...]
+    branch: tuple[PointOnBranch, ...]
     folds: tuple[Fold, ...]
     hopf: tuple[Hopf, ...] = ()
-    branches: tuple[tuple[BranchPoint, ...], ...] = ()
+    branches: tuple[tuple[PointOnBranch, ...], ...] = ()
     #: Every value found at which R₀ = 1, in increasing order.
     crossings: tuple[float, ...] = ()
     #: The range of the parameter, cut at the crossings, and whether the disease-free state is stable in each piece.
     disease_free: tuple[tuple[float, float, bool], ...] = ()
+    branch_points: tuple[BranchPoint, ...] = ()
 
 
 def with_free_parameter(model: Model | Baseline, parameter: str) -> Baseline:
@@ -196,14 +206,16 @@ def bifurcate(model: Model | Baseline, parameter: str) -> Bifurcation:
     local = _classify(baseline, parameter)
     threshold_first = sorted(local.crossings, key=lambda value: value != local.threshold)
     diagram = _Diagram(baseline, parameter, threshold_first)
+    points = list(chain.from_iterable(diagram.branches.values()))
     folds = []
+    for point in _distinct(point for point in points if point.is_fold):
+        folds.append(Fold(point.value, diagram.r0_at(point.value), point.equilibrium.prevalence))
     hopf = []
-    for points in diagram.branches.values():
-        for point in points:
-            if point.is_fold:
-                folds.append(Fold(point.value, diagram.r0_at(point.value), point.equilibrium.prevalence))
-            if point.period:
-                hopf.append(Hopf(point.value, point.period, point.equilibrium.prevalence))
+    for point in _distinct(point for point in points if point.period):
+        hopf.append(Hopf(point.value, point.period or math.nan, point.equilibrium.prevalence))
+    branch_points = []
+    for point in _distinct((point for point in points if point.is_branch_point), tolerance=1e-4):
+        branch_points.append(BranchPoint(point.value, diagram.r0_at(point.value), point.equilibrium.prevalence))
     return replace(
         local,
         branch=diagram.branch_from_threshold(),
@@ -211,7 +223,19 @@ def bifurcate(model: Model | Baseline, parameter: str) -> Bifurcation:
         hopf=tuple(sorted(hopf, key=lambda point: point.value)),
         branches=tuple(diagram.branches.values()),
         disease_free=tuple(diagram.disease_free()),
+        branch_points=tuple(sorted(branch_points, key=lambda point: point.value)),
     )
+
+
+def _distinct(points: Iterable[PointOnBranch], tolerance: float = 1e-7) -> list[PointOnBranch]:
+    """Keep one point for each place in the diagram. Two branches may share a point, or be mirror images."""
+    kept: list[PointOnBranch] = []
+    for point in points:
+        same_value = [other for other in kept if math.isclose(other.value, point.value, rel_tol=tolerance)]
+        prevalences = [other.equilibrium.prevalence for other in same_value]
+        if not np.isclose(prevalences, point.equilibrium.prevalence, rtol=1e-3, atol=0).any():
+            kept.append(point)
+    return kept
 
 
 class _Diagram:
@@ -227,7 +251,7 @@ class _Diagram:
         self.unit = min(magnitudes) / 10
         self.max_branches = max(4, 400 // len(baseline.rest))
         #: Each branch, with its points.
-        self.branches: dict[Branch, tuple[BranchPoint, ...]] = {}
+        self.branches: dict[Branch, tuple[PointOnBranch, ...]] = {}
         self._find_branches(present, typical=present or magnitudes[0])
 
     def _find_branches(self, present: float, typical: float) -> None:
@@ -241,8 +265,23 @@ class _Diagram:
         # A strain that starts to invade, or stops, sets off a branch of coexistence, which may be very short.
         for value in list(self._values_near_invasions()):
             self._add_through(value, _PROBE_STARTS)
+        self._add_side_branches()
 
-    def branch_from_threshold(self) -> tuple[BranchPoint, ...]:
+    def _add_side_branches(self) -> None:
+        """Follow the other curve through each branch point, and then those through its own branch points."""
+        searched = 0
+        while searched < len(self.branches) < self.max_branches:
+            branch, points = list(self.branches.items())[searched]
+            searched += 1
+            for before, point in pairwise(points):
+                if not point.is_branch_point:
+                    continue
+                for state, value in branch.step_aside(before, point):
+                    varied = self._baseline_at(value)
+                    if varied is not None:
+                        self._add_if_new(varied, state, value)
+
+    def branch_from_threshold(self) -> tuple[PointOnBranch, ...]:
         """The first branch that starts where R₀ = 1, if any does."""
         return next((points for branch, points in self.branches.items() if branch.origin is not None), ())
 
@@ -295,13 +334,16 @@ class _Diagram:
             return
         stable_first = sorted(other_equilibria(varied, starts), key=lambda point: not point.stable)
         for point in stable_first[: self.max_branches]:
-            known = []
-            for branch in self.branches:
-                known += branch.states_at(value)
-            is_known = any(is_same(point.vector, state, 1e5 * varied.sizes) for state in known)
-            if is_endemic(varied, point) and not is_known:
-                face = face_of(varied.model, point.vector)
-                self._add(self._new_branch(varied, face).through(point.vector, value))
+            if is_endemic(varied, point):
+                self._add_if_new(varied, point.vector, value)
+
+    def _add_if_new(self, varied: Baseline, state: Array, value: float) -> None:
+        """Follow the curve through this equilibrium, unless it lies on a known branch."""
+        for branch in self.branches:
+            if any(is_same(state, known, 1e5 * varied.sizes) for known in branch.states_at(value)):
+                return
+        face = face_of(varied.model, state)
+        self._add(self._new_branch(varied, face).through(state, value))
 
     def _values_near_invasions(self) -> Iterator[float]:
         """Values on each side of the points at which a branch on the boundary gains or loses one unstable direction."""

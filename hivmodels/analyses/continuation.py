@@ -1,4 +1,4 @@
-"""Follow a curve of equilibria as a parameter varies, through folds and corners, and find its Hopf points.
+"""Follow a curve of equilibria as a parameter varies, through folds and corners, and find its bifurcations.
 
 This is pseudo-arclength continuation [1]. With the parameter as one more unknown, n equations in n + 1 unknowns define
 a curve. Each step goes along the tangent, and returns to the curve by Newton's method at right angles to it. A step
@@ -10,13 +10,19 @@ the tangent as a last row is still regular there, so a fold is no obstacle.
 A fold is located where the tangent's last entry changes sign, and a Hopf point where a complex eigenvalue's real part
 does. Two changes of sign within one step cancel, and are missed.
 
+At a branch point, two curves cross. It shows as a real eigenvalue that passes through zero away from any fold. The side
+branch of a pitchfork is the exception: it turns back at the branch point, as if at a fold. The two are told apart by
+the Jacobian with the tangent as a last row, which is singular at a branch point.
+
 References
 ----------
 [1] E. L. Allgower and K. Georg, "Introduction to Numerical Continuation Methods", SIAM (2003).
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -30,11 +36,12 @@ from hivmodels.core.numeric import Array, infected_mask
 
 _FIRST_STEP = 2e-5  # any nearer the disease-free state, rounding errors swamp the tangent
 _SHORTEST_STEP = 1e-9
+_SIDE_STEP = 5e-3  # from a branch point onto the other curve
 _MAX_POINTS = 2000  # in each direction along a branch
 
 
 @dataclass(frozen=True)
-class BranchPoint:
+class PointOnBranch:
     """An equilibrium, with the value of the parameter at which it occurs."""
 
     value: float
@@ -42,6 +49,14 @@ class BranchPoint:
     is_fold: bool = False
     #: At a Hopf point, the period of the small oscillations that begin there.
     period: float | None = None
+    #: Whether another curve of equilibria crosses this one here.
+    is_branch_point: bool = False
+
+
+class _Kind(Enum):
+    ORDINARY = auto()
+    FOLD = auto()
+    PITCHFORK = auto()
 
 
 class _Node(NamedTuple):
@@ -95,6 +110,17 @@ class Branch:
                 break
         return self
 
+    def step_aside(self, before: PointOnBranch, crossing: PointOnBranch) -> Iterator[tuple[Array, float]]:
+        """Yield a state and a value on the other curve through a branch point, on each side of this curve."""
+        point = self._point(crossing.equilibrium.vector, crossing.value)
+        heading = point - self._point(before.equilibrium.vector, before.value)
+        # Both curves' tangents are null vectors of the Jacobian. Take the null vector at right angles to this curve.
+        sideways = np.linalg.svd(self._bordered_jacobian(point, heading / np.linalg.norm(heading))).Vh[-1]
+        for length in (_SIDE_STEP, -_SIDE_STEP):
+            beside = self._correct(point + length * sideways, sideways)
+            if beside is not None and beside[:-1].min() > 0 and self._is_within_limits(beside):
+                yield self.equations.states(beside[:-1]), float(self.unit * np.sinh(beside[-1]))
+
     def _point(self, state: Array, value: float) -> Array:
         return np.append(self.equations.scaled(state), np.arcsinh(value / self.unit))
 
@@ -110,6 +136,9 @@ class Branch:
 
         def step_at(point: Array) -> Array:
             residual, jacobian = value_and_slopes(self._residual, point)
+            # Near a branch point the matrix is almost singular, and would magnify mere rounding into a step.
+            if (np.abs(residual) < 1e-15 * np.abs(jacobian) @ np.abs(point)).all():
+                return np.zeros_like(point)
             return np.linalg.solve(np.vstack([jacobian, normal]), np.append(residual, 0.0))
 
         point, converged = newton(step_at, guess, max_steps=10, tolerance=1e-9)
@@ -199,7 +228,7 @@ class Branch:
         fraction = brentq(excess, 0, 1, xtol=1e-14)
         return self._interpolate(first, second, fraction)
 
-    def _locate_fold(self, first: Array, second: Array) -> Array | None:
+    def _locate_turn(self, first: Array, second: Array) -> Array | None:
         """The point between two others at which the parameter turns back, or None."""
 
         def slope(fraction: float) -> float:
@@ -212,74 +241,93 @@ class Branch:
             return self._interpolate(first, second, brentq(slope, 0, 1, xtol=1e-12))
         return None
 
-    def _path_with_folds(self) -> list[tuple[Array, bool]]:
-        nodes = [(node.point, False) for node in self.path[:1]]
+    def _classify_turn(self, before: _Node, turn: Array, after: _Node) -> _Kind:
+        """Tell a fold from the tip of a pitchfork, where the bordered determinant passes through zero."""
+        first = np.linalg.slogdet(self._bordered_jacobian(*before))
+        last = np.linalg.slogdet(self._bordered_jacobian(*after))
+        middle = np.linalg.slogdet(self._bordered_jacobian(turn, before.tangent))
+        # A change of sign is not enough, since one step may hold a fold and a separate branch point.
+        is_singular = middle.logabsdet < max(first.logabsdet, last.logabsdet) + np.log(0.02)
+        return _Kind.PITCHFORK if first.sign != last.sign and is_singular else _Kind.FOLD
+
+    def _path_with_turns(self) -> list[tuple[Array, _Kind]]:
+        nodes = [(node.point, _Kind.ORDINARY) for node in self.path[:1]]
         for before, after in pairwise(self.path):
             if _turns_back(before.tangent[-1], after.tangent[-1]):
-                fold = self._locate_fold(before.point, after.point)
-                if fold is not None:
-                    nodes.append((fold, True))
-            nodes.append((after.point, False))
+                turn = self._locate_turn(before.point, after.point)
+                if turn is not None:
+                    nodes.append((turn, self._classify_turn(before, turn, after)))
+            nodes.append((after.point, _Kind.ORDINARY))
         return nodes
 
     @cached_property
-    def _nodes(self) -> list[tuple[Array, bool]]:
-        """The path's points, and whether each is a fold. An end that passed a limit is moved back onto it."""
-        nodes = self._path_with_folds()
+    def _nodes(self) -> list[tuple[Array, _Kind]]:
+        """The path's points, each with its kind. An end that passed a limit is moved back onto it."""
+        nodes = self._path_with_turns()
         inside = [self._is_within_limits(point) for point, _ in nodes]
         kept = []
-        for index, (point, is_fold) in enumerate(nodes):
+        for index, (point, kind) in enumerate(nodes):
             if inside[index]:
-                kept.append((point, is_fold))
+                kept.append((point, kind))
                 continue
             neighbours = [nodes[i][0] for i in (index - 1, index + 1) if 0 <= i < len(nodes) and inside[i]]
             if neighbours:
                 limit = np.clip(point[-1], *self.limits)
-                kept.append((self._point_at_level(neighbours[0], point, limit), False))
+                kept.append((self._point_at_level(neighbours[0], point, limit), _Kind.ORDINARY))
         return kept
 
-    def _branch_point(self, point: Array, is_fold: bool = False) -> BranchPoint:
+    def _describe(self, point: Array, kind: _Kind = _Kind.ORDINARY) -> PointOnBranch:
         value = float(self.unit * np.sinh(np.clip(point[-1], *self.limits)))
         state = self.equations.states(np.maximum(point[:-1], 0.0))
-        return BranchPoint(value, self.equations.equilibrium(state, value), is_fold)
+        equilibrium = self.equations.equilibrium(state, value)
+        return PointOnBranch(value, equilibrium, is_fold=kind is _Kind.FOLD, is_branch_point=kind is _Kind.PITCHFORK)
 
-    def points(self) -> tuple[BranchPoint, ...]:
-        """The branch in order, with its folds, and a point wherever stability changes."""
+    def points(self) -> tuple[PointOnBranch, ...]:
+        """The branch in order, with its folds and branch points, and a point wherever stability changes."""
         described = []
-        for point, is_fold in self._nodes:
+        for point, kind in self._nodes:
             with suppress(NotSmoothError):
-                described.append((point, self._branch_point(point, is_fold)))
-        branch_points = [description for _, description in described[:1]]
+                described.append((point, self._describe(point, kind)))
+        points = [description for _, description in described[:1]]
         for (first, before), (second, after) in pairwise(described):
             if before.equilibrium.unstable_directions != after.equilibrium.unstable_directions:
                 with suppress(NotSmoothError):
-                    branch_points += self._stability_changes(first, second, before, after)
-            branch_points.append(after)
-        return tuple(branch_points)
+                    points += self._stability_changes(first, second, before, after)
+            points.append(after)
+        return tuple(points)
 
     def _stability_changes(
-        self, first: Array, second: Array, before: BranchPoint, after: BranchPoint
-    ) -> list[BranchPoint]:
+        self, first: Array, second: Array, before: PointOnBranch, after: PointOnBranch
+    ) -> list[PointOnBranch]:
         """The points between two others at which an eigenvalue crosses the imaginary axis."""
 
         def eigenvalue(fraction: float, rank: int) -> complex:
-            point = self._branch_point(self._interpolate(first, second, fraction))
+            point = self._describe(self._interpolate(first, second, fraction))
             return complex(point.equilibrium.eigenvalues[rank])
 
         # Eigenvalues are ranked by real part, so those that cross have the ranks between the two counts.
         fewest, most = sorted(end.equilibrium.unstable_directions for end in (before, after))
-        changes: dict[float, BranchPoint] = {}
+        changes: dict[float, PointOnBranch] = {}
         for rank in range(fewest, most):
-            if eigenvalue(0, rank).real * eigenvalue(1, rank).real >= 0:
+            at_first = eigenvalue(0, rank)
+            at_second = eigenvalue(1, rank)
+            if at_first.real * at_second.real >= 0:
                 continue
             fraction = brentq(lambda fraction, rank=rank: eigenvalue(fraction, rank).real, 0, 1, xtol=1e-12)
             crossing = eigenvalue(fraction, rank)
-            point = self._branch_point(self._interpolate(first, second, fraction))
-            # At a corner the eigenvalues jump over the axis, and that is no Hopf point.
-            is_hopf = abs(crossing.real) < 1e-6 * abs(crossing.imag)
-            if is_hopf or not (before.is_fold or after.is_fold):
-                period = 2 * np.pi / abs(crossing.imag) if is_hopf else None
-                changes[round(fraction, 6)] = BranchPoint(point.value, point.equilibrium, period=period)
+            point = self._describe(self._interpolate(first, second, fraction))
+            nearer_end = before if fraction < 0.5 else after
+            if abs(crossing) < 1e-4 * abs(at_second - at_first):
+                # A fold or a pitchfork at one end has a zero eigenvalue of its own.
+                is_at_end = min(fraction, 1 - fraction) < 1e-3
+                if nearer_end.is_branch_point or (nearer_end.is_fold and is_at_end):
+                    continue
+                point = replace(point, is_branch_point=True)
+            elif abs(crossing.real) < 1e-6 * abs(crossing.imag):
+                point = replace(point, period=2 * np.pi / abs(crossing.imag))
+            elif before.is_fold or after.is_fold:  # at a corner the eigenvalues jump over the axis
+                continue
+            changes[round(fraction, 6)] = point
         return [changes[fraction] for fraction in sorted(changes)]
 
     def states_at(self, value: float) -> list[Array]:

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hivmodels.analyses.bifurcation import Bifurcation
-from hivmodels.analyses.continuation import BranchPoint
+from hivmodels.analyses.continuation import PointOnBranch
 from hivmodels.core.model import Model
 from hivmodels.errors import ModelError
 from hivmodels.solvers.simulation import Trajectory
@@ -209,7 +209,12 @@ def draw_bifurcation(axes: Axes, bifurcation: Bifurcation, r0_name: str = "R_0")
     if bifurcation.crossings:
         zeros = [0] * len(bifurcation.crossings)
         axes.plot(bifurcation.crossings, zeros, "o", color=BLACK, markersize=5, label=f"${r0_name} = 1$")
-    for points, marker, label in ((bifurcation.folds, "s", "fold"), (bifurcation.hopf, "D", "Hopf point")):
+    marked = (
+        (bifurcation.folds, "s", "fold"),
+        (bifurcation.branch_points, "^", "branch point"),
+        (bifurcation.hopf, "D", "Hopf point"),
+    )
+    for points, marker, label in marked:
         if points:
             places = np.transpose([(point.value, point.prevalence) for point in points])
             axes.plot(*places, marker, color=BLACK, markerfacecolor="white", markersize=6, label=label)
@@ -232,6 +237,7 @@ def _range_to_show(bifurcation: Bifurcation) -> tuple[float, float]:
     note = bifurcation.model.note(bifurcation.parameter)
     marks = list(bifurcation.crossings)
     marks += [fold.value for fold in bifurcation.folds]
+    marks += [point.value for point in bifurcation.branch_points]
     marks += [hopf.value for hopf in bifurcation.hopf]
     centre = present if bifurcation.threshold is None else bifurcation.threshold
     low = max(note.min, min(0.0, 2 * centre, 1.15 * present))
@@ -259,7 +265,7 @@ def _draw_branches(axes: Axes, bifurcation: Bifurcation) -> None:
             curve = []
 
 
-def _is_stable_between(step: tuple[BranchPoint, BranchPoint]) -> bool:
+def _is_stable_between(step: tuple[PointOnBranch, PointOnBranch]) -> bool:
     """Whether a step along a branch is stable. Stability may change at one end, so the clearer end decides."""
     ends = [point.equilibrium for point in step]
     return max(ends, key=lambda end: abs(end.abscissa)).stable
@@ -271,5 +277,6 @@ def plot_bifurcation(*bifurcations: Bifurcation, r0_name: str = "R_0", ax: OwnAx
         for axes, bifurcation in zip(grid[0], bifurcations, strict=True):
             draw_bifurcation(axes, bifurcation, r0_name)
         most_labelled = max(grid[0], key=lambda axes: len(axes.get_legend_handles_labels()[1]))
-        legend_above(figure, most_labelled, columns=6, ax=ax)
+        has_long_label = any(bifurcation.branch_points for bifurcation in bifurcations)
+        legend_above(figure, most_labelled, columns=4 if has_long_label else 6, ax=ax)
     return figure

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from sympy import Expr
 
 from hivmodels.analyses.bifurcation import Bifurcation
-from hivmodels.analyses.continuation import BranchPoint
+from hivmodels.analyses.continuation import PointOnBranch
 from hivmodels.analyses.diseases import Disease
 from hivmodels.analyses.steady import Equilibrium
 from hivmodels.core.model import Model
@@ -53,6 +53,10 @@ def bifurcation_sentences(bifurcation: Bifurcation, with_definitions: bool = Tru
                 sentences.append(f"R₀ = 1 also at {name} = {value:.8g}.")
     for fold in bifurcation.folds:
         sentences.append(f"An endemic branch folds at {name} = {fold.value:.8g}, where R₀ = {fold.r0:.6g}.")
+    for point in bifurcation.branch_points:
+        sentences.append(
+            f"Two endemic branches meet at a branch point at {name} = {point.value:.8g}, where R₀ = {point.r0:.6g}."
+        )
     for hopf in bifurcation.hopf:
         sentences.append(
             f"There is a Hopf point at {name} = {hopf.value:.8g}, with oscillations of period {hopf.period:.6g}."
@@ -60,7 +64,7 @@ def bifurcation_sentences(bifurcation: Bifurcation, with_definitions: bool = Tru
     return sentences
 
 
-def _branch_sentence(branch: Sequence[BranchPoint], parameter: str) -> str:
+def _branch_sentence(branch: Sequence[PointOnBranch], parameter: str) -> str:
     inner_stabilities = {point.equilibrium.stable for point in branch[1:-1]}
     if inner_stabilities == {True}:
         stability = "stable"
