@@ -83,7 +83,8 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
         for models, words in _UNSUPPORTED.items():
             if words.intersection(re.findall(r"[a-z]+", name.casefold())):
                 return f"{opening}; {models} are not supported, only ordinary differential equations with given rates"
-    meant = probably_meant(name, names)
+    # Functions with nearly the same name are different functions, as tan and tanh are.
+    meant = None if kind == "function" else probably_meant(name, names)
     if meant is not None:
         return f"{opening}; did you mean {meant!r}?"
     shown = ", ".join(names[:30]) + (", …" if len(names) > 30 else "")

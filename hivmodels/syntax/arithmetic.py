@@ -110,7 +110,7 @@ def substitute(expression: Expr, values: Mapping[Symbol, Expr]) -> Expr:
     return replace(expression)
 
 
-def apply(function: type, *args: Expr) -> Expr:
+def apply(function: Callable[..., Expr], *args: Expr) -> Expr:
     """Build function(*args). SymPy works out what it can, exactly and at once, so the size is checked first."""
     if function in (sympy.Min, sympy.Max):  # to simplify these, it would compare every pair of arguments
         return function(*args, evaluate=False)
@@ -153,7 +153,10 @@ def power(base: Expr, exponent: Expr) -> Expr:
 def check_numbers(expression: Expr) -> Expr:
     """Return the expression, or raise an error if floating point cannot represent a number in it."""
     if expression.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
-        raise ModelError("the value is not a finite real number (a division by zero?)")
+        raise ModelError(
+            "the value is not a finite real number; look for a division by zero, the logarithm of zero, "
+            "or the root or logarithm of a negative number"
+        )
     for number in expression.atoms(sympy.Rational):
         if abs(number) > _MAX_NUMBER or number.q.bit_length() > MAX_NUMBER_BITS:
             raise ModelError("a number is too large or too small to work with")

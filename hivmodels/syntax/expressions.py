@@ -16,10 +16,12 @@ TIME = Symbol("t")
 MAX_NESTING = 40
 MAX_LENGTH = 20_000
 
-FUNCTIONS = {
+FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "exp": sympy.exp,
     "log": sympy.log,
     "ln": sympy.log,
+    "log10": lambda x: sympy.log(x, 10),
+    "log2": lambda x: sympy.log(x, 2),
     "sqrt": sympy.Pow,
     "sin": sympy.sin,
     "cos": sympy.cos,
@@ -125,6 +127,11 @@ class _Parser:
             self.fail("write == to compare two values")
         if token.text == "," and before.kind == "number":
             self.fail("a comma in a number; write decimals with a point and no separators, as in 0.5 or 1000")
+        if before.text in FUNCTIONS and token.text == "(":
+            self.fail(
+                f"the model declares {before.text}, which hides the function of that name; "
+                f"rename your {before.text} to use the function, or write * for a product"
+            )
         if before.kind == "name" and token.text == "(" and self.tokens[self.position + 1].text == TIME.name:
             self.fail(f"write {before.text} for {before.text}(t), or use * for a product; delays are not supported")
         if token.kind != "mark" or token.text in _CLOSING:
@@ -233,7 +240,14 @@ class _Parser:
         if token.text in _PI and TIME.name in self.names and _PI.isdisjoint(self.names):
             return sympy.pi
         if self.next.text == "(":
-            self.fail(unknown("function", token.text, FUNCTIONS), token)
+            message = unknown("function", token.text, FUNCTIONS)
+            if token.text.lower().startswith(("log", "lg")):
+                message += " (log and ln are both the natural logarithm)"
+            self.fail(message, token)
+        if token.text in FUNCTIONS:
+            self.fail(f"{token.text} is a function, so it needs round brackets: {token.text}(…)", token)
+        if token.text == "e" and self.next.text in ("^", "**"):
+            self.fail("unknown name 'e'; for the exponential e^x, write exp(x)", token)
         for cut in range(1, min(len(token.text), 100)):
             first, second = token.text[:cut], token.text[cut:]
             if first in self.names and second in self.names and second != "t":

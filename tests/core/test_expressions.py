@@ -20,6 +20,8 @@ a, b, c = sympy.symbols("a b c")
         ("a^-1", 1 / a),
         ("[a + b]*{c}", (a + b) * c),
         ("0.1 + 2e-1", sympy.Rational(3, 10)),
+        ("log10(1000) + log2(1/4)", 1),
+        ("log10(a)", sympy.log(a) / sympy.log(10)),
         ("exp(-a)*sqrt(b)", sympy.exp(-a) * sympy.sqrt(b)),
     ],
 )
@@ -27,7 +29,9 @@ def test_follows_the_rules_of_arithmetic(text, expected):
     assert parse(text) == expected
 
 
-@pytest.mark.parametrize("name", ["S", "I", "E", "N", "beta", "gamma", "lambda", "pi", "β", "exp"])
+@pytest.mark.parametrize(
+    "name", ["S", "I", "E", "N", "beta", "gamma", "lambda", "pi", "β", "exp", "ln", "log2", "log10"]
+)
 def test_a_declared_name_is_a_plain_symbol(name):
     assert parse(f"2*{name}", [name]) == 2 * sympy.Symbol(name)
 
@@ -46,7 +50,14 @@ def test_a_declared_name_is_a_plain_symbol(name):
         ("a +", "ends where a number"),
         ("", "ends where a number"),
         ("bta", "did you mean 'beta'"),
-        ("tan(a)", "unknown function"),
+        ("tan(a)", "unknown function 'tan'; choose from"),
+        ("sinh(a)", "unknown function 'sinh'; choose from"),
+        ("LOG(a)", "choose from .* natural logarithm"),
+        ("log3(a)", "choose from .* natural logarithm"),
+        ("log10 a", "needs round brackets"),
+        ("log10(0)", "not a finite real"),
+        ("log2(-1)", "not a finite real"),
+        ("e^a", "write exp"),
         ("exp(a, b)", "one argument"),
         ("1/0", "not a finite real"),
         ("sqrt(-1)", "not a finite real"),
