@@ -55,15 +55,14 @@ def load(source: str | os.PathLike[str], infected: str | Sequence[str] | None = 
     path = Path(source)
     if isinstance(source, str) and source in model_files():
         model = _bundled(source).set()  # a copy, so that no caller can spoil the next one's
-    elif _is_bare_name(path):
+        return model if infected is None else with_infected(model, infected)
+    if _is_bare_name(path):
         raise ModelError(f"there is no such file, and {unknown('model', str(source), model_files())}")
-    elif is_sbml(source):
+    if is_sbml(source):
         from hivmodels.toolbox.sbml.reading import read_sbml  # libSBML is slow to load
 
         return read_sbml(path, infected).model
-    else:
-        model = read_model(path)
-    return model if infected is None else with_infected(model, infected)
+    return read_model(path, infected)
 
 
 def is_sbml(source: str | os.PathLike[str]) -> bool:

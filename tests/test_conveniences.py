@@ -261,5 +261,5 @@ def test_a_parameter_that_follows_the_clock_keeps_its_range():
 
 
 def test_a_declared_pi_in_a_wave_gets_a_warning():
-    with pytest.warns(UserWarning, match="pi is declared, so it has that value in sin and cos too"):
+    with pytest.warns(UserWarning, match="pi is declared in the model, so sin and cos use your value"):
         load("akinyemi").set(beta="0.2*(1 + 0.3*cos(2*pi*t))")

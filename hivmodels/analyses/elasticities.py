@@ -32,7 +32,9 @@ def elasticity_of(r0_at: Callable[[float], float], name: str) -> float:
     """
     slopes = _slopes_on_each_side(r0_at, name)
     if not isclose(slopes[0], slopes[-1], rel_tol=0.1, abs_tol=1e-3):
-        raise AnalysisError(f"R₀ has no elasticity in {name} here: it has a corner")
+        raise AnalysisError(
+            f"R₀ has no elasticity in {name} here: it has a corner, with a different slope on each side"
+        )
     return _mean_slope(slopes)
 
 
@@ -102,5 +104,7 @@ def transmission_parameter(model: Model | Baseline) -> str:
         if rounded[name] == 1:  # R₀ is proportional to it
             return name
     if max(rounded.values(), default=0) <= 0:
-        raise AnalysisError("no parameter in the new infections raises R₀; name one to vary")
+        raise AnalysisError(
+            "no parameter in the new infections raises R₀; choose the parameter to vary with --vary NAME"
+        )
     return max(rounded, key=lambda name: rounded[name])

@@ -16,7 +16,9 @@ from hivmodels.errors import AnalysisError
 def check_starts(model: Model) -> None:
     for name, value in model.initial_values.items():
         if value < 0:
-            raise AnalysisError(f"{name} starts below zero, and the analysis is of states that cannot be negative")
+            raise AnalysisError(
+                f"the initial value of {name} is negative, and the analysis needs states that are never negative"
+            )
 
 
 def with_constants_as_parameters(model: Model) -> Model:

@@ -73,7 +73,7 @@ def on_form(model: Model, baseline: Baseline) -> Iterator[str]:
         yield "Timed changes apply to simulation only. The analysis uses the values before any change."
     if model.switches_on_states:
         yield (
-            "A rate switches with the states. A solution can come to rest on the switch itself, and a branch can end "
+            "A rate switches with the states. A solution can settle on the switch itself, and a branch can end "
             "there; such points are not sought."
         )
 

@@ -74,7 +74,7 @@ def _require_no_infection(model: Model, start: Array) -> None:
         if arriving.any():
             raise AnalysisError(
                 f"there is no disease-free state, so R₀ has no meaning: {name} changes even when nobody is "
-                "infected (is there an inflow of infected people, or an infected state missing from the list?)"
+                "infected (is there an inflow of infected people, or a state missing from the infected states?)"
             )
 
 

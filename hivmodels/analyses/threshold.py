@@ -46,7 +46,7 @@ class NextGeneration:
                 row, column = np.unravel_index(matrix.argmin(), matrix.shape)
                 raise AnalysisError(
                     f"R₀ has no meaning: the {kind} into {infected[row]} due to {infected[column]} "
-                    "have a negative rate; check the signs, and that efficacies and shares are at most 1"
+                    "have a negative rate; check the signs, and that efficacies and proportions are at most 1"
                 )
         # between / exit_rates gives the chance of each move. A radius below 1 says that every case ends.
         if exit_rates.min() <= 0 or spectral_radius(between / exit_rates) >= 1 - 1e-12:

@@ -156,7 +156,8 @@ class Description:
             number = evaluate(self._evaluate_exactly(expression, {}, number), {})
         if number < note.min:
             limit = "negative" if note.min == 0 else f"below {note.min:g}"
-            raise ModelError(f"{what} is {number:g}, and cannot be {limit}")
+            hint = "; to allow that, give it a min in the file: { value = …, min = -inf }" if note.min == 0 else ""
+            raise ModelError(f"{what} is {number:g}, and cannot be {limit}{hint}")
         if number > note.max:
             raise ModelError(f"{what} is {number:g}, and cannot be above {note.max:g}")
         return number
@@ -253,7 +254,9 @@ class Description:
         for group in self.groups:
             total = sum(initial_values[name] for name in group)
             if not math.isclose(total, 1):
-                raise ModelError(f"the shares {', '.join(group)} start with the sum {total:g}, and not 1")
+                raise ModelError(
+                    f"the proportions {', '.join(group)} must sum to 1, but their initial values sum to {total:g}"
+                )
         return self
 
     def inline(self, expression: Expr) -> Expr:

@@ -15,7 +15,10 @@ from hivmodels.syntax.inlining import dependency_order
 def edit_parameters(model: Description, values: Mapping[str, Any]) -> Description:
     """Return the model with these values. Each is a number, a formula that may use t, or a table of times."""
     if model.groups:
-        raise ModelError("give a formula in t or a table to the model in counts, and change to proportions afterwards")
+        raise ModelError(
+            "a model in proportions cannot be given a formula in t or a table of times; "
+            "set it in the original model, and then change to proportions"
+        )
     given = {plain_characters(name): value for name, value in values.items()}
     check_keys(given, [*model.parameters, *model.timed_definitions], kind="parameter")
     data = model_data(model)

@@ -13,7 +13,7 @@ from hivmodels.core.description import Change, Description, Note, as_expression,
 from hivmodels.core.faithful import probe, require_same, typed_rates
 from hivmodels.core.flows import Flow
 from hivmodels.core.tables import Table
-from hivmodels.errors import ModelError, check_keys, locating_errors, unknown
+from hivmodels.errors import ModelError, check_keys, locating_errors, probably_meant, unknown
 from hivmodels.exact.balls import enclose, parameter_balls
 from hivmodels.syntax.arithmetic import evaluate, exact, nodes
 from hivmodels.syntax.expressions import NAME, TIME, plain_characters
@@ -69,7 +69,15 @@ def read_entries(
         population=_population(population, names),
     ).validated()
     if model.infected and set(model.infected) <= set(model.not_people):
-        raise ModelError("not_people names every infected state, which leaves no prevalence")
+        raise ModelError(
+            "not_people names every infected state, so prevalence would count nobody; "
+            "list only states such as virus or vectors there"
+        )
+    if model.new_infections and not model.infected:
+        raise ModelError(
+            "[new_infections] needs to know which states are infected; "
+            'list them all at the top of the file, as in infected = ["E", "I"]'
+        )
     _states("[new_infections]", list(model.new_infections), model.infected, "infected state")
     with locating_errors("[definitions]"):
         model.inline(TIME)  # writes out every definition, which finds circles and huge numbers
@@ -93,7 +101,10 @@ def _warn_about_pi(model: Description) -> None:
         warnings.warn("pi is not declared, so it is 3.14159…; if it is a rate, add it to [parameters]", stacklevel=4)
     waves = (node for node in nodes(*model.rhs.values()) if isinstance(node, sympy.sin | sympy.cos))
     if any(wave.has(*symbols(["pi", "π"])) for wave in waves):
-        warnings.warn("pi is declared, so it has that value in sin and cos too; for π, type 3.14159265", stacklevel=4)
+        warnings.warn(
+            "pi is declared in the model, so sin and cos use your value too; for the constant π, type 3.14159265",
+            stacklevel=4,
+        )
 
 
 def _check_inlining(model: Description) -> None:
@@ -115,7 +126,7 @@ def _check_population(model: Description) -> None:
         population = model.inline(model.population)
         size = evaluate(population, {TIME.name: 0.0} | model.values | model.initial_values)
         if not size > 0:
-            raise ModelError(f"it is {size:g} at the start, and the size of a population must be positive")
+            raise ModelError(f"it is {size:g} at t = 0, and the size of a population must be positive")
 
 
 def _is_pi_a_rate(rate: Expr) -> bool:
@@ -165,7 +176,7 @@ def _declared_names(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
             if not NAME.fullmatch(name) or len(name) > 100:
                 raise ModelError(f"[{table}]: {name[:100]!r} is not a name; use letters, digits and _, a letter first")
             if name in table_of:
-                raise ModelError(f"{name} is declared in both [{table_of[name]}] and [{table}]; rename one")
+                raise ModelError(f"{name} is declared in both [{table_of[name]}] and [{table}]; remove or rename one")
             table_of[name] = table
     return {TIME.name: "time"} | table_of
 
@@ -177,11 +188,14 @@ def _state_order(initial: Mapping[str, Any], equations: Mapping[str, Any], flows
     if len(initial) > MAX_STATES:
         raise ModelError(f"there are {len(initial)} states, and the limit is {MAX_STATES}")
     for name in equations:
-        if name == "population" and name not in initial:
-            raise ModelError("[equations] population: move this line to the top of the file, above the first [table]")
+        if name in (*_FILE_KEYS, "population", "source") and name not in initial:
+            raise ModelError(f"[equations] {name}: move this line to the top of the file, above the first [table]")
         if name not in initial:
-            nearest = unknown("state", name, initial)
-            raise ModelError(f"[equations] {name!r} has no starting value in [initial]: {nearest}")
+            meant = probably_meant(name, [state for state in initial if state not in equations])
+            hint = "add one there or, if the line is not a rate of change, move it to [definitions]"
+            if meant:
+                hint = f"did you mean {meant!r}?"
+            raise ModelError(f"[equations] {name!r} has no initial value in [initial]; {hint}")
     for name in initial:
         if equations and name not in equations:
             raise ModelError(
@@ -204,8 +218,10 @@ def _quantities(
             values[name] = as_expression(entry["value"] if isinstance(entry, Mapping) else entry, names)
             others = sorted(symbol.name for symbol in values[name].free_symbols if symbol.name not in parameters)
             if others:
-                hint = "; what changes with t or a state belongs in [definitions]" if table == "parameters" else ""
-                raise ModelError(f"the value may use parameters only, and {others[0]} is not one{hint}")
+                hint = "write a number, or a formula in the names under [parameters]"
+                if table == "parameters":
+                    hint = "what changes with t or a state belongs in [definitions]"
+                raise ModelError(f"the value may use parameters only, and {others[0]} is not one; {hint}")
     return values
 
 
@@ -223,7 +239,9 @@ def _pop_time_tables(parameters: dict[str, Any], names: Mapping[str, str], notes
         with locating_errors(f"[parameters] {name}"):
             check_keys(entry, ["times", "values", "between", "origin", *_NOTE_KEYS], "times", "values")
             if names[TIME.name] != "time":
-                raise ModelError("a table needs t to mean the time; rename your own t")
+                raise ModelError(
+                    "a table of times needs t to mean the time, but the model declares a t of its own; rename it"
+                )
             origin = _rational("origin", entry.get("origin", 0))
             times = tuple(_rational("a time", time) - origin for time in _column("times", entry["times"]))
             values = tuple(as_expression(value, parameters) for value in _column("values", entry["values"]))
@@ -285,7 +303,9 @@ def _flows(entries: object, states: Sequence[str], names: Collection[str]) -> tu
             source = _states("from", [entry["from"]], states)[0] if "from" in entry else None
             target = _states("to", [entry["to"]], states)[0] if "to" in entry else None
             if source == target:
-                raise ModelError("a flow needs a 'from', a 'to', or two different states as both")
+                raise ModelError(
+                    "a flow needs a 'from' state, a 'to' state or both, and the two must be different states"
+                )
             flows.append(Flow(source, target, as_expression(entry["rate"], names)))
     return tuple(flows)
 
@@ -314,7 +334,7 @@ def _change(entry: Mapping[str, Any], model: Description, names: Collection[str]
         state = min(states_used)
         raise ModelError(
             f"{when!r} is a fixed time, and cannot use the state {state}; for a rate that switches with a state, "
-            f"write if({state} > 100, one, other) in the rate itself"
+            f"write if({state} > 100, rate_above, rate_below) in the equation itself"
         )
     time = as_expression(entry[when], model.parameters)
     if not evaluate(time, model.values) >= 0:
@@ -326,11 +346,16 @@ def _change(entry: Mapping[str, Any], model: Description, names: Collection[str]
         if name in model.states:
             moves[name] = formula
         elif name in model.definitions:
-            raise ModelError(f"{name} follows a table or a definition; a change can set a parameter or a state")
+            raise ModelError(
+                f"{name} is a definition or a table of times, and a change can set only a parameter or a state"
+            )
         elif name not in model.parameters:
             raise ModelError(unknown("parameter or state", name, [*model.parameters, *model.states]))
         elif written_out.has(*symbols(model.states)):
-            raise ModelError(f'the new value of {name} uses a state; make {name} a state too, with the equation "0"')
+            raise ModelError(
+                f"the new value of {name} uses a state, which a parameter cannot; "
+                f'move {name} to [initial], and give it the equation "0" or no flows'
+            )
         else:
             values[name] = formula
     return Change(time, values, moves, is_after)

@@ -254,8 +254,9 @@ class Meaning:
         for flow in self.flows:
             if flow.is_transition and Symbol(str(flow.target)) in table.write_out(flow.rate).free_symbols:
                 yield (
-                    f"{excerpt(flow.rate)} adds to {flow.target}, as infected births do, but is typed as part of a "
-                    "loss and so is not counted as new infections; to count it or not, give [new_infections]"
+                    f"{excerpt(flow.rate)} adds to {flow.target}, as infected births do, but is typed as part of an "
+                    "outflow and so is not counted as new infections; to decide, list the terms that count under "
+                    "[new_infections]"
                 )
 
     def doubts_about_incidence(self) -> Iterator[str]:
@@ -273,7 +274,8 @@ class Meaning:
                 if number > 0 and cause in set(self.infected_people) - {flow.target}:
                     yield (
                         f"incidence counts {excerpt(number * product)}, which enters {flow.target} and matches no "
-                        "loss; if that is no new infection, give [new_infections]"
+                        "outflow from another state; if that term is not a new infection, list the terms that are "
+                        "under [new_infections]"
                     )
 
     def warn_about_prevalence(self) -> None:

@@ -153,7 +153,7 @@ class Model(Description, Shown):
             if name not in known:
                 if name in self.initial or name in self.definitions:
                     table = "initial" if name in self.initial else "definitions"
-                    raise ModelError(f"{name} is not a {kind}; it is given in [{table}]")
+                    raise ModelError(f"{name} is not a {kind}; it is given in [{table}], so change it there")
                 raise ModelError(unknown(kind, name, known))
             with locating_errors(f"{kind} {name}"):
                 expressions[name] = as_expression(value, self.parameters)

@@ -4,11 +4,12 @@ import inspect
 import re
 import tomllib
 import warnings
+from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from hivmodels.core.definition import define
+from hivmodels.core.definition import define, with_infected
 from hivmodels.core.model import Model
 from hivmodels.core.textfile import decode, read_bytes, split_lines
 from hivmodels.errors import ModelError, check_keys, locating_errors
@@ -33,7 +34,8 @@ _HINTS = (
 )
 
 
-def read_model(path: Path) -> Model:
+def read_model(path: Path, infected: Sequence[str] | None = None) -> Model:
+    """Read a model file. `infected` gives the infected states, in place of any that the file names."""
     with locating_errors(str(path)):
         content = read_bytes(path, MAX_BYTES)
         text = decode(content, "the model file", warnings.warn)
@@ -43,9 +45,12 @@ def read_model(path: Path) -> Model:
             raise ModelError(f"the file has format {version}, and this version of hivmodels reads format {FORMAT}")
         check_keys(data, inspect.signature(define).parameters, kind="table or key")
         if "initial" not in data:
-            raise ModelError("there is no [initial] table; add one that gives each state's starting value")
+            raise ModelError("there is no [initial] table; add one that gives each state's initial value")
         data.setdefault("name", path.stem)
-        return define(**data)
+        if infected is not None and not data.get("infected"):  # its [new_infections] must be meant for these
+            data["infected"] = infected
+        model = define(**data)
+    return model if infected is None else with_infected(model, infected)
 
 
 def _as_toml(piece: re.Match[str]) -> str:

@@ -49,11 +49,14 @@ def in_proportions(
         return model
     model = model.restored
     if any(change.moves for change in model.changes):
-        raise AnalysisError("a change that moves people is in counts; take model.at(T) first, which leaves it out")
+        raise AnalysisError(
+            "one of the [[changes]] sets a state to a number of people, which has no meaning in proportions; "
+            "use model.at(T) first, which leaves the changes out"
+        )
     chosen = scaling_groups(model) if groups is None else tuple(map(tuple, groups))
     grouped_states = [name for group in chosen for name in group]
     if groups is not None and sorted(grouped_states) != sorted(model.states):
-        raise AnalysisError("the groups must hold every state exactly once")
+        raise AnalysisError("every state must be in exactly one of the groups")
     require_scaling(model, chosen, model.states)
 
     # Each group's total becomes 1, and so does any definition that stands for it, such as N.
@@ -80,7 +83,7 @@ def in_proportions(
         growth = rewrite(_growth_rate(model, group, total_names))
         size = sympy.Add(*(model.initial[name] for name in group))
         if size == 0:
-            raise AnalysisError(f"{', '.join(group)} all start at zero, so they have no proportions")
+            raise AnalysisError(f"the initial values of {', '.join(group)} are all zero, so they have no proportions")
         initial |= {name: model.initial[name] / size for name in group}
         if growth != 0:  # the term −g·x, as an outflow from each state
             flows += [Flow(renamed[name], None, growth * Symbol(renamed[name])) for name in group]

@@ -25,7 +25,9 @@ class Table:
         if self.between not in BETWEEN:
             raise ModelError(f"between: {unknown('choice', self.between, BETWEEN)}")
         if len(self.times) != len(self.values):
-            raise ModelError(f"there are {len(self.times)} times and {len(self.values)} values; give one value a time")
+            raise ModelError(
+                f"there are {len(self.times)} times and {len(self.values)} values; give one value for each time"
+            )
         if not 2 <= len(self.times) <= MAX_ROWS:
             raise ModelError(f"a table needs from 2 to {MAX_ROWS} times, and this one has {len(self.times)}")
         for row, (earlier, later) in enumerate(pairwise(self.times), 2):

@@ -108,7 +108,10 @@ def lsoda(
         latest_time = times[0] + elapsed
         latest_state = x.copy()
         if next(calls) > budget:
-            raise make_error("the solver makes no headway; look for a singular rate, or ask for a shorter time")
+            raise make_error(
+                "the solver makes no headway; look for a rate whose denominator comes near zero, "
+                "or simulate a shorter time"
+            )
         return result
 
     from scipy.integrate import ODEintWarning, odeint  # slow to import, and most sweeps never need it
@@ -131,7 +134,9 @@ def lsoda(
                 tfirst=True,
             )
         except ODEintWarning:
-            raise make_error("the solver cannot keep its accuracy; look for a singular rate") from None
+            raise make_error(
+                "the solver cannot keep its accuracy; look for a rate whose denominator comes near zero"
+            ) from None
     if not np.isfinite(solution).all():
         raise make_error("the solution is not finite")
     return np.asarray(solution)

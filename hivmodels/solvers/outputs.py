@@ -95,7 +95,7 @@ def _apply_change(entries: Scenarios, change: Change, entry_times: Array) -> Sce
 def with_tally(model: Model, rate: Expr) -> Model:
     """Return the model with one more state, its last, which is the cumulative total of the rate from time 0."""
     if model.groups:
-        raise ModelError("a running total needs the model in counts, and this one is in proportions")
+        raise ModelError("a cumulative total needs the model in counts, and this one is in proportions")
     tally = unused("tally", model.names)
     flows = (*model.flows, Flow(None, tally, rate))
     typed = model.typed

@@ -86,5 +86,8 @@ def check_move(step: Step, name: str, value: float, size: float) -> float:
     if not np.isfinite(value):
         raise ModelError(f"{when} gives {name} no finite value")
     if value < minimum - ROUNDING * size:
-        raise ModelError(f"{when} would leave {name} at {value:.6g}; use min(…) to take no more than there is")
+        raise ModelError(
+            f"{when} would leave {name} at {value:.6g}, below its minimum of {minimum:g}; "
+            f"take no more than there is, as in {name} - min({name}, amount)"
+        )
     return max(value, minimum)

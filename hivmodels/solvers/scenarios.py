@@ -40,7 +40,7 @@ class Scenarios:
         lengths = {name: len(array) for name, array in named_arrays if array.ndim}
         if len(set(lengths.values())) > 1:
             listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
-            raise ModelError(f"the arrays need one value a scenario, but {listed}")
+            raise ModelError(f"the arrays need one value for each scenario, but {listed}")
         count = next(iter(lengths.values()), 1)
         swept = {name: np.broadcast_to(array, count) for name, array in parameter_arrays.items()}
         starts = {name: np.broadcast_to(array, count) for name, array in initial_arrays.items()}

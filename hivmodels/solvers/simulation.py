@@ -267,7 +267,7 @@ def _warn_if_negative(model: Model, times: Array, values: Array) -> None:
         column = columns[0]
         warnings.warn(
             f"{model.states[column]} is negative from t = {times[rows[0]]:g} (lowest value "
-            f"{values[:, column].min():.4g}); some flow takes from it even when it is empty",
+            f"{values[:, column].min():.4g}); look for an outflow that does not stop when the state is empty",
             NegativeStateWarning,
             stacklevel=3,
         )

@@ -100,7 +100,7 @@ def test_a_dropped_class_is_in_doubt_until_the_population_is_given(command, tmp_
 
 
 def test_infected_births_inside_a_loss_stay_there_and_the_other_split_is_named():
-    with pytest.warns(AmbiguityWarning, match=r"give \[new_infections\]"):
+    with pytest.warns(AmbiguityWarning, match=r"under \[new_infections\]"):
         found = analyse(case("vertical"))
     assert (found.r0, "gives 3.40833" in " ".join(found.notes)) == (pytest.approx(0.4 / 0.111), True)
     assert analyse(case("vertical", new_infections={"I": "lam*S + b*p*I"})).r0 == pytest.approx(0.409 / 0.12)
@@ -241,6 +241,6 @@ def test_reinfection_is_a_rate_of_leaving_in_r_of_t(leaving):
 
 def test_a_population_that_follows_the_clock_needs_a_time():
     model = case("no-S-counts", population="N*(1 + t)")
-    with pytest.raises(ModelError, match="give --at T"):
+    with pytest.raises(ModelError, match=r"--at T.* freezes the population"):
         analyse(model)
     assert analyse(model, at=1).endemic[0].prevalence == pytest.approx(0.3)

@@ -41,6 +41,20 @@ def test_format_1_opens_whole():
     assert analyse(model).r0 == pytest.approx(0.5 / 0.12)
 
 
+def test_new_infections_are_kept_for_infected_states_that_are_given_later(write):
+    path = write("""
+        parameters = { beta = 0.4, b = 0.1, gamma = 0.5 }
+        initial = { S = 1, I = 0.01 }
+        equations = { S = "1 - beta*S*I - S", I = "beta*S*I + b*I - gamma*I" }
+        new_infections = { I = "beta*S*I" }
+    """)
+    assert analyse(load(path, infected="I")).r0 == pytest.approx(0.4 / (0.5 - 0.1))
+    with pytest.raises(ModelError, match="needs to know which states are infected"):
+        load(path)
+    with pytest.raises(ModelError, match="unknown infected state 'I'"):
+        load(path, infected="S")
+
+
 def curly(text):
     pieces = text.split('"')
     return "".join(piece + "“”"[i % 2] for i, piece in enumerate(pieces))[:-1]
@@ -102,7 +116,7 @@ def test_quotes_inside_text_are_kept(write):
         ("D = 10", "D = 0", "gamma is not a finite"),
         ('R = "gamma*I - mu*R"', "", "the state R has no equation"),
         ('R = "gamma', 'dR/dt = "gamma', "just the state's name"),
-        ("R = 0\n", "", "'R' has no starting value"),
+        ("R = 0\n", "", "'R' has no initial value"),
         ("[equations]", "[equation]", "did you mean 'equations'"),
         ('["I"]', '["J"]', "infected: unknown state 'J'"),
         ('["I"]', '"I"', "must be a list of names"),

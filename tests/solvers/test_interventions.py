@@ -139,7 +139,7 @@ def test_a_move_in_a_trough_too_deep_for_floats():
         (lambda: sis("c", {"c": {"times": [0, 2], "values": [1]}}), "2 times and 1 values"),
         (lambda: sis("c", {"c": {"times": [0, 2], "values": [1, -1]}}), "cannot be negative"),
         (lambda: sis("c", {"c": {"times": "0, 2", "values": [1, 1]}}), "times must be a list"),
-        (lambda: sis(not_people=["I"]), "leaves no prevalence"),
+        (lambda: sis(not_people=["I"]), "prevalence would count nobody"),
         (lambda: sis().at(-1), "0 or later"),
     ],
 )

@@ -78,8 +78,8 @@ def _translate_afresh(
     notes: dict[str, Note] = {}
     if stale:
         warnings.warn(
-            "the SBML has changed since hivmodels wrote it, so its mathematics is read afresh; any claims, limits and "
-            "[new_infections] are left out",
+            "the SBML has changed since hivmodels wrote it, so the model is read afresh from the SBML, and not from "
+            "the model file stored in it; any claims, theorems, min, max, population and [new_infections] are left out",
             stacklevel=2,
         )
         ids = identifiers(stale)
