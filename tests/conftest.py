@@ -21,6 +21,8 @@ settings.load_profile("seeded")
 SLOW_FOLDERS = ("book", "browser", "papers")
 #: Each test in these files runs a notebook of its own, and shares nothing with the others.
 NOTEBOOK_FILES = ("test_notebooks.py", "test_released.py", "test_rerun_downloads.py")
+#: These files run on the same worker as tests/papers, so that each paper's ledger is computed once.
+LEDGER_FILES = ("test_cli.py", "test_planting.py")
 
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` and xdist read the marks
@@ -30,7 +32,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.parent.name in SLOW_FOLDERS:
             item.add_marker(pytest.mark.slow)
-        if item.path.name not in NOTEBOOK_FILES:
+        if item.path.parent.name == "papers" or item.path.name in LEDGER_FILES:
+            item.add_marker(pytest.mark.xdist_group("ledgers"))
+        elif item.path.name not in NOTEBOOK_FILES:
             item.add_marker(pytest.mark.xdist_group(item.path.stem))  # they share fixtures and cached results
         if item.get_closest_marker("slow"):
             slow_tests[item.path] += 1

@@ -61,6 +61,7 @@ def test_errata_prints_the_documented_json(command):
         ("analyse abdulrahman --set tau_c=2", "cannot be above 1"),
         ("analyse abdulrahman --set mu=nan", "finite"),
         ("analyse abdulrahman --set mu", "NAME=VALUE"),
+        ("analyse abdulrahman --set mu=0.1,b=0.2", "give --set once for each"),
         ("analyse abdulrahman --vary q", "unknown parameter"),
         ("simulate abdulrahman --until nan", "positive number"),
         ("simulate abdulrahman --until 1 --step 1e-12", "longer step"),

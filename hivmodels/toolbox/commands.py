@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import os
+import re
 import sys
 import warnings
 from dataclasses import replace
@@ -26,6 +27,10 @@ def _parse_set_options(arguments: argparse.Namespace) -> dict[str, str]:
         name, equals, value = setting.partition("=")
         if not equals:
             raise ModelError(f"--set {setting!r} has no value; write NAME=VALUE, as in mu=0.02")
+        if re.match(r"[^{(]*,\s*\w+\s*=", value):
+            raise ModelError(
+                f"--set {setting!r} has several values; give --set once for each, as in --set a=1 --set b=2"
+            )
         if value.strip().lstrip("+-").lower() in ("nan", "inf", "infinity"):
             raise ModelError(f"--set {setting!r}: the value must be a finite number")
         values[name.strip()] = value

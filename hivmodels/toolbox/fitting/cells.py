@@ -113,11 +113,7 @@ def read_numbers(cells: Sequence[Cell], table_marks: set[str], percent: bool, no
                     f"was read as {value:g}."
                 )
         else:
-            small, large = sorted(options.values(), key=abs)
-            raise cell.error(
-                f"is ambiguous: it could be {small:g} or {large:g}, and the other cells do not settle whether the "
-                "decimal mark is a point or a comma; remove the thousands separators, or write a fourth decimal place"
-            )
+            raise _ambiguity_error(cell, options)
         if not math.isfinite(value):
             raise cell.error("is too large")
         if some_percent and value and not cell.text.endswith("%"):
@@ -125,6 +121,19 @@ def read_numbers(cells: Sequence[Cell], table_marks: set[str], percent: bool, no
         values.append(value)
     notes.extend(settled[:1])
     return values
+
+
+def _ambiguity_error(cell: Cell, options: dict[str, float]) -> ModelError:
+    """Refuse a cell such as 1,234, and offer for each reading a spelling that settles the whole table."""
+    small, large = sorted(options.values(), key=abs)
+    other_mark = "." if "," in cell.text else ","
+    as_large = re.sub(r"(?<=[.,]\d{3})", f"{other_mark}0", cell.text)
+    as_small = re.sub(r"(?<=[.,]\d{3})", "0", cell.text)
+    return cell.error(
+        f"is ambiguous: it could be {small:g} or {large:g}, and the other cells do not settle whether the decimal "
+        f"mark is a point or a comma; write this one cell as {as_large} if it is {large:g}, or as {as_small} if it is "
+        f"{small:g}"
+    )
 
 
 def _marks_from_padding(cells: Sequence[Cell]) -> set[str]:

@@ -37,6 +37,11 @@ class Choices:
                 return True
         return False
 
+    def has_count_noise(self, output: str) -> bool:
+        """Whether --noise says that this output's values are whole numbers."""
+        noises = dict(self.noises)
+        return noises.get(output, noises.get("", "")).startswith(("poisson", "negative-binomial"))
+
     def mentions(self, heading: str) -> bool:
         """Whether --column, --time or --where names this heading."""
         wanted = [self.time, *self.time.split("/"), *dict(self.where)]

@@ -17,7 +17,7 @@ from hivmodels.toolbox.fitting.choices import Choices, as_text, chosen_rows, col
 from hivmodels.toolbox.fitting.entries import PERCENT, Entries, read_entries, without_range
 from hivmodels.toolbox.fitting.strata import add_up, describe_choice, describe_sum, find_strata, group_rows
 from hivmodels.toolbox.fitting.table import LONG_FILE_FACTOR, check_size, read_table
-from hivmodels.toolbox.fitting.times import Clock, is_time, is_time_heading, read_times
+from hivmodels.toolbox.fitting.times import Clock, is_time, is_time_heading, read_times, unit_in
 from hivmodels.toolbox.fitting.wide import VALUE, is_wide, make_long
 
 _HEADING = re.compile(
@@ -29,6 +29,7 @@ _PLAIN_UNITS = re.compile(
     r"|(in )?%|per ?cent(age)?|n|count|number|people|persons|individuals|cases|fraction|proportion", re.I
 )
 _SCALED = re.compile(r"\bper[ _]+(\d|hundred|thousand|mill)|thousands|millions|000s|‰|\blog", re.I)
+_LOGARITHM = re.compile(r"\blog(?!ged|istic)", re.I)
 
 
 @dataclass(frozen=True)
@@ -96,10 +97,13 @@ def _interpret(
     for column in (time_column, *observed.values()):
         marks |= decimal_marks(map(without_range, column.cells))
 
-    def marks_for(column: Column) -> set[str]:
-        # Between commas, 1.234 is a plain number. Nothing makes 1,234 one, nor 1.234 between semicolons.
-        plain = point_is_usual and not any("," in cell.text for cell in column.cells)
-        return marks | {"."} if plain else marks
+    def marks_for(column: Column, are_counts: bool = False) -> set[str]:
+        has_comma = any("," in cell.text for cell in column.cells)
+        if point_is_usual and not has_comma:  # between commas, 1.234 is a plain number
+            return marks | {"."}
+        if are_counts and not marks:  # counts are whole, so the mark in 1,234 or 1.234 separates thousands
+            return {"." if has_comma else ","}
+        return marks
 
     clock = read_times(time_column.heading, time_column.cells, marks_for(time_column), choices, time_unit, notes)
     if np.any(np.diff(clock.times) < 0):
@@ -112,7 +116,7 @@ def _interpret(
     strata = find_strata(times, [column.rows(order) for column in unused])
     columns = {}
     for key, column in observed.items():
-        entries = read_entries(key, column.rows(order), marks_for(column), notes)
+        entries = read_entries(key, column.rows(order), marks_for(column, choices.has_count_noise(key)), notes)
         if np.isnan(entries.values).all():
             notes.append(f"The column {key} is empty, and was left out.")
         else:
@@ -130,7 +134,9 @@ def _interpret(
         is_filled = np.isfinite(next(iter(columns.values())).values)
         note = "Some times repeat, and their rows were read as independent replicates, and not added up."
         can_add = not any(entries.is_ratio for entries in columns.values())
-        notes.insert(0, f"{note} {describe_choice(strata, int(np.argmax(is_filled)), can_add)}".strip())
+        remedy = _offer_finer_time(time_column, unused, choices)
+        remedy = remedy or describe_choice(strata, int(np.argmax(is_filled)), can_add)
+        notes.insert(0, f"{note} {remedy}".strip())
     clock = replace(clock, cells=time_column.rows(order).cells, times=clock.times[order], ends=clock.ends[order])
     return Data(clock, columns, tuple(notes), tuple(steps))
 
@@ -159,7 +165,31 @@ def _name_values(table: list[Column], names: Collection[str], choices: Choices) 
 def _offer_column(heading: str, names: Collection[str]) -> str:
     """Write the hint that fits a column to an output."""
     output = output_named(heading, names) or next(iter(names))
+    if _LOGARITHM.search(heading) and not _LOGARITHM.search(output):
+        return _offer_logarithm(output, heading)
     return f"say which of the model's outputs to fit, as in --column {shlex.quote(f'{output}={heading}')}"
+
+
+def _offer_logarithm(output: str, heading: str) -> str:
+    """Write the hint that fits a column of logarithms to an output that is not one."""
+    name = output.split()[-1]
+    function = "log2" if re.search(r"log ?2", heading, re.I) else "log10"
+    return (
+        f'add log_{name} = "{function}({name})" under [definitions] in the model file, and give '
+        f"--column {shlex.quote(f'log_{name}={heading}')} with normal noise"
+    )
+
+
+def _offer_finer_time(time_column: Column, unused: list[Column], choices: Choices) -> str:
+    """Write the hint for a column of years that has its weeks or months in another column, or else nothing."""
+    years = time_column.heading.text
+    if "/" in choices.time or unit_in(years) != "year":
+        return ""
+    for column in unused:
+        unit = unit_in(column.heading.text)
+        if unit in ("week", "month"):
+            return f"To give each row its {unit}, add --time {shlex.quote(f'{years}/{column.heading.text}')}."
+    return ""
 
 
 def _time_column(table: list[Column], names: Collection[str], choices: Choices) -> Column:
@@ -199,7 +229,10 @@ def _chosen_columns(
             raise ModelError(f"--column gives {key} twice")
         column = column_or_pair(heading, table, "/")
         if _SCALED.search(column.heading.text):
-            notes.append(f"The scale of {column.heading.text!r} is not converted, so {key} must be on the same one.")
+            note = f"The scale of {column.heading.text!r} is not converted, so {key} must be on the same one."
+            if _LOGARITHM.search(column.heading.text) and not _LOGARITHM.search(key):
+                note += f" If {key} is not a logarithm, {_offer_logarithm(key, column.heading.text)}."
+            notes.append(note)
         if PERCENT.search(output):
             column = replace(column, heading=replace(column.heading, text="%"))
         columns[key] = column
@@ -232,10 +265,10 @@ def _named_columns(
         if key in columns:
             raise heading.error(f"is a second column for {key}; keep one, or give replicates a row each")
         if not _PLAIN_UNITS.fullmatch(_heading_parts(heading.text)["unit"].strip()):
-            raise heading.error(
-                "has a unit that is not converted; if the model uses the same unit, say so with "
-                f"--column {shlex.quote(f'{key}={heading.text}')}"
-            )
+            hint = f"if the model uses the same unit, say so with --column {shlex.quote(f'{key}={heading.text}')}"
+            if _LOGARITHM.search(heading.text) and not _LOGARITHM.search(key):
+                hint += f". If not, {_offer_logarithm(key, heading.text)}"
+            raise heading.error(f"has a unit that is not converted; {hint}")
         columns[key] = column
     return columns
 

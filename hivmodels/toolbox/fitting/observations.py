@@ -62,6 +62,7 @@ def observe(model: Model, data: Data, choices: Choices) -> Observations:
         raise ModelError(f"--counts must be 'during' or 'ending' here, and not {counts!r}; 'through' is for dates only")
     is_during = counts == "during" if counts else clock.kind == "period"
     kinds = _noise_kinds(choices.noises, data.columns, output_names(model))
+    totals = _cumulative_totals(model, counts)
     tallied = model
     for key, entries in data.columns.items():
         kind, stated = kinds[key]
@@ -71,9 +72,9 @@ def observe(model: Model, data: Data, choices: Choices) -> Observations:
         has_counts = bool(counts) or (key == "incidence" and looks_counted)
         often_falls = bool(np.mean(values < 0) > 0.1)
         tallied, meaning = meaning_of(tallied, key, has_counts, often_falls)
-        notes += _on_meaning(model, clock, key, meaning, values)
-        # A running total for a period is taken at its end, as its counts are.
-        is_at_end = is_during and (meaning.is_count or key in model.meaning.tallies)
+        notes += _on_meaning(totals, clock, key, meaning, values)
+        # A cumulative total for a period is taken at its end, as its counts are.
+        is_at_end = is_during and (meaning.is_count or key in totals)
         times = clock.ends if is_at_end else clock.times
         if not meaning.is_count:
             starts = times
@@ -98,7 +99,7 @@ def observe(model: Model, data: Data, choices: Choices) -> Observations:
     counted = [column for column in series if column.meaning.is_count]
     if counted:
         notes += _on_spans(clock, counted[0], counts)
-    elif counts and not data.columns.keys() & model.meaning.tallies:
+    elif counts and not data.columns.keys() & totals:
         notes.append(
             "--counts had no effect, because no column was read as a count over a period. To count those who enter a "
             "state X, head the column 'new X', or give --column 'new X=HEADING'."
@@ -108,6 +109,18 @@ def observe(model: Model, data: Data, choices: Choices) -> Observations:
             "Some values are not whole numbers. With this kind of noise, the intervals are right for counts only."
         )
     return Observations(series, tallied, clock.times, notes)
+
+
+def _cumulative_totals(model: Model, counts: str | None) -> set[str]:
+    """The states that are read as cumulative totals.
+
+    A state that nobody leaves, such as the R of an SIR epidemic, is both a class and a total. --counts says a total.
+    """
+    totals = set(model.meaning.tallies)
+    if counts:
+        entered = {flow.target for flow in model.flows if flow.target}
+        totals |= entered - {flow.source for flow in model.flows}
+    return totals
 
 
 def _noise_kinds(
@@ -174,7 +187,7 @@ def _describe_reading(clock: Clock, meaning: ColumnMeaning, starts: Array, times
     return f"{line}. {count}{censored} with {noise.title} noise."
 
 
-def _on_meaning(model: Model, clock: Clock, key: str, meaning: ColumnMeaning, values: Array) -> Iterator[str]:
+def _on_meaning(totals: set[str], clock: Clock, key: str, meaning: ColumnMeaning, values: Array) -> Iterator[str]:
     """Yield notes where a column could mean something else."""
     if meaning.other:
         words, output = meaning.other
@@ -182,7 +195,7 @@ def _on_meaning(model: Model, clock: Clock, key: str, meaning: ColumnMeaning, va
             f"{key} was read as {meaning.words.rstrip(',')}. It could also be {words}: for that, head it '{output}', "
             f"or give --column '{output}=HEADING'."
         )
-    if key in model.meaning.tallies:
+    if key in totals:
         yield (
             f"{key} is a cumulative total, whose errors add up, so the intervals are too narrow. It is better to "
             f"subtract each value from the next, and head those differences 'new {key}'."

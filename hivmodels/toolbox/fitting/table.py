@@ -10,7 +10,7 @@ from pathlib import Path
 from hivmodels.core.textfile import decode, read_bytes, split_lines
 from hivmodels.errors import ModelError
 from hivmodels.toolbox.fitting.cells import Cell, Column, readings, tidy
-from hivmodels.toolbox.fitting.times import is_time, is_time_heading
+from hivmodels.toolbox.fitting.times import CDC_HEADING, is_time, is_time_heading
 from hivmodels.toolbox.fitting.wide import is_wide, time_in_heading
 
 MAX_BYTES = 2_000_000
@@ -94,6 +94,9 @@ def read_table(
         if body and body[0].is_words:
             notes.append(f"Line {body[0].line} was read as a second line of headings, with units or types.")
             header = _with_units(header, body.pop(0))
+    above = [row for row in rows if row.line == header.line - 1 and len(row.texts) > 1]
+    if above:
+        header = _with_calendar(header, above[0])
     _check_alignment(header, body, separator)
     columns = []
     for index in range(len(header.texts)):
@@ -123,6 +126,16 @@ def _with_units(header: _Row, units: _Row) -> _Row:
             text = f"{text} ({bare})"
         texts.append(text)
     return replace(header, texts=texts)
+
+
+def _with_calendar(header: _Row, upper: _Row) -> _Row:
+    """Add to a heading of time the word, such as MMWR, that stands above it and names the CDC's calendar."""
+    texts = []
+    for index, text in enumerate(header.texts):
+        word = upper.cell(index).text
+        names_calendar = is_time_heading(text) and CDC_HEADING.search(word)
+        texts.append(word if names_calendar else "")
+    return _with_units(header, replace(upper, texts=texts))
 
 
 def _check_alignment(header: _Row, body: list[_Row], separator: str) -> None:

@@ -29,7 +29,7 @@ _ABBREVIATIONS = {"h": "hour", "hr": "hour", "d": "day", "wk": "week", "mo": "mo
 _GIVE_ORIGIN = "say which year or date is time 0"
 _WEEKS = {"W": "ISO's, from Monday", "EW": "the CDC's, from Sunday"}
 _WEEK_HEADING = re.compile(r"\b(epi|mmwr|cdc|iso|calendar)?(year|yr)?(week|wk)(num|number|no|id)?\b|^mmwr$")
-_CDC_HEADING = re.compile(r"(?<![a-z])epi(?!s)|mmwr|cdc", re.IGNORECASE)
+CDC_HEADING = re.compile(r"(?<![a-z])epi(?!s)|mmwr|cdc", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def is_time(text: str) -> bool:
 
 
 def is_time_heading(text: str) -> bool:
-    return bool(re.match(r"(t|times?|dates?)\b", text, re.IGNORECASE) or _unit_in(text))
+    return bool(re.match(r"(t|times?|dates?)\b", text, re.IGNORECASE) or unit_in(text))
 
 
 def read_times(
@@ -82,7 +82,7 @@ def read_times(
 ) -> Clock:
     """The rows' times, in their own order."""
     origin = choices.origin
-    week_kind = "EW" if _CDC_HEADING.search(heading.text) else "W"
+    week_kind = "EW" if CDC_HEADING.search(heading.text) else "W"
     if period_named(origin) == "week":
         start = _read_origin(as_week(Cell(origin, "the origin"), week_kind).text)
     else:
@@ -93,7 +93,7 @@ def read_times(
             raise cell.error("is not a time; every row of data needs one")
         if cell.text.endswith("%"):
             raise cell.error("is not a time; put time first, or name its column with --time")
-    if _unit_in(heading.text) == "week" or all(period_named(cell.text) == "week" for cell in cells):
+    if unit_in(heading.text) == "week" or all(period_named(cell.text) == "week" for cell in cells):
         cells = _as_weeks(heading, cells, week_kind, notes)
     _refuse_doubtful_months(cells)
     numbers = [cell for cell in cells if readings(cell.text)]
@@ -214,7 +214,7 @@ def _number_clock(
 ) -> Clock:
     """Make the clock for a column of numbers, which may be calendar years."""
     first = cells[0]
-    unit = _unit_in(heading.text)
+    unit = unit_in(heading.text)
     years = all(map(_is_year, values)) or (unit == "year" and any(map(_is_year, values)))
     on_calendar = isinstance(start, datetime) or (start is not None and _is_year(start))
     if years and start is None:
@@ -289,7 +289,7 @@ def _unit(word: str) -> str | None:
     return singular if singular in _DAYS else _ABBREVIATIONS.get(singular)
 
 
-def _unit_in(heading: str) -> str | None:
+def unit_in(heading: str) -> str | None:
     """The first unit that a heading such as "time (days)" names."""
     text = heading.casefold()
     if _WEEK_HEADING.search(re.sub(r"[(\[].*", "", text).replace("_", " ")):

@@ -1,6 +1,7 @@
 """Files as agencies publish them. The right answers come from SciPy code that does not use the package."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -101,3 +102,61 @@ def test_r0_has_the_meanings_that_analyse_gives_even_with_rates_in_t():
     assert (found.r0, found.as_dict()["thresholds"]) == (pytest.approx(basic / 10), {"basic": pytest.approx(basic)})
     assert found.thresholds == pytest.approx(analyse(found.model, at=0).thresholds)
     assert all(words in " ".join(found.notes) for words in ("for time 0", "an effective reproduction number"))
+
+
+def fit_text(folder, model, text, free, noise="normal", **options):
+    (folder / "data.csv").write_text(text, "utf-8")
+    return fit(model, folder / "data.csv", free, noise, **QUICK | options)
+
+
+def steady_stream(time_unit="years"):
+    """People move from I to D at the rate d*I, so that D = I0*(1 - exp(-d*t))."""
+    equations = {"I": "-d*I", "D": "d*I"}
+    return define(parameters={"d": 0.1}, initial={"I": 20000, "D": 0}, equations=equations, time_unit=time_unit)
+
+
+def test_during_takes_a_state_that_nobody_leaves_at_the_end_of_its_year(tmp_path):
+    rows = [f"{2012 + year},{round(20000 * (1 - np.exp(-0.2 * (year + 1))))}" for year in range(5)]
+    found = fit_text(tmp_path, steady_stream(), "\n".join(["year,D", *rows]), "d", origin=2012, counts="during")
+    assert found.estimates["d"].value == pytest.approx(0.2, rel=1e-3)
+
+
+@pytest.mark.parametrize(("separator", "mark"), [(",", ","), (";", ".")])
+def test_counts_settle_a_thousands_separator_and_so_does_the_hint(tmp_path, separator, mark):
+    counts = np.round(-20000 * np.diff(np.exp(-0.2 * np.arange(5)))).astype(int)
+    rows = [f'{year}{separator}"{count // 1000}{mark}{count % 1000:03}"' for year, count in enumerate(counts, 1)]
+    text = "\n".join([f"t{separator}new D", *rows])
+    found = fit_text(tmp_path, steady_stream(), text, "d", "poisson")
+    assert found.estimates["d"].value == pytest.approx(0.2, rel=1e-3)
+
+    with pytest.raises(ModelError, match="is ambiguous") as refusal:
+        fit_text(tmp_path, steady_stream(), text, "d")
+    rewritten = re.search(r"this one cell as (\S+) if it is 3625", str(refusal.value))[1]
+    found = fit_text(tmp_path, steady_stream(), text.replace(f"3{mark}625", rewritten), "d")
+    assert found.estimates["d"].value == pytest.approx(0.2, rel=1e-3)
+
+
+WEEKS = "Year,Week,new D\n2026,1,900\n2026,2,850\n2026,3,820"
+
+
+@pytest.mark.parametrize(("upper", "first_week"), [("MMWR,MMWR,HIV", "4–10 January"), ("When,When,HIV", "29 December")])
+def test_the_cell_above_a_heading_can_name_the_cdcs_weeks(tmp_path, upper, first_week):
+    options = {"origin": "2025-12-28", "time": "Year/Week"}
+    found = fit_text(tmp_path, steady_stream("weeks"), f"{upper}\n{WEEKS}", "d", "poisson", **options)
+    assert f"the first is {first_week}" in found.read_as["new D"]
+
+
+def test_years_that_repeat_beside_a_column_of_weeks_are_told_how_to_join_them(tmp_path):
+    options = {"origin": 2026, "column": {"new D": "new D"}, "counts": "during"}
+    found = fit_text(tmp_path, steady_stream(), WEEKS, "d", "poisson", **options)
+    assert "add --time Year/Week." in found.notes[0]
+
+
+def test_the_hint_for_a_column_of_logarithms_works(tmp_path):
+    text = "day,RNA (log10 copies/ml)\n0,5.01\n2,3.99\n4,3.01\n6,1.99"
+    tables = {"parameters": {"k": 0.3}, "initial": {"V": 1e5}, "equations": {"V": "-k*V"}}
+    with pytest.raises(ModelError) as refusal:
+        fit_text(tmp_path, define(**tables), text, "k")
+    name, formula, column = re.search(r"add (\w+) = \"(.*)\" under.*--column '(.*)'", str(refusal.value)).groups()
+    found = fit_text(tmp_path, define(**tables, definitions={name: formula}), text, "k", column=column)
+    assert found.estimates["k"].value == pytest.approx(np.log(10) / 2, rel=0.01)
