@@ -293,7 +293,8 @@ def translate(printed: str) -> str:
 
 
 def read_values(printed: str) -> dict:
-    return {name: float(value) for name, value in re.findall(r"(\w+) = (-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)", translate(printed))}
+    pairs = re.findall(r"(\w+) = (-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)", translate(printed))
+    return {name: float(value) for name, value in pairs}
 
 
 def sample_oracles(case: Case, rng) -> list:
