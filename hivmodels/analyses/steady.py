@@ -10,9 +10,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import sympy
 from scipy.linalg import null_space, orth, qr
 
 from hivmodels.core.derivatives import jacobian_at
+from hivmodels.core.description import symbols
+from hivmodels.core.elimination import MAX_TERMS
 from hivmodels.core.model import Model
 from hivmodels.core.numeric import (
     Array,
@@ -25,6 +28,8 @@ from hivmodels.core.numeric import (
     prevalence,
     sample_states,
 )
+from hivmodels.errors import TooLargeError
+from hivmodels.exact.algebra import vanishes
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +71,27 @@ def conserved_totals(model: Model, varying: str | None = None) -> Array:
     sizes[sizes == 0] = 1.0
     # Each state's rates are put in their own unit, so that a slow state does not look like a constant one.
     weights = null_space((rates / sizes).T, rcond=1e-12) / sizes
-    return np.asarray(np.linalg.qr(weights).Q.T)
+    totals = np.asarray(np.linalg.qr(weights).Q.T)
+    hidden = _totals_of_closed_populations(model)
+    return np.asarray(orth(np.vstack([totals, *hidden]).T).T) if hidden else totals
+
+
+def _totals_of_closed_populations(model: Model) -> list[Array]:
+    """Rows for a state N and for the sum of its classes, if N is constant only because it equals that sum.
+
+    An example is N′ = μN − μ(S + I). Samples of f miss these totals, because N differs from S + I in a sample.
+    """
+    rows = []
+    for implicit in model.meaning.implicit:
+        if not implicit.is_empty or str(implicit.size) not in model.meaning.totals:
+            continue
+        rate = model.rhs[implicit.size.name]
+        classes = sympy.Add(*symbols(implicit.members))
+        with suppress(TooLargeError):
+            if not vanishes(rate, MAX_TERMS) and vanishes(rate.xreplace({implicit.size: classes}), MAX_TERMS):
+                rows.append(np.isin(model.states, [implicit.size.name]).astype(float))
+                rows.append(np.isin(model.states, list(implicit.members)).astype(float))
+    return rows
 
 
 @dataclass(frozen=True, eq=False)

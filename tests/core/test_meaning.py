@@ -237,3 +237,13 @@ def test_a_population_that_follows_the_clock_needs_a_time():
     with pytest.raises(ModelError, match=r"--at T.* freezes the population"):
         analyse(model)
     assert analyse(model, at=1).endemic[0].prevalence == pytest.approx(0.3)
+
+
+def test_a_total_that_is_constant_only_as_the_sum_of_its_classes_keeps_the_endemic_state():
+    equations = {"S": "m*N - m*S + g*I - b*S*I/N", "I": "b*S*I/N - (g + m)*I", "N": "m*N - m*(S + I)"}
+    parameters = {"b": 0.6, "g": 0.18, "m": 0.02}
+    model = define(parameters=parameters, initial={"S": 990, "I": 10, "N": 1000}, equations=equations, infected=["I"])
+    (point,) = analyse(model).endemic
+    assert point.state == pytest.approx({"S": 1000 / 3, "I": 2000 / 3, "N": 1000})
+    assert point.stable
+    assert list(point.eigenvalues) == pytest.approx([0.2 - 0.6])
