@@ -4,7 +4,7 @@ Each kind of claim is read here, and judged in its own module in the same order:
 otherwise call it undetermined. "False" always comes with values at which the claim was put in and failed.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -99,15 +99,23 @@ def _scope(claimed: Quantity) -> str:
     return f" {_FILE_ONLY}" if claimed.is_number else ""
 
 
+def _read_by_name(
+    entry: Mapping[str, Any], known: Collection[str], kind: str, read: Callable[[Any], Quantity]
+) -> dict[str, Quantity]:
+    """Read a table such as { S = "Lambda/mu", I = 0 }, whose keys must be among the `known` names."""
+    quantities = {}
+    for written, value in entry.items():
+        name = plain_characters(written)
+        check_keys([name], known, kind=kind)
+        with locating_errors(name):
+            quantities[name] = read(value)
+    return quantities
+
+
 def _read_elasticities(model: Model, entry: object) -> list[_Stated]:
     if not isinstance(entry, Mapping) or not entry:
         raise ModelError("give parameters and their elasticities, as in { beta = 1, mu = -0.21 }")
-    claimed = {}
-    for written, value in entry.items():
-        name = plain_characters(written)
-        check_keys([name], model.parameters, kind="parameter")
-        with locating_errors(name):
-            claimed[name] = Quantity.read(model, value)
+    claimed = _read_by_name(entry, model.parameters, "parameter", partial(Quantity.read, model))
     table_for = cache(partial(ElasticityTable, claims=claimed, papers_r0=papers_r0(model)))  # shared by the rows
 
     def check(name: str, file: Baseline, printed: Quantity) -> Finding:
@@ -123,12 +131,7 @@ def _read_elasticities(model: Model, entry: object) -> list[_Stated]:
 def _read_equilibrium(model: Model, entry: object, endemic: bool) -> list[_Stated]:
     if not isinstance(entry, Mapping) or not entry:
         raise ModelError('give states and their values, as in { S = "Lambda/mu", I = 0 }')
-    states = {}
-    for written, value in entry.items():
-        name = plain_characters(written)
-        check_keys([name], model.states, kind="state")
-        with locating_errors(name):
-            states[name] = Quantity.read(model, value, R0_NAMES)
+    states = _read_by_name(entry, model.states, "state", lambda value: Quantity.read(model, value, R0_NAMES))
     listed = ", ".join(f"{plain_name(name)} = {quantity.text}" for name, quantity in states.items())
     kind = "An endemic equilibrium" if endemic else "The disease-free state"
     statement = f"{kind} has {listed}."

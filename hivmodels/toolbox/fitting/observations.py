@@ -114,7 +114,8 @@ def observe(model: Model, data: Data, choices: Choices) -> Observations:
 def _cumulative_totals(model: Model, counts: str | None) -> set[str]:
     """The states that are read as cumulative totals.
 
-    A state that nobody leaves, such as the R of an SIR epidemic, is both a class and a total. --counts says a total.
+    A state that nobody leaves, such as the R of an SIR epidemic, is both a class and a cumulative total.
+    It is read as a total only if the user gives --counts.
     """
     totals = set(model.meaning.tallies)
     if counts:
