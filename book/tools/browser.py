@@ -20,8 +20,15 @@ WINDOWS = (
     "Google/Chrome/Application/chrome.exe",
     "Microsoft/Edge/Application/msedge.exe",
 )
-# Otherwise the browser calls its maker's hosts whenever it starts.
-QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic")
+#: The browser needs only pages that this machine serves. Without these options it calls its maker's hosts.
+OFFLINE = (
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",  # a proxy would look up the other hosts itself
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+)
 
 MISSING = f"""the PDF and the browser tests need Chromium, Chrome or Edge, and none was found. To get one:
   Debian   sudo apt-get install chromium
@@ -60,7 +67,7 @@ def chromium() -> Iterator[Browser]:
         asyncio.set_event_loop_policy(None)
     with sync_playwright() as playwright:
         try:
-            browser = playwright.chromium.launch(executable_path=path, args=QUIET)
+            browser = playwright.chromium.launch(executable_path=path, args=OFFLINE)
         except Error as error:
             reason = error.message.splitlines()[0]
             raise BookError(f"{path} did not start ({reason}). Set {VARIABLE} to another browser's path.") from None

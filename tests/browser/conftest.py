@@ -1,8 +1,8 @@
 import os
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
-from browser.watching import watched
 
 from book.tools.browser import chromium
 from book.tools.pages import ROOT
@@ -32,27 +32,56 @@ def browser():
         yield running
 
 
-@pytest.fixture
-def page(browser, site):
-    """A fresh page. A script error, a missing file or a request to another host fails the test."""
-    with watched(browser, site) as (fresh, faults):
-        yield fresh
-    assert not faults
+class Tab:
+    """A browser tab that notes what goes wrong in it."""
 
+    def __init__(self, browser):
+        self.faults = []
+        self.page = browser.new_page()
+        self.page.set_default_timeout(120_000)  # other tests share the cores
+        self.page.on("pageerror", lambda error: self.faults.append(f"script error: {error}"))
+        self.page.on("request", self.check_request)
+        self.page.on("response", self.check_response)
+        # Playwright's own way to block a file, `route`, would switch the browser's cache off.
+        self.devtools = self.page.context.new_cdp_session(self.page)
+        self.devtools.send("Network.enable")
 
-def leave_out_mathjax(tab):
-    """Leave the formulas as LaTeX: typesetting is most of the time that a chapter takes to load."""
-    tab.route("**/tex-chtml.js*", lambda route: route.fulfill(content_type="text/javascript", body=""))
+    def check_request(self, request):
+        """The browser can look up no host, so such a request is noted and never leaves this machine."""
+        address = urlsplit(request.url)
+        if address.scheme in ("http", "https") and address.hostname != "127.0.0.1":
+            self.faults.append(f"outside request: {request.url}")
 
+    def check_response(self, response):
+        if response.status >= 400 and not response.url.endswith("/favicon.ico"):
+            self.faults.append(f"missing file: {response.url}")
 
-@pytest.fixture
-def without_maths(page):
-    leave_out_mathjax(page)
+    def load_mathjax(self, is_wanted):
+        self.devtools.send("Network.setBlockedURLs", {"urls": [] if is_wanted else ["*/tex-chtml.js*"]})
 
 
 @pytest.fixture(scope="module")
-def shared_tab(browser, site):
-    """One tab without MathJax, and its list of faults, for all of a file's tests."""
-    with watched(browser, site) as (tab, faults):
-        leave_out_mathjax(tab)
-        yield tab, faults
+def shared_tab(browser):
+    """One tab for all of a file's tests, so that the site's scripts are fetched and compiled once."""
+    return Tab(browser)
+
+
+@pytest.fixture
+def tab(shared_tab):
+    """The tab, as wide as a desk's screen, and with no faults yet. Formulas stay LaTeX, as typesetting is slow."""
+    shared_tab.faults.clear()
+    shared_tab.page.set_viewport_size({"width": 1280, "height": 900})
+    shared_tab.load_mathjax(False)
+    return shared_tab
+
+
+@pytest.fixture
+def page(tab):
+    """The tab's page. A script error, a missing file or a request to another host fails the test."""
+    yield tab.page
+    assert not tab.faults
+
+
+@pytest.fixture
+def with_maths(tab):
+    tab.load_mathjax(True)

@@ -12,7 +12,6 @@ from book.tools.pages import ROOT, listed
 from book.tools.plain import plain_notebook
 
 
-@pytest.mark.usefixtures("without_maths")
 def test_the_button_downloads_the_file_that_it_links_to(page, site, built):
     page.goto(f"{site}/book/index.html")
     page.locator(".dropdown-download-buttons > button").hover()
@@ -71,7 +70,6 @@ def test_the_download_is_the_executed_notebook(built, source):
         ("real-data", "cases.csv"),
     ],
 )
-@pytest.mark.usefixtures("without_maths")
 def test_a_page_offers_the_files_that_it_names(page, site, name, file):
     page.goto(f"{site}/book/{name}.html")
     with page.expect_download() as started:

@@ -52,7 +52,6 @@ def lab(tmp_path_factory):
 @pytest.fixture
 def tab(browser):
     with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
-        context.route(lambda url: not url.startswith("http://127.0.0.1:"), lambda route: route.abort())
         context.set_default_timeout(180_000)
         yield context.new_page()
 

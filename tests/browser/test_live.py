@@ -26,15 +26,6 @@ WAVES = define(
 BLOWS_UP = replace(UDOO, sliders={"alpha_0": 0.3})
 
 
-@pytest.fixture
-def page(shared_tab):
-    tab, faults = shared_tab
-    faults.clear()
-    tab.set_viewport_size({"width": 1280, "height": 900})
-    yield tab
-    assert not faults
-
-
 def open_live(page, site, paper):
     """Show the paper's sliders at their first preset. The chapter is loaded only if it is not open already."""
     if page.url != f"{site}/book/{paper}.html":

@@ -6,11 +6,12 @@ from shutil import copytree
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from browser.watching import watched
 from bs4 import BeautifulSoup
 
 from book.tools.pages import ROOT, listed
 from book.tools.serve import serve
+
+pytestmark = pytest.mark.usefixtures("with_maths")
 
 FAULTS = Path(__file__).with_name("faults.js").read_text("utf-8")
 
@@ -30,18 +31,15 @@ def broken_links(page, site, folder):
                 yield f"broken link: {link}"
 
 
-def faults_of(browser, site, folder, name):
-    with watched(browser, site) as (page, faults):
-        page.set_viewport_size({"width": 360, "height": 800})
-        page.goto(f"{site}/{name}.html")
-        faults.extend(page.evaluate(FAULTS))
-        faults.extend(broken_links(page, site, folder))
-    return faults
+def faults_of(tab, site, folder, name):
+    tab.page.set_viewport_size({"width": 360, "height": 800})
+    tab.page.goto(f"{site}/{name}.html")
+    return [*tab.page.evaluate(FAULTS), *broken_links(tab.page, site, folder), *tab.faults]
 
 
 @pytest.mark.parametrize("name", [page.name for page in listed(ROOT)])
-def test_a_page_has_no_fault(browser, site, built, name):
-    faults = faults_of(browser, site, built, name)
+def test_a_page_has_no_fault(tab, site, built, name):
+    faults = faults_of(tab, site, built, name)
     assert not faults, "\n".join(faults)
 
 
@@ -56,8 +54,8 @@ SOUND = f"""{CUE}<p id="here">\\(x^2\\) <a href="#here">Here</a> <code>\\frac</c
 def small_site(built, tmp_path_factory):
     folder = tmp_path_factory.mktemp("small")
     copytree(built / "_static/mathjax", folder / "mathjax")
-    with serve(folder) as address, serve(folder) as other_host:
-        yield folder, address, other_host
+    with serve(folder) as address:
+        yield folder, address
 
 
 @pytest.mark.parametrize(
@@ -91,13 +89,15 @@ def small_site(built, tmp_path_factory):
     ],
     ids=lambda value: str(value)[:30],
 )
-def test_the_checks_find_a_planted_fault_and_no_other(browser, small_site, planted, kind):
-    folder, address, other_host = small_site
+def test_the_checks_find_a_planted_fault_and_no_other(tab, small_site, tmp_path, planted, kind):
+    folder, address = small_site
+    other_host = address.replace("127.0.0.1", "localhost")  # the same server, by another name
     body = SOUND + planted.replace("OTHER_HOST", other_host)
     mathjax = "<script defer src='mathjax/tex-chtml.js'></script>"
     if kind not in (None, "maths error", "raw markup"):  # typesetting would be most of the test's time
         mathjax = ""
         body = body.replace(r"\(x^2\)", "")
-    (folder / "page.html").write_text(f"<!DOCTYPE html>{mathjax}<article>{body}</article>", "utf-8")
-    kinds = {fault.partition(":")[0] for fault in faults_of(browser, address, folder, "page")}
+    name = tmp_path.name  # a new one for each case, or the browser would show the page that it has cached
+    (folder / f"{name}.html").write_text(f"<!DOCTYPE html>{mathjax}<article>{body}</article>", "utf-8")
+    kinds = {fault.partition(":")[0] for fault in faults_of(tab, address, folder, name)}
     assert kinds == ({kind} if kind else set())

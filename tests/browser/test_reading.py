@@ -16,27 +16,24 @@ RECORDS = [page.name for page in listed(ROOT) if page.name.endswith("-record")]
 
 
 @pytest.fixture
-def tab(shared_tab):
-    tab, faults = shared_tab
-    faults.clear()
-    tab.set_viewport_size(PHONE)
-    yield tab
-    assert not faults
+def phone(page):
+    page.set_viewport_size(PHONE)
+    return page
 
 
 @pytest.fixture
-def lesson(tab, site):
-    """The tab, at a lesson. Each test leaves the lesson as it found it, so that the next need not load it again."""
-    if not tab.url.startswith(f"{site}/{LESSON}"):
-        tab.goto(f"{site}/{LESSON}")
-    return tab
+def lesson(phone, site):
+    """A phone, at a lesson. Each test leaves the lesson as it found it, so that the next need not load it again."""
+    if not phone.url.startswith(f"{site}/{LESSON}"):
+        phone.goto(f"{site}/{LESSON}")
+    return phone
 
 
-def open_solutions(tab):
-    return tab.eval_on_selector_all(".solution:not(.toggle-hidden)", "solutions => solutions.map(x => x.id)")
+def open_solutions(phone):
+    return phone.eval_on_selector_all(".solution:not(.toggle-hidden)", "solutions => solutions.map(x => x.id)")
 
 
-def click_on_the_word(tab, title, word):
+def click_on_the_word(phone, title, word):
     """Click where the word is on the screen, whatever element it is in."""
     title.evaluate("title => title.scrollIntoView({block: 'center', behavior: 'instant'})")
     centre = """(title, word) => {
@@ -48,7 +45,7 @@ def click_on_the_word(tab, title, word):
         const box = range.getBoundingClientRect();
         return [box.x + box.width / 2, box.y + box.height / 2];
     }"""
-    tab.mouse.click(*title.evaluate(centre, word))
+    phone.mouse.click(*title.evaluate(centre, word))
 
 
 def test_a_click_on_a_title_opens_that_solution_and_no_other(lesson):
@@ -134,10 +131,10 @@ def test_a_lesson_has_every_label_of_its_record(built, record):
     assert [label for label in labels if ids.count(label) != 1] == []
 
 
-def test_an_old_address_arrives_at_the_record(tab, site):
-    tab.goto(f"{site}/book/abdulrahman.html#abdulrahman-ledger", wait_until="commit")
-    tab.wait_for_url(f"{site}/book/abdulrahman-record.html#abdulrahman-ledger")
-    tab.wait_for_function("Math.abs(document.querySelector(':target').getBoundingClientRect().top) < 200")
+def test_an_old_address_arrives_at_the_record(phone, site):
+    phone.goto(f"{site}/book/abdulrahman.html#abdulrahman-ledger", wait_until="commit")
+    phone.wait_for_url(f"{site}/book/abdulrahman-record.html#abdulrahman-ledger")
+    phone.wait_for_function("Math.abs(document.querySelector(':target').getBoundingClientRect().top) < 200")
 
 
 def test_the_manual_keeps_the_addresses_that_it_had_as_one_page(built):
@@ -150,35 +147,36 @@ def test_the_manual_keeps_the_addresses_that_it_had_as_one_page(built):
     assert page.find(id="json")["href"] == "analyse.html#json"
 
 
-def test_the_front_door_leads_to_the_book_and_its_search(tab, site):
-    tab.goto(f"{site}/", wait_until="commit")
-    tab.wait_for_url(f"{site}/book/index.html")
-    assert "HIV" in tab.inner_text("article h1")
-    tab.keyboard.press("Control+k")
-    tab.locator("input[type=search]:visible").fill("theorem global stability")
-    tab.keyboard.press("Enter")
-    tab.wait_for_url(f"{site}/search.html?*")
-    tab.wait_for_selector(".search-summary:not(:empty)")
-    assert tab.locator("#search-results li > a[href*=abdulrahman]").count()
+def test_the_front_door_leads_to_the_book_and_its_search(phone, site):
+    phone.goto(f"{site}/", wait_until="commit")
+    phone.wait_for_url(f"{site}/book/index.html")
+    assert "HIV" in phone.inner_text("article h1")
+    phone.keyboard.press("Control+k")
+    phone.locator("input[type=search]:visible").fill("theorem global stability")
+    phone.keyboard.press("Enter")
+    phone.wait_for_url(f"{site}/search.html?*")
+    phone.wait_for_selector(".search-summary:not(:empty)")
+    assert phone.locator("#search-results li > a[href*=abdulrahman]").count()
 
 
-def search(tab, site, words):
+def search(page, site, words):
     """The addresses of the results."""
-    tab.goto(f"{site}/search.html?q={words}")
-    tab.wait_for_selector(".search-summary:not(:empty)")
-    return tab.eval_on_selector_all("#search-results li > a", "links => links.map(link => link.href)")
+    page.goto(f"{site}/search.html?q={words}")
+    page.wait_for_selector(".search-summary:not(:empty)")
+    return page.eval_on_selector_all("#search-results li > a", "links => links.map(link => link.href)")
 
 
 @pytest.mark.parametrize("words", ["R0", "R₀", "R_0"])
-def test_a_search_for_r0_finds_a_primer_or_the_glossary_first(tab, site, words):
-    assert re.search("primer-|glossary", search(tab, site, words)[0])
+def test_a_search_for_r0_finds_a_primer_or_the_glossary_first(phone, site, words):
+    assert re.search("primer-|glossary", search(phone, site, words)[0])
 
 
 @pytest.mark.parametrize("words", ["herd immunity", "stochastic"])
-def test_a_search_finds_the_primer_on_control(tab, site, words):
-    assert any("primer-control" in address for address in search(tab, site, words))
+def test_a_search_finds_the_primer_on_control(phone, site, words):
+    assert any("primer-control" in address for address in search(phone, site, words))
 
 
+@pytest.mark.usefixtures("with_maths")
 def test_a_search_leads_to_a_section_and_typesets_its_excerpts(page, site, built):
     addresses = search(page, site, "Lyapunov")
     assert len(set(addresses)) == len(addresses)
