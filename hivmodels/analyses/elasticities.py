@@ -1,6 +1,6 @@
 """How strongly R₀ responds to each parameter."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
@@ -65,8 +65,8 @@ def enclosed_slope(formula: Expr, point: Balls, name: str) -> arb:
     return arb.nan()
 
 
-def elasticities(model: Model | Baseline) -> dict[str, float]:
-    """The elasticity of R₀ in each input parameter, largest first.
+def elasticities(model: Model | Baseline, names: Iterable[str] | None = None) -> dict[str, float]:
+    """The elasticity of R₀ in each of these parameters, or else in each input parameter, largest first.
 
     A parameter that cannot move without R₀ losing its meaning, such as births that must equal deaths, is left out. So
     is one in which R₀ has a corner.
@@ -78,7 +78,7 @@ def elasticities(model: Model | Baseline) -> dict[str, float]:
     def elasticity_in(name: str) -> float:
         return elasticity_of(partial(_r0_at_multiple, baseline, name), name)
 
-    named_elasticities = where_defined(elasticity_in, baseline.model.inputs)
+    named_elasticities = where_defined(elasticity_in, baseline.model.inputs if names is None else names)
     return dict(sorted(named_elasticities, key=lambda item: -abs(item[1])))
 
 

@@ -32,6 +32,8 @@ from hivmodels.syntax.arithmetic import substitute
 
 #: A rate this much slower than the model's fastest is rounding error.
 _NEGLIGIBLE = 1e-13
+#: A search for a counterexample comes back to each of a few hundred sets of values.
+_CACHE_SIZE = 512
 
 
 @structural
@@ -44,7 +46,7 @@ def acting_without_infection(model: Model) -> list[str]:
 
 @structural
 def _rest_cache(model: Model) -> dict[tuple[float, ...], Array]:
-    """A cache of one entry, shared by the models that differ only in their values."""
+    """A cache that is shared by the models that differ only in their values."""
     return {}
 
 
@@ -52,13 +54,14 @@ def rest_state(model: Model) -> Array:
     """Return the state that an uninfected start settles to. Most parameters do not move it, so it is cached."""
     start = initial_vector(model)
     _require_no_infection(model, start)
-    latest = _rest_cache(model)
+    known = _rest_cache(model)
     key = (*start, *(model.values[name] for name in acting_without_infection(model)))
-    state = latest.get(key)
+    state = known.get(key)
     if state is None:
         state = _refine_rest(model, _settle(model, start))
-        latest.clear()
-        latest[key] = state
+        if len(known) >= _CACHE_SIZE:
+            known.clear()
+        known[key] = state
     return state.copy()
 
 

@@ -43,6 +43,7 @@ def compile_written_out(states: tuple[str, ...], inputs: tuple[str, ...], body: 
         [{"choose_case": _choose_case}, np],  # given the name "numpy", SymPy would import all its subpackages
         cse=lambda _: (steps, results),
         docstring_limit=0,
+        use_imps=False,
     )
 
 

@@ -44,16 +44,21 @@ class Ratio:
 
     @classmethod
     def of(cls, top: Polynomial, bottom: Polynomial | None = None, limits: Limits = DEFAULT_LIMITS) -> "Ratio":
-        bottom = top.context().constant(1) if bottom is None else bottom
+        if bottom is None:
+            return cls._of_coprime(top, top.context().constant(1), limits)
+        _check_size(top, bottom, limits)  # before the greatest common divisor, which is the costly step
+        return cls._of_coprime(*_cancel(top, bottom), limits)
+
+    @classmethod
+    def _of_coprime(cls, top: Polynomial, bottom: Polynomial, limits: Limits) -> "Ratio":
+        """The quotient of two polynomials that have no common factor."""
         if bottom.is_zero():
             raise DivisionByZeroError("a rate divides by zero")
-        if max(top.total_degree(), bottom.total_degree()) > limits.degree or len(top) + len(bottom) > limits.terms:
-            raise TooLargeError(TOO_LONG)
-        if bottom.is_one():  # the usual case, which needs no greatest common divisor
+        _check_size(top, bottom, limits)
+        leading = bottom.leading_coefficient()
+        if leading == 1:
             return cls(top, bottom, limits)
-        common = top.gcd(bottom)
-        common *= (bottom / common).leading_coefficient()
-        return cls(top / common, bottom / common, limits)
+        return cls(top / leading, bottom / leading, limits)
 
     def __hash__(self) -> int:
         return hash((str(self.top), str(self.bottom)))
@@ -66,9 +71,11 @@ class Ratio:
     def __add__(self, other: "Ratio") -> "Ratio":
         if self.bottom == other.bottom:
             return Ratio.of(self.top + other.top, self.bottom, self.limits)
-        common = self.bottom.gcd(other.bottom)
-        top = self._times(self.top, other.bottom / common) + self._times(other.top, self.bottom / common)
-        return Ratio.of(top, self._times(self.bottom, other.bottom / common), self.limits)
+        # a/(b·g) + c/(d·g) is (a·d + c·b)/(b·d·g). Each is in lowest terms, so only factors of g can cancel.
+        b, d = _cancel(self.bottom, other.bottom)
+        top = self._times(self.top, d) + self._times(other.top, b)
+        top, g = _cancel(top, self.bottom / b)
+        return Ratio._of_coprime(top, self._times(self._times(b, g), d), self.limits)
 
     def __neg__(self) -> "Ratio":
         return Ratio(-self.top, self.bottom, self.limits)
@@ -77,7 +84,10 @@ class Ratio:
         return self + -other
 
     def __mul__(self, other: "Ratio") -> "Ratio":
-        return Ratio.of(self._times(self.top, other.top), self._times(self.bottom, other.bottom), self.limits)
+        # In (a/b)·(c/d), only a and d, or c and b, can have a common factor.
+        a, d = _cancel(self.top, other.bottom)
+        c, b = _cancel(other.top, self.bottom)
+        return Ratio._of_coprime(self._times(a, c), self._times(b, d), self.limits)
 
     def __truediv__(self, other: "Ratio") -> "Ratio":
         return self * other**-1
@@ -90,7 +100,7 @@ class Ratio:
         ):
             raise TooLargeError(TOO_LONG)
         top, bottom = (self.top, self.bottom) if exponent >= 0 else (self.bottom, self.top)
-        return Ratio.of(top**count, bottom**count, self.limits)
+        return Ratio._of_coprime(top**count, bottom**count, self.limits)
 
     @property
     def is_zero(self) -> bool:
@@ -106,8 +116,10 @@ class Ratio:
         return (self / other).constant is not None
 
     def derivative(self, index: int) -> "Ratio":
-        top = self.top.derivative(index) * self.bottom - self.top * self.bottom.derivative(index)
-        return Ratio.of(top, self.bottom**2)
+        # The quotient rule (a/b)′ = (a′·b − a·b′)/b², divided through by the common factor of b′ and b.
+        bottom_slope, bottom = _cancel(self.bottom.derivative(index), self.bottom)
+        top = self.top.derivative(index) * bottom - self.top * bottom_slope
+        return Ratio.of(top, self.bottom * bottom)
 
     @property
     def value(self) -> fmpq:
@@ -122,6 +134,21 @@ class Ratio:
         if not (self.top.is_constant() and self.bottom.is_constant()):
             return None
         return fmpq(0) if self.is_zero else fmpq(self.top.leading_coefficient())
+
+
+def _check_size(top: Polynomial, bottom: Polynomial, limits: Limits) -> None:
+    if max(top.total_degree(), bottom.total_degree()) > limits.degree or len(top) + len(bottom) > limits.terms:
+        raise TooLargeError(TOO_LONG)
+
+
+def _cancel(first: Polynomial, second: Polynomial) -> tuple[Polynomial, Polynomial]:
+    """Divide both polynomials by their greatest common divisor."""
+    if second.is_constant():  # the usual case
+        return first, second
+    common = first.gcd(second)
+    if common.is_one():
+        return first, second
+    return first / common, second / common
 
 
 def factors_of(polynomial: Polynomial) -> list[Polynomial]:

@@ -8,7 +8,6 @@ Reference: R. T. Farouki, The Bernstein polynomial basis: a centennial retrospec
 (2012), 379–419.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -16,7 +15,7 @@ from itertools import chain
 from math import comb
 
 import sympy
-from flint import fmpq, fmpq_mpoly
+from flint import fmpq_mpoly
 from sympy import Expr, Symbol
 
 from hivmodels.core.description import eliminate_first_proportions, symbols
@@ -246,11 +245,16 @@ def _sign(polynomial: fmpq_mpoly, simplices: list[list[int]], above_zero: set[in
 
 def _homogenised(polynomial: fmpq_mpoly, simplex: list[int]) -> tuple[fmpq_mpoly, int]:
     """The same function on the simplex, with every term of one degree in its variables; and that degree."""
-    context = polynomial.context()
-    by_degree: dict[int, dict[tuple[int, ...], fmpq]] = defaultdict(dict)
-    for powers, coefficient in polynomial.terms():
-        by_degree[int(sum(powers[i] for i in simplex))][powers] = coefficient
-    highest = max(by_degree, default=0)
-    one = sum((context.gen(i) for i in simplex), context.constant(0))
-    raised = (context.from_dict(terms) * one ** (highest - degree) for degree, terms in by_degree.items())
-    return sum(raised, context.constant(0)), highest
+    ring = polynomial.context()
+    one = sum((ring.gen(i) for i in simplex), ring.constant(0))
+    # With t·x in place of each x of the simplex, the terms of degree k in those variables are the multiple of t^k.
+    wider_ring = ring.append_gens("t")
+    *variables, t = wider_ring.gens()
+    scaled = [t * x if i in simplex else x for i, x in enumerate(variables)]
+    remaining = polynomial.compose(*scaled, ctx=wider_ring)
+    degree = max(int(remaining.degrees()[-1]), 0)
+    result = ring.constant(0)
+    for _ in range(degree + 1):  # Horner's rule: the terms of degree k are multiplied by `one`, degree − k times
+        remaining, lowest_terms = divmod(remaining, t)
+        result = result * one + lowest_terms.project_to_context(ring)
+    return result, degree

@@ -67,7 +67,7 @@ def _with_trough_check(rates: Rates, start: Array, floor: float) -> Rates:
     def watched(time: float, x: Array) -> Any:
         peak_times[x > peaks] = time
         np.maximum(peaks, x, out=peaks)
-        if x.min() < floor:
+        if np.count_nonzero(x < floor):
             # A peak that lies ahead belongs to a step that was tried and taken back.
             sunk = (x > 0) & (x < floor) & (peaks > 1000 * floor) & (peak_times < time)
             if sunk.any():
@@ -92,7 +92,8 @@ def lsoda(
     `band` is the Jacobian's width on each side of its diagonal.
     """
     calls = count()
-    latest_time = times[0]
+    start_time = times[0]
+    latest_time = start_time
     latest_state = state
 
     def make_error(cause: str) -> IntegrationError:
@@ -102,10 +103,11 @@ def lsoda(
 
     def checked_rates(elapsed: float, x: Array) -> Array:
         nonlocal latest_time, latest_state
-        result = np.array(rates(times[0] + elapsed, x), dtype=float)
-        if not np.isfinite(result).all():
+        time = start_time + elapsed
+        result = np.array(rates(time, x), dtype=float)
+        if np.count_nonzero(np.isfinite(result)) < len(result):  # on a short array, far quicker than all()
             raise make_error("a rate is NaN or infinite; look for a division by zero or the root of a negative number")
-        latest_time = times[0] + elapsed
+        latest_time = time
         latest_state = x.copy()
         if next(calls) > budget:
             raise make_error(

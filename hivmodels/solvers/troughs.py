@@ -115,7 +115,7 @@ def _log_rates(model: Model, logged: Array, span: float) -> Rates:
                 balls = enclose_rates(time, u)
             if all(float(ball.rad()) <= 1e-16 * max(abs(float(ball)), 1 / span) for ball in balls):
                 # A trial step can overshoot wildly. A large finite rate makes the solver take it back.
-                return np.clip([float(ball) for ball in balls], -1e150, 1e150)
+                return np.array([min(max(float(ball), -1e150), 1e150) for ball in balls])
         return np.full(len(u), np.nan)
 
     return rates

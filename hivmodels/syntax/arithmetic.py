@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import sympy
@@ -48,11 +48,16 @@ def exact(value: float) -> Expr:
     return sympy.Rational(repr(float(value)))
 
 
+@lru_cache(maxsize=1024)  # SymPy converts by way of mpmath, which is slow
+def _as_float(number: Expr) -> float:
+    return float(number)
+
+
 def evaluate(expression: Expr, values: Mapping[str, float]) -> float:
     """The expression's value in floating point, or NaN if it has no real one."""
     try:
         if not expression.args:
-            return values[expression.name] if expression.is_Symbol else float(expression)
+            return values[expression.name] if expression.is_Symbol else _as_float(expression)
         operation = expression.value if isinstance(expression, Switch) else _ARITHMETIC[expression.func]
         return float(operation(*(evaluate(arg, values) for arg in expression.args)))
     except (ArithmeticError, ValueError, TypeError):

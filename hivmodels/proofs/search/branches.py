@@ -52,8 +52,12 @@ def _solve_each(matrices: Array, right: Array) -> Array:
     identity = np.eye(matrices.shape[-1])
     is_finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     matrices = np.where(is_finite[:, None, None], matrices, identity)
-    is_regular = is_finite & (np.linalg.slogdet(matrices).sign != 0)
-    solutions = np.linalg.solve(np.where(is_regular[:, None, None], matrices, identity), right)
+    try:
+        solutions = np.linalg.solve(matrices, right)
+        is_regular = is_finite
+    except np.linalg.LinAlgError:  # which does not say which of them is singular
+        is_regular = is_finite & (np.linalg.slogdet(matrices).sign != 0)
+        solutions = np.linalg.solve(np.where(is_regular[:, None, None], matrices, identity), right)
     return np.where(is_regular[:, None, None], solutions, np.nan)
 
 

@@ -212,8 +212,9 @@ def _transmission_parameters(space: ParameterSpace, baseline: Baseline) -> list[
     used = {symbol.name for rate in model.meaning.new_infections.values() for symbol in model.inline(rate).free_symbols}
     names: list[str] = []
     for _ in baseline.next_generation.strains("strong"):
-        responses = elasticities(baseline)
-        raising = [name for name in space.free if name in used and name not in names and responses.get(name, 0) > 0]
+        candidates = [name for name in space.free if name in used and name not in names]
+        responses = elasticities(baseline, candidates)
+        raising = [name for name in candidates if responses.get(name, 0) > 0]
         if not raising:
             break
         names.append(max(raising, key=lambda name: (round(responses[name], 4), space.limits(name)[1])))
