@@ -3,7 +3,7 @@ UV ?= uv
 PY := .venv/bin/python
 PIP := $(PY) -m pip install --quiet --disable-pip-version-check
 
-.PHONY: book pdf browser check quick-tests package-tests test test-all bench lint format lab lock wheels clean
+.PHONY: book pdf browser check quick-tests book-tests package-tests test test-all bench lint format lab lock wheels clean
 
 book: .venv/.book-installed
 	$(PY) -m book.tools build
@@ -13,8 +13,7 @@ pdf: .venv/.pdf-installed browser
 
 # Installs Chromium if there is no browser. If that fails, the last line says how to get one.
 browser: .venv/.pdf-installed
-	@$(PY) -m book.tools browser >/dev/null 2>&1 || .ci/apt-install chromium fonts-liberation || true
-	$(PY) -m book.tools browser
+	@$(PY) -m book.tools browser 2>/dev/null || { .ci/apt-install chromium fonts-liberation; $(PY) -m book.tools browser; }
 
 # Lint has one core's work, so it runs beside something else.
 check: .venv/.installed
@@ -23,12 +22,14 @@ check: .venv/.installed
 quick-tests: .venv/.installed
 	$(PY) -m pytest -q -n auto -m "not slow" --ignore tests/book --ignore tests/browser
 
-# Sphinx also has one core's work, so the package is tested while the book is built.
-# The notebook tests then reuse the runs that the book was built from.
+# Sphinx, the kernels and the browser often leave a core idle, so the package is tested beside them.
 test: export SELECTION := -m "not extended"
 test test-all: .venv/.installed
 	$(MAKE) --no-print-directory browser
-	$(MAKE) --no-print-directory -j3 lint book package-tests
+	$(MAKE) --no-print-directory -j3 lint book-tests package-tests
+
+# These reuse the runs that the book was built from.
+book-tests: book
 	$(PY) -m pytest -q -n auto $(SELECTION) tests/book tests/browser
 
 package-tests: .venv/.installed

@@ -19,7 +19,7 @@ settings.load_profile("seeded")
 
 #: Every test in these folders is slow: it needs a notebook's run, the site, or a paper's ledger.
 SLOW_FOLDERS = ("book", "browser", "papers")
-#: Each test in these files runs a notebook of its own, and shares nothing with the others.
+#: Each test in these files runs notebooks of its own, and shares nothing with the others.
 NOTEBOOK_FILES = ("test_notebooks.py", "test_released.py", "test_rerun_downloads.py")
 #: These files run on the same worker as tests/papers, so that each paper's ledger is computed once.
 LEDGER_FILES = ("test_cli.py", "test_planting.py")

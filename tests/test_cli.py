@@ -65,13 +65,19 @@ def test_errata_prints_the_documented_json(command):
         ("analyse abdulrahman --vary q", "unknown parameter"),
         ("simulate abdulrahman --until nan", "positive number"),
         ("simulate abdulrahman --until 1 --step 1e-12", "longer step"),
-        ("simulate abdulrahman --until 1e6 --set tau_c=1", "blows up"),
     ],
 )
 def test_a_mistake_exits_with_status_2_and_a_message(command, line, message):
     status, out, err = command(*line.split())
     assert (status, out) == (2, "")
     assert message in err
+
+
+def test_a_solution_that_blows_up_exits_with_status_2(command, tmp_path):
+    (tmp_path / "m.toml").write_text('[initial]\ny = 1\n[equations]\ny = "y^2"\n')
+    status, out, err = command("simulate", tmp_path / "m.toml", "--until", "2")
+    assert (status, out) == (2, "")
+    assert "blows up" in err
 
 
 @pytest.mark.parametrize(

@@ -127,6 +127,7 @@ def execute(page: Page, parameters: Mapping[str, object] | None = None, *, sharp
             parameters=dict(parameters or {}),
             progress_bar=False,
             execution_timeout=CELL_SECONDS,
+            shutdown_kernel="immediate",  # a graceful one frees every object first
             kernel_manager_class=_kernel_manager(page.root, sharp, for_phones=sharp and parameters is None),
             # papermill's own `cwd` changes the whole process's folder, which threads share.
             resources={"metadata": {"path": str(page.path.parent)}},

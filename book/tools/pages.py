@@ -1,7 +1,9 @@
 """Finds and reads the book's pages."""
 
 import re
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import nbformat
@@ -30,7 +32,7 @@ class Page:
     def read(self) -> NotebookNode:
         """The page as an unexecuted notebook. Its `source_map` metadata holds each cell's line."""
         try:
-            notebook = myst_to_notebook(self.path.read_text("utf-8"), add_source_map=True)
+            notebook = deepcopy(_parse(self.path.read_text("utf-8")))
         except (MystMetadataParsingError, nbformat.ValidationError) as error:
             raise BookError(f"{self.name}.md: {error}") from None
         notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
@@ -53,6 +55,11 @@ class Page:
         """Whether the course pack has this page. It lacks those whose text only the site's build can fill in."""
         text = self.path.read_text("utf-8")
         return "```{eval-rst}" not in text and "```{include}" not in text
+
+
+@lru_cache(maxsize=128)
+def _parse(text: str) -> NotebookNode:
+    return myst_to_notebook(text, add_source_map=True)
 
 
 def listed(root: Path) -> list[Page]:

@@ -22,6 +22,8 @@ def test_the_site_follows_the_package_and_the_contents(tiny):
     assert "The result is 1.50" in (site / "_sources/book/chapter.ipynb").read_text("utf-8")
     assert json.loads((site / "runs.json").read_text()).keys() == {"book/chapter"}
     assert (site / "book/old.html").exists()
+    for path in ("book/chapter.html", "_sources/book/chapter.ipynb"):  # no repository is known
+        assert not re.search("colab|github", (site / path).read_text("utf-8"), re.IGNORECASE)
 
     toc.write_text(contents)
     (tiny / "hivmodels/__init__.py").write_text("FACTOR = 30\n")

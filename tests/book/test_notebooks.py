@@ -12,13 +12,18 @@ from book.tools.execute import FEWER_COLLECTIONS, kernel_environment
 from book.tools.pages import ROOT, listed, save
 
 NOTEBOOKS = [page for page in listed(ROOT) if page.is_notebook()]
+#: The notebooks of a batch share one start of pytest. Each still has a kernel of its own.
+BATCHES = [NOTEBOOKS[first::4] for first in range(4)]
 
 
-def nbval(page, folder):
-    """Run the page again and compare every output, images apart, with its papermill run."""
-    shutil.copytree(page.root / "book", folder / "book")  # for any data that it reads
-    path = folder / f"{page.name}.ipynb"
-    save(runs.current([page])[page], path)
+def nbval(pages, folder):
+    """Run the pages again and compare every output, images apart, with their papermill runs."""
+    root = pages[0].root
+    shutil.copytree(root / "book", folder / "book")  # for any data that they read
+    paths = []
+    for page, run in runs.current(pages).items():
+        paths.append(folder / f"{page.name}.ipynb")
+        save(run, paths[-1])
     # The build has drawn these very figures, and nbval would not look at them.
     profile = folder / "ipython/profile_default"
     profile.mkdir(parents=True)
@@ -33,22 +38,23 @@ def nbval(page, folder):
         "--nbval-sanitize-with",
         Path(__file__).with_name("nbval.cfg"),
     ]
+    script = f"{WITHOUT_ADDRESS_GRAMMAR}; import pytest; exit(pytest.main())"
     return subprocess.run(
-        [sys.executable, "-c", f"{WITHOUT_ADDRESS_GRAMMAR}; import pytest; exit(pytest.main())", "-q", *options, path],
+        [sys.executable, "-c", script, "-q", *options, *paths],
         cwd=folder,
-        env=kernel_environment(page.root) | {"IPYTHONDIR": str(profile.parent), "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"},
+        env=kernel_environment(root) | {"IPYTHONDIR": str(profile.parent), "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"},
         capture_output=True,
         text=True,
     )
 
 
-@pytest.mark.parametrize("page", NOTEBOOKS, ids=lambda page: page.name)
-def test_a_second_run_gives_the_same_outputs(page, tmp_path):
-    result = nbval(page, tmp_path)
+@pytest.mark.parametrize("pages", BATCHES, ids=lambda pages: "+".join(page.path.stem for page in pages))
+def test_a_second_run_gives_the_same_outputs(pages, tmp_path):
+    result = nbval(pages, tmp_path)
     assert result.returncode == 0, result.stdout
 
 
 def test_nbval_fails_when_an_output_changes(write_page, tmp_path):
-    result = nbval(write_page("random", "import uuid; print(uuid.uuid4())"), tmp_path)
+    result = nbval([write_page("random", "import uuid; print(uuid.uuid4())")], tmp_path)
     assert result.returncode == 1
     assert "Cell outputs differ" in result.stdout

@@ -36,26 +36,19 @@ def test_the_colab_link_names_a_file_that_the_workflow_publishes(tiny, tmp_path,
         assert ">https://github.com/owner/name</a>" in (site / f"book/{name}.html").read_text("utf-8")
     page = (site / "book/chapter.html").read_text("utf-8")
     ((branch, path),) = re.findall(r'"https://colab.research.google.com/github/owner/name/blob/([^/]+)/([^"]+)"', page)
+    # tests/browser/test_downloads.py relies on this footer, and on there being no other difference in the cells.
+    assert BeautifulSoup(page, "html.parser").select(".extra_footer a")
 
     remote = tmp_path / "remote.git"
     run("git", "init", "--bare", remote)
     for _ in range(2):  # a later build replaces the branch
         run(ROOT / ".ci/publish-notebooks", site, remote)
-    first = nbformat.reads(run("git", "-C", remote, "show", f"{branch}:{path}"), 4).cells[0]
+    first, *rest = nbformat.reads(run("git", "-C", remote, "show", f"{branch}:{path}"), 4).cells
+    chapter = find(tiny, "chapter")
+    without_repository = plain_notebook(runs.current([chapter])[chapter], chapter, solutions=False)
+    assert [cell.source for cell in rest] == [cell.source for cell in without_repository.cells]
     assert "hivmodels @ https://github.com/owner/name/archive/abc123.zip" in first.source
     assert ".ci/publish-notebooks site" in "".join(x.read_text() for x in (ROOT / ".github/workflows").iterdir())
-
-
-def test_a_repository_adds_only_a_first_cell_and_the_footer_says_so(tiny, monkeypatch):
-    """tests/browser/test_downloads.py relies on both, since the workflow tests a site that was built this way."""
-    monkeypatch.setenv("GITHUB_REPOSITORY", "owner/name")
-    site = build(tiny, tiny / "site").parent
-    page = find(tiny, "chapter")
-    expected = plain_notebook(runs.current([page])[page], page, solutions=False)
-    first, *rest = nbformat.read(site / "_sources/book/chapter.ipynb", 4).cells
-    assert "hivmodels @ https://github.com/owner/name/archive/main.zip" in first.source
-    assert [cell.source for cell in rest] == [cell.source for cell in expected.cells]
-    assert BeautifulSoup((site / "book/chapter.html").read_text("utf-8"), "html.parser").select(".extra_footer a")
 
 
 def test_publishing_waits_for_every_test_and_every_job_has_a_time_limit():
@@ -64,10 +57,11 @@ def test_publishing_waits_for_every_test_and_every_job_has_a_time_limit():
     assert all("timeout-minutes" in job for job in jobs.values())
 
 
-def test_with_no_address_nothing_is_shown(tiny):
-    site = build(tiny, tiny / "site").parent
-    for path in ("book/chapter.html", "_sources/book/chapter.ipynb"):
-        assert not re.search("colab|github", (site / path).read_text("utf-8"), re.IGNORECASE)
+def test_without_a_commit_the_first_cell_installs_the_main_branch(monkeypatch):
+    monkeypatch.setenv("GITHUB_REPOSITORY", "owner/name")
+    assert "hivmodels @ https://github.com/owner/name/archive/main.zip" in Repository.from_environment().install_cell(
+        ""
+    )
 
 
 def test_an_address_that_is_not_one_is_refused(monkeypatch):
