@@ -1,17 +1,16 @@
-import gc
 import os
 from collections import Counter
 
 import pytest
 from hypothesis import settings
 
-import book.tools  # noqa: F401  (before nbformat, whose import it shortens)
+# Before nbformat and SymPy. What makes a notebook's kernel quicker does the same for a test.
+import book.tools.kernel_config  # noqa: F401
 
 # Before NumPy loads. Each worker has one core, and idle BLAS threads would spin on the others'.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
     os.environ.setdefault(variable, "1")
 os.environ["MPLBACKEND"] = "agg"
-gc.set_threshold(100_000, 20, 100)  # SymPy's objects live long, so frequent collections find nothing
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")

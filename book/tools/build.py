@@ -22,11 +22,13 @@ from hivmodels.display.mathml import restore_latex
 
 from . import WITHOUT_ADDRESS_GRAMMAR, pack, runs
 from .errors import BookError, UsageError
-from .execute import FEWER_COLLECTIONS
 from .pages import ROOT, Page, find, listed, save
 from .plain import plain_notebook
 from .repository import Repository
 from .status import status_tables
+
+#: Sphinx makes millions of objects that live long. Looking through them less often saves a tenth of the time.
+FEWER_COLLECTIONS = "__import__('gc').set_threshold(100_000, 20, 100)"
 
 
 def build(root: Path, out: Path, only: Sequence[str] = ()) -> Path:

@@ -20,8 +20,7 @@ from .parameters import GUARD, guard_source
 from .pictures import gather_phone_versions
 
 CELL_SECONDS = 600
-#: SymPy and Sphinx make millions of objects that live long. Looking through them less often saves a tenth of the time.
-FEWER_COLLECTIONS = "__import__('gc').set_threshold(100_000, 20, 100)"
+KERNEL_CONFIG = Path(__file__).with_name("kernel_config.py")
 #: Has IPython pass each figure that it shows to narrow.py. Nothing is imported until the first figure.
 DRAW_FOR_PHONES = (
     "get_ipython().display_formatter.mimebundle_formatter.for_type_by_name("
@@ -56,8 +55,6 @@ def kernel_environment(root: Path) -> dict[str, str]:
 
 
 def _kernel_manager(root: Path, sharp: bool, for_phones: bool) -> type[AsyncKernelManager]:
-    first_code = f"{FEWER_COLLECTIONS}; {DRAW_FOR_PHONES}" if for_phones else FEWER_COLLECTIONS
-
     class ThisInterpreter(AsyncKernelManager):
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             # With nowhere to look for installed kernels, "python3" means sys.executable.
@@ -66,9 +63,11 @@ def _kernel_manager(root: Path, sharp: bool, for_phones: bool) -> type[AsyncKern
             options["extra_arguments"] = [
                 *options.get("extra_arguments", []),
                 "--log-level=CRITICAL",
-                f"--IPKernelApp.code_to_run={first_code}",
+                f"--config={KERNEL_CONFIG}",
                 f"--InlineBackend.figure_formats={'retina' if sharp else 'png'}",
             ]
+            if for_phones:
+                options["extra_arguments"].append(f"--IPKernelApp.code_to_run={DRAW_FOR_PHONES}")
             await super().start_kernel(**options)
 
     return ThisInterpreter

@@ -18,7 +18,7 @@ from .pages import Page, save
 WORKERS = 2
 SLOW_FOR_THEIR_SIZE = {"book/real-data", "book/errata", "book/abdulrahman-record"}
 #: The tools that decide what a run holds.
-RUNNER_FILES = ("execute.py", "guard.py", "narrow.py", "pages.py", "parameters.py", "pictures.py")
+RUNNER_FILES = ("execute.py", "guard.py", "kernel_config.py", "narrow.py", "pages.py", "parameters.py", "pictures.py")
 NOT_DATA = {".md", ".ipynb", ".bib", ".css", ".js"}
 
 

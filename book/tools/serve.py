@@ -12,6 +12,11 @@ class _Quiet(SimpleHTTPRequestHandler):
     def log_message(self, *arguments: object) -> None:
         pass
 
+    def end_headers(self) -> None:
+        # Or else the browser would ask again, on every page, whether each newly built file has changed.
+        self.send_header("Cache-Control", "max-age=3600")
+        super().end_headers()
+
     def handle(self) -> None:
         with suppress(ConnectionError):  # the browser left the page before it had loaded
             super().handle()

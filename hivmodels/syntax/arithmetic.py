@@ -155,6 +155,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
     return base**exponent
 
 
+@lru_cache(maxsize=4096)  # a model's expressions are checked again in each of its copies
 def check_numbers(expression: Expr) -> Expr:
     """Return the expression, or raise an error if floating point cannot represent a number in it."""
     if expression.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from book.tools import WITHOUT_ADDRESS_GRAMMAR, runs
-from book.tools.execute import FEWER_COLLECTIONS, kernel_environment
+from book.tools.execute import KERNEL_CONFIG, kernel_environment
 from book.tools.pages import ROOT, listed, save
 
 NOTEBOOKS = [page for page in listed(ROOT) if page.is_notebook()]
@@ -28,11 +28,12 @@ def nbval(pages, folder):
     profile = folder / "ipython/profile_default"
     profile.mkdir(parents=True)
     (profile / "ipython_kernel_config.py").write_text(
-        f"c.InlineBackend.figure_formats = set()\nc.IPKernelApp.code_to_run = {FEWER_COLLECTIONS!r}"
+        KERNEL_CONFIG.read_text("utf-8") + "c.InlineBackend.figure_formats = set()"
     )
     options = [
         "--override-ini=addopts=",
         "-pnbval.plugin",
+        "-pno:unraisableexception",  # which collects garbage several times on leaving
         "--nbval",
         "--nbval-current-env",
         "--nbval-sanitize-with",

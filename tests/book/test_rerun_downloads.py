@@ -14,7 +14,7 @@ from notebook_text import shown_text
 from scipy.special import lambertw
 
 from book.tools import WITHOUT_ADDRESS_GRAMMAR, pack, runs
-from book.tools.execute import FEWER_COLLECTIONS, kernel_environment
+from book.tools.execute import KERNEL_CONFIG, kernel_environment
 from book.tools.guard import check_parameters
 from book.tools.markdown import QUOTE, Converter
 from book.tools.pages import ROOT, listed
@@ -115,7 +115,7 @@ SENTENCES = {"primer-models": sentences_of_primer_models, "primer-thresholds": s
 def test_a_rerun_follows_its_parameters_and_says_so(page, turn, tmp_path):
     name, values, notebook = page.path.stem, other_parameters(page)[turn], book_notebook(page)
     assert values.keys() <= declared(page).keys()
-    notebook.cells.insert(1, new_code_cell(FEWER_COLLECTIONS + WITHOUT_THE_BOOK))
+    notebook.cells.insert(1, new_code_cell(KERNEL_CONFIG.read_text("utf-8") + WITHOUT_THE_BOOK))
     model, is_above = THRESHOLDS.get(name, (None, None))
     if model:
         notebook.cells.append(new_code_cell(f"print(hivmodels.reproduction_number({model}))"))

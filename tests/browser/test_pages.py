@@ -1,12 +1,13 @@
 """Every page of the built site, as a small phone shows it, with its solutions and everything else unfolded."""
 
+import re
 from functools import cache
+from html import unescape
 from pathlib import Path
 from shutil import copytree
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from bs4 import BeautifulSoup
 
 from book.tools.pages import ROOT, listed
 from book.tools.serve import serve
@@ -18,7 +19,7 @@ FAULTS = Path(__file__).with_name("faults.js").read_text("utf-8")
 
 @cache
 def anchors(path):
-    return {element["id"] for element in BeautifulSoup(path.read_text("utf-8"), "html.parser").select("[id]")}
+    return {unescape(name) for name in re.findall(r'<[^<>]* id="([^"]*)"', path.read_text("utf-8"))}
 
 
 def broken_links(page, site, folder):

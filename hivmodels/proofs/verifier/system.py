@@ -213,12 +213,17 @@ class System:
         """Enlarging a group enlarges its own rates alike, and no others.
 
         By Euler's theorem, f has degree d in the group's states exactly when Σ x·∂f/∂x = d·f. Here d is 1 or 0.
+        Write E(f) for that sum. By the quotient rule, E(a/b) = d·a/b exactly when E(a)·b − a·E(b) = d·a·b.
         An unknown w has degree 0 if its argument has.
         """
+
+        def euler_sum(polynomial: Polynomial) -> Polynomial:
+            return sum(self.x[j].top * polynomial.derivative(j) for j in group)
+
         for i, rate in enumerate([*self.written, *self.convert.arguments]):
-            euler_sum = self.total(self.x[j] * rate.derivative(j) for j in group)
-            expected = rate if i in group else self.convert.number(0)
-            require(euler_sum == expected, "the rates depend on shares alone")
+            a, b = rate.top, rate.bottom
+            degree = 1 if i in group else 0
+            require(euler_sum(a) * b - a * euler_sum(b) == degree * a * b, "the rates depend on shares alone")
 
     def _with_births_gathered(self, i: int) -> Ratio:
         """Births μ(S + I + R) − μS may be written μI + μR. Taking away μ times a total, which is 0, restores them.

@@ -143,13 +143,13 @@ def _like_terms(system: System, states: Sequence[int], equations: Sequence[Ratio
     denominator = common_denominator(equations)
     require(system.is_fixed(denominator) and has_positive_terms(denominator), "the rates are polynomials in the states")
 
-    rates: dict[_Kind, Ratio] = defaultdict(lambda: system.convert.number(0))
+    terms: dict[_Kind, dict[Powers, fmpq]] = defaultdict(dict)
     for powers, coefficients in coefficient_table(equations).items():
         scale = next(abs(c) for c in coefficients if c != 0)
         state_powers = tuple(int(powers[i]) for i in states)
         effects = tuple(c / scale for c in coefficients)
-        rates[state_powers, effects] += Ratio.of(system.convert.ring.from_dict({powers: scale})) / denominator
-    return sorted(rates.items())
+        terms[state_powers, effects][powers] = scale
+    return [(kind, Ratio.of(system.convert.ring.from_dict(terms[kind])) / denominator) for kind in sorted(terms)]
 
 
 def cycles(all_flows: Sequence[MonomialFlow]) -> list[list[fmpq]]:
