@@ -1,5 +1,6 @@
 PYTHON ?= python3
 UV ?= uv
+WORKERS ?= auto
 PY := .venv/bin/python
 PIP := $(PY) -m pip install --quiet --disable-pip-version-check
 
@@ -23,17 +24,19 @@ quick-tests: .venv/.installed
 	$(PY) -m pytest -q -n auto -m "not slow" --ignore tests/book --ignore tests/browser
 
 # Sphinx, the kernels and the browser often leave a core idle, so the package is tested beside them.
+# Each of the two gets half of the cores. With one core, pytest is quicker without a worker process.
 test: export SELECTION := -m "not extended"
+test: export WORKERS = $(shell $(PYTHON) -c 'import os; half = os.cpu_count() // 2; print(half if half > 1 else 0)')
 test test-all: .venv/.installed
 	$(MAKE) --no-print-directory browser
 	$(MAKE) --no-print-directory -j3 lint book-tests package-tests
 
 # These reuse the runs that the book was built from.
 book-tests: book
-	$(PY) -m pytest -q -n auto $(SELECTION) tests/book tests/browser
+	$(PY) -m pytest -q -n $(WORKERS) $(SELECTION) tests/book tests/browser
 
 package-tests: .venv/.installed
-	$(PY) -m pytest -q -n auto $(SELECTION) --ignore tests/book --ignore tests/browser
+	$(PY) -m pytest -q -n $(WORKERS) $(SELECTION) --ignore tests/book --ignore tests/browser
 
 bench: .venv/.installed
 	$(PY) -m benchmarks

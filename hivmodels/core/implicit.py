@@ -83,7 +83,7 @@ def _candidates(table: TermTable, state: str) -> list[ImplicitClass]:
 def _from_pair(table: TermTable, state: str, gain: Expr, per_head: Expr) -> ImplicitClass | None:
     """The class X, if this gain and the loss per_head·state are both parts of per_head·X."""
     causes = table.factors(per_head)
-    if not causes <= set(table.infected) or not causes <= {symbol.name for symbol in gain.free_symbols}:
+    if not causes <= set(table.infected) or not causes <= table.factors(gain):
         return None
     capacity = gain / per_head
     if capacity.is_Mul and not capacity.free_symbols.isdisjoint(table.states):
