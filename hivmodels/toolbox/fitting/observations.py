@@ -14,7 +14,9 @@ from hivmodels.errors import ModelError, check_keys, unknown
 from hivmodels.solvers.outputs import output_names
 from hivmodels.toolbox.fitting.cells import Cell, readings
 from hivmodels.toolbox.fitting.choices import Choices
-from hivmodels.toolbox.fitting.data import Data, Entries, output_named
+from hivmodels.toolbox.fitting.columns import output_named
+from hivmodels.toolbox.fitting.data import Data
+from hivmodels.toolbox.fitting.entries import Entries
 from hivmodels.toolbox.fitting.meanings import ColumnMeaning, meaning_of
 from hivmodels.toolbox.fitting.noise import KINDS, Binomial, Counts, Noise
 from hivmodels.toolbox.fitting.times import Clock

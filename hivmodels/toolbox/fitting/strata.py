@@ -3,9 +3,11 @@
 A *stratum* is one such group of people. A sum is used only if every stratum is in it, and none is in it twice.
 """
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +21,16 @@ _TOTAL = re.compile(
     r"|_?t|btsx|sex_btsx",
     re.IGNORECASE,
 )
+#: The ways to write a range of ages, such as 15-24, 50+ and <15. Eurostat writes the last two as Y_GE50 and Y_LT15.
+_RANGES = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"(?<!\d)(?P<low>\d{1,3}) ?(-|to|t) ?(?P<high>\d{1,3})(?!\d)",
+        r"(?<!\d)(?P<low>\d{1,3})( years)? ?(\+|plus|(and|or) (over|older|above))",
+        r"(>=?|≥|over|_g[et]) ?(?P<low>\d{1,3})(?!\d)",
+        r"(<=?|≤|under|_l[et]) ?(?P<high>\d{1,3})(?!\d)",
+    )
+]
 MAX_LISTED = 6  # labels in one sentence
 
 
@@ -171,6 +183,32 @@ def _on_hidden_totals(entries: Entries, groups: Sequence[list[int]], strata: Seq
                     f"twice: use it alone, with {where_options([(column.heading.text, label)])}."
                 )
     return notes
+
+
+def on_overlapping_ranges(strata: Sequence[Column]) -> list[str]:
+    """Note two labels, such as the ages 15-24 and 15-49, that seem to have people in common."""
+    notes = []
+    for column in strata:
+        labels = {_read_range(label): label for label in dict.fromkeys(column.texts)}
+        # In order of their lower ends, if any two ranges overlap then two neighbours do. 0-15 and 15-30 only touch.
+        for first, second in pairwise(sorted(filter(None, labels))):
+            if second[0] < first[1]:
+                notes.append(
+                    f"{labels[first]!r} and {labels[second]!r} under {column.heading.text!r} seem to overlap. If they "
+                    "do, --sum has counted people twice: choose groups that do not, each with a --where of its own."
+                )
+                break
+    return notes
+
+
+def _read_range(label: str) -> tuple[float, float] | None:
+    """Return the ends of the range that a label holds, or None if it holds none."""
+    for pattern in _RANGES:
+        match = pattern.search(label)
+        if match:
+            ends = match.groupdict()
+            return float(ends.get("low", 0)), float(ends.get("high", math.inf))
+    return None
 
 
 def _total_label(column: Column) -> str:

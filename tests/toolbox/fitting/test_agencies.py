@@ -145,6 +145,24 @@ def test_a_total_under_another_name_is_pointed_out(read):
     assert "--where place=World" in data.notes[-1]
 
 
+@pytest.mark.parametrize(
+    ("ages", "overlapping"),
+    [
+        (["0-14", "15–24", "15+"], ["15-24", "15+"]),
+        (["Children (0-14)", "Adults (15-49)", "Young people (15-24)"], ["Young people (15-24)", "Adults (15-49)"]),
+        (["under 5", "0 to 14", "15 years and over"], ["under 5", "0 to 14"]),
+        (["Y_LT15", "Y15-64", "Y_GE50"], ["Y15-64", "Y_GE50"]),
+        (["<15", "15-24", "25-49", ">=50", "Unknown"], []),
+        (["0-15", "15-30", "30+"], []),
+        (["Women 15-24", "Men 15-24"], []),
+        (["2019-20", "2018-21"], []),
+    ],
+)
+def test_ages_that_overlap_are_pointed_out(read, ages, overlapping):
+    data = read("year,age,V\n" + "".join(f"2000,{age},{3**i}\n" for i, age in enumerate(ages)), sum=True)
+    assert re.findall(r"'([^']*)'(?= and '| under 'age')", " ".join(data.notes)) == overlapping
+
+
 @pytest.mark.parametrize("heading", ["mmwr_week", "epiweek", "MMWR Week", "CDC week", "epi_yearweek", "MMWR"])
 @pytest.mark.parametrize("form", ["{y}-W{w:02}", "{y}w{w}", "{y}_W{w}", "{y}{w:02}", "Week {w}, {y}", "{w:02}/{y}"])
 def test_cdc_weeks_start_on_sunday_however_they_are_spelled(read, heading, form):
