@@ -142,10 +142,7 @@ def _named_columns(
             notes.append(f"The column {heading.text[:40]!r} holds no numbers, and was left out.")
             continue
         if not key:
-            # Measurements vary more than labels do, so the most varied column is the likeliest to be wanted.
-            candidates = [other for other in table if not (_is_remarks(other) or choices.mentions(other.heading.text))]
-            likeliest = max(candidates, key=lambda other: len(set(other.texts))).heading.text
-            hint = _offer_column(likeliest, names)
+            hint = _offer_column(_likeliest_heading(table, names, choices), names)
             if is_time_heading(heading.text):
                 hint += f". If this column holds the times, add --time {shlex.quote(heading.text)}"
             raise ModelError(
@@ -161,6 +158,16 @@ def _named_columns(
             raise heading.error(f"has a unit that is not converted; {hint}")
         columns[key] = column
     return columns
+
+
+def _likeliest_heading(table: list[Column], names: Collection[str], choices: Choices) -> str:
+    """Guess the column to fit: one that an output heads, or else the most varied, since labels vary less."""
+
+    def rank(column: Column) -> tuple[bool, int]:
+        return bool(output_named(column.heading.text, names)), len(set(column.texts))
+
+    candidates = [column for column in table if not (_is_remarks(column) or choices.mentions(column.heading.text))]
+    return max(candidates, key=rank).heading.text
 
 
 def _is_remarks(column: Column) -> bool:

@@ -159,8 +159,14 @@ def test_a_total_under_another_name_is_pointed_out(read):
     ],
 )
 def test_ages_that_overlap_are_pointed_out(read, ages, overlapping):
-    data = read("year,age,V\n" + "".join(f"2000,{age},{3**i}\n" for i, age in enumerate(ages)), sum=True)
+    content = "year,age,V\n" + "".join(f"2000,{age},{3**i}\n" for i, age in enumerate(ages))
+    data = read(content, sum=True, columns=[("V", "V")])
     assert re.findall(r"'([^']*)'(?= and '| under 'age')", " ".join(data.notes)) == overlapping
+
+
+def test_the_hint_for_a_column_of_ages_is_not_to_fit_the_ages(read):
+    with pytest.raises(ModelError, match=r"--column V=V$"):
+        read("year,age,V\n2000,0-14,1\n2000,15+,1\n", sum=True)
 
 
 @pytest.mark.parametrize("heading", ["mmwr_week", "epiweek", "MMWR Week", "CDC week", "epi_yearweek", "MMWR"])
