@@ -273,6 +273,15 @@ def without_class(printed, rng, name, size_is_a_state):
     return printed
 
 
+def with_total_of_flows(printed, rng):
+    """N beside its classes, with N′ = μN − μ(S + I) left as the sum of the births and deaths, and not simplified."""
+    printed = with_totals(printed, as_states=True)
+    for group in printed.model.groups:
+        name = "N" + group[0][1:]
+        printed.equations[name] = Add(*(printed.equations[x] for x in group)).expand()
+    return printed
+
+
 def with_totals(printed, as_states):
     """N in place of each group's sum: a state with its own equation, or else a parameter, or 1."""
     printed = replace(printed, start=dict(printed.start), parameters=dict(printed.parameters))
@@ -368,6 +377,7 @@ STATES = {
     "N for S": lambda printed, rng: without_class(printed, rng, "S", size_is_a_state=True),
     "N for R": lambda printed, rng: without_class(printed, rng, "R", size_is_a_state=True),
     "N beside": lambda printed, rng: with_totals(printed, as_states=True),
+    "N as a sum": with_total_of_flows,
 }
 SPELLINGS = {
     function.__name__.replace("_", " "): function

@@ -365,3 +365,11 @@ def test_a_row_says_where_r0_is_defined():
     equations = {"I": "beta*S*I + r*I - (gamma + mu + delta)*I"}
     row = row_of(changed("sirs", [{"if": "R0 < 1", "locally_stable": "disease_free"}], equations=equations, **tables))
     assert row["verdict"] == "holds" and "δ + γ + μ > r" in row["evidence"]
+
+
+@slow
+@pytest.mark.parametrize(("constant", "verdict"), [("log(mu)", "holds"), ("log(-mu) + sqrt(mu)", "undetermined")])
+def test_a_function_with_no_real_value_is_not_confirmed(constant, verdict):
+    row = judge("seir", "R0 <= 1", FREE | {"lyapunov": f"sigma*E + (sigma + mu)*I + {constant}"})
+    assert row["verdict"] == verdict
+    assert ("logarithm and root" in row["evidence"]) == (verdict == "undetermined")

@@ -65,6 +65,11 @@ def read_gradient(family: Family, function: Expr) -> list[Ratio]:
     for i, name in enumerate(system.states):
         if function.has(value_at("disease_free", name)):
             read.known[value_at("disease_free", name)] = family.rest[i]
+    # The slopes would not show that a term such as ln(μ − 1) has no real value.
+    arguments = [logarithm.args[0] for logarithm in function.atoms(sympy.log)]
+    arguments += [power.base for power in function.atoms(sympy.Pow) if not power.exp.is_Integer]
+    for argument in arguments:
+        require(family.assumptions.signs(read(argument)) == POSITIVE, "each logarithm and root is of a positive number")
     return [read(function.diff(Symbol(name))) for name in system.states]
 
 
