@@ -71,7 +71,7 @@ def check_equilibrium(file: Baseline, claim: StateClaim, papers_r0: Sequence[Qua
     if finding.verdict != "holds" and scaling_groups(file.given):  # then proportions have their own equations
         as_proportions = _check(Baseline.of(in_proportions(file.given)), claim, papers_r0)
         if as_proportions.verdict == "holds":
-            return replace(as_proportions, evidence=f"{as_proportions.evidence} This reads the states as shares.")
+            return replace(as_proportions, evidence=f"{as_proportions.evidence} This reads the states as proportions.")
     return finding
 
 

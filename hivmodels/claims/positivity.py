@@ -42,7 +42,8 @@ _SAMPLED = Finding(
     "holds",
     "sampled",
     f"No negative rate at {SAMPLES} random states (seed 0), corners included, at these parameter values and those "
-    "after each change. No proof for all values was found; that often needs max = 1 on each parameter that is a share.",
+    "after each change. No proof for all values was found; that often needs max = 1 on each parameter that is a "
+    "proportion.",
 )
 
 _DEPENDENT = Finding(

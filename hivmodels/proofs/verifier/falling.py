@@ -30,9 +30,9 @@ def falling_terms(system: System) -> list[Ratio]:
 
 
 def check_falling(system: System, witness: FallingWitness) -> None:
-    require(system.groups and stays_positive(system), "the states are positive shares")
+    require(system.groups and stays_positive(system), "the states are positive proportions")
     weights = [system.convert(text).value for text in witness["weights"]]
     first, *falls = falling_terms(system)
     surplus = first + system.convert.combined(weights, falls)
-    require(min(weights) > 0 and has_no_negative_term(surplus), "the weighted sum of the infected shares falls")
+    require(min(weights) > 0 and has_no_negative_term(surplus), "the weighted sum of the infected proportions falls")
     check_settling(system, witness["state"])

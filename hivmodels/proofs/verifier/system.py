@@ -223,7 +223,7 @@ class System:
         for i, rate in enumerate([*self.written, *self.convert.arguments]):
             a, b = rate.top, rate.bottom
             degree = 1 if i in group else 0
-            require(euler_sum(a) * b - a * euler_sum(b) == degree * a * b, "the rates depend on shares alone")
+            require(euler_sum(a) * b - a * euler_sum(b) == degree * a * b, "the rates depend on proportions alone")
 
     def _with_births_gathered(self, i: int) -> Ratio:
         """Births μ(S + I + R) − μS may be written μI + μR. Taking away μ times a total, which is 0, restores them.

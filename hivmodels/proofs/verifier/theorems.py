@@ -88,7 +88,8 @@ class Case:
             "the free parameters are positive",
         )
         complements = [self.system.convert.number(1) - values[name] for name in shares]
-        require(len(set(shares)) == len(shares) and all(map(has_positive_terms, complements)), "the shares are below 1")
+        are_distinct = len(set(shares)) == len(shares)
+        require(are_distinct and all(map(has_positive_terms, complements)), "the proportions are below 1")
         system = System(self.equations, self.witness["groups"], free=free, shares=shares)
         require(
             not system.convert.encloses_a_constant and stays_positive(system), "solutions stay positive for all values"

@@ -85,14 +85,14 @@ def boundedness(
         )
     theorem = _holds("boundedness", general, " ".join(sentences))
     if system.groups:
-        words = "the shares stay bounded and the counts grow at most exponentially, so solutions exist for all time"
+        words = "the proportions are bounded and the numbers grow at most exponentially, so solutions exist for ever"
         theorem = replace(theorem, statement=f"{_scope(general)}, {words}.")
     return replace(theorem, statement=theorem.statement + _level_caveat(system))
 
 
 def _conserved(system: System) -> list[str]:
     if system.groups:
-        return ["Each group's shares sum to 1."]
+        return ["Each group's proportions sum to 1."]
     members = (", ".join(plain_name(system.states[i]) for i in system.states_in(total)) for total in system.totals)
     return [f"A total of {names} is conserved." for names in members]
 
@@ -141,7 +141,7 @@ def _caveats(system: System) -> str:
 def _region(system: System, limits: Sequence[str] = ()) -> str:
     """Where a function was checked: within these limits, and on the level of every conserved total."""
     totals = [formulas.limit(system, -total, "=") for total in system.totals]
-    *first, last = f"all {'shares' if system.groups else 'states'} are positive", *limits, *totals
+    *first, last = f"all {'proportions' if system.groups else 'states'} are positive", *limits, *totals
     return f"{', '.join(first)} and {last}" if first else last
 
 
@@ -199,7 +199,7 @@ def lyapunov(system: System, point: ExactEquilibrium) -> Theorem:
 
 
 def falling(system: System, weights: Sequence[str]) -> Theorem:
-    evidence = "A weighted sum of the infected shares falls at least exponentially, by the signs of the coefficients."
+    evidence = "By the coefficients' signs, a weighted sum of the infected proportions falls at least exponentially."
     theorem = _attracts(system, "", "the disease-free state", evidence)
     named = dict(zip(system.equations.infected, map(parse, weights), strict=True))
     return formulas.with_function(theorem, system, named, {}, [], f"ℒ falls wherever {_region(system)}.")
@@ -232,7 +232,7 @@ def notes(model: ModelData, witness: Witness) -> Iterator[str]:
     if witness["groups"]:
         sums = [" + ".join(map(plain_name, group)) for group in witness["groups"]]
         whole = "the population" if len(sums) == 1 else f"its own group: {', or '.join(sums)}"
-        yield f"The equations are the same at every size of population, so each state is taken as a share of {whole}."
+        yield f"The equations are the same at every population size, so each state is taken as a proportion of {whole}."
     if witness["tallies"]:
         yield f"Running totals need not settle, so only positivity covers them: {', '.join(witness['tallies'])}."
     if model["changes"]:

@@ -161,7 +161,7 @@ def test_an_unknown_cannot_pass_for_a_parameter():
     data = prove(plain).certificate
     data["model"]["equations"]["S"] = f"S*{unknown}"
     data["witness"]["groups"] = [["S", "I"]]
-    assert "depend on shares alone" in verify(data).reason
+    assert "depend on proportions alone" in verify(data).reason
 
     data = prove(seir("b*S*I", b=3)).certificate
     data["model"]["equations"] |= {"S": f"1 - S - b*S*I*{unknown}", "E": f"b*S*I*{unknown} - 2*E"}

@@ -185,7 +185,7 @@ def small(equations, infected="I", start=1, **tables):
 
 def test_a_share_listed_twice_would_cover_half_its_values():
     data = prove(small({"S": "1 - S - (1 - e)*S*I", "I": "(1 - e)*S*I - I"}, parameters={"e": 0.9})).certificate
-    assert "shares are below 1" in verify(changed(data, ("witness", "general", "shares"), ["e", "e"])).reason
+    assert "proportions are below 1" in verify(changed(data, ("witness", "general", "shares"), ["e", "e"])).reason
 
 
 def test_a_fixed_total_cannot_be_used_to_inflate_the_linearisation():
