@@ -23,6 +23,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u200b\u200e\u200f\u202a\u202c\u2060\ufeff", "")
     | {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
 )
+_MARK = re.compile(r"( [bdepu]{1,3}| ?[*†‡]+)$")  # the letters are Eurostat's, as p for provisional
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -97,6 +98,8 @@ def read_numbers(cells: Sequence[Cell], table_marks: set[str], percent: bool, no
             values.append(math.nan)
             continue
         options = readings(cell.text, percent)
+        if not options and readings(_MARK.sub("", cell.text)):
+            raise cell.error("is not a number; look up the flag or footnote's mark at its end, and then delete that")
         if not options:
             raise cell.error(
                 "is not a number; write one number, or a limit such as <50, or leave the cell empty if nothing was "

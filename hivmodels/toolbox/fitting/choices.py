@@ -98,7 +98,9 @@ def column_headed(heading: str, table: Sequence[Column]) -> Column:
     if not matches:
         raise ModelError(unknown("heading", heading, [column.heading.text for column in table]))
     if len(matches) > 1:
-        raise matches[1].heading.error(f"is a second column that {heading!r} could mean; give each its own heading")
+        is_twice = matches[0].heading.text == matches[1].heading.text
+        mend = "give each its own heading" if is_twice else "name one of them in full"
+        raise matches[1].heading.error(f"is a second column that {heading!r} could mean; {mend}")
     return matches[0]
 
 

@@ -3,7 +3,7 @@
 import re
 import shlex
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from hivmodels.errors import ModelError, unknown
@@ -22,6 +22,7 @@ _PLAIN_UNITS = re.compile(
     r"|(in )?%|per ?cent(age)?|n|count|number|people|persons|individuals|cases|fraction|proportion", re.I
 )
 _SCALED = re.compile(r"\bper[ _]+(\d|hundred|thousand|mill)|thousands|millions|000s|‰|\blog", re.I)
+_CUMULATIVE = re.compile(r"(?<!non-)(?<![a-z])(cumul|cum(?![a-z]))", re.I)
 _LOGARITHM = re.compile(r"\blog(?!ged|istic)", re.I)
 
 
@@ -126,6 +127,28 @@ def find_observed_columns(
             column = replace(column, heading=replace(column.heading, text="%"))
         columns[key] = column
     return columns
+
+
+def on_descriptions(observed: Mapping[str, Column], others: Sequence[Column], has_ratios: bool) -> Iterator[str]:
+    """Yield a note where a heading, or a label that all the rows have, speaks against the way a column is read.
+
+    `has_ratios` says whether some column was read as percentages, rates or surveys, which would explain a % sign.
+    """
+    labels = [column.cells[0].text for column in others if len(set(column.texts)) == 1]
+    percent_label = next(filter(PERCENT.search, labels), "")
+    for key, column in observed.items():
+        heading = column.heading.text
+        if percent_label and not has_ratios:
+            yield (
+                f"The rows say {percent_label[:60]!r}, but the values of {key} were read as they stand. If they are "
+                f"percentages, give --column {shlex.quote(f'{key} (%)={heading}')}."
+            )
+        cumulative = next(filter(_CUMULATIVE.search, [heading, *labels]), "")
+        if cumulative and key.startswith(("new ", "net ", "entering ", "integrated ")):
+            yield (
+                f"The table says {cumulative[:60]!r}, but {key} is the count in one period. If the values are totals "
+                "so far, subtract each from the next, and fit those differences."
+            )
 
 
 def _named_columns(

@@ -16,6 +16,7 @@ from hivmodels.toolbox.fitting.columns import (
     find_time_column,
     name_wide_values,
     offer_finer_time,
+    on_descriptions,
     output_named,
 )
 from hivmodels.toolbox.fitting.entries import Entries, read_entries, without_range
@@ -127,6 +128,8 @@ def _interpret(
     unused = [
         column for column in others if column not in observed.values() and not choices.is_fitted(column.heading.text)
     ]
+    has_ratios = any(entries.is_ratio or np.isfinite(entries.tested).any() for entries in columns.values())
+    notes[:0] = on_descriptions(observed, unused, has_ratios)  # first, since the estimates may be far out
     strata = find_strata(times, [column.rows(order) for column in unused])
     if choices.sum:
         groups = group_rows(times, strata)

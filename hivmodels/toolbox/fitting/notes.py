@@ -129,6 +129,16 @@ def on_confounding(problem: Problem, jacobian: Array, open_sided: Sequence[str])
         yield f"The estimates of {names[first]} and {names[second]} trade off closely, so do not vary one alone."
 
 
+def on_gaps(names: Sequence[str]) -> Iterator[str]:
+    """Yield a note on the intervals that reach from one peak of the likelihood to another."""
+    if names:
+        yield (
+            f"Separate values of {join_names(names)} fit about equally well, and each interval takes in the poorer "
+            "ones between them. If parameters can swap roles, as two rates of decay can, give each a min or a max "
+            "that keeps them apart."
+        )
+
+
 def on_interval(name: str, estimate: Estimate, is_sure: bool) -> Iterator[str]:
     """Yield a note if the interval is open or unreliable."""
     sides = [side for side, end in (("lower", estimate.lower), ("upper", estimate.upper)) if end is None]

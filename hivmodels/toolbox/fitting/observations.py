@@ -74,10 +74,12 @@ def observe(model: Model, data: Data, choices: Choices) -> Observations:
         has_counts = bool(counts) or (key == "incidence" and looks_counted)
         often_falls = bool(np.mean(values < 0) > 0.1)
         tallied, meaning = meaning_of(tallied, key, has_counts, often_falls)
-        notes += _on_meaning(totals, clock, key, meaning, values)
+        notes += _on_meaning(totals, key, meaning, values)
         # A cumulative total for a period is taken at its end, as its counts are.
         is_at_end = is_during and (meaning.is_count or key in totals)
         times = clock.ends if is_at_end else clock.times
+        if not (meaning.is_count or is_at_end) and clock.kind in ("year", "period"):
+            notes.append(_on_first_day(model, key))
         if not meaning.is_count:
             starts = times
         elif is_during:
@@ -190,7 +192,7 @@ def _describe_reading(clock: Clock, meaning: ColumnMeaning, starts: Array, times
     return f"{line}. {count}{censored} with {noise.title} noise."
 
 
-def _on_meaning(totals: set[str], clock: Clock, key: str, meaning: ColumnMeaning, values: Array) -> Iterator[str]:
+def _on_meaning(totals: set[str], key: str, meaning: ColumnMeaning, values: Array) -> Iterator[str]:
     """Yield notes where a column could mean something else."""
     if meaning.other:
         words, output = meaning.other
@@ -205,11 +207,14 @@ def _on_meaning(totals: set[str], clock: Clock, key: str, meaning: ColumnMeaning
         )
     elif meaning.is_count and len(values) >= _MIN_RISING and (np.diff(values) > 0).all():
         yield f"The values of {key} never fall. If they are a cumulative total, fit their differences instead."
-    elif not meaning.is_count and clock.kind in ("year", "period"):
-        yield (
-            f"{key} was compared with the model on the first day of each period. For mid-year values, write the times "
-            "as in 1990.5 or 1990-07-01."
-        )
+
+
+def _on_first_day(model: Model, key: str) -> str:
+    """Write the note for a value that is labelled by a period, and was taken at the period's first moment."""
+    note = f"{key} was compared with the model on the first day of each period."
+    if key in _cumulative_totals(model, "during"):
+        note += " If it is a cumulative total that includes that period, give --counts during."
+    return f"{note} For mid-year values, write the times as in 1990.5 or 1990-07-01."
 
 
 def _on_spans(clock: Clock, series: Observed, counts: str | None) -> Iterator[str]:

@@ -11,7 +11,7 @@ from hivmodels.core.textfile import decode, read_bytes, split_lines
 from hivmodels.errors import ModelError
 from hivmodels.toolbox.fitting.cells import Cell, Column, readings, tidy
 from hivmodels.toolbox.fitting.times import CDC_HEADING, is_time, is_time_heading
-from hivmodels.toolbox.fitting.wide import is_wide, time_in_heading
+from hivmodels.toolbox.fitting.wide import is_wide, time_in_heading, unstack_subheadings
 
 MAX_BYTES = 2_000_000
 MAX_ROWS = 10_000
@@ -82,18 +82,23 @@ def read_table(
         if row.line < header.line and is_time(row.first) and row.has_numbers:
             raise row.cell(0).error(f"starts a row of data above the header on line {header.line}")
     body = [row for row in rows if row.line > header.line and row.texts != header.texts]
+    has_subheadings = False
     if is_wide(header.texts):
         dated = [index for index, text in enumerate(header.texts) if time_in_heading(text)]
         body = _without_footnotes(body, lambda row: len(row.texts) <= max(dated[0], 1), notes)
         check_size(len(header.texts), dated[0])  # each column will become a row
         check_size(len(body) * len(header.texts) // MAX_COLUMNS, 0, allowance)
+        has_subheadings = len(body) > 1 and _is_subheadings(body[0], dated)
+        if has_subheadings:
+            header = _with_merged_cells(header, body[0])
     else:
         top = next((row for row in body if not row.is_words), header)
         body = _without_footnotes(body, lambda row: _is_footnote(row, top), notes)
         check_size(len(body), len(header.texts), allowance)
         if body and body[0].is_words:
             notes.append(f"Line {body[0].line} was read as a second line of headings, with units or types.")
-            header = _with_units(header, body.pop(0))
+            second = body.pop(0)
+            header = _with_units(_with_merged_cells(header, second), second)
     above = [row for row in rows if row.line == header.line - 1 and len(row.texts) > 1]
     if above:
         header = _with_calendar(header, above[0])
@@ -105,7 +110,7 @@ def read_table(
             columns.append(column)
     if not columns[0].heading.text and is_time_heading(columns[1].heading.text) and not is_known(header.first):
         del columns[0]  # the row numbers that pandas and R write
-    return columns, separator
+    return unstack_subheadings(columns, notes) if has_subheadings else columns, separator
 
 
 def check_size(rows: int, columns: int, allowance: int = 1) -> None:
@@ -114,6 +119,26 @@ def check_size(rows: int, columns: int, allowance: int = 1) -> None:
             f"the table is larger than the limit of {allowance * MAX_ROWS:,} rows and {MAX_COLUMNS} columns"
             + ("; choose rows with --where" if allowance == 1 and rows > MAX_ROWS else "")
         )
+
+
+def _is_subheadings(row: _Row, dated: list[int]) -> bool:
+    """Whether a wide table's first row has words, such as Male and Female or a unit, under each of its times."""
+    cells = [row.cell(index) for index in dated]
+    if any(cell.is_missing or readings(cell.text) for cell in cells):
+        return False
+    # Ages such as <15 begin as values can, so they count only in a row that has no label of its own.
+    has_label = any(row.texts[: dated[0]])
+    return not has_label or not any(re.match(r"[-+.<>≤≥ =]*\d", cell.text) for cell in cells)
+
+
+def _with_merged_cells(header: _Row, second: _Row) -> _Row:
+    """Repeat a heading that stands over several of the second line. A spreadsheet saves it over the first alone."""
+    texts: list[str] = []
+    for index in range(max(len(header.texts), len(second.texts))):
+        text = header.cell(index).text
+        is_merged = not text and texts and second.cell(index).text
+        texts.append(texts[-1] if is_merged else text)
+    return replace(header, texts=texts, width=max(header.width, second.width))
 
 
 def _with_units(header: _Row, units: _Row) -> _Row:
@@ -204,10 +229,9 @@ def _find_header(lines: list[str], separators: str, is_known: Callable[[str], bo
             # A comment is the header only as NumPy writes it, "# t,I", straight above the data.
             if row.is_comment and (best or not known or not below[0].is_data):
                 continue
-            widths_agree = any(len(other.texts) == len(row.texts) for other in below)
-            has_units = (
-                below[0].is_words and len(below[0].texts) == len(row.texts) and any(map(is_time_heading, row.texts))
-            )
+            is_as_wide = len(row.texts) <= len(below[0].texts) <= row.width  # a merged heading leaves cells empty
+            has_units = below[0].is_words and is_as_wide and any(map(is_time_heading, row.texts))
+            widths_agree = has_units or any(len(other.texts) == len(row.texts) for other in below)
             top = below[-1] if has_units else below[0]
             score = (has_dates, known, top.is_data, widths_agree)
             if (has_dates or known or top.is_data or top.has_numbers) and score > best_score:

@@ -96,6 +96,7 @@ def read_times(
     if unit_in(heading.text) == "week" or all(period_named(cell.text) == "week" for cell in cells):
         cells = _as_weeks(heading, cells, week_kind, notes)
     _refuse_doubtful_months(cells)
+    _refuse_financial_years(cells)
     numbers = [cell for cell in cells if readings(cell.text)]
     all_dates = all(date_readings(cell.text) for cell in cells)  # 20200423 is a number too
     if 2 * len(numbers) < len(cells) or (all_dates and (start != 0 or not numbers)):
@@ -107,6 +108,9 @@ def read_times(
         clock = _calendar_clock(cells, [date + late for date in dates], _as_date(start), _model_unit(time_unit))
         notes.append(f"Time 0 is {origin}, and the first date was read as {dates[0]:%Y-%m-%d}.")
     else:
+        for cell in cells:
+            if not readings(cell.text):
+                raise _not_a_time_error(heading, cell, numbers)
         values = read_numbers(cells, marks, False, notes)
         clock = _number_clock(heading, cells, values, start, time_unit, notes)
     if clock.times.min() < 0:
@@ -184,15 +188,34 @@ def _snap_to_next_label(labels: Sequence[Any], ends: Sequence[Any]) -> list[Any]
 
 
 def _refuse_doubtful_months(cells: Sequence[Cell]) -> None:
-    matches = (re.fullmatch(r"((?:19|20)\d\d)([-/.,])(0[1-9]|1[0-2])", cell.text) for cell in cells)
-    parts = [match.groups() for match in matches if match]
-    if len(parts) < max(len(cells), 2):
-        return
-    mend = "write a month as in 2020-04-01, and a year as in 2020 or 2020.040"
-    if all(gap in ".," for _, gap, _ in parts):
-        raise cells[0].error(f"is ambiguous: it could be a month or a year with decimals; {mend}")
-    if all(int(month) == (int(year) + 1) % 100 for year, _, month in parts):
-        raise cells[0].error(f"is ambiguous: it could be a month or a span of two years; {mend}")
+    if len(cells) > 1 and all(re.fullmatch(r"(19|20)\d\d[.,](0[1-9]|1[0-2])", cell.text) for cell in cells):
+        raise cells[0].error(
+            "is ambiguous: it could be a month or a year with decimals; write a month as in 2020-04-01, and a year "
+            "with three decimals, as in 2020.040"
+        )
+
+
+def _refuse_financial_years(cells: Sequence[Cell]) -> None:
+    """Labels such as 2010/11 do not say on which day the year begins. Some of them could be months, too."""
+    for cell in cells:
+        years = re.fullmatch(r"((?:19|20)\d\d)[-/](?:19|20)?(\d\d)", cell.text)
+        if not years or int(years[2]) != (int(years[1]) + 1) % 100:
+            return
+    if len(cells) > 1:
+        year = cells[0].text[:4]
+        raise cells[0].error(
+            "seems to be a span of two years, such as a financial year; write the day on which each row's period "
+            f"begins, as in {year}-07-01, and for counts give --counts during"
+        )
+
+
+def _not_a_time_error(heading: Cell, cell: Cell, numbers: Sequence[Cell]) -> ModelError:
+    """Refuse a label such as Unknown or <2010, and offer the range that leaves its row out."""
+    cause = "is not a number, as the other times are; mend it"
+    ordered = sorted(filter(sort_key, (number.text for number in numbers)), key=sort_key)
+    if ordered:
+        cause += f", or leave out its row, with {where_options([(heading.text, f'{ordered[0]}..{ordered[-1]}')])}"
+    return cell.error(cause)
 
 
 def _read_origin(text: str) -> float | datetime | None:

@@ -1,6 +1,7 @@
 """Rewrite a wide table, which has years or dates across its columns, as a long one with a row for each time."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,6 +14,8 @@ from hivmodels.toolbox.fitting.strata import describe_choice, find_strata
 
 #: The heading that the numbers of a wide table are given.
 VALUE = "value"
+#: The heading of the words in a second line of headings, once they have become labels of rows.
+SERIES = "series"
 _YEAR = re.compile(r"(?:X|Y|YR)?((?:18|19|20|21)\d\d(?:\.5)?)(?:\.0| ?\[YR\1\])?", re.IGNORECASE)
 _SHORT_DATE = re.compile(r"(\d\d?/\d\d?/)(\d\d)")
 #: Such as 1990_lower, which stands beside 1990.
@@ -34,6 +37,31 @@ def time_in_heading(text: str) -> str:
 def is_wide(headings: Sequence[str]) -> bool:
     """Whether at least two of the headings are years or dates."""
     return len(set(map(time_in_heading, headings)) - {""}) >= 2
+
+
+def unstack_subheadings(table: list[Column], notes: list[str]) -> list[Column]:
+    """Give each subheading, such as Male and Female under each year, rows of its own. The first row holds them."""
+    dated = [column for column in table if time_in_heading(column.heading.text)]
+    subheadings = {column.cells[0].text: column.cells[0] for column in dated}
+    by_heading: dict[str, dict[str, Column]] = defaultdict(dict)
+    for column in dated:
+        subheading = column.cells[0]
+        if subheading.text in by_heading[column.heading.text]:
+            raise subheading.error(f"stands twice under {column.heading.text}; give each column its own heading")
+        by_heading[column.heading.text][subheading.text] = column
+
+    rows = range(1, len(table[0].cells))
+    result = [column.rows([*rows] * len(subheadings)) for column in table if column not in dated]
+    labels = [subheading for subheading in subheadings.values() for _ in rows]
+    result.append(Column(Cell(SERIES, labels[0].where), labels))
+    for columns in by_heading.values():
+        heading = next(iter(columns.values())).heading
+        cells = []
+        for text in subheadings:
+            cells += columns[text].cells[1:] if text in columns else [Cell("", heading.where)] * len(rows)
+        result.append(Column(heading, cells))
+    notes.append(f"The words under the times, such as {labels[0].text[:40]!r}, were read as labels headed {SERIES!r}.")
+    return result
 
 
 def make_long(table: list[Column], choices: Choices, notes: list[str]) -> tuple[list[Column], str]:
@@ -101,10 +129,23 @@ def _label_columns(columns: Sequence[Column], time_heading: str, notes: list[str
         elif heading.text[0].isdigit():
             raise heading.error("is not a year or a date, as the headings beside it are; mend it or remove the column")
         else:
-            labels.append(column)
+            labels += _split_codes(column)
     if companions:
         notes.append(f"Columns such as {companions[0][:40]!r}, with words after the year, were left out.")
     return labels
+
+
+def _split_codes(column: Column) -> list[Column]:
+    """Eurostat packs several labels into one cell, such as F,Y15-24,AT under sex,age,geo. Give each its own column."""
+    headings = column.heading.text.removesuffix("\\TIME_PERIOD").split(",")
+    is_packed = all(map(str.isidentifier, headings)) and all(x.count(",") == len(headings) - 1 for x in column.texts)
+    if len(headings) == 1 or not is_packed:
+        return [column]
+    columns = []
+    for position, heading in enumerate(headings):
+        cells = [replace(cell, text=cell.text.split(",")[position]) for cell in column.cells]
+        columns.append(Column(replace(column.heading, text=heading), cells))
+    return columns
 
 
 def _several_rows_error(labels: Sequence[Column], dated: Sequence[Column]) -> ModelError:

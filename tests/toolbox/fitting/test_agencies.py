@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hivmodels import ModelError, fit, load
+from hivmodels import ModelError, define, fit, load
 from hivmodels.toolbox.fitting.choices import Choices
 from hivmodels.toolbox.fitting.data import read_data
 
@@ -68,6 +68,73 @@ def test_a_wide_table_may_have_a_thousand_dates(read):
 def test_a_rows_label_can_say_that_its_values_are_percentages(read):
     data = read("Indicator,2000,2001\nPrevalence (% of adults),0.5,<0.1\n")
     assert data.columns["V"].values.tolist() == [0.005, 0.001]
+
+
+BY_SEX = "Country,2000,,2001,\n,Male,Female,Male,Female\nAland,1,2,3,4\nNorland,10,20,30,40\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "choices", "values"),
+    [
+        (BY_SEX, {"where": [("Country", "Norland"), ("series", "Female")]}, [20, 40]),
+        (BY_SEX, {"where": [("Country", "Norland")], "sum": True}, [30, 70]),
+        (BY_SEX, {"where": [("series", "Male")], "sum": True}, [11, 33]),
+        ("Name,2000,2000,2001\n,Estimate,Low,Estimate\nN,9,8,7\n", {"where": [("series", "Estimate")]}, [9, 7]),
+        ("Name,2000,,2001,\n,<15,15+,<15,15+\nN,1,2,3,4\n", {"sum": True}, [3, 7]),
+        ("Name,2000,2001\nunit,%,%\nN,0.5,0.7\n", {}, [0.005, 0.007]),
+        ("Name,2000,2001\nA,<100,<200\nN,5,7\n", {"where": [("Name", "A")]}, [100, 200]),
+        ("sex,geo\\TIME_PERIOD\t2000\t2001\nF,AT\t1\t2\nT,AT\t3\t5\n", {"where": [("sex", "T")]}, [3, 5]),
+        (
+            "Year,Male,,Female,\n,N,Rate,N,Rate\n2000,1,2,3,4\n2001,5,6,7,8\n",
+            {"columns": [("V", "Female (N)")]},
+            [3, 7],
+        ),
+    ],
+)
+def test_headings_in_two_lines_or_packed_into_one_cell(read, content, choices, values):
+    data = read(content, **choices)
+    assert (data.clock.times.tolist(), data.columns["V"].values.tolist()) == ([0, 1], values)
+
+
+def test_a_label_that_speaks_against_the_reading_comes_first_in_the_notes(read):
+    content = "year,unit,n\n2001,Percent,0.5\n2000,Percent,0.7\n"
+    assert "--column 'V (%)=n'" in read(content, columns=[("V", "n")]).notes[0]
+    converted = read(content, columns=[("V (%)", "n")])
+    assert converted.columns["V"].values.tolist() == [0.007, 0.005] and "as they stand" not in str(converted.notes)
+
+    content = "year,Cumulative cases\n2000,5\n2001,7\n"
+    assert "totals so far" in read(content, columns=[("new V", "Cumulative cases")]).notes[0]
+    assert read(content, columns=[("V", "Cumulative cases")]).notes == ()
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("2010/11,1\n2011/12,2\n2012/13,3\n", "financial year.*2010-07-01"),
+        ("2010-2011,1\n2011-2012,2\n", "financial year"),
+        ("2010,1\n2011,2\nUnknown,3\n", r"--where year=2010\.\.2011"),
+        ("2010,1\n2011,29 p\n", "flag"),
+    ],
+)
+def test_a_cell_that_an_agency_would_write_is_refused_with_its_own_cause(read, rows, message):
+    with pytest.raises(ModelError, match=message):
+        read("year,V\n" + rows)
+
+
+def test_yearly_totals_are_offered_the_option_that_puts_them_at_the_end_of_the_year():
+    model = define(time_unit="years", parameters={"a": 50}, initial={"C": 0}, equations={"C": "a"})
+    data = {"year": [2000, 2001, 2002], "C": [100, 200, 300]}
+    assert "give --counts during" in " ".join(fit(model, data, "a", "normal:1", origin=2000, profiles=False).notes)
+    assert fit(model, data, "a", "normal:1", origin=2000, counts="during").estimates["a"].value == pytest.approx(100)
+
+
+@pytest.mark.slow
+def test_an_interval_that_spans_two_peaks_says_so():
+    """The data fix (k − 2)² = 1, which has two roots."""
+    model = define(parameters={"k": {"value": 1.2, "max": 4}}, initial={"y": 0}, equations={"y": "(k - 2)^2"})
+    result = fit(model, {"t": [1, 2, 3], "y": [1, 2, 3]}, "k", "normal:0.05")
+    assert (result.estimates["k"].lower, result.estimates["k"].upper) == pytest.approx((1, 3), abs=0.02)
+    assert "Separate values of k" in " ".join(result.notes)
 
 
 def test_counts_that_look_like_years_and_columns_that_are_chosen_by_year_stay_long(read):
