@@ -129,24 +129,27 @@ def find_observed_columns(
     return columns
 
 
-def on_descriptions(observed: Mapping[str, Column], others: Sequence[Column], has_ratios: bool) -> Iterator[str]:
-    """Yield a note where a heading, or a label that all the rows have, speaks against the way a column is read.
+def on_descriptions(
+    observed: Mapping[str, Column], others: Sequence[Column], titles: Sequence[str], has_ratios: bool
+) -> Iterator[str]:
+    """Yield a note where a heading, a title, or a label that all the rows have speaks against the way a column is read.
 
     `has_ratios` says whether some column was read as percentages, rates or surveys, which would explain a % sign.
     """
-    labels = [column.cells[0].text for column in others if len(set(column.texts)) == 1]
-    percent_label = next(filter(PERCENT.search, labels), "")
+    descriptions = [column.cells[0].text for column in others if len(set(column.texts)) == 1] + list(titles)
+    percent = "" if has_ratios else next(filter(PERCENT.search, descriptions), "")
     for key, column in observed.items():
         heading = column.heading.text
-        if percent_label and not has_ratios:
+        is_count = key.startswith(("new ", "net ", "entering ", "integrated "))
+        if percent and not is_count:
             yield (
-                f"The rows say {percent_label[:60]!r}, but the values of {key} were read as they stand. If they are "
+                f"The file says {percent[:80]!r}, but the values of {key} were read as they stand. If they are "
                 f"percentages, give --column {shlex.quote(f'{key} (%)={heading}')}."
             )
-        cumulative = next(filter(_CUMULATIVE.search, [heading, *labels]), "")
-        if cumulative and key.startswith(("new ", "net ", "entering ", "integrated ")):
+        cumulative = next(filter(_CUMULATIVE.search, [heading, *descriptions]), "")
+        if cumulative and is_count:
             yield (
-                f"The table says {cumulative[:60]!r}, but {key} is the count in one period. If the values are totals "
+                f"The file says {cumulative[:80]!r}, but {key} is the count in one period. If the values are totals "
                 "so far, subtract each from the next, and fit those differences."
             )
 

@@ -28,7 +28,7 @@ from hivmodels.toolbox.fitting.strata import (
     group_rows,
     on_overlapping_ranges,
 )
-from hivmodels.toolbox.fitting.table import LONG_FILE_FACTOR, check_size, read_table
+from hivmodels.toolbox.fitting.table import LONG_FILE_FACTOR, Table, check_size, read_table
 from hivmodels.toolbox.fitting.times import Clock, read_times
 from hivmodels.toolbox.fitting.wide import is_wide, make_long
 
@@ -55,14 +55,14 @@ def read_data(
     notes: list[str] = []
     allowance = LONG_FILE_FACTOR if choices.where or choices.sum else 1
     if not isinstance(source, str | os.PathLike):
-        return _interpret(_columns_of(source, allowance), True, names, parameters, choices, time_unit, notes)
+        return _interpret(Table(_columns_of(source, allowance)), names, parameters, choices, time_unit, notes)
 
     def is_known(heading: str) -> bool:
         return bool(output_named(heading, names)) or choices.mentions(heading)
 
     with locating_errors(os.fspath(source)):
-        table, separator = read_table(Path(source), is_known, notes, allowance)
-        return _interpret(table, separator in ", ", names, parameters, choices, time_unit, notes)
+        table = read_table(Path(source), is_known, notes, allowance)
+        return _interpret(table, names, parameters, choices, time_unit, notes)
 
 
 def _choose_rows(
@@ -102,8 +102,7 @@ class _DecimalMarks:
 
 
 def _interpret(
-    table: list[Column],
-    point_is_usual: bool,
+    whole: Table,
     names: Collection[str],
     parameters: Collection[str],
     choices: Choices,
@@ -111,12 +110,12 @@ def _interpret(
     notes: list[str],
 ) -> Data:
     """Find the times and the observed columns in a table of text, and read them as numbers in order of time."""
-    table, choices, steps = _choose_rows(table, names, parameters, choices, notes)
+    table, choices, steps = _choose_rows(whole.columns, names, parameters, choices, notes)
     check_size(len(table[0].cells), 0, LONG_FILE_FACTOR if choices.sum else 1)
     time_column = find_time_column(table, names, choices)
     others = [column for column in table if column is not time_column]
     observed = find_observed_columns(others, names, choices, notes)
-    marks = _DecimalMarks([time_column, *observed.values()], point_is_usual)
+    marks = _DecimalMarks([time_column, *observed.values()], whole.point_is_usual)
 
     clock = read_times(time_column.heading, time_column.cells, marks.of(time_column), choices, time_unit, notes)
     if np.any(np.diff(clock.times) < 0):
@@ -129,7 +128,7 @@ def _interpret(
         column for column in others if column not in observed.values() and not choices.is_fitted(column.heading.text)
     ]
     has_ratios = any(entries.is_ratio or np.isfinite(entries.tested).any() for entries in columns.values())
-    notes[:0] = on_descriptions(observed, unused, has_ratios)  # first, since the estimates may be far out
+    notes[:0] = on_descriptions(observed, unused, whole.titles, has_ratios)  # first, since the estimates may be far out
     strata = find_strata(times, [column.rows(order) for column in unused])
     if choices.sum:
         groups = group_rows(times, strata)

@@ -21,6 +21,12 @@ _TOTAL = re.compile(
     r"|_?t|btsx|sex_btsx",
     re.IGNORECASE,
 )
+#: A label that names a kind of number, and not a group of people. Low and High alone could be levels of risk.
+_KIND_OF_NUMBER = re.compile(
+    r"((point|best|central|low|high) )?estimates?|(lower|upper)([ _].*(bound|limit|ci|estimate))?"
+    r"|rates?( per .*)?|population|per ?cent(age)?|%",
+    re.IGNORECASE,
+)
 #: The ways to write a range of ages, such as 15-24, 50+ and <15. Eurostat writes the last two as Y_GE50 and Y_LT15.
 _RANGES = [
     re.compile(pattern, re.IGNORECASE)
@@ -68,13 +74,22 @@ def describe_choice(strata: Sequence[Column], row: int, can_add: bool) -> str:
         example = [(column.heading.text, _total_label(column) or column.cells[row].text) for column in strata]
         sentences.append(f"They differ in {_list_headings(strata)}.")
         sentences.append(f"To fit one series, choose it, as with {where_options(example)}.")
-    if can_add and not any(map(_total_label, strata)):
+    if can_add and not any(map(_total_label, strata)) and not any(map(_kind_of_number, strata)):
         sentences.append("If they are parts of one total, add them up with --sum.")
     return " ".join(sentences)
 
 
 def group_rows(times: Sequence[float], strata: Sequence[Column]) -> list[list[int]]:
-    """Return the rows at each time. Refuse a total beside its parts, and a stratum that comes twice."""
+    """Return the rows at each time. Refuse rows that are not parts of one total, each of them once."""
+    for column in strata:
+        label = _kind_of_number(column)
+        if label:
+            heading = column.heading.text
+            raise ModelError(
+                f"--sum would add up different kinds of number: {_list_some(column.texts)}, under {heading!r}. Choose "
+                f"one kind, as with {where_options([(heading, column.texts[0])])}, or rename {label!r} if it is a "
+                "group of people"
+            )
     totals = [(column.heading.text, _total_label(column)) for column in strata if _total_label(column)]
     if totals:
         heading, label = totals[0]
@@ -214,6 +229,11 @@ def _read_range(label: str) -> tuple[float, float] | None:
 def _total_label(column: Column) -> str:
     """Return the label, such as "Both sexes", that stands for all of the column's others, or else ""."""
     return next(filter(_TOTAL.fullmatch, dict.fromkeys(column.texts)), "")
+
+
+def _kind_of_number(column: Column) -> str:
+    """Return a label, such as "Rate", which shows that the column's labels are not groups of people, or else ""."""
+    return next(filter(_KIND_OF_NUMBER.fullmatch, dict.fromkeys(column.texts)), "")
 
 
 def _name_stratum(strata: Sequence[Column], row: int) -> tuple[str, ...]:

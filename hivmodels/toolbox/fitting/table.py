@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, takewhile
 from pathlib import Path
@@ -59,10 +59,17 @@ class _Row:
         return not any(map(is_time, self.texts)) and not self.is_data
 
 
-def read_table(
-    path: Path, is_known: Callable[[str], bool], notes: list[str], allowance: int
-) -> tuple[list[Column], str]:
-    """The columns and the separator. `is_known` says whether a heading names something that is wanted."""
+@dataclass(frozen=True)
+class Table:
+    columns: list[Column]
+    #: Whether 1.234 has a decimal point unless another cell shows otherwise, as it has between commas.
+    point_is_usual: bool = True
+    #: The cells above the header, which may say what the values are.
+    titles: Sequence[str] = ()
+
+
+def read_table(path: Path, is_known: Callable[[str], bool], notes: list[str], allowance: int) -> Table:
+    """Read the table in a file. `is_known` says whether a heading names something that is wanted."""
     lines = _lines(path, notes, allowance)
     separators = "\t;,|"
     declared = re.fullmatch(r'"?sep=(.)"?[;,\t ]*', lines[0], re.IGNORECASE)
@@ -82,26 +89,32 @@ def read_table(
         if row.line < header.line and is_time(row.first) and row.has_numbers:
             raise row.cell(0).error(f"starts a row of data above the header on line {header.line}")
     body = [row for row in rows if row.line > header.line and row.texts != header.texts]
-    has_subheadings = False
+    above = next((row for row in rows if row.line == header.line - 1 and len(row.texts) > 1), None)
+    titles = [text for row in rows if row.line < header.line for text in row.texts]
+    subheadings = None
     if is_wide(header.texts):
         dated = [index for index, text in enumerate(header.texts) if time_in_heading(text)]
         body = _without_footnotes(body, lambda row: len(row.texts) <= max(dated[0], 1), notes)
         check_size(len(header.texts), dated[0])  # each column will become a row
         check_size(len(body) * len(header.texts) // MAX_COLUMNS, 0, allowance)
-        has_subheadings = len(body) > 1 and _is_subheadings(body[0], dated)
-        if has_subheadings:
-            header = _with_merged_cells(header, body[0])
+        times_repeat = len({header.texts[index] for index in dated}) < len(dated)
+        if len(body) > 1 and _is_subheadings(body[0], dated):
+            subheadings = body.pop(0)
+            header = _with_merged_cells(header, subheadings, dated[0])
+        elif times_repeat and above:  # as when Male stands over one run of years, and Female over another
+            subheadings = _with_merged_cells(above, header, dated[0])
     else:
         top = next((row for row in body if not row.is_words), header)
         body = _without_footnotes(body, lambda row: _is_footnote(row, top), notes)
         check_size(len(body), len(header.texts), allowance)
         if body and body[0].is_words:
-            notes.append(f"Line {body[0].line} was read as a second line of headings, with units or types.")
             second = body.pop(0)
-            header = _with_units(_with_merged_cells(header, second), second)
-    above = [row for row in rows if row.line == header.line - 1 and len(row.texts) > 1]
+            notes.append(f"Line {second.line} was read as a second line of headings, with units or types.")
+            header = _with_units(_with_merged_cells(header, second, 0), second)
     if above:
-        header = _with_calendar(header, above[0])
+        header = _with_calendar(header, above)
+    if subheadings:
+        body.insert(0, subheadings)
     _check_alignment(header, body, separator)
     columns = []
     for index in range(len(header.texts)):
@@ -110,7 +123,9 @@ def read_table(
             columns.append(column)
     if not columns[0].heading.text and is_time_heading(columns[1].heading.text) and not is_known(header.first):
         del columns[0]  # the row numbers that pandas and R write
-    return unstack_subheadings(columns, notes) if has_subheadings else columns, separator
+    if subheadings:
+        columns = unstack_subheadings(columns, notes)
+    return Table(columns, separator in ", ", titles)
 
 
 def check_size(rows: int, columns: int, allowance: int = 1) -> None:
@@ -131,12 +146,12 @@ def _is_subheadings(row: _Row, dated: list[int]) -> bool:
     return not has_label or not any(re.match(r"[-+.<>≤≥ =]*\d", cell.text) for cell in cells)
 
 
-def _with_merged_cells(header: _Row, second: _Row) -> _Row:
-    """Repeat a heading that stands over several of the second line. A spreadsheet saves it over the first alone."""
+def _with_merged_cells(header: _Row, second: _Row, start: int) -> _Row:
+    """From the column `start` on, repeat a heading that spans several of the second line, as merged cells do."""
     texts: list[str] = []
     for index in range(max(len(header.texts), len(second.texts))):
         text = header.cell(index).text
-        is_merged = not text and texts and second.cell(index).text
+        is_merged = not text and index > start and second.cell(index).text
         texts.append(texts[-1] if is_merged else text)
     return replace(header, texts=texts, width=max(header.width, second.width))
 
@@ -171,7 +186,10 @@ def _check_alignment(header: _Row, body: list[_Row], separator: str) -> None:
     for row in body:
         for index, text in enumerate(row.texts):
             if text and index != unheaded and not header.cell(index).text:
-                raise row.cell(index).error(f"is in a column with no heading on line {header.line}; name it or, {mend}")
+                raise row.cell(index).error(
+                    f"is in a column with no heading on line {header.line}. Name that column, or delete it if it holds "
+                    f"only flags; or {mend}. A table may have two lines of headings, but not three"
+                )
         if separator == "," and some_fit and row.width > header.width and len(row.texts) > 2:
             raise ModelError(f"line {row.line} has more cells than the header on line {header.line}; {mend}")
         if separator == " " and len(row.texts) < len(header.texts):

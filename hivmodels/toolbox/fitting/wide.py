@@ -51,7 +51,11 @@ def unstack_subheadings(table: list[Column], notes: list[str]) -> list[Column]:
         by_heading[column.heading.text][subheading.text] = column
 
     rows = range(1, len(table[0].cells))
-    result = [column.rows([*rows] * len(subheadings)) for column in table if column not in dated]
+    result = []
+    for column in table:
+        if column not in dated:
+            heading = column.heading if column.heading.text else column.cells[0]
+            result.append(Column(heading, column.cells[1:] * len(subheadings)))
     labels = [subheading for subheading in subheadings.values() for _ in rows]
     result.append(Column(Cell(SERIES, labels[0].where), labels))
     for columns in by_heading.values():

@@ -81,6 +81,8 @@ BY_SEX = "Country,2000,,2001,\n,Male,Female,Male,Female\nAland,1,2,3,4\nNorland,
         (BY_SEX, {"where": [("series", "Male")], "sum": True}, [11, 33]),
         ("Name,2000,2000,2001\n,Estimate,Low,Estimate\nN,9,8,7\n", {"where": [("series", "Estimate")]}, [9, 7]),
         ("Name,2000,,2001,\n,<15,15+,<15,15+\nN,1,2,3,4\n", {"sum": True}, [3, 7]),
+        (",Male,,Female,\nName,2000,2001,2000,2001\nN,1,2,3,4\n", {"where": [("series", "Female")]}, [3, 4]),
+        (",2000,,2001,\nName,F,M,F,M\nA,0,0,0,0\nN,1,2,3,4\n", {"where": [("Name", "N")], "sum": True}, [3, 7]),
         ("Name,2000,2001\nunit,%,%\nN,0.5,0.7\n", {}, [0.005, 0.007]),
         ("Name,2000,2001\nA,<100,<200\nN,5,7\n", {"where": [("Name", "A")]}, [100, 200]),
         ("sex,geo\\TIME_PERIOD\t2000\t2001\nF,AT\t1\t2\nT,AT\t3\t5\n", {"where": [("sex", "T")]}, [3, 5]),
@@ -101,6 +103,8 @@ def test_a_label_that_speaks_against_the_reading_comes_first_in_the_notes(read):
     assert "--column 'V (%)=n'" in read(content, columns=[("V", "n")]).notes[0]
     converted = read(content, columns=[("V (%)", "n")])
     assert converted.columns["V"].values.tolist() == [0.007, 0.005] and "as they stand" not in str(converted.notes)
+
+    assert "--column 'V (%)=value'" in read(",Prevalence (%),Prevalence (%)\nName,2000,2001\nN,0.5,0.7\n").notes[0]
 
     content = "year,Cumulative cases\n2000,5\n2001,7\n"
     assert "totals so far" in read(content, columns=[("new V", "Cumulative cases")]).notes[0]
@@ -189,6 +193,8 @@ def test_surveys_are_pooled(read):
         *((f"2000,F,1\n2000,M,2\n2000,{total},3\n", "twice") for total in ("Total", "All", "Both sexes", "All ages")),
         ("2000,F,1\n2000,M,2\n2000,M,2\n", "line 4.*second row"),
         ("2000,F,1%\n2000,M,2%\n", "cannot add up"),
+        ("2000,Estimate,5\n2000,Low,4\n2000,High,6\n", "kinds of number.*--where group=Estimate"),
+        ("2000,Cases,5\n2000,Population,400\n", "kinds of number"),
         ("2000,F,1\n2000,M,\n", "no time at which all 2 rows"),
     ],
 )
@@ -204,6 +210,8 @@ def test_a_total_is_found_beside_a_column_of_codes(read):
 
 def test_replicates_are_pointed_out_with_a_sum_offered_only_where_it_would_work(read):
     assert "--sum" in read("year,sex,V\n2000,F,1\n2000,M,2\n").notes[0]
+    assert "--sum" in read("year,risk,V\n2000,Low,1\n2000,High,2\n").notes[0]
+    assert "--sum" not in read("year,unit,V\n2000,Number,10\n2000,Rate,2\n").notes[0]
     assert "--sum" not in read("year,sex,V\n2000,F,1%\n2000,M,2%\n").notes[0]
 
 
