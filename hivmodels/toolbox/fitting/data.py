@@ -28,7 +28,7 @@ from hivmodels.toolbox.fitting.strata import (
     group_rows,
     on_overlapping_ranges,
 )
-from hivmodels.toolbox.fitting.table import LONG_FILE_FACTOR, Table, check_size, read_table
+from hivmodels.toolbox.fitting.table import LONG_FILE_FACTOR, TextTable, check_size, read_table
 from hivmodels.toolbox.fitting.times import Clock, read_times
 from hivmodels.toolbox.fitting.wide import is_wide, make_long
 
@@ -55,7 +55,7 @@ def read_data(
     notes: list[str] = []
     allowance = LONG_FILE_FACTOR if choices.where or choices.sum else 1
     if not isinstance(source, str | os.PathLike):
-        return _interpret(Table(_columns_of(source, allowance)), names, parameters, choices, time_unit, notes)
+        return _interpret(TextTable(_columns_of(source, allowance)), names, parameters, choices, time_unit, notes)
 
     def is_known(heading: str) -> bool:
         return bool(output_named(heading, names)) or choices.mentions(heading)
@@ -102,7 +102,7 @@ class _DecimalMarks:
 
 
 def _interpret(
-    whole: Table,
+    whole: TextTable,
     names: Collection[str],
     parameters: Collection[str],
     choices: Choices,

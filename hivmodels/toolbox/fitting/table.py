@@ -60,7 +60,7 @@ class _Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     columns: list[Column]
     #: Whether 1.234 has a decimal point unless another cell shows otherwise, as it has between commas.
     point_is_usual: bool = True
@@ -68,7 +68,7 @@ class Table:
     titles: Sequence[str] = ()
 
 
-def read_table(path: Path, is_known: Callable[[str], bool], notes: list[str], allowance: int) -> Table:
+def read_table(path: Path, is_known: Callable[[str], bool], notes: list[str], allowance: int) -> TextTable:
     """Read the table in a file. `is_known` says whether a heading names something that is wanted."""
     lines = _lines(path, notes, allowance)
     separators = "\t;,|"
@@ -125,7 +125,7 @@ def read_table(path: Path, is_known: Callable[[str], bool], notes: list[str], al
         del columns[0]  # the row numbers that pandas and R write
     if subheadings:
         columns = unstack_subheadings(columns, notes)
-    return Table(columns, separator in ", ", titles)
+    return TextTable(columns, separator in ", ", titles)
 
 
 def check_size(rows: int, columns: int, allowance: int = 1) -> None:
