@@ -1,13 +1,18 @@
-"""Lets `make test` run the first few seeds of a random test, and `make test-all` run them all."""
+"""Lets `make test` run the first few cases of a long list, and `make test-all` run them all."""
 
 import os
 
 import pytest
 
-QUICK_SEEDS = 3
+
+def first_few(cases, count):
+    """Return the cases as pytest parameters, with all but the first `count` marked `extended`."""
+    return [
+        pytest.param(case, marks=pytest.mark.extended if position >= count else ())
+        for position, case in enumerate(cases)
+    ]
 
 
 def seeds(count):
-    """Return `count` seeds, or as many as HIVMODELS_RANDOM says, with all but the first few marked `extended`."""
-    count = int(os.environ.get("HIVMODELS_RANDOM", count))
-    return [pytest.param(seed, marks=pytest.mark.extended if seed >= QUICK_SEEDS else ()) for seed in range(count)]
+    """Return `count` seeds, or as many as HIVMODELS_RANDOM says, of which `make test` runs three."""
+    return first_few(range(int(os.environ.get("HIVMODELS_RANDOM", count))), 3)

@@ -1,6 +1,7 @@
 """The general prover on the four papers, against the proofs and counts that were written for each."""
 
 import pytest
+from sampling import first_few
 
 from hivmodels import load, prove, reproduction_number
 from hivmodels.papers.abdulrahman import equilibria as abdulrahman
@@ -19,7 +20,7 @@ def endemic(proof, names):
     return [(sum(x.state[name] for name in names), x.stable) for x in proof.equilibria if x.endemic]
 
 
-@pytest.mark.parametrize("controls", CAPTIONS, ids=str)
+@pytest.mark.parametrize("controls", first_few(CAPTIONS, 3), ids=str)
 def test_r_c_decides_global_stability_in_each_of_abdulrahmans_captions(controls):
     model = load("abdulrahman").set(**controls)
     proof, is_above = prove(model, progress=False), reproduction_number(model) > 1
