@@ -3,6 +3,8 @@ UV ?= uv
 WORKERS ?= auto
 PY := .venv/bin/python
 PIP := $(PY) -m pip install --quiet --disable-pip-version-check
+# Or else each of the tests' many processes would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: book pdf browser check quick-tests book-tests package-tests test test-all bench lint format lab lock wheels clean
 

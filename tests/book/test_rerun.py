@@ -7,6 +7,8 @@ from book.tools.errors import BookError
 from book.tools.pages import Page
 from book.tools.parameters import declared
 
+pytestmark = pytest.mark.extended
+
 
 @pytest.fixture
 def mine(tiny, monkeypatch):

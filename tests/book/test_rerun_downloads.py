@@ -163,6 +163,7 @@ def test_run_all_writes_the_paragraphs_that_the_download_holds(tmp_path):
         assert sentence in shown_text(rerun.cells)
 
 
+@pytest.mark.extended
 def test_papermill_refuses_a_value_outside_the_range(tmp_path):
     result, _ = papermill(book_notebook(PAGES[0]), {"beta": -1}, tmp_path)
     assert result.returncode and "beta = -1, but this page runs only if beta is a number from 0 to 3" in result.stderr

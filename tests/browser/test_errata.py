@@ -12,10 +12,11 @@ FOLLOW = """address => {
     location.href = address;
     const target = document.querySelector(":target");
     if (!target) return [null, ""];
-    const onwards = document.createRange();
-    onwards.selectNodeContents(document.querySelector("article"));
-    onwards.setStartBefore(target);
-    return [target.getBoundingClientRect().top / innerHeight, onwards.toString().slice(0, 3000)];
+    const texts = document.createTreeWalker(document.querySelector("article"), NodeFilter.SHOW_TEXT);
+    texts.currentNode = target;
+    let onwards = "";
+    while (onwards.length < 3000 && texts.nextNode()) onwards += texts.currentNode.data;
+    return [target.getBoundingClientRect().top / innerHeight, onwards.slice(0, 3000)];
 }"""
 
 

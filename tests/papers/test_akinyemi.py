@@ -198,6 +198,7 @@ def test_the_stability_proofs_go_through():
     assert [step for step, verified in steps.items() if not verified] == []
 
 
+@pytest.mark.extended  # only the notebooks of the first release call this function
 def test_wrong_lyapunov_functions_are_refused():
     right = equilibria.future_infections()
     for weights in (dict.fromkeys(right, sympy.S.One), right | {"I_T": 2 * right["I_T"]}):
