@@ -99,7 +99,9 @@ def read_numbers(cells: Sequence[Cell], table_marks: set[str], percent: bool, no
             continue
         options = readings(cell.text, percent)
         if not options and readings(_MARK.sub("", cell.text)):
-            raise cell.error("is not a number; look up the flag or footnote's mark at its end, and then delete that")
+            raise cell.error(
+                "is not a number; look up the flag or footnote's mark at its end, and then delete the mark"
+            )
         if not options:
             raise cell.error(
                 "is not a number; write one number, or a limit such as <50, or leave the cell empty if nothing was "

@@ -293,7 +293,8 @@ def _build_result(
     ]
     for name, pair in sides.items():
         remarks += notes.on_interval(name, estimates[name], all(side.is_sure for side in pair))
-    remarks += notes.on_gaps([name for name, (lower, upper) in sides.items() if lower.has_gap or upper.has_gap])
+    two_peaked = [name for name, (lower, upper) in sides.items() if lower.has_second_peak or upper.has_second_peak]
+    remarks += notes.on_second_peaks(two_peaked)
     remarks += [*notes.on_scatter(problem, best), *notes.on_misfit(problem, best), *r0_notes]
     profiles = {target.name: _profile(target, sides[target.name]) for target in targets if target.name in sides}
     if "R₀" in profiles:

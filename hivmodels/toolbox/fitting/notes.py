@@ -129,13 +129,13 @@ def on_confounding(problem: Problem, jacobian: Array, open_sided: Sequence[str])
         yield f"The estimates of {names[first]} and {names[second]} trade off closely, so do not vary one alone."
 
 
-def on_gaps(names: Sequence[str]) -> Iterator[str]:
+def on_second_peaks(names: Sequence[str]) -> Iterator[str]:
     """Yield a note on the intervals that reach from one peak of the likelihood to another."""
     if names:
         yield (
             f"Separate values of {join_names(names)} fit about equally well, and each interval takes in the poorer "
-            "ones between them. If parameters can swap roles, as two rates of decay can, give each a min or a max "
-            "that keeps them apart."
+            "values between them. If parameters can swap roles, as two rates of decay can, give each parameter a min "
+            "or a max that keeps the two apart."
         )
 
 

@@ -53,14 +53,14 @@ class ProfileNode:
 class Side:
     """The profile on one side of the estimate.
 
-    `end` is None if the side is open. If `is_sure` is false, the walk could not be finished. If `has_gap` is true, the
-    profile falls below the cut on the way to the end, and rises again to a second peak.
+    `end` is None if the side is open. If `is_sure` is false, the walk could not be finished. If `has_second_peak` is
+    true, the profile falls below the cut on the way to the end, and rises again to a second peak.
     """
 
     nodes: list[ProfileNode]
     end: float | None
     is_sure: bool = True
-    has_gap: bool = False
+    has_second_peak: bool = False
 
 
 class Profiler:
@@ -92,7 +92,7 @@ class Profiler:
         for other in map(self.node, others):
             if side.end is not None and direction * (other.level - side.end) > 0:
                 further = self._walk(other, direction)
-                side = Side([*side.nodes, *further.nodes], further.end, further.is_sure, has_gap=True)
+                side = Side([*side.nodes, *further.nodes], further.end, further.is_sure, has_second_peak=True)
         return side
 
     def _fit_at_level(self, level: float, guess: Array, step: float, is_thorough: bool = True) -> ProfileNode:

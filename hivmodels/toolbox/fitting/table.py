@@ -101,7 +101,7 @@ def read_table(path: Path, is_known: Callable[[str], bool], notes: list[str], al
         if len(body) > 1 and _is_subheadings(body[0], dated):
             subheadings = body.pop(0)
             header = _with_merged_cells(header, subheadings, dated[0])
-        elif times_repeat and above:  # as when Male stands over one run of years, and Female over another
+        elif body and times_repeat and above:  # as when Male stands over one run of years, and Female over another
             subheadings = _with_merged_cells(above, header, dated[0])
     else:
         top = next((row for row in body if not row.is_words), header)

@@ -211,7 +211,7 @@ def _refuse_financial_years(cells: Sequence[Cell]) -> None:
 
 def _not_a_time_error(heading: Cell, cell: Cell, numbers: Sequence[Cell]) -> ModelError:
     """Refuse a label such as Unknown or <2010, and offer the range that leaves its row out."""
-    cause = "is not a number, as the other times are; mend it"
+    cause = "is not a number, unlike the other times; mend this cell"
     ordered = sorted(filter(sort_key, (number.text for number in numbers)), key=sort_key)
     if ordered:
         cause += f", or leave out its row, with {where_options([(heading.text, f'{ordered[0]}..{ordered[-1]}')])}"

@@ -98,6 +98,11 @@ def test_headings_in_two_lines_or_packed_into_one_cell(read, content, choices, v
     assert (data.clock.times.tolist(), data.columns["V"].values.tolist()) == ([0, 1], values)
 
 
+def test_two_lines_of_headings_with_no_data_are_refused(read):
+    with pytest.raises(ModelError, match="at least one row"):
+        read(",Male,,Female,\nName,2000,2001,2000,2001\nSource: a survey\n")
+
+
 def test_a_label_that_speaks_against_the_reading_comes_first_in_the_notes(read):
     content = "year,unit,n\n2001,Percent,0.5\n2000,Percent,0.7\n"
     assert "--column 'V (%)=n'" in read(content, columns=[("V", "n")]).notes[0]
